@@ -1,0 +1,64 @@
+"""Predict followers' interests from whom they follow, with the Nearest Neighbor Influence Model.
+
+The names in ``__all__`` are the public interface; every other module is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from . import baselines, datasets, distributed, plot
+    from .dynamics.stochastic import simulate
+    from .evaluation.compare import evaluate
+    from .evaluation.coverage import coverage, coverage_curve
+    from .evaluation.homophily import homophilic_index
+    from .graph import Graph
+    from .io.files import read_graph
+    from .pipeline import run
+    from .result import Result
+    from .selection import select_core
+
+__version__ = "0.1.0"
+__all__ = [
+    "Graph",
+    "Result",
+    "baselines",
+    "coverage",
+    "coverage_curve",
+    "datasets",
+    "distributed",
+    "evaluate",
+    "homophilic_index",
+    "plot",
+    "read_graph",
+    "run",
+    "select_core",
+    "simulate",
+]
+
+# Names load on first use, so that `nnim --help` does not wait for torch.
+_HOMES = {
+    "Graph": "graph",
+    "Result": "result",
+    "coverage": "evaluation.coverage",
+    "coverage_curve": "evaluation.coverage",
+    "evaluate": "evaluation.compare",
+    "homophilic_index": "evaluation.homophily",
+    "read_graph": "io.files",
+    "run": "pipeline",
+    "select_core": "selection",
+    "simulate": "dynamics.stochastic",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        if name in __all__:
+            return import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,135 @@
+"""Who follows whom, and what is known of their interests."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .device import CPU
+from .io.edges import EdgeList, to_adjacency, to_edge_list
+from .io.labels import to_labels
+from .memory import require
+from .sparse import Pattern
+
+
+class Graph:
+    """A follower network, checked and copied from the caller's objects.
+
+    An edge (u, v) means that u follows v. Self-loops and repeated edges are dropped.
+
+    Args:
+        edges: an integer tensor or array (2×m or m×2), a SciPy or torch sparse matrix, PyG ``Data``,
+            a NetworkX graph, a two-column DataFrame, or a ``Graph``.
+        labels: an n×d matrix in [0, 1] (a row of NaN is unknown), a vector of classes (-1 is unknown),
+            a mapping or Series from node id to labels, a DataFrame indexed by node id, or the name
+            of a PyG or NetworkX node attribute.
+        directed: ``False`` makes every edge mutual.
+
+    Example:
+        >>> Graph([(1, 0), (2, 0), (2, 3)], {0: ["jazz", "chess"], 3: "chess"})
+        Graph(4 nodes, 3 edges, 2 labels, 2 labelled nodes)
+    """
+
+    def __init__(self, edges: Any, labels: Any = None, *, directed: bool = True) -> None:
+        if isinstance(edges, Graph):
+            follows = edges._follows
+            listed = EdgeList(follows.rows().numpy(), follows.columns.numpy(), edges.node_ids)
+            labels = edges._labels if labels is None else labels
+        else:
+            listed = to_edge_list(edges)
+        self._labels = to_labels(labels, edges, listed)
+        nodes = len(self._labels.known)
+        self._node_ids = range(nodes) if listed.open_ended else listed.node_ids
+        adjacency = to_adjacency(listed, nodes, listed.mutual or not directed)
+        self._follows = Pattern(
+            torch.from_numpy(adjacency.indptr).long(), torch.from_numpy(adjacency.indices).int(), nodes
+        )
+        if self.num_edges == 0 and not listed.is_share:
+            raise ValueError(
+                "graph: it has no edges, self-loops aside. Pass at least one pair (follower, followed)."
+            )
+
+    @property
+    def num_nodes(self) -> int:
+        return len(self._node_ids)
+
+    @property
+    def num_edges(self) -> int:
+        """Directed edges: a mutual pair counts twice."""
+        return len(self._follows.columns)
+
+    @property
+    def node_ids(self) -> Sequence[Any]:
+        """The id of each row."""
+        return self._node_ids[:]
+
+    @property
+    def label_names(self) -> list[Any]:
+        """The name of each column."""
+        return list(self._labels.names)
+
+    @property
+    def edge_index(self) -> Tensor:
+        """A new (2, m) int64 tensor of row numbers: the followers above the accounts that they follow."""
+        return torch.stack([self._follows.rows(), self._follows.columns]).long()
+
+    @property
+    def labels(self) -> Tensor:
+        """A new (n, d) float32 tensor, NaN in the rows that are unknown."""
+        values = self._labels_of(torch.arange(self.num_nodes, device=CPU))
+        return values.masked_fill_(~self._known[:, None], torch.nan)
+
+    def to_pyg(self) -> Any:
+        """PyG ``Data`` with ``edge_index``, ``y`` (0 where unknown) and ``train_mask`` (who is known)."""
+        from torch_geometric.data import Data
+
+        data = Data(edge_index=self.edge_index, num_nodes=self.num_nodes)
+        if self._labels.names:
+            data.y, data.train_mask = self.labels.nan_to_num_(), self._known.clone()
+        return data
+
+    def __repr__(self) -> str:
+        return (
+            f"Graph({self.num_nodes:,} nodes, {self.num_edges:,} edges, {len(self._labels.names):,} labels, "
+            f"{int(self._known.sum()):,} labelled nodes)"
+        )
+
+    @property
+    def _known(self) -> Tensor:
+        """(n,) bool: who has labels."""
+        return torch.from_numpy(self._labels.known)
+
+    def _labels_of(self, rows: Tensor) -> Tensor:
+        """(len(rows), d) float32, on the device of ``rows``."""
+        d = len(self._labels.names)
+        require(4 * len(rows) * d, CPU, f"labels: {len(rows):,} rows of {d:,} labels", "Keep fewer labels.")
+        return torch.from_numpy(self._labels.values[rows.numpy(force=True)].toarray()).to(rows.device)
+
+    def _variant(self, *, follows: Pattern | None = None, known: Tensor | None = None) -> "Graph":
+        """The same nodes with other edges, or with the labels of all but the ``known`` (n,) erased."""
+        variant = object.__new__(Graph)
+        vars(variant).update(vars(self))
+        if follows is not None:
+            variant._follows = follows
+        if known is not None:
+            shown = known.numpy()
+            values = self._labels.values.multiply(shown[:, None].astype(np.float32)).tocsr()
+            values.eliminate_zeros()
+            variant._labels = replace(self._labels, values=values, known=shown)
+        return variant
+
+
+def as_graph(graph: Any, labels: Any = None) -> Graph:
+    """What the public functions make of their first two arguments."""
+    return graph if isinstance(graph, Graph) and labels is None else Graph(graph, labels)
+
+
+def require_labels(graph: Graph) -> None:
+    if not graph._labels.names or not graph._labels.known.any():
+        raise ValueError(
+            "labels: the graph has no labels, so there is nothing to predict from. Pass the interests of "
+            "some influencers; select_core(graph) says whose to collect."
+        )

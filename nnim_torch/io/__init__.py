@@ -1,0 +1,1 @@
+"""The border: other libraries' objects and users' files come in, tables go out."""

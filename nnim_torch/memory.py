@@ -1,0 +1,83 @@
+"""How much memory there is, and how much of it one batch of work may take."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import psutil
+import torch
+from torch import Tensor
+
+T = TypeVar("T")
+
+_CACHE_SIZED = 12 << 20
+_LARGEST_BATCH = 2 << 30
+_SMALLEST_BATCH = 1 << 20
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+class TooLargeError(MemoryError, ValueError):
+    """Input that memory cannot hold, refused before anything is allocated."""
+
+
+def free_bytes(device: torch.device) -> int:
+    """What a new tensor on ``device`` could take."""
+    if device.type == "cuda":
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        return torch.cuda.mem_get_info(device)[0] + cached
+    free: int = psutil.virtual_memory().available
+    for limit in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # no container, or no limit
+            free = min(free, int(Path(limit).read_text()))
+    return free
+
+
+def require(size: int, device: torch.device, what: str, cure: str) -> None:
+    """Refuse ``what``, a phrase that starts with the argument to blame, if ``size`` bytes do not fit."""
+    if size > _CACHE_SIZED and size > (free := free_bytes(device)):
+        raise TooLargeError(
+            f"{what} would take {size / 1e9:,.1f} GB of memory, and {device} has {free / 1e9:,.1f} GB free. "
+            f"{cure}"
+        )
+
+
+def empty_matrix(rows: int, columns: int, device: torch.device) -> Tensor:
+    """An uninitialised float32 matrix."""
+    if device.type == "cpu" and rows * columns > 0:
+        # NumPy asks Linux for huge pages, which makes the first write several times faster.
+        return torch.from_numpy(np.empty((rows, columns), dtype=np.float32))
+    return torch.empty(rows, columns, dtype=torch.float32, device=device)
+
+
+def take_rows(matrix: Tensor, rows: Tensor) -> Tensor:
+    """``matrix[rows]`` for a large float32 matrix."""
+    return torch.index_select(matrix, 0, rows, out=empty_matrix(len(rows), matrix.shape[1], matrix.device))
+
+
+class Workspace:
+    """The scratch memory of one batch: what fits a CPU's cache, or a share of a GPU's free memory."""
+
+    def __init__(self, device: torch.device) -> None:
+        self.size = _CACHE_SIZED if device.type == "cpu" else min(free_bytes(device) // 4, _LARGEST_BATCH)
+
+    def batches(self, count: int, bytes_each: int, at_least: int = 1) -> Iterator[slice]:
+        """Cut ``range(count)`` into the longest slices that fit."""
+        step = max(at_least, self.size // max(bytes_each, 1))
+        for first in range(0, count, step):
+            yield slice(first, min(first + step, count))
+
+    def retrying(self, work: Callable[[], T]) -> T:
+        """Call ``work``, and again with smaller batches for as long as it runs out of memory."""
+        while True:
+            try:
+                return work()
+            except torch.OutOfMemoryError:
+                if self.size <= _SMALLEST_BATCH:
+                    raise
+            # Outside the handler, whose traceback keeps the failed batch alive.
+            self.size //= 2
+            torch.cuda.empty_cache()
+            logging.getLogger(__name__).info("Out of memory: trying batches of %d MiB.", self.size >> 20)

@@ -1,0 +1,46 @@
+"""Finding each point's k nearest users, where a point may stand for many."""
+
+import warnings
+from functools import cache
+
+import torch
+
+from ..memory import Workspace
+from .approximate import ApproximateSearch
+from .exact import ExactSearch
+from .faiss_search import GPU_MOST_NEIGHBORS, FaissSearch, faiss_problem
+from .interface import Neighbors, Search
+
+__all__ = ["Neighbors", "Search", "choose_search"]
+
+# Multiply-adds in a round, about half a second on two cores. Ranking a pair costs as much as 32 dimensions.
+_CHEAP = 3e10
+
+
+def choose_search(
+    wanted: str, points: int, dimensions: int, k: int, device: torch.device, workspace: Workspace, seed: int
+) -> Search:
+    """The search that the argument ``search`` means for so many distinct points."""
+    on_gpu = device.type == "cuda"
+    if wanted == "faiss" and (problem := faiss_problem(device)):
+        raise ImportError(f"search: 'faiss' cannot run. {problem} Or pass search='auto'.")
+    if on_gpu and min(k, points) > GPU_MOST_NEIGHBORS and wanted in ("auto", "faiss"):
+        if wanted == "faiss":
+            warnings.warn(f"k = {k} is past faiss's limit on a GPU: searching in torch.", stacklevel=2)
+    elif wanted == "faiss" or (wanted == "auto" and on_gpu and _has_gpu_faiss(device)):
+        return FaissSearch(device, workspace, seed)
+    if wanted == "exact" or (wanted != "approximate" and is_cheap(points, dimensions)):
+        return ExactSearch(workspace)
+    return ApproximateSearch(workspace, seed)
+
+
+def is_cheap(points: int, dimensions: int) -> bool:
+    """Whether to compare every pair of points."""
+    return points**2 * (dimensions + 32) <= _CHEAP
+
+
+@cache  # so that the warning comes once
+def _has_gpu_faiss(device: torch.device) -> bool:
+    if problem := faiss_problem(device):
+        warnings.warn(f"Searching in torch on {device}, without faiss. {problem}", stacklevel=2)
+    return problem is None

@@ -1,0 +1,26 @@
+"""Picking the smallest entries of each row."""
+
+import math
+
+import torch
+from torch import Tensor
+
+
+def smallest(values: Tensor, k: int) -> Tensor:
+    """The columns of the k smallest of each row of ``values`` (b, w), smallest first: (b, k).
+
+    ``topk`` costs far more per entry than ``amin``. So the columns are dealt into piles, and only the
+    k piles with the least minima are opened; they must hold the k smallest entries.
+    """
+    rows, width = values.shape
+    depth = 1 << round(math.log2(width / k) / 2)
+    if depth < 4:
+        return values.topk(k, largest=False).indices
+    piles = width // depth
+    minima = values[:, : depth * piles].unflatten(1, (depth, piles)).amin(1)
+    opened = minima.topk(k, largest=False, sorted=False).indices
+    columns = (opened[:, None] + piles * torch.arange(depth, device=values.device)[:, None]).flatten(1)
+    if depth * piles < width:
+        undealt = torch.arange(depth * piles, width, device=values.device)
+        columns = torch.cat([columns, undealt.expand(rows, -1)], 1)
+    return columns.gather(1, values.gather(1, columns).topk(k, largest=False).indices)

@@ -1,0 +1,79 @@
+"""The settings of a run, checked once."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+METHODS = ("nnim", "nnim+")
+SEARCHES = ("auto", "exact", "approximate", "faiss")
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    if value not in list(choices):
+        raise ValueError(f"{name}: {value!r} is unknown. Use one of {', '.join(map(repr, choices))}.")
+
+
+def check_integer(name: str, value: Any, least: int) -> None:
+    if not is_integer(value) or value < least:
+        raise ValueError(f"{name}: got {value!r}. Pass a whole number of at least {least}.")
+
+
+def check_number(name: str, value: Any, least: float, most: float = math.inf) -> None:
+    if not isinstance(value, Real) or not math.isfinite(value) or not least <= float(value) <= most:
+        span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise ValueError(f"{name}: got {value!r}. Pass a finite number {span}.")
+
+
+def check_seed(seed: Any) -> int:
+    if not is_integer(seed) or not 0 <= seed < 2**63:
+        raise ValueError(f"seed: got {seed!r}. Pass a whole number from 0 to 2**63 - 1.")
+    return int(seed)
+
+
+def neighbor_count(k: int | str, users: int) -> int:
+    """The paper's k among so many users."""
+    if k == "log":
+        k = math.ceil(math.log(users))
+    elif k == "sqrt":
+        k = math.ceil(math.sqrt(users))
+    elif not is_integer(k) or int(k) < 1:
+        raise ValueError(f"k: got {k!r}. Pass 'log', 'sqrt', or a whole number of at least 1.")
+    return max(1, min(int(k), users))
+
+
+@dataclass
+class Options:
+    """The arguments of :func:`nnim_torch.run` that say how to predict."""
+
+    method: str
+    k: int | str
+    alpha: float
+    pca: float | None
+    tol: float
+    max_iter: int
+    search: str
+    seed: int
+    progress: bool | str
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("search", self.search, SEARCHES)
+        check_choice("progress", self.progress, ("auto", True, False))
+        check_number("alpha", self.alpha, 0)
+        check_number("tol", self.tol, 0)
+        check_integer("max_iter", self.max_iter, 0)
+        neighbor_count(self.k, users=1)
+        self.seed = check_seed(self.seed)
+        pca: Any = self.pca
+        is_share = isinstance(pca, Real) and not isinstance(pca, Integral) and 0 < float(pca) <= 1
+        if not (pca is None or is_share or (is_integer(pca) and pca >= 1)):
+            raise ValueError(
+                f"pca: got {pca!r}. Pass the share of variance to keep (above 0, at most 1.0), "
+                "a number of components, or None."
+            )

@@ -1,0 +1,141 @@
+"""What a run returns."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypedDict
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .dynamics.meanfield import Round
+from .graph import Graph
+from .io.arrays import Array
+from .options import check_integer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Validation(TypedDict):
+    """What ``nnim+`` found on held-out core users. AUCs are in percent, and NaN where none is defined."""
+
+    held_out: int  # how many users; 0 where the core was too small and fixed weights were used
+    auc_micro: float
+    auc_macro: float
+    constant_auc_micro: float
+    constant_auc_macro: float
+    note: str
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What a method hands back."""
+
+    scores: Tensor
+    prevalence: Tensor
+    history: list[Round]
+    converged: bool
+    search: str
+    k: int
+    validation: Validation | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """Predicted interests, and how they came about.
+
+    Attributes:
+        scores: (n, d) float32 in [0, 1], on the device. Core rows hold their known labels.
+        core, periphery: int64 row numbers. Everyone else follows nobody in the core.
+        node_ids, label_names: what the rows and the columns are.
+        prevalence: (d,), the paper's μ: the mean of the periphery's rows.
+        history: a dict per round, with its ``change``, ``groups`` and ``seconds``.
+        converged: whether the rounds stopped by themselves, not at ``max_iter``.
+        method, search, k: what was used.
+        validation: for ``nnim+``, a dict of what held-out core users showed; else None.
+    """
+
+    scores: Tensor
+    core: Tensor
+    periphery: Tensor
+    node_ids: Sequence[Any]
+    label_names: list[Any]
+    prevalence: Tensor
+    history: list[Round]
+    converged: bool
+    method: str
+    search: str
+    k: int
+    validation: Validation | None
+
+    @classmethod
+    def _of(cls, prediction: Prediction, graph: Graph, core: Tensor, periphery: Tensor, method: str) -> "Result":
+        names: dict[str, Any] = {"node_ids": graph.node_ids, "label_names": graph.label_names}
+        return cls(core=core, periphery=periphery, method=method, **names, **vars(prediction))
+
+    @property
+    def n_iter(self) -> int:
+        """The number of rounds."""
+        return len(self.history)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A copy of the scores, indexed by node id, with a column per label."""
+        import pandas as pd
+
+        columns = pd.Index(self.label_names, tupleize_cols=False)
+        return pd.DataFrame(self.scores.numpy(force=True), index=self._index(), columns=columns, copy=True)
+
+    def top(self, n: int = 3) -> "pd.DataFrame":
+        """Each user's n best labels, indexed by node id: ``label_1``, ``score_1``, ``label_2``, …."""
+        import pandas as pd
+
+        check_integer("n", n, 1)
+        columns, scores = best_labels(self.scores, n)
+        names = np.fromiter(self.label_names, dtype=object)
+        table = {}
+        for place in range(columns.shape[1]):
+            table[f"label_{place + 1}"], table[f"score_{place + 1}"] = names[columns[:, place]], scores[:, place]
+        return pd.DataFrame(table, index=self._index())
+
+    def __repr__(self) -> str:
+        return "\n".join(["Result", *(f"  {name:<12}{text}" for name, text in self._summary().items())])
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align:left"'
+        rows = (f"<tr><th {cell}>{n}</th><td {cell}>{html.escape(t)}</td></tr>" for n, t in self._summary().items())
+        return f"<table><caption {cell}><b>Result</b></caption>{''.join(rows)}</table>"
+
+    def _index(self) -> "pd.Index":
+        import pandas as pd
+
+        return pd.Index(self.node_ids, name="id", tupleize_cols=False)
+
+    def _summary(self) -> dict[str, str]:
+        n, d = self.scores.shape
+        core, periphery = len(self.core), len(self.periphery)
+        columns, shares = best_labels(self.prevalence[None], 5)
+        commonest = zip(columns[0], shares[0], strict=True)
+        summary = {
+            "method": f"{self.method}, k = {self.k}, {self.search} search, device {self.scores.device}",
+            "scores": f"{n:,} users × {d:,} labels",
+            "users": f"{core:,} core, {periphery:,} periphery, {n - core - periphery:,} unreached",
+            "coverage": f"{periphery / max(n - core, 1):.1%} of the users outside the core follow it",
+            "rounds": f"{self.n_iter}, {'converged' if self.converged else 'stopped at max_iter'}",
+            "commonest": ", ".join(f"{self.label_names[column]} {share:.1%}" for column, share in commonest),
+        }
+        if self.validation:
+            summary["validation"] = self.validation["note"]
+        return summary
+
+
+def best_labels(scores: Tensor, n: int) -> tuple[Array, Array]:
+    """The columns of each row's n highest ``scores``, and those scores. Ties go to the earlier column."""
+    columns, values = [], []
+    for rows in scores.split(max(1, (1 << 22) // scores.shape[1])):
+        earlier = torch.arange(rows.shape[1] - 1, -1, -1, device=rows.device)
+        keys = (rows.abs().view(torch.int32).long() << 32) | earlier  # such floats sort as their bits do
+        columns.append(keys.topk(min(n, rows.shape[1])).indices)
+        values.append(rows.gather(1, columns[-1]))
+    return torch.cat(columns).numpy(force=True), torch.cat(values).numpy(force=True)

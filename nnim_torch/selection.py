@@ -1,0 +1,143 @@
+"""Choosing the core by Bucketed Greedy Maximum Coverage (BGMC)."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .graph import as_graph
+from .io.arrays import Array
+from .options import check_integer, check_number
+from .sparse import Pattern
+
+# Sums a tensor over all processes that hold a share of the followers.
+Total = Callable[[Tensor], Tensor]
+
+EXPONENT, GAMMA, MIN_DEGREE = 0.7, 2.0, 4
+
+
+def alone(tensor: Tensor) -> Tensor:
+    """The :data:`Total` of a single process."""
+    return tensor
+
+
+def select_core(
+    graph: Any,
+    size: int | None = None,
+    *,
+    exponent: float = EXPONENT,
+    gamma: float = GAMMA,
+    min_degree: int = MIN_DEGREE,
+) -> Array:
+    """Choose a few accounts that most users follow, and return their node ids, the best first.
+
+    Candidates are the users with known labels, or everyone in a graph without labels. The core is
+    smaller than its budget where nobody else would add coverage.
+
+    Args:
+        graph: a :class:`Graph`, or anything that it takes.
+        size: the budget K; by default ⌊n^exponent⌋.
+        gamma: candidates are sorted by followers and tried in buckets that end at ⌈γK⌉, ⌈γ²K⌉, ….
+        min_degree: only users who follow at least so many accounts count as coverage (the paper's τ).
+
+    Example:
+        >>> select_core([(1, 0), (2, 0), (3, 0), (3, 4), (5, 4)], min_degree=1).tolist()
+        [0, 4]
+    """
+    graph = as_graph(graph)
+    rows, _ = bgmc(graph._follows, graph._known, size, exponent, gamma, min_degree)
+    return ids_of(rows, graph.node_ids)
+
+
+def ids_of(rows: Tensor, node_ids: Any) -> Array:
+    """The ids in ``rows``: an int64 array where they are plain integers, else an array of objects."""
+    ids = [node_ids[row] for row in rows.tolist()]
+    plain = all(type(node) is int and abs(node) < 2**63 for node in ids)
+    return np.fromiter(ids, dtype=np.int64 if plain else object, count=len(ids))
+
+
+def bgmc(
+    follows: Pattern,
+    known: Tensor,
+    size: int | None = None,
+    exponent: float = EXPONENT,
+    gamma: float = GAMMA,
+    min_degree: int = MIN_DEGREE,
+    total: Total = alone,
+) -> tuple[Tensor, Tensor]:
+    """The core's rows in the order of choice, and how many users each adds to the coverage.
+
+    Args:
+        follows: (followers, n), whom each follower follows.
+        known: (n,) bool, the candidates; if there are none, everyone is one.
+    """
+    check_number("exponent", exponent, 0, 1)
+    check_number("gamma", gamma, 1)
+    check_integer("min_degree", min_degree, 0)
+    if gamma == 1:
+        raise ValueError("gamma: with 1 the buckets never grow. Pass a number above 1.")
+    if size is not None:
+        check_integer("size", size, 1)
+    # The nudge keeps 1024^0.7 from rounding down to 127.
+    budget = min(math.floor(follows.width**exponent + 1e-9) if size is None else int(size), follows.width)
+
+    fame = total(follows.column_sums())
+    candidates = ((fame > 0) & (known | ~known.any())).nonzero().squeeze(1)
+    candidates = candidates[(-fame[candidates]).argsort(stable=True)]
+    uncovered = follows.row_sums() >= min_degree
+    core = gains = candidates[:0]
+    first, cut = 0, float(budget)
+    while len(core) < budget and first < len(candidates) and total(uncovered.sum()) > 0:
+        cut = max(min(cut * gamma, len(candidates)), first + 1)
+        bucket = candidates[first : math.ceil(cut)]
+        chosen, added = _greedy(follows.take_columns(bucket), uncovered, budget - len(core), total)
+        core, gains = torch.cat([core, bucket[chosen]]), torch.cat([gains, added])
+        first += len(bucket)
+    return core, gains
+
+
+def _greedy(follows: Pattern, uncovered: Tensor, budget: int, total: Total) -> tuple[Tensor, Tensor]:
+    """Greedy maximum coverage over the columns of ``follows``; ties go left. Updates ``uncovered``.
+
+    It gives what choosing one account at a time gives, in far fewer steps. An account that outranks
+    every rival for each of its uncovered followers keeps them until its turn, so all such accounts
+    are chosen at once. Only the leaders, whose gain is above a falling bar, need to be compared.
+    """
+    width = follows.width
+    tie_break = torch.arange(width - 1, -1, -1, device=follows.device)
+    final_rank = torch.zeros_like(tie_break)  # above 0 for the chosen
+    best_offer = torch.zeros_like(uncovered, dtype=torch.int64)
+    edges = follows.rows(), follows.columns
+
+    def gains_of(accounts: Tensor) -> Tensor:
+        return total(torch.bincount(accounts, minlength=width))
+
+    while final_rank.count_nonzero() < budget:
+        edges = _where(edges, uncovered.index_select(0, edges[0]))
+        gain = gains_of(edges[1])
+        if (highest := int(gain.max())) == 0:
+            break
+        bar = highest * 2 // 3 if highest < 256 else highest // 2
+        users, accounts = (ends.long() for ends in _where(edges, (gain > bar).index_select(0, edges[1])))
+        while (leading := gain > bar).any():
+            rank = gain * width + tie_break
+            offer = rank.index_select(0, accounts)
+            best_offer.scatter_reduce_(0, users, offer, "amax", include_self=False)
+            outranked = offer < best_offer.index_select(0, users)
+            winners = leading & (gains_of(accounts[outranked]) == 0)
+            final_rank = torch.where(winners, rank, final_rank)
+            uncovered.index_fill_(0, users[winners.index_select(0, accounts)], False)
+            still_open = uncovered.index_select(0, users)
+            gain = total(torch.zeros_like(gain).index_add_(0, accounts, still_open.long()))
+            users, accounts = _where((users, accounts), still_open & (gain > bar).index_select(0, accounts))
+
+    ranks, chosen = final_rank.topk(min(budget, int(final_rank.count_nonzero())))
+    return chosen, ranks // width
+
+
+def _where(edges: tuple[Tensor, Tensor], kept: Tensor) -> tuple[Tensor, Tensor]:
+    places = kept.nonzero().squeeze(1)
+    return edges[0].index_select(0, places), edges[1].index_select(0, places)

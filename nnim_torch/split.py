@@ -1,0 +1,85 @@
+"""Splitting a graph's users into the core, the periphery and the unreached."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from .graph import Graph, require_labels
+from .io.arrays import examples
+from .io.labels import rows_of
+from .memory import require
+from .options import check_integer, is_integer
+from .selection import Total, alone, bgmc
+from .sparse import Pattern
+
+
+@dataclass(frozen=True)
+class Split:
+    """All that a method may know. The core's labels are the only ones in it."""
+
+    follows: Pattern  # (n, n) every edge
+    follows_core: Pattern  # (n, |C|) the edges into the core
+    core: Tensor  # (|C|,) rows
+    periphery: Tensor  # (|U|,) rows, ascending
+    labels: Tensor  # (|C|, d)
+
+
+def split_graph(graph: Graph, core: Any, device: torch.device) -> Split:
+    """Find the core that the argument ``core`` asks for, and who follows it."""
+    require_labels(graph)
+    require_room_for_scores(graph.num_nodes, len(graph._labels.names), device)
+    follows = graph._follows.to(device)
+    rows = core_rows(core, follows, graph._known.to(device), graph._node_ids)
+    follows_core = follows.take_columns(rows)
+    periphery = periphery_rows(follows_core.row_sums() > 0, rows)
+    return Split(follows, follows_core, rows, periphery, graph._labels_of(rows))
+
+
+def require_room_for_scores(n: int, d: int, device: torch.device) -> None:
+    cure = "Keep fewer labels or nodes, or spread the run over machines with nnim_torch.distributed."
+    require(4 * n * d, device, f"labels: scores for {n:,} nodes × {d:,} labels", cure)
+
+
+def core_rows(
+    core: Any, follows: Pattern, known: Tensor, node_ids: Sequence[Any], total: Total = alone
+) -> Tensor:
+    """The core's rows, from node ids, a budget or ``"auto"``. Without any labels, anyone may be in it."""
+    automatic = isinstance(core, str) and core == "auto"
+    if automatic and known.any() and not known.all():
+        return known.nonzero().squeeze(1)
+    if automatic or is_integer(core):
+        if not automatic:
+            check_integer("core", core, 1)
+        size = None if automatic else core
+        rows, _ = bgmc(follows, known, size, total=total)
+        # In a thin network nobody who follows τ accounts may be in reach; then every follower counts.
+        return rows if len(rows) else bgmc(follows, known, size, min_degree=1, total=total)[0]
+
+    ids = core.tolist() if hasattr(core, "tolist") else core
+    if isinstance(ids, str) or not isinstance(ids, Iterable):
+        raise ValueError(f"core: got {core!r}. Pass 'auto', a number of accounts, or a list of node ids.")
+    ids = list(ids)
+    if not ids or any(isinstance(node, bool | list) for node in ids):
+        raise ValueError("core: pass a flat list of at least one node id. For a mask, pass its true places.")
+    ids = list(dict.fromkeys(ids))
+    rows = torch.from_numpy(rows_of(ids, node_ids, "core")).to(known.device)
+    if known.any() and (unlabelled := [ids[i] for i in (~known[rows]).nonzero().flatten().tolist()]):
+        raise ValueError(
+            f"core: {len(unlabelled):,} of its nodes have no labels: {examples(unlabelled)}. "
+            "Give them labels, or leave them out of the core."
+        )
+    return rows
+
+
+def periphery_rows(follows_someone: Tensor, core: Tensor) -> Tensor:
+    """The rows outside ``core`` for which ``follows_someone`` (n,) in the core is true."""
+    rows = follows_someone.index_fill(0, core, False).nonzero().squeeze(1)
+    if len(rows) == 0:
+        raise ValueError(
+            "core: nobody outside the core follows anyone in it. Are the edges reversed? An edge (u, v) "
+            "means that u follows v: swap the two columns, make the edges mutual, or choose another core."
+        )
+    return rows
