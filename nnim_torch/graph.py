@@ -1,10 +1,8 @@
 """Who follows whom, and what is known of their interests."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -107,19 +105,6 @@ class Graph:
         d = len(self._labels.names)
         require(4 * len(rows) * d, CPU, f"labels: {len(rows):,} rows of {d:,} labels", "Keep fewer labels.")
         return torch.from_numpy(self._labels.values[rows.numpy(force=True)].toarray()).to(rows.device)
-
-    def _variant(self, *, follows: Pattern | None = None, known: Tensor | None = None) -> "Graph":
-        """The same nodes with other edges, or with the labels of all but the ``known`` (n,) erased."""
-        variant = object.__new__(Graph)
-        vars(variant).update(vars(self))
-        if follows is not None:
-            variant._follows = follows
-        if known is not None:
-            shown = known.numpy()
-            values = self._labels.values.multiply(shown[:, None].astype(np.float32)).tocsr()
-            values.eliminate_zeros()
-            variant._labels = replace(self._labels, values=values, known=shown)
-        return variant
 
 
 def as_graph(graph: Any, labels: Any = None) -> Graph:

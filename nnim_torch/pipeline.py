@@ -3,18 +3,18 @@
 from typing import Any
 
 import torch
-from torch import Tensor
 
 from .device import plain_arithmetic, resolve_device
 from .dynamics.groups import group_equal, start_fingerprints
 from .dynamics.meanfield import Population, has_converged, iterate
 from .graph import as_graph
-from .memory import Workspace, take_rows
+from .memory import Workspace
 from .neighbors import choose_search
 from .options import Options, neighbor_count
 from .progress import stage
 from .projection import fit_projection
 from .result import Prediction, Result
+from .scores import lay_out
 from .split import Split, split_graph
 
 
@@ -92,16 +92,6 @@ def nnim(split: Split, options: Options) -> Prediction:
 
     with stage("scores", device):
         by_group = projection.restore(population.state)
-        scores = lay_out(split, by_group, population.group_of)
         prevalence = population.sizes.float() @ by_group / len(split.periphery)
+        scores = lay_out(split, by_group, population.group_of, projection)
     return Prediction(scores, prevalence, history, has_converged(history, options.tol), search.name, k)
-
-
-def lay_out(split: Split, by_group: Tensor, group_of: Tensor) -> Tensor:
-    """(n, d): her group's scores for a periphery user, labels for the core, the core's mean for the rest."""
-    source = torch.full((split.follows_core.height,), -1, device=group_of.device)
-    source[split.periphery] = group_of
-    scores = take_rows(by_group, source.clamp(min=0))
-    scores[(source < 0).nonzero().squeeze(1)] = split.labels.mean(0)
-    scores[split.core] = split.labels
-    return scores

@@ -8,7 +8,7 @@ from torch import Tensor
 from .memory import empty_matrix
 from .options import is_integer
 
-# Scores are rounded to this step, so that float32 noise does not rank users who are level on paper.
+# The inverse PCA leaves noise under this step. Rounding to it keeps level the scores that are level on paper.
 _SCORE_STEP = 2.0**-20
 
 

@@ -13,8 +13,7 @@ from .interface import Neighbors, Search
 
 __all__ = ["Neighbors", "Search", "choose_search"]
 
-# Multiply-adds in a round, about half a second on two cores. Ranking a pair costs as much as 32 dimensions.
-_CHEAP = 3e10
+_CHEAP = 1.5e10  # multiply-adds in a round: about a third of a second on two cores
 
 
 def choose_search(
@@ -29,14 +28,14 @@ def choose_search(
             warnings.warn(f"k = {k} is past faiss's limit on a GPU: searching in torch.", stacklevel=2)
     elif wanted == "faiss" or (wanted == "auto" and on_gpu and _has_gpu_faiss(device)):
         return FaissSearch(device, workspace, seed)
-    if wanted == "exact" or (wanted != "approximate" and is_cheap(points, dimensions)):
+    if wanted == "exact" or (wanted != "approximate" and is_cheap(points, dimensions, k)):
         return ExactSearch(workspace)
     return ApproximateSearch(workspace, seed)
 
 
-def is_cheap(points: int, dimensions: int) -> bool:
-    """Whether to compare every pair of points."""
-    return points**2 * (dimensions + 32) <= _CHEAP
+def is_cheap(points: int, dimensions: int, k: int) -> bool:
+    """Whether to compare every pair. Ranking costs as much as 32 dimensions a pair, and 6,000 a hit."""
+    return points * (points * (dimensions + 32) + 6000 * min(k, points)) <= _CHEAP
 
 
 @cache  # so that the warning comes once

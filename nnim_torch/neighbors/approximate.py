@@ -4,6 +4,7 @@ A follower's state is a mix of a few influencers, so states lie along rays from 
 are lined up by ray, and along each ray. Every block has one size, so the work is a batched matmul.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -16,11 +17,14 @@ from ..memory import Workspace
 from .interface import Neighbors
 from .ranking import smallest
 
+_BLOCK = 128
+_MARGIN = 128
+_FEW_DIMENSIONS = 8
 _POINTS_PER_RAY = 512
 _MOST_RAYS = 768  # a cap keeps the routing linear in the number of points
 _SAMPLE_PER_RAY = 32
-_FITTING_STEPS = 4
-_ROUTING_DIMENSIONS = 128
+_FITTING_STEPS = 3
+_ROUTING_DIMENSIONS = 64
 _MANY_NEIGHBORS = 64  # from here on, finding a radius beats ranking
 _BISECTIONS = 10
 
@@ -33,58 +37,70 @@ class ApproximateSearch:
         self._seed = seed
 
     def __call__(self, points: Tensor, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
+        blocks = Blocks.covering(len(points), k)
         rays = Rays(points[self.sample(len(points), points.device)], self.workspace)
         line = rays.places(points).argsort(stable=True)
-        blocks = Blocks.covering(len(points), k, points.device)
-        return self.scan(points, sizes, line, blocks, k)
+        return self.scan(points, sizes, blocks.stretch(line, range(blocks.count)), blocks, k)
 
     def sample(self, points: int, device: torch.device) -> Tensor:
         """The numbers of the points to fit the rays on."""
         rays = min(max(points // _POINTS_PER_RAY, 1), _MOST_RAYS)
         return Dice(self._seed, device).choose(rays * _SAMPLE_PER_RAY, among=points)
 
-    def scan(self, points: Tensor, sizes: Tensor, line: Tensor, blocks: "Blocks", k: int) -> Iterator[Neighbors]:
-        """Answer for the points in ``blocks``. ``line`` holds the number of the point at each place."""
-        size, width, p = blocks.size, blocks.width, points.shape[1]
-        within = torch.arange(width, device=points.device)
-        matrices = 1 if k < _MANY_NEIGHBORS else 3
-        for batch in self.workspace.batches(len(blocks.firsts), 4 * width * (matrices * size + p), 2):
-            window = line[blocks.windows[batch, None] + within]  # (blocks, width)
-            own = (blocks.firsts[batch] - blocks.windows[batch])[:, None] + within[:size]  # (blocks, size)
-            queries = window.gather(1, own).flatten()
-            x, y = (points.index_select(0, rows).view(len(own), -1, p) for rows in (queries, window.flatten()))
-            # Measured from a point nearby, small distances survive float32.
-            origin = x[:, size // 2, None].clone()
-            x, y = x.sub_(origin), y.sub_(origin)
-            lengths = torch.linalg.vector_norm(y, dim=2).square_()
-            # |x - y|² - |x|², which ranks as the distance does: (blocks, size, width)
-            distances = torch.baddbmm(lengths[:, None], x, y.mT, alpha=-2)
+    def scan(self, points: Tensor, sizes: Tensor, stretch: Tensor, blocks: "Blocks", k: int) -> Iterator[Neighbors]:
+        """Answer for the blocks in a ``stretch`` of the line, which holds the numbers of points."""
+        size, margin, width, p = blocks.size, blocks.margin, blocks.width, points.shape[1]
+        count = (len(stretch) - 2 * margin) // size
+        bytes_each = 4 * size * (width * (1 if k < _MANY_NEIGHBORS else 3) + 3 * p)
+        # The last block may run on into the first. It goes ahead, alone, so that the first one's answers stand.
+        for batch in (slice(count - 1, count), *self.workspace.batches(count - 1, bytes_each, at_least=2)):
+            numbers = stretch[batch.start * size : batch.stop * size + 2 * margin]
+            windows = numbers.unfold(0, width, size)  # (blocks, width)
+            queries = windows[:, margin : margin + size].flatten()
+            distances = _distances(points.index_select(0, numbers), blocks, ranks_only=k < _MANY_NEIGHBORS)
             if k < _MANY_NEIGHBORS:
-                distances.scatter_(2, own[..., None], -torch.inf)
+                distances.diagonal(margin, 1, 2).fill_(-torch.inf)
                 columns = smallest(distances.flatten(0, 1), min(k, width))
-                nearest = window.gather(1, columns.view(len(own), -1)).view_as(columns)
+                nearest = windows.gather(1, columns.view(len(windows), -1)).view_as(columns)
                 yield Neighbors.from_nearest(queries, nearest, sizes.take(nearest), k)
             else:
-                distances += lengths.gather(1, own)[..., None]
-                yield Neighbors(queries, window, _weights_within_radius(distances, own, sizes[window], k))
+                yield Neighbors(queries, windows, _weights_within_radius(distances, margin, sizes[windows], k))
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """Runs of ``size`` places on the line, each inside a window of ``width`` places."""
+    """The line, closed into a ring, as ``count`` runs of ``size`` places that see ``margin`` more each way."""
 
-    firsts: Tensor  # (blocks,) where each block starts
-    windows: Tensor  # (blocks,) where its window starts
+    count: int
     size: int
-    width: int
+    margin: int
 
     @classmethod
-    def covering(cls, points: int, k: int, device: torch.device) -> "Blocks":
-        """Blocks over a whole line. The last one steps back to stay on it, and so repeats some places."""
-        size = min(128, points)
-        width = min(max(512, 2 * k + size), points)
-        firsts = torch.arange(0, points, size, device=device).clamp_(max=points - size)
-        return cls(firsts, (firsts - (width - size) // 2).clamp_(0, points - width), size, width)
+    def covering(cls, points: int, k: int) -> "Blocks":
+        margin = max(_MARGIN, k)
+        if points <= _BLOCK + 2 * margin:
+            return cls(1, points, 0)
+        return cls(math.ceil(points / _BLOCK), _BLOCK, margin)
+
+    @property
+    def width(self) -> int:
+        return self.size + 2 * self.margin
+
+    def stretch(self, line: Tensor, blocks: range) -> Tensor:
+        """The part of ``line`` that some ``blocks`` see."""
+        first, last = blocks.start * self.size - self.margin, blocks.stop * self.size + self.margin
+        return line[torch.arange(first, last, device=line.device) % len(line)]
+
+
+def _distances(rows: Tensor, blocks: Blocks, ranks_only: bool) -> Tensor:
+    """(blocks, size, width): |x - y|² within each window of ``rows``; less |x|² if only the order matters."""
+    if rows.shape[1] <= _FEW_DIMENSIONS:
+        rows = rows.double()  # here neighbours are so close that float32 would cancel their distance away
+    own = slice(blocks.margin, blocks.margin + blocks.size)
+    lengths = torch.linalg.vector_norm(rows, dim=1).square_().unfold(0, blocks.width, blocks.size)
+    windows = rows.unfold(0, blocks.width, blocks.size)  # (blocks, p, width), overlapping views
+    distances = torch.baddbmm(lengths[:, None], windows[..., own].mT, windows, alpha=-2)
+    return distances if ranks_only else distances.add_(lengths[:, own, None]).float()
 
 
 class Rays:
@@ -117,16 +133,16 @@ class Rays:
         return ray, reach
 
 
-def _weights_within_radius(distances: Tensor, own: Tensor, sizes: Tensor, k: int) -> Tensor:
+def _weights_within_radius(distances: Tensor, margin: int, sizes: Tensor, k: int) -> Tensor:
     """Weights (blocks × size, width) that take the k nearest users, without ranking them.
 
     Bisection traps the k-th distance in a shell under 1% thick, whose points share what is left of k.
-    Shapes: ``distances`` (blocks, size, width), squared; ``own`` (blocks, size); ``sizes`` (blocks, width).
+    Shapes: ``distances`` (blocks, size, width), squared; ``sizes`` (blocks, width).
     """
     users = sizes.float()[:, None]
     outer = distances.amax(2, keepdim=True).clamp_(min=1e-12)
     inner = outer * 2**-20
-    distances.clamp_(min=2 * inner).scatter_(2, own[..., None], 0)
+    distances.clamp_(min=2 * inner).diagonal(margin, 1, 2).zero_()
     inside = torch.empty_like(distances)
     for _ in range(_BISECTIONS):
         middle = (inner * outer).sqrt_()

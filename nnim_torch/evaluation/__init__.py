@@ -1,0 +1,1 @@
+"""Measuring networks, and predictions against the truth."""
