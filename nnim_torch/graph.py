@@ -10,7 +10,6 @@ from .device import CPU
 from .io.edges import EdgeList, to_adjacency, to_edge_list
 from .io.labels import to_labels
 from .memory import require
-from .sparse import Pattern
 
 
 class Graph:
@@ -32,19 +31,11 @@ class Graph:
     """
 
     def __init__(self, edges: Any, labels: Any = None, *, directed: bool = True) -> None:
-        if isinstance(edges, Graph):
-            follows = edges._follows
-            listed = EdgeList(follows.rows().numpy(), follows.columns.numpy(), edges.node_ids)
-            labels = edges._labels if labels is None else labels
-        else:
-            listed = to_edge_list(edges)
+        listed, labels = edges_and_labels(edges, labels)
         self._labels = to_labels(labels, edges, listed)
         nodes = len(self._labels.known)
         self._node_ids = range(nodes) if listed.open_ended else listed.node_ids
-        adjacency = to_adjacency(listed, nodes, listed.mutual or not directed)
-        self._follows = Pattern(
-            torch.from_numpy(adjacency.indptr).long(), torch.from_numpy(adjacency.indices).int(), nodes
-        )
+        self._follows = to_adjacency(listed, nodes, listed.mutual or not directed)
         if self.num_edges == 0 and not listed.is_share:
             raise ValueError(
                 "graph: it has no edges, self-loops aside. Pass at least one pair (follower, followed)."
@@ -105,6 +96,14 @@ class Graph:
         d = len(self._labels.names)
         require(4 * len(rows) * d, CPU, f"labels: {len(rows):,} rows of {d:,} labels", "Keep fewer labels.")
         return torch.from_numpy(self._labels.values[rows.numpy(force=True)].toarray()).to(rows.device)
+
+
+def edges_and_labels(source: Any, labels: Any) -> tuple[EdgeList, Any]:
+    """The edges in ``source``, and ``labels`` or else those that a ``Graph`` brings along."""
+    if not isinstance(source, Graph):
+        return to_edge_list(source), labels
+    edges = EdgeList(source._follows.rows().numpy(), source._follows.columns.numpy(), source._node_ids)
+    return edges, source._labels if labels is None else labels
 
 
 def as_graph(graph: Any, labels: Any = None) -> Graph:

@@ -51,15 +51,15 @@ def neighbor_count(k: int | str, users: int) -> int:
 class Options:
     """The arguments of :func:`nnim_torch.run` that say how to predict."""
 
-    method: str
-    k: int | str
-    alpha: float
-    pca: float | None
-    tol: float
-    max_iter: int
-    search: str
-    seed: int
-    progress: bool | str
+    method: str = "nnim"
+    k: int | str = "log"
+    alpha: float = 0.0
+    pca: float | None = 0.95
+    tol: float = 1e-3
+    max_iter: int = 100
+    search: str = "auto"
+    seed: int = 17
+    progress: bool | str = "auto"
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)

@@ -11,6 +11,7 @@ from .graph import as_graph
 from .memory import Workspace
 from .neighbors import choose_search
 from .options import Options, neighbor_count
+from .plus import nnim_plus
 from .progress import stage
 from .projection import fit_projection
 from .result import Prediction, Result
@@ -62,13 +63,11 @@ def run(
     with plain_arithmetic(device):
         with stage("core", device):
             split = split_graph(graph, core, device)
-        if method == "nnim+":
-            from .plus import nnim_plus
+        return Result._of(predict(split, options), graph, split.core, split.periphery, method)
 
-            prediction = nnim_plus(split, options)
-        else:
-            prediction = nnim(split, options)
-        return Result._of(prediction, graph, split.core, split.periphery, method)
+
+def predict(split: Split, options: Options) -> Prediction:
+    return nnim_plus(split, options) if options.method == "nnim+" else nnim(split, options)
 
 
 def nnim(split: Split, options: Options) -> Prediction:
@@ -92,6 +91,6 @@ def nnim(split: Split, options: Options) -> Prediction:
 
     with stage("scores", device):
         by_group = projection.restore(population.state)
-        prevalence = population.sizes.float() @ by_group / len(split.periphery)
-        scores = lay_out(split, by_group, population.group_of, projection)
+        prevalence = population.mean_of(by_group)
+        scores = lay_out(split, by_group, population.group_of, split.labels.mean(0), projection)
     return Prediction(scores, prevalence, history, has_converged(history, options.tol), search.name, k)

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
@@ -35,10 +35,10 @@ class Prediction:
 
     scores: Tensor
     prevalence: Tensor
-    history: list[Round]
-    converged: bool
-    search: str
-    k: int
+    history: list[Round] = field(default_factory=list)
+    converged: bool = True
+    search: str | None = None
+    k: int | None = None
     validation: Validation | None = None
 
 
@@ -53,7 +53,7 @@ class Result:
         prevalence: (d,), the paper's μ: the mean of the periphery's rows.
         history: a dict per round, with its ``change``, ``groups`` and ``seconds``.
         converged: whether the rounds stopped by themselves, not at ``max_iter``.
-        method, search, k: what was used.
+        method, search, k: what was used. A baseline has no search and no k.
         validation: for ``nnim+``, a dict of what held-out core users showed; else None.
     """
 
@@ -66,12 +66,14 @@ class Result:
     history: list[Round]
     converged: bool
     method: str
-    search: str
-    k: int
+    search: str | None
+    k: int | None
     validation: Validation | None
 
     @classmethod
-    def _of(cls, prediction: Prediction, graph: Graph, core: Tensor, periphery: Tensor, method: str) -> "Result":
+    def _of(
+        cls, prediction: Prediction, graph: Graph, core: Tensor, periphery: Tensor, method: str
+    ) -> "Result":
         names: dict[str, Any] = {"node_ids": graph.node_ids, "label_names": graph.label_names}
         return cls(core=core, periphery=periphery, method=method, **names, **vars(prediction))
 
@@ -96,7 +98,10 @@ class Result:
         names = np.fromiter(self.label_names, dtype=object)
         table = {}
         for place in range(columns.shape[1]):
-            table[f"label_{place + 1}"], table[f"score_{place + 1}"] = names[columns[:, place]], scores[:, place]
+            table[f"label_{place + 1}"], table[f"score_{place + 1}"] = (
+                names[columns[:, place]],
+                scores[:, place],
+            )
         return pd.DataFrame(table, index=self._index())
 
     def __repr__(self) -> str:
@@ -104,7 +109,10 @@ class Result:
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align:left"'
-        rows = (f"<tr><th {cell}>{n}</th><td {cell}>{html.escape(t)}</td></tr>" for n, t in self._summary().items())
+        rows = (
+            f"<tr><th {cell}>{n}</th><td {cell}>{html.escape(t)}</td></tr>"
+            for n, t in self._summary().items()
+        )
         return f"<table><caption {cell}><b>Result</b></caption>{''.join(rows)}</table>"
 
     def _index(self) -> "pd.Index":
@@ -117,11 +125,12 @@ class Result:
         core, periphery = len(self.core), len(self.periphery)
         columns, shares = best_labels(self.prevalence[None], 5)
         commonest = zip(columns[0], shares[0], strict=True)
+        searched = f", k = {self.k}, {self.search} search" if self.search else ""
         summary = {
-            "method": f"{self.method}, k = {self.k}, {self.search} search, device {self.scores.device}",
+            "method": f"{self.method}{searched}, device {self.scores.device}",
             "scores": f"{n:,} users × {d:,} labels",
             "users": f"{core:,} core, {periphery:,} periphery, {n - core - periphery:,} unreached",
-            "coverage": f"{periphery / max(n - core, 1):.1%} of the users outside the core follow it",
+            "coverage": f"{(core + periphery) / max(n, 1):.1%} of the users are in the core or follow it",
             "rounds": f"{self.n_iter}, {'converged' if self.converged else 'stopped at max_iter'}",
             "commonest": ", ".join(f"{self.label_names[column]} {share:.1%}" for column, share in commonest),
         }

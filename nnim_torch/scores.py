@@ -10,15 +10,17 @@ from .split import Split
 _NUDGE = 2.0**-18
 
 
-def lay_out(split: Split, by_group: Tensor, group_of: Tensor, projection: Projection | None = None) -> Tensor:
+def lay_out(
+    split: Split, by_group: Tensor, group_of: Tensor, mean: Tensor, projection: Projection | None = None
+) -> Tensor:
     """(n, d): her group's scores for a periphery user, labels for the core, the core's mean for the rest.
 
     Args:
         by_group: (groups, d).
         group_of: (|U|,) the group of each periphery user.
+        mean: (d,) the core's.
         projection: what ``by_group`` was restored by, if anything.
     """
-    mean = split.labels.mean(0)
     source = torch.full((split.follows_core.height,), -1, device=group_of.device)
     source[split.periphery] = group_of
     scores = take_rows(by_group, source.clamp(min=0))

@@ -1,6 +1,7 @@
 """A sparse matrix of zeros and ones, and its product with a dense one."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -19,6 +20,13 @@ class Pattern:
     def from_sorted(cls, rows: Tensor, columns: Tensor, height: int, width: int) -> "Pattern":
         """From the positions of the ones, sorted by row."""
         return cls(pad(torch.bincount(rows, minlength=height).cumsum(0), (1, 0)), columns.int(), width)
+
+    @classmethod
+    def from_scipy(cls, matrix: Any) -> "Pattern":
+        """From the stored entries of a CSR matrix."""
+        return cls(
+            torch.from_numpy(matrix.indptr).long(), torch.from_numpy(matrix.indices).int(), matrix.shape[1]
+        )
 
     @property
     def height(self) -> int:
@@ -44,7 +52,9 @@ class Pattern:
     def keep(self, kept: Tensor) -> "Pattern":
         """Only the ones where ``kept`` (ones,) is true."""
         places = kept.nonzero().squeeze(1)
-        return Pattern(torch.searchsorted(places, self.starts), self.columns.index_select(0, places), self.width)
+        return Pattern(
+            torch.searchsorted(places, self.starts), self.columns.index_select(0, places), self.width
+        )
 
     def take_columns(self, columns: Tensor) -> "Pattern":
         """``self[:, columns]``. Each row keeps the order of its ones."""
@@ -65,13 +75,21 @@ class Pattern:
         columns, order = self.columns.long().sort(stable=True)
         return Pattern.from_sorted(columns, self.rows()[order], self.width, self.height)
 
+    def mutual(self) -> "Pattern":
+        """Of a square pattern: a one wherever it or its transpose has one."""
+        rows, columns = self.rows().long(), self.columns.long()
+        places = torch.cat([rows * self.width + columns, columns * self.width + rows]).unique()
+        return Pattern.from_sorted(places // self.width, places % self.width, self.width, self.width)
+
     def times(self, dense: Tensor, weights: Tensor | None = None) -> Tensor:
         """``self @ dense``, (height, p), with ``weights`` (ones,) in place of the ones if given.
 
         ``embedding_bag`` is this CSR product. It beats torch's CSR tensors on a CPU, and does not warn.
         """
         offsets = self.starts[:-1].int()
-        return embedding_bag(self.columns, dense.contiguous(), offsets, mode="sum", per_sample_weights=weights)
+        return embedding_bag(
+            self.columns, dense.contiguous(), offsets, mode="sum", per_sample_weights=weights
+        )
 
     def mean_of(self, dense: Tensor) -> Tensor:
         """(height, p): for each row, the mean of the rows of ``dense`` that it names, or 0 if none."""

@@ -1,7 +1,7 @@
 """Splitting a graph's users into the core, the periphery and the unreached."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -26,16 +26,28 @@ class Split:
     periphery: Tensor  # (|U|,) rows, ascending
     labels: Tensor  # (|C|, d)
 
+    @classmethod
+    def around(cls, core: Tensor, follows: Pattern, graph: Graph) -> "Split":
+        follows_core = follows.take_columns(core)
+        periphery = periphery_rows(follows_core.row_sums() > 0, core)
+        return cls(follows, follows_core, core, periphery, graph._labels_of(core))
+
+    def only_edges_into_core(self) -> "Split":
+        in_core = torch.zeros(self.follows.width, dtype=torch.bool, device=self.core.device)
+        in_core[self.core] = True
+        return replace(self, follows=self.follows.keep(in_core.index_select(0, self.follows.columns)))
+
+    def followed_means(self) -> Tensor:
+        """(|U|, d): the mean labels of the core accounts that each periphery user follows."""
+        return self.follows_core.take_rows(self.periphery).mean_of(self.labels)
+
 
 def split_graph(graph: Graph, core: Any, device: torch.device) -> Split:
     """Find the core that the argument ``core`` asks for, and who follows it."""
     require_labels(graph)
     require_room_for_scores(graph.num_nodes, len(graph._labels.names), device)
     follows = graph._follows.to(device)
-    rows = core_rows(core, follows, graph._known.to(device), graph._node_ids)
-    follows_core = follows.take_columns(rows)
-    periphery = periphery_rows(follows_core.row_sums() > 0, rows)
-    return Split(follows, follows_core, rows, periphery, graph._labels_of(rows))
+    return Split.around(core_rows(core, follows, graph._known.to(device), graph._node_ids), follows, graph)
 
 
 def require_room_for_scores(n: int, d: int, device: torch.device) -> None:

@@ -49,7 +49,11 @@ NAMES = tuple(_SOURCES)
 
 
 def load(
-    name: str, root: str | os.PathLike[str] | None = None, *, download: bool = True, progress: bool | str = "auto"
+    name: str,
+    root: str | os.PathLike[str] | None = None,
+    *,
+    download: bool = True,
+    progress: bool | str = "auto",
 ) -> Graph:
     """Read a public network, in which everyone has labels.
 

@@ -75,4 +75,6 @@ def synthetic(
 
 def _draw(weights: Array, count: int, random: np.random.Generator) -> Array:
     """``count`` places, each in proportion to its weight."""
-    return random.permutation(np.arange(len(weights)).repeat(random.multinomial(count, weights / weights.sum())))
+    return random.permutation(
+        np.arange(len(weights)).repeat(random.multinomial(count, weights / weights.sum()))
+    )

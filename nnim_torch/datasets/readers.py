@@ -25,7 +25,9 @@ def facebook(edges: Path, features: Path, ego_features: Path, feature_names: Pat
 
 
 def facebook_pages(edges: Path, targets: Path) -> Graph:
-    return Graph(pd.read_csv(edges).to_numpy(), pd.read_csv(targets, index_col="id").page_type, directed=False)
+    return Graph(
+        pd.read_csv(edges).to_numpy(), pd.read_csv(targets, index_col="id").page_type, directed=False
+    )
 
 
 def github(edges: Path, targets: Path) -> Graph:

@@ -1,6 +1,7 @@
 """The mean-field rounds of NNIM, over groups of equal users."""
 
 import time
+from collections.abc import Callable, Iterable
 from typing import TypedDict
 
 import torch
@@ -8,7 +9,7 @@ from torch import Tensor
 
 from ..device import Dice
 from ..memory import Workspace, empty_matrix, take_rows
-from ..neighbors import Search
+from ..neighbors import Neighbors, Search
 from ..options import Options
 from ..progress import progress_bar
 from ..projection import Projection
@@ -44,49 +45,59 @@ class Population:
         self.start = start if alpha else None
         self.k, self.alpha, self.search, self.workspace = k, float(alpha), search, workspace
 
-    def step(self, projection: Projection, watched: Tensor) -> float:
-        """Do one round, and return the mean absolute change of a score among the ``watched`` users.
+    def advance(self) -> Tensor:
+        """Do one round, and return the state before it, row for row.
 
         φ_u ← (Σ_{v ∈ K(u)} φ_v + α φ_u⁽⁰⁾) / (k + α)
         """
-        moved = self.neighbor_means()
+        means = self.neighbor_means()
+        resting = (self.held(self.sizes) >= self.k).nonzero().squeeze(1)
+        means[resting] = self.state[resting]  # a group of k or more is its own neighbourhood
         if self.start is not None:
-            moved.lerp_(self.start, self.alpha / (self.k + self.alpha))
-        change = self._change(moved, projection, watched)
-        self.state = moved
-        if self.start is None:
-            self._merge()
-        return change
+            means.lerp_(self.start, self.alpha / (self.k + self.alpha))
+        before, self.state = self.state, means
+        return before
 
     def neighbor_means(self) -> Tensor:
-        """(groups, p): the mean state of each group's k nearest users."""
-        return self.workspace.retrying(self._search_and_average)
-
-    def _search_and_average(self) -> Tensor:
-        means = empty_matrix(*self.state.shape, self.state.device)
+        """(groups, p): the mean state of the k nearest users, for at least each group smaller than k."""
         moving = (self.sizes < self.k).nonzero().squeeze(1)
-        if len(moving):
-            for neighbors in self.search(self.state, self.sizes, moving, self.k):
-                means.index_copy_(0, neighbors.queries, neighbors.mean_of(self.state))
-        return self.keep_resting(means)
+        return self.averaged(
+            lambda: self.search(self.state, self.sizes, moving, self.k) if len(moving) else (), self.state
+        )
 
-    def keep_resting(self, means: Tensor) -> Tensor:
-        """A group of k or more is its own neighbourhood."""
-        resting = (self.held(self.sizes) >= self.k).nonzero().squeeze(1)
-        return means.index_copy_(0, resting, self.state[resting])
+    def averaged(self, find: Callable[[], Iterable[Neighbors]], values: Tensor) -> Tensor:
+        """A × ``values``, in the rows for which ``find`` yields neighbours."""
+        means = empty_matrix(len(values), values.shape[1], values.device)
 
-    def _change(self, moved: Tensor, projection: Projection, watched: Tensor) -> float:
-        watchers = torch.zeros_like(self.sizes).index_add_(0, self.group_of[watched], torch.ones_like(watched))
+        def fill() -> None:
+            for neighbors in find():
+                means.index_copy_(0, neighbors.queries, neighbors.mean_of(values))
+
+        self.workspace.retrying(fill)
+        return means
+
+    def mean_of(self, per_row: Tensor) -> Tensor:
+        """(d,): the mean over all users of a vector per row of ``state``."""
+        return self.total(self.held(self.sizes).float() @ per_row) / len(self.group_of)
+
+    def change_since(self, before: Tensor, projection: Projection, watched: Tensor) -> float:
+        """The mean absolute change of a score among the ``watched`` users."""
+        watchers = torch.zeros_like(self.sizes).index_add_(
+            0, self.group_of[watched], torch.ones_like(watched)
+        )
         watchers = self.held(watchers)
         seen = watchers.nonzero().squeeze(1)
-        change = moved.new_zeros((), dtype=torch.float64)
+        change = before.new_zeros((), dtype=torch.float64)
         for batch in self.workspace.batches(len(seen), 16 * len(projection.mean)):
             rows = seen[batch]
-            steps = projection.expand(moved[rows] - self.state[rows])
+            steps = projection.expand(self.state[rows] - before[rows])
             change += (steps.abs_().mean(1).double() * watchers[rows]).sum()
         return float(self.total(change)) / len(watched)
 
-    def _merge(self) -> None:
+    def merge(self) -> None:
+        """Join the groups that have reached one state."""
+        if self.start is not None:
+            return
         merged, firsts = group_equal(self.everyones(fingerprints(self.state, self.workspace)))
         if len(firsts) < len(merged):
             self.group_of = merged[self.group_of]
@@ -116,13 +127,18 @@ def iterate(population: Population, projection: Projection, options: Options) ->
     """Do rounds until the change is at most ``tol``, or ``max_iter`` are done."""
     users = len(population.group_of)
     # A sample cannot tell that nothing moves.
-    watched = Dice(options.seed, population.state.device).choose(_WATCHED_USERS if options.tol else users, users)
+    watched = Dice(options.seed, population.state.device).choose(
+        _WATCHED_USERS if options.tol else users, users
+    )
     history: list[Round] = []
     with progress_bar(options.progress, "NNIM", unit=" rounds") as bar:
         while len(history) < options.max_iter and not has_converged(history, options.tol):
             began = time.perf_counter()
-            change = population.step(projection, watched)
-            history.append(Round(change=change, groups=len(population.sizes), seconds=time.perf_counter() - began))
+            change = population.change_since(population.advance(), projection, watched)
+            population.merge()
+            history.append(
+                Round(change=change, groups=len(population.sizes), seconds=time.perf_counter() - began)
+            )
             bar.set_postfix_str(f"change {change:.2g}, stops at {options.tol:g}", refresh=False)
             bar.update()
     return history

@@ -40,7 +40,9 @@ def as_array(value: Any, argument: str) -> Array:
         raise ValueError(f"{argument}: its rows differ in length. Pass rows of one length.") from None
 
 
-def examples(values: Any) -> str:
+def examples(values: Any, most: int = 3) -> str:
     """The first few of some values, for a message."""
-    shown = [repr(value.item() if isinstance(value, np.generic) else value) for value in list(values)[:4]]
-    return ", ".join(shown[:3]) + (", ..." if len(shown) > 3 else "")
+    shown = [
+        repr(value.item() if isinstance(value, np.generic) else value) for value in list(values)[: most + 1]
+    ]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -24,3 +24,20 @@ def replacing(path: Path) -> Iterator[Path]:
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def check_writable(path: Path, inputs: Iterable[Path]) -> None:
+    """Find out before the long work whether ``path`` can be written, and that it is none of the ``inputs``."""
+    if path.exists():
+        if any(other.exists() and path.samefile(other) for other in inputs):
+            raise ValueError(
+                f"{path}: this is an input, which the output would overwrite. Choose another name."
+            )
+        if not path.is_file() or not os.access(path, os.W_OK):
+            raise ValueError(f"{path}: this is not a file that can be overwritten. Choose another name.")
+    draft = draft_of(path.resolve())
+    try:
+        draft.touch()
+        draft.unlink()
+    except OSError as error:
+        raise OSError(f"{path}: cannot write there ({error.strerror}). Choose another folder.") from None

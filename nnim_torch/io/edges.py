@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ..device import CPU
 from ..memory import require
+from ..sparse import Pattern
 from .arrays import Array, as_array, as_sparse, is_a, is_sparse
 
 _BYTES_PER_NODE = 64  # a run keeps a handful of int64 vectors over the nodes
@@ -46,13 +47,15 @@ def to_edge_list(source: Any) -> EdgeList:
     return _from_pairs(source)
 
 
-def to_adjacency(edges: EdgeList, nodes: int, mutual: bool) -> Any:
-    """The n×n CSR matrix whose row u holds whom u follows, once each, in order, and never u herself."""
+def to_adjacency(edges: EdgeList, nodes: int, mutual: bool) -> Pattern:
+    """The n×n matrix whose row u holds whom u follows, once each, in order, and never u herself."""
     distinct = edges.followers != edges.followed
-    rows, columns = (ends.astype(np.int32, copy=False)[distinct] for ends in (edges.followers, edges.followed))
+    rows, columns = (
+        ends.astype(np.int32, copy=False)[distinct] for ends in (edges.followers, edges.followed)
+    )
     if mutual:
         rows, columns = np.concatenate([rows, columns]), np.concatenate([columns, rows])
-    return sp.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=(nodes, nodes))
+    return Pattern.from_scipy(sp.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), (nodes, nodes)))
 
 
 def _numbered(nodes: int) -> range:

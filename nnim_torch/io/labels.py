@@ -100,7 +100,9 @@ def from_matrix(matrix: Array, names: Sequence[Any], row_names: Sequence[Any]) -
         block = matrix[first : first + step].astype(np.float32)
         missing = np.isnan(block)
         unknown = missing.all(axis=1)
-        _refuse_partly_missing([row_names[first + row] for row in np.flatnonzero(missing.any(axis=1) & ~unknown)])
+        _refuse_partly_missing(
+            [row_names[first + row] for row in np.flatnonzero(missing.any(axis=1) & ~unknown)]
+        )
         block[unknown] = 0
         known[first : first + step] = ~unknown
         blocks.append(sp.csr_array(block))
@@ -172,7 +174,8 @@ def _from_dense(labels: Any) -> Labels:
 def _lists_names(labels: Any) -> bool:
     """Whether this is a plain list that holds text, which NumPy would square off or turn -1 into '-1' in."""
     return isinstance(labels, list | tuple) and any(
-        isinstance(entry, str | set) or (isinstance(entry, list | tuple) and entry and isinstance(entry[0], str))
+        isinstance(entry, str | set)
+        or (isinstance(entry, list | tuple) and entry and isinstance(entry[0], str))
         for entry in labels
     )
 

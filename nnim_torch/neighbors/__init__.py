@@ -11,7 +11,7 @@ from .exact import ExactSearch
 from .faiss_search import GPU_MOST_NEIGHBORS, FaissSearch, faiss_problem
 from .interface import Neighbors, Search
 
-__all__ = ["Neighbors", "Search", "choose_search"]
+__all__ = ["Neighbors", "Search", "choose_search", "torch_search"]
 
 _CHEAP = 1.5e10  # multiply-adds in a round: about a third of a second on two cores
 
@@ -28,6 +28,13 @@ def choose_search(
             warnings.warn(f"k = {k} is past faiss's limit on a GPU: searching in torch.", stacklevel=2)
     elif wanted == "faiss" or (wanted == "auto" and on_gpu and _has_gpu_faiss(device)):
         return FaissSearch(device, workspace, seed)
+    return torch_search(wanted, points, dimensions, k, workspace, seed)
+
+
+def torch_search(
+    wanted: str, points: int, dimensions: int, k: int, workspace: Workspace, seed: int
+) -> Search:
+    """The exact search where it is asked for or cheap, else the approximate one."""
     if wanted == "exact" or (wanted != "approximate" and is_cheap(points, dimensions, k)):
         return ExactSearch(workspace)
     return ApproximateSearch(workspace, seed)

@@ -47,7 +47,9 @@ class ApproximateSearch:
         rays = min(max(points // _POINTS_PER_RAY, 1), _MOST_RAYS)
         return Dice(self._seed, device).choose(rays * _SAMPLE_PER_RAY, among=points)
 
-    def scan(self, points: Tensor, sizes: Tensor, stretch: Tensor, blocks: "Blocks", k: int) -> Iterator[Neighbors]:
+    def scan(
+        self, points: Tensor, sizes: Tensor, stretch: Tensor, blocks: "Blocks", k: int
+    ) -> Iterator[Neighbors]:
         """Answer for the blocks in a ``stretch`` of the line, which holds the numbers of points."""
         size, margin, width, p = blocks.size, blocks.margin, blocks.width, points.shape[1]
         count = (len(stretch) - 2 * margin) // size
@@ -64,7 +66,9 @@ class ApproximateSearch:
                 nearest = windows.gather(1, columns.view(len(windows), -1)).view_as(columns)
                 yield Neighbors.from_nearest(queries, nearest, sizes.take(nearest), k)
             else:
-                yield Neighbors(queries, windows, _weights_within_radius(distances, margin, sizes[windows], k))
+                yield Neighbors(
+                    queries, windows, _weights_within_radius(distances, margin, sizes[windows], k)
+                )
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,9 @@ class Rays:
 
     def __init__(self, sample: Tensor, workspace: Workspace) -> None:
         self._workspace = workspace
-        self._dimensions = sample.var(0, correction=0).argsort(descending=True, stable=True)[:_ROUTING_DIMENSIONS]
+        self._dimensions = sample.var(0, correction=0).argsort(descending=True, stable=True)[
+            :_ROUTING_DIMENSIONS
+        ]
         self._centre = sample.mean(0)[self._dimensions]
         offsets = sample[:, self._dimensions] - self._centre
         self._directions = normalize(offsets[: max(len(sample) // _SAMPLE_PER_RAY, 1)])

@@ -50,6 +50,6 @@ class Ruler:
         return keys.gather(1, smallest(keys, min(k, keys.shape[1])))
 
 
-def from_keys(queries: Tensor, keys: Tensor, sizes: Tensor, k: int) -> Neighbors:
+def from_keys(queries: Tensor, keys: Tensor, sizes: Tensor, k: int | Tensor) -> Neighbors:
     """The neighbours that the ordered ``keys`` (b, j) name."""
     return Neighbors.with_self(queries, keys & _NUMBER, sizes, k)

@@ -18,10 +18,10 @@ class Neighbors:
     weights: Tensor  # (b, j) float32; a row sums to k, or to less where an index missed some
 
     @classmethod
-    def from_nearest(cls, queries: Tensor, nearest: Tensor, sizes: Tensor, k: int) -> "Neighbors":
+    def from_nearest(cls, queries: Tensor, nearest: Tensor, sizes: Tensor, k: int | Tensor) -> "Neighbors":
         """Take k users from the points ``nearest`` (b, j), in order: the last point counts in part.
 
-        ``sizes`` (b, j) is the number of users at each of them.
+        ``sizes`` (b, j) is the number of users at each of them. ``k`` may differ by query, as (b, 1).
         """
         room = (k - (sizes.cumsum(1) - sizes)).clamp_(min=0)
         # Equal sets are summed in one order, so that they give equal means, bit for bit.
@@ -29,7 +29,7 @@ class Neighbors:
         return cls(queries, points, sizes.minimum(room).gather(1, order).float())
 
     @classmethod
-    def with_self(cls, queries: Tensor, hits: Tensor, sizes: Tensor, k: int) -> "Neighbors":
+    def with_self(cls, queries: Tensor, hits: Tensor, sizes: Tensor, k: int | Tensor) -> "Neighbors":
         """As above, from ``hits`` (b, j) that may lack the query or hold -1, and ``sizes`` (g,).
 
         The query goes first by its number: among near-equal points it need not be its own first hit.

@@ -1,0 +1,92 @@
+"""What the benchmarks share: fresh processes, peak memory, stage times and Markdown tables."""
+
+import logging
+import multiprocessing
+import platform
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+
+import nnim_torch
+
+POKEC_USERS = 533_000
+NETWORKS = ("facebook", "fb-pages", "github", "deezer-hu", "blogcatalog", "dblp-areas")
+
+
+def pokec_like(users: int = POKEC_USERS) -> nnim_torch.Graph:
+    """The generated network of pokec's size, 10 million edges and 280 labels, or one scaled from it."""
+    return nnim_torch.datasets.synthetic(users, users * 10_000_000 // POKEC_USERS, 280)
+
+
+def real_network(name: str, root: Path) -> tuple[nnim_torch.Graph, list[int]]:
+    """A network under ``root``, with the core in ``root/cores/NAME.txt`` or else the one that BGMC selects."""
+    graph = nnim_torch.datasets.load(name, root, download=False)
+    listed = root / "cores" / f"{name}.txt"
+    core = listed.read_text().split() if listed.exists() else nnim_torch.select_core(graph)
+    return graph, [int(node) for node in core]
+
+
+def isolated(work: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Call ``work`` in a fresh process, so that the peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments, **options).result()
+
+
+def peak_gb() -> float:
+    """The most memory that this process has held, Python and the graph included."""
+    status = Path("/proc/self/status")
+    if status.exists():  # getrusage would count the parent's peak too
+        return next(int(line.split()[1]) for line in status.open() if line.startswith("VmHWM")) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
+    began = time.perf_counter()
+    result = work(*arguments, **options)
+    if torch.cuda.is_initialized():
+        torch.cuda.synchronize()
+    return time.perf_counter() - began, result
+
+
+@contextmanager
+def logged(name: str) -> Iterator[list[Any]]:
+    """Collect the arguments of what the logger ``name`` says, DEBUG included."""
+    said: list[Any] = []
+    logger, handler = logging.getLogger(name), logging.Handler()
+    handler.emit = lambda record: said.append(record.args)
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(handler)
+    yield said
+    logger.removeHandler(handler)
+    logger.setLevel(logging.NOTSET)
+
+
+def describe_machine(device: str) -> None:
+    info = Path("/proc/cpuinfo")
+    names = (
+        [line.split(":")[1].strip() for line in info.open() if "model name" in line] if info.exists() else []
+    )
+    gpu = f", {torch.cuda.get_device_name(device)}" if device != "cpu" else ""
+    processor = names[0] if names else platform.processor()
+    print(f"{processor}, {torch.get_num_threads()} threads{gpu}; torch {torch.__version__}; device {device}")
+
+
+def print_table(title: str, rows: list[dict[str, Any]]) -> None:
+    def cell(value: Any) -> str:
+        return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    lines = [
+        columns,
+        ["---"] * len(columns),
+        *([cell(row.get(name, "")) for name in columns] for row in rows),
+    ]
+    print(f"\n### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n")
+    sys.stdout.flush()

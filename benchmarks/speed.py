@@ -1,0 +1,189 @@
+"""Time nnim-torch beside its rivals: python benchmarks/speed.py [PART ...] [--device cuda] [--data ROOT]"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import torch
+from contest import ours, rival
+from harness import POKEC_USERS, describe_machine, isolated, pokec_like, print_table, real_network, timed
+
+import nnim_torch
+
+
+def rivals(given: argparse.Namespace) -> None:
+    users, device = given.users, given.device
+    rows = {"nnim-torch": isolated(ours, users, device, quality=True)}
+    for name, kind in {"paper's recipe": "annoy", "faiss IVF": "ivf", "faiss HNSW": "hnsw"}.items():
+        rows[name] = isolated(rival, users, device, kind)
+    if device == "cpu" and not given.full:
+        rows["faiss flat, estimated"] = isolated(
+            rival, users, device, "flat", rows["paper's recipe"]["n rounds"]
+        )
+    else:
+        rows["faiss flat"] = isolated(rival, users, device, "flat")
+    _print_against_first(f"Rivals, {users:,} users", rows)
+
+
+def variants(given: argparse.Namespace) -> None:
+    settings = {"defaults": {"k": "log"}, 'k="sqrt"': {"k": "sqrt"}, "nnim+": {"method": "nnim+"}}
+    rows = {
+        name: isolated(ours, given.users, given.device, 1, True, **each) for name, each in settings.items()
+    }
+    _print_against_first(f"Other settings, {given.users:,} users", rows)
+
+
+def sizes(given: argparse.Namespace) -> None:
+    counts = [count * given.users // POKEC_USERS for count in (160_000, 320_000, 800_000, 1_600_000)]
+    rows = {f"{users:,} users": isolated(ours, users, given.device) for users in counts}
+    _print_against_first("Time against size", rows)
+    if given.plot:
+        from matplotlib.figure import Figure
+
+        axes = Figure(figsize=(6, 3.6), layout="constrained").add_subplot(
+            xlabel="million users", ylabel="seconds"
+        )
+        millions, seconds = np.array(counts) / 1e6, np.array([row["seconds"] for row in rows.values()])
+        axes.plot(millions, seconds, "o-", label="nnim_torch.run")
+        axes.plot(
+            millions,
+            millions * seconds[0] / millions[0],
+            ":",
+            color="gray",
+            label="linear from the first point",
+        )
+        axes.set(xlim=0, ylim=0)
+        axes.legend(frameon=False)
+        axes.figure.savefig(given.plot, dpi=110)
+
+
+def real(given: argparse.Namespace) -> None:
+    from rivals import faiss_finder, recipe
+
+    if not given.data:
+        return print("\nThe real networks are skipped: name their folder with --data.")
+    rows = []
+    for name in ("github", "fb-pages"):
+        graph, core = real_network(name, given.data)
+        options = {"core": core, "tol": 0, "max_iter": 20}
+        seconds = np.median(
+            [timed(nnim_torch.run, graph, device=given.device, **options)[0] for _ in range(5)]
+        )
+        flat = sum(recipe(graph, faiss_finder("flat", given.device), **options)[2].values())
+        rows.append(
+            {"network": name, "nnim-torch, s": seconds, "faiss flat loop, s": flat, "ratio": flat / seconds}
+        )
+    print_table("Few groups: tol=0, max_iter=20", rows)
+
+    graph, core = real_network("deezer-hu", given.data)
+    rows = []
+    for search in ("exact", "approximate"):
+        row = nnim_torch.evaluate(graph, ["nnim"], core, search=search, device=given.device).iloc[0]
+        rows.append(
+            {"search": search, "seconds": row.seconds, "AUC": f"{row.auc_micro:.2f} / {row.auc_macro:.2f}"}
+        )
+    print_table("deezer-hu", rows)
+
+
+def shapes(given: argparse.Namespace) -> None:
+    def awkward(shape: str, n: int) -> nnim_torch.Graph:
+        random, core = np.random.default_rng(0), 1000
+        followed = random.integers(core, size=(n - core, 1 if shape == "one celebrity" else 4))
+        if shape == "one celebrity":
+            followed = np.column_stack([followed, np.zeros(n - core, dtype=int)])
+        edges = np.stack([np.arange(core, n).repeat(followed.shape[1]), followed.ravel()])
+        if shape == "5,000 sparse labels":
+            return nnim_torch.Graph(edges, dict(enumerate(random.integers(5000, size=(core, 12)).tolist())))
+        labels = np.full((n, 1 if shape == "one label, probabilities" else 32), np.nan, dtype=np.float32)
+        labels[:core] = random.random((core, labels.shape[1]))
+        return nnim_torch.Graph(edges, labels)
+
+    rows, small = [], max(given.users // 10, 2000)
+    for shape in ("one celebrity", "all rows distinct", "one label, probabilities", "5,000 sparse labels"):
+        options = {"tol": 0, "max_iter": 3, "device": given.device}
+        first, second = (timed(nnim_torch.run, awkward(shape, n), **options)[0] for n in (small, 4 * small))
+        rows.append(
+            {
+                "shape": shape,
+                f"{small:,} users, s": first,
+                f"{4 * small:,} users, s": second,
+                "ratio": second / first,
+            }
+        )
+    print_table("Awkward shapes: three rounds", rows)
+
+
+def limits(given: argparse.Namespace) -> None:
+    square, block = torch.rand(2048, 2048, device=given.device), torch.rand(1 << 26, device=given.device)
+    copy = block.clone()
+    flops = 2 * 2048**3 / min(timed(torch.mm, square, square)[0] for _ in range(10))
+    bandwidth = 2 * block.nbytes / min(timed(copy.copy_, block)[0] for _ in range(10))
+    print_table(
+        "The machine's limits",
+        [{"matmul, GFLOP/s": flops / 1e9, "copy, read + written GB/s": bandwidth / 1e9}],
+    )
+
+
+def startup(given: argparse.Namespace) -> None:
+    scripts = {
+        "import torch": "import torch",
+        "import nnim_torch": "import nnim_torch",
+        "from nnim_torch import run": "from nnim_torch import run",
+        "nnim --help": "import sys; sys.argv[1:] = ['--help']; from nnim_torch.cli import main; main()",
+    }
+    rows = []
+    for name, script in scripts.items():
+        command = [sys.executable, "-c", script]
+        rows.append(
+            {"what": name, "seconds": min(timed(subprocess.check_output, command)[0] for _ in range(5))}
+        )
+    print_table("Start-up", rows)
+
+
+def reading(given: argparse.Namespace) -> None:
+    import pyarrow as pa
+    import pyarrow.csv
+
+    names = ["follower", "followed"]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "edges.csv")
+        edges = pokec_like(3 * given.users).edge_index.numpy()
+        pyarrow.csv.write_csv(
+            pa.table(list(edges[:, np.random.default_rng(0).permutation(edges.shape[1])]), names), path
+        )
+        as_text = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
+        parsing, table = timed(pyarrow.csv.read_csv, path, convert_options=as_text)
+        numbering, _ = timed(pa.chunked_array([*table[0].chunks, *table[1].chunks]).dictionary_encode)
+        del table, _
+        seconds, graph = timed(nnim_torch.read_graph, path)
+    row = {"pyarrow parses, s": parsing, "pyarrow numbers the ids, s": numbering, "read_graph, s": seconds}
+    print_table(
+        f"A CSV of {graph.num_edges:,} shuffled edges",
+        [row | {"3 × parsing + numbering, s": 3 * parsing + numbering}],
+    )
+
+
+def _print_against_first(title: str, rows: dict[str, dict]) -> None:
+    first = next(iter(rows.values()))["seconds"]
+    print_table(title, [{"": name, "ratio": row["seconds"] / first, **row} for name, row in rows.items()])
+
+
+PARTS = {part.__name__: part for part in (rivals, variants, sizes, real, shapes, limits, startup, reading)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--device", default="cpu")
+    parser.add_argument("--users", type=int, default=POKEC_USERS, help="scales every generated network")
+    parser.add_argument("--data", type=Path, help="the folder of data sets")
+    parser.add_argument("--plot", type=Path, help="where to draw time against size")
+    parser.add_argument("--full", action="store_true", help="run faiss flat to the end on a CPU too")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    describe_machine(arguments.device)
+    for name in arguments.parts or PARTS:
+        PARTS[name](arguments)

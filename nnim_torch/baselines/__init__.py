@@ -1,0 +1,27 @@
+"""The paper's rivals. Each is called as ``name(graph, labels=None, *, core, device, seed, **settings)``.
+
+Each returns a :class:`Result`, reads only the core's labels, and uses the edges that it is given.
+
+Example:
+    >>> cf([(2, 0), (2, 1)], {0: "jazz", 1: "chess"}).scores[2].tolist()
+    [0.5, 0.5]
+"""
+
+from .averages import cf, constant
+from .graph_wave import graphwave
+from .hegselmann_krause import random_hk
+from .node_sketch import nodesketch
+from .propagation import cf_dynamic, label_propagation, label_spreading
+from .walks import node2vec
+
+__all__ = [
+    "cf",
+    "cf_dynamic",
+    "constant",
+    "graphwave",
+    "label_propagation",
+    "label_spreading",
+    "node2vec",
+    "nodesketch",
+    "random_hk",
+]

@@ -1,0 +1,62 @@
+"""The command ``nnim``. Torch loads only once a command runs, so that ``--help`` is instant."""
+
+import logging
+import os
+import signal
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from .. import __version__
+from .doctor import doctor
+from .explore import core, demo, evaluate, stats
+from .predict import predict
+from .screen import say
+
+
+@click.group(
+    commands=[predict, core, evaluate, stats, demo, doctor],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, prog_name="nnim-torch")
+def nnim() -> None:
+    """Predict followers' interests from whom they follow.
+
+    \b
+    Examples:
+      nnim demo
+      nnim core follows.csv
+      nnim predict follows.csv --labels interests.xlsx -o predictions.csv
+    """
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def main() -> NoReturn:
+    """Run a command. A user's mistake ends in one message, not in a traceback."""
+    library = logging.getLogger("nnim_torch")
+    library.setLevel(logging.INFO)
+    library.addHandler(_Notes())
+    warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a terminal that cannot show a name is no reason to fail
+            stream.reconfigure(errors="backslashreplace")
+    # As an exception, the signal lets a half-written output be removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        sys.exit(nnim.main(prog_name="nnim", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except (click.Abort, KeyboardInterrupt):
+        sys.exit(130)
+    except (ValueError, OSError, MemoryError, ImportError, RuntimeError) as error:
+        if os.environ.get("NNIM_TRACEBACK"):
+            raise
+        click.echo(f"Error: {error or type(error).__name__}", err=True)
+        sys.exit(1)

@@ -1,0 +1,163 @@
+"""The options that several commands share, and turning them into a graph, a core and a picture."""
+
+import os
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..io.atomic import check_writable, replacing
+from ..options import METHODS, SEARCHES, Options
+from .screen import say
+
+if TYPE_CHECKING:
+    from ..graph import Graph
+    from ..io.edge_file import Share
+
+Command = Callable[..., Any]
+
+
+def _all_of(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _word_or_number(_: click.Context, __: click.Parameter, text: str) -> Any:
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            continue
+    return None if text.lower() == "none" else text
+
+
+def _setting(name: str, text: str, *short: str, **style: Any) -> Callable[[Command], Command]:
+    """An option with the name and the default that it has in ``run``."""
+    default = getattr(Options, name.replace("-", "_"))
+    default = str(default) if "callback" in style else default
+    return click.option(*short, f"--{name}", default=default, show_default=True, help=text, **style)
+
+
+network_options = _all_of(
+    click.argument("edges"),
+    click.option("--labels", metavar="FILE", help="The known interests: a table, or JSON from id to a list."),
+    click.option("--source", metavar="COLUMN", help="The followers' column, by name or number."),
+    click.option("--target", metavar="COLUMN", help="The followed accounts' column."),
+    click.option("--reverse", is_flag=True, help="Swap follower and followed."),
+    click.option(
+        "--directed/--mutual", " /--undirected", default=True, help="--mutual makes each edge go both ways."
+    ),
+    click.option("--header/--no-header", default=None, help="Whether the edges start with a header."),
+    click.option("--id-column", metavar="COLUMN", help="The users' column in the labels."),
+    click.option(
+        "--label-column", metavar="COLUMN", multiple=True, help="The labels' column; may be repeated."
+    ),
+    click.option("--label-sep", metavar="SIGN", help="What parts the labels in a cell, or 'none'."),
+    click.option("--sep", metavar="SIGN", help="The separator in text files, such as ';' or 'tab'."),
+    click.option("--encoding", metavar="NAME", help="The encoding of text files, such as cp1251."),
+    click.option("--root", metavar="FOLDER", help="Where data sets are kept, if EDGES names one."),
+)
+core_option = click.option(
+    "--core",
+    default="auto",
+    show_default=True,
+    metavar="auto|N|FILE",
+    help="A budget, or a file with an id a line.",
+)
+device_options = _all_of(
+    click.option("--device", default="auto", show_default=True, help="auto, cpu, cuda or cuda:N."),
+    _setting("seed", "One seed gives one result on the CPU."),
+)
+search_options = _all_of(
+    _setting("search", "How to find neighbours.", type=click.Choice(SEARCHES)),
+    click.option(
+        "--progress/--no-progress", default=None, help="By default, long runs show it in a terminal."
+    ),
+)
+method_options = _all_of(
+    _setting("method", "The paper's method, or the more accurate nnim+.", type=click.Choice(METHODS)),
+    _setting("k", "Neighbours: log, sqrt or a number.", "-k", callback=_word_or_number),
+    _setting("alpha", "Stubbornness: the weight of a user's start."),
+    _setting("pca", "Variance to keep, a number of components, or none.", callback=_word_or_number),
+    _setting("tol", "Stop when a score changes by this much on average."),
+    _setting("max-iter", "The most rounds."),
+)
+
+
+def plot_option(subject: str) -> Callable[[Command], Command]:
+    return click.option("--plot", type=Path, metavar="FILE", help=f"Draw {subject} (.png, .svg or .pdf).")
+
+
+def run_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Those of the ``given`` options that ``run`` has too, checked."""
+    options = {field.name: given[field.name] for field in fields(Options) if field.name in given}
+    options["progress"] = "auto" if options.get("progress") is None else options["progress"]
+    Options(**options)
+    return options
+
+
+def input_files(given: dict[str, Any]) -> list[Path]:
+    return [Path(given[name]).expanduser() for name in ("edges", "labels", "core") if given.get(name)]
+
+
+def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":
+    """The graph in the files, or the data set, that the ``given`` options name."""
+    from .. import datasets
+    from ..io.files import read_files
+    from ..io.rows import Layout
+
+    edges, layout = given["edges"], Layout(**{field.name: given[field.name] for field in fields(Layout)})
+    if edges in datasets.NAMES and not os.path.isfile(edges):
+        if given["labels"] or layout != Layout():
+            raise click.UsageError(
+                f"{edges} is a data set, which takes neither --labels nor options for reading."
+            )
+        graph = datasets.load(edges, given["root"])
+        say(f"{edges}: {graph}")
+        return graph
+    if not os.path.exists(os.path.expanduser(edges)):
+        raise ValueError(f"{edges}: there is no such file, nor data set ({', '.join(datasets.NAMES)}).")
+    if needs_labels and not given["labels"]:
+        raise click.UsageError(
+            "Name the known interests with --labels FILE. `nnim core` says whose to collect."
+        )
+    return read_files(edges, given["labels"], layout, share)
+
+
+def load_core(text: str, graph: "Graph") -> Any:
+    """The argument ``core`` from ``--core``."""
+    from ..io.id_file import read_ids
+
+    if text == "auto" or text.lstrip("-").isdecimal():
+        return text if text == "auto" else int(text)
+    if not os.path.isfile(text):
+        raise ValueError(f"--core: {text!r} is not 'auto', a number or a file of ids.")
+    return read_ids(Path(text), graph._node_ids)
+
+
+def check_outputs(given: dict[str, Any], *others: Path | None) -> None:
+    """Find what would stop the picture, or the ``others``, from being written."""
+    picture = given.get("plot")
+    if picture:
+        from .. import plot  # noqa: F401  (says so now if Matplotlib is missing)
+
+        if picture.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise ValueError(f"{picture}: the ending does not name a picture. Use .png, .svg or .pdf.")
+    for path in filter(None, (picture, *others)):
+        check_writable(path, input_files(given))
+
+
+def draw(path: Path | None, picture: str, *arguments: Any, **options: Any) -> None:
+    """Save ``plot.picture(...)``, if there is a ``path``."""
+    if path:
+        from .. import plot
+
+        with replacing(path) as draft:
+            getattr(plot, picture)(*arguments, **options).savefig(draft, format=path.suffix[1:].lower())
+        say(f"Drew {path}.")

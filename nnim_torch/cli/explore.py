@@ -1,0 +1,185 @@
+"""The commands that look at a network: ``core``, ``evaluate``, ``stats`` and ``demo``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..io.atomic import replacing
+from . import arguments
+from .screen import say, show, show_table, show_top
+
+_table_option = click.option(
+    "-o", "--output", type=Path, metavar="OUT", help="Save the table (.csv, .parquet, .jsonl)."
+)
+
+
+@click.command()
+@arguments.network_options
+@click.option("--size", type=click.IntRange(1), help="The most accounts; by default n^exponent.")
+@click.option("--exponent", default=0.7, show_default=True, help="Sets the default size.")
+@click.option("--gamma", default=2.0, show_default=True, help="How fast the buckets of candidates grow.")
+@click.option(
+    "--min-degree", default=4, show_default=True, help="Users who follow fewer accounts do not count."
+)
+@_table_option
+@click.option("--exact-names", is_flag=True, help="In CSV, put no apostrophe before a name like a formula.")
+@arguments.plot_option("the coverage curve")
+def core(**given: Any) -> None:
+    """List whose profiles to collect.
+
+    Each comes with the users that it adds to the coverage.
+
+    \b
+    Examples:
+      nnim core follows.csv --size 50
+      nnim core github -o core.csv --plot coverage.png
+    """
+    from ..evaluation.coverage import coverage_curve
+
+    _check_outputs(given)
+    settings = {name: given[name] for name in ("size", "exponent", "gamma", "min_degree")}
+    curve = coverage_curve(arguments.load_graph(given), **settings)
+    if curve.empty:
+        raise ValueError(
+            f"Nobody follows {given['min_degree']} accounts or more, so there is nobody to cover. "
+            "Try --min-degree 1, --reverse or --mutual."
+        )
+    _deliver(curve.astype({"id": str}).set_index("id"), given, float_format="{:.2f}%".format)
+    arguments.draw(given["plot"], "coverage", curve)
+
+
+@click.command()
+@arguments.network_options
+@click.option(
+    "--methods", metavar="A,B", multiple=True, help="Which to compare, or 'all'; by default the quick ones."
+)
+@click.option("--all-edges", is_flag=True, help="Give every method all edges, not only those into the core.")
+@arguments.core_option
+@arguments.search_options
+@arguments.device_options
+@_table_option
+@arguments.plot_option("the methods' AUC")
+def evaluate(**given: Any) -> None:
+    """Compare methods on users whose labels are known but hidden.
+
+    \b
+    Examples:
+      nnim evaluate follows.csv --labels interests.csv
+      nnim evaluate github --methods nnim,nnim+,node2vec --plot methods.png
+    """
+    from ..evaluation import compare
+
+    _check_outputs(given)
+    named = [name.strip() for names in given["methods"] for name in names.split(",")]
+    # Micro AUC flatters, so the constant always stands beside it.
+    methods = ["constant", *(compare.METHODS if named == ["all"] else named or compare.QUICK)]
+    graph = arguments.load_graph(given, needs_labels=True)
+    table = compare.evaluate(
+        graph,
+        methods,
+        arguments.load_core(given["core"], graph),
+        all_edges=given["all_edges"],
+        device=given["device"],
+        **arguments.run_options(given),
+    )
+    percent = dict.fromkeys(["auc_micro", "auc_macro", "auc_top_half", "f1_micro"], "{:.1f}".format)
+    _deliver(table, given, formatters={**percent, "brier": "{:.4f}".format})
+    arguments.draw(given["plot"], "comparison", table)
+
+
+@click.command()
+@arguments.network_options
+@arguments.core_option
+@arguments.device_options
+@arguments.plot_option("the coverage curve")
+def stats(**given: Any) -> None:
+    """Show a network's sizes, coverage and Homophilic Index.
+
+    \b
+    Examples:
+      nnim stats follows.csv --labels interests.csv
+      nnim stats github
+    """
+    from ..evaluation.coverage import coverage, coverage_curve
+    from ..evaluation.homophily import NoIndexError, homophilic_index
+
+    arguments.check_outputs(given)
+    graph = arguments.load_graph(given)
+    shares = coverage(graph, arguments.load_core(given["core"], graph))
+    lines = {
+        "users": f"{graph.num_nodes:,}",
+        "edges": f"{graph.num_edges:,}",
+        "labels": f"{len(graph.label_names):,}",
+        "labelled users": f"{int(graph._known.sum()):,}",
+        "core": f"{round(shares['core_share'] * graph.num_nodes / 100):,} ({shares['core_share']:.2f}% of the users)",
+        "coverage": f"{shares['coverage']:.2f}% of the users are in the core or follow it",
+        "periphery to core": f"{shares['bipartite_edge_share']:.2f}% of the edges",
+    }
+    try:
+        by_degree, by_log = (
+            homophilic_index(graph, k, device=given["device"], seed=given["seed"]) for k in ("degree", "log")
+        )
+        lines["Homophilic Index"] = f"{by_degree:.2f}% with k = degree + 1, {by_log:.2f}% with k = log n"
+    except NoIndexError:
+        lines["Homophilic Index"] = "none: it needs labelled users who follow each other"
+    show("\n".join(f"{name:<19}{text}" for name, text in lines.items()))
+    if given["plot"]:
+        arguments.draw(given["plot"], "coverage", coverage_curve(graph))
+
+
+@click.command()
+@click.option("--users", type=click.IntRange(100), default=20_000, show_default=True)
+@arguments.method_options
+@arguments.search_options
+@arguments.device_options
+@arguments.plot_option("the commonest interests")
+def demo(**given: Any) -> None:
+    """Predict on a generated network. Nothing is downloaded.
+
+    \b
+    Examples:
+      nnim demo
+      nnim demo --users 500000 --method nnim+
+    """
+    from ..datasets import synthetic
+    from ..evaluation.metrics import auc, macro_auc
+    from ..pipeline import run
+
+    options = arguments.run_options(given)
+    arguments.check_outputs(given)
+    graph = synthetic(given["users"], communities=12, homophily=0.8, seed=given["seed"])
+    result = run(graph, device=given["device"], **options)
+    show(f"A generated network: {graph}\nOnly the core's labels are used.\n\n{result}\n")
+    has = graph._labels_of(result.periphery.cpu()).numpy() >= 0.5
+    constant = result.scores[result.core].mean(0).expand(has.shape)
+    for name, scores in {result.method: result.scores[result.periphery], "a constant": constant}.items():
+        scores = scores.numpy(force=True)
+        show(f"AUC of {name}: {auc(has, scores):.1f} micro, {macro_auc(has, scores):.1f} macro")
+    show("\nA few followers' predicted interests:")
+    show_top(result, 3, users=5)
+    arguments.draw(given["plot"], "prevalence", result)
+
+
+def _check_outputs(given: dict[str, Any]) -> None:
+    from ..io.output import format_of
+
+    if given["output"]:
+        format_of(given["output"])
+    arguments.check_outputs(given, given["output"])
+
+
+def _deliver(table: Any, given: dict[str, Any], **style: Any) -> None:
+    """Write a DataFrame to ``-o``, or else show it."""
+    import pyarrow as pa
+
+    from ..io.output import format_of, write_batches
+
+    if not (path := given["output"]):
+        return show_table(table.reset_index(), index=False, **style)
+    columns = {
+        name: pa.array(column.tolist(), from_pandas=True) for name, column in table.reset_index().items()
+    }
+    with replacing(path) as draft:
+        write_batches([pa.table(columns)], draft, format_of(path), given.get("exact_names", False))
+    say(f"Wrote {len(table):,} rows to {path}.")

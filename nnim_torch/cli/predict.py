@@ -1,0 +1,144 @@
+"""``nnim predict``, in one process or under ``torchrun``."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..io.atomic import replacing
+from ..options import Options
+from . import arguments
+from .screen import is_spread, say, show, show_top
+
+if TYPE_CHECKING:
+    from ..graph import Graph
+    from ..result import Result
+
+
+@click.command()
+@arguments.network_options
+@click.option(
+    "-o", "--output", metavar="OUT", help="A .csv, .parquet or .jsonl file, or FOLDER/ for Parquet parts."
+)
+@click.option(
+    "--top", type=click.IntRange(1), metavar="N", help="Give each user's N best labels, not every score."
+)
+@click.option("--exact-names", is_flag=True, help="In CSV, put no apostrophe before a name like a formula.")
+@arguments.core_option
+@arguments.method_options
+@arguments.search_options
+@arguments.device_options
+@arguments.plot_option("the picture that --picture names")
+@click.option(
+    "--picture",
+    type=click.Choice(["prevalence", "convergence", "opinions"]),
+    default="prevalence",
+    show_default=True,
+)
+def predict(**given: Any) -> None:
+    """Predict every user's interests.
+
+    EDGES is a table of who follows whom, or the name of a data set. Without -o, it shows a preview.
+
+    \b
+    Examples:
+      nnim predict follows.csv --labels interests.xlsx
+      nnim predict follows.csv --labels interests.json --method nnim+ --top 3 -o best.csv
+      torchrun --nproc-per-node 4 -m nnim_torch predict follows.parquet --labels known.csv -o parts/
+    """
+    options = arguments.run_options(given)
+    if is_spread():
+        _predict_on_ranks(given, Options(**options))
+    else:
+        _predict_alone(given, options)
+
+
+def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
+    from ..device import resolve_device
+    from ..io.output import format_of, prediction_batches, write_batches
+    from ..pipeline import run
+
+    device = resolve_device(given["device"])
+    path = _destination(given["output"], rank=0, ranks=1)
+    arguments.check_outputs(given, path)
+    graph = arguments.load_graph(given, needs_labels=True)
+    options = {**options, "core": arguments.load_core(given["core"], graph), "device": device}
+    result = run(graph, **options)
+    if path:
+        with replacing(path) as draft:
+            write_batches(
+                prediction_batches(result, given["top"]), draft, format_of(path), given["exact_names"]
+            )
+    _report(result, graph, given)
+    if given["picture"] == "opinions":
+        arguments.draw(given["plot"], "opinions", graph, rounds=max(min(result.n_iter, 8), 1), **options)
+    else:
+        arguments.draw(given["plot"], given["picture"], result)
+
+
+def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
+    import pyarrow as pa
+
+    from ..distributed.output import write_one_file, write_part
+    from ..distributed.pipeline import check_spread, run_on
+    from ..distributed.ranks import joined
+    from ..distributed.shards import deal
+    from ..io.edge_file import Share
+    from ..io.output import prediction_batches
+
+    check_spread(options)
+    if given["plot"] and given["picture"] != "convergence":
+        raise ValueError("--plot: over ranks, only --picture convergence is drawn.")
+    in_parts = _is_folder(given["output"])
+    with joined(given["device"]) as ranks:
+        with ranks.together():
+            path = _destination(given["output"], ranks.rank, ranks.size)
+            if in_parts or ranks.rank == 0:
+                arguments.check_outputs(given, path)
+        share = Share(ranks.rank, ranks.size, lambda ids: pa.concat_arrays(ranks.objects(ids)))
+        shard = deal(arguments.load_graph(given, share, needs_labels=True), None, ranks)
+        with ranks.together():
+            core = arguments.load_core(given["core"], shard.nodes)
+        result = run_on(ranks, shard, core, options)
+        if path and in_parts:
+            write_part(prediction_batches(result, given["top"]), path, ranks)
+        elif path:
+            write_one_file(prediction_batches(result, given["top"]), path, given["exact_names"], ranks)
+    if ranks.rank == 0:
+        say(f"The first of {ranks.size} ranks holds:")
+        _report(result, shard.nodes, given)
+        arguments.draw(given["plot"], "convergence", result)
+
+
+def _is_folder(output: str | None) -> bool:
+    return output is not None and output.endswith(("/", os.sep))
+
+
+def _destination(output: str | None, rank: int, ranks: int) -> Path | None:
+    """The file that ``-o`` means for this rank."""
+    from ..io.output import format_of
+
+    if output is None:
+        return None
+    path = Path(output).expanduser()
+    if not _is_folder(output):
+        format_of(path)
+        return path
+    path.mkdir(exist_ok=True)
+    names = [f"part-{number:05}-of-{ranks:05}.parquet" for number in range(ranks)]
+    # Whoever reads the folder reads all its Parquet files as one table.
+    if strays := [file.name for file in path.glob("*.parquet") if file.name not in names]:
+        raise ValueError(
+            f"{path}: it already holds {strays[0]}, which would mix with the new parts. Choose an empty folder."
+        )
+    return path / names[rank]
+
+
+def _report(result: "Result", graph: "Graph", given: dict[str, Any]) -> None:
+    if given["output"]:
+        say(f"{result}\nWrote {graph.num_nodes:,} users to {given['output']}.")
+    else:
+        show(f"{result}\n")
+        show_top(result, given["top"] or 3)
+        say("This is a preview. Save every user's predictions with -o FILE.")

@@ -1,0 +1,121 @@
+"""The population, with its states spread over the ranks. The round itself is the single process's."""
+
+import logging
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ..dynamics.meanfield import Population
+from ..memory import Workspace, empty_matrix, take_rows
+from ..neighbors import Neighbors, Search
+from ..neighbors.approximate import ApproximateSearch, Blocks, Rays
+from ..neighbors.exact import FARTHEST, Ruler, from_keys
+from .ranks import Ranks
+
+_HITS_AT_ONCE = 1 << 16  # queries × k in one exchange of the exact search
+
+
+class SpreadPopulation(Population):
+    """Every rank knows each group's size and whereabouts, and holds the states of the groups ``numbers``."""
+
+    def __init__(
+        self,
+        group_of: Tensor,
+        start: Tensor,
+        k: int,
+        alpha: float,
+        search: Search,
+        workspace: Workspace,
+        numbers: Tensor,
+        ranks: Ranks,
+    ) -> None:
+        super().__init__(group_of, start, k, alpha, search, workspace)
+        self._ranks = ranks
+        self._hold(numbers)
+
+    def advance(self) -> Tensor:
+        already = self._ranks.bytes_sent
+        before = super().advance()
+        logging.getLogger(__name__).debug("Sent %d bytes for a round.", self._ranks.bytes_sent - already)
+        return before
+
+    def neighbor_means(self) -> Tensor:
+        if isinstance(self.search, ApproximateSearch):
+            return self._means_along_the_line(self.search)
+        return self._exact_means()
+
+    def held(self, per_group: Tensor) -> Tensor:
+        return per_group[self._numbers]
+
+    def everyones(self, per_row: Tensor) -> Tensor:
+        return self._ranks.gather(per_row)[self._place]
+
+    def total(self, value: Tensor) -> Tensor:
+        return self._ranks.total(value)
+
+    def keep_groups(self, firsts: Tensor, merged: Tensor) -> None:
+        kept = (firsts[merged[self._numbers]] == self._numbers).nonzero().squeeze(1)
+        self.state = take_rows(self.state, kept)
+        self._hold(merged[self._numbers[kept]])
+
+    def fetch(self, matrix: Tensor, groups: Tensor) -> Tensor:
+        """The rows for ``groups`` of a ``matrix`` that is spread as ``state`` is, from wherever they are."""
+        places, order = self._place[groups].sort()
+        counts = torch.searchsorted(places, self._bounds).diff().tolist()
+        asked, askers = self._ranks.exchange(places, counts)
+        rows, _ = self._ranks.exchange(take_rows(matrix, asked - self._bounds[self._ranks.rank]), askers)
+        return empty_matrix(len(rows), rows.shape[1], rows.device).index_copy_(0, order, rows)
+
+    def _hold(self, numbers: Tensor) -> None:
+        """Tell everyone that this rank's rows are now the groups ``numbers``."""
+        self._numbers = numbers
+        self._place = self._ranks.gather(numbers).argsort()  # of each group, among all ranks' rows in turn
+        self._bounds = pad(self._ranks.gather(numbers.new_tensor([len(numbers)])).cumsum(0), (1, 0))
+
+    def _means_along_the_line(self, search: ApproximateSearch) -> Tensor:
+        """All ranks work out one line. Each takes over a stretch of it, and scans that."""
+        groups = len(self.sizes)
+        rays = Rays(self.fetch(self.state, search.sample(groups, self.state.device)), self.workspace)
+        line = self.everyones(rays.places(self.state)).argsort(stable=True)
+        blocks = Blocks.covering(groups, self.k)
+        mine = self._ranks.share(blocks.count)
+        stretch = blocks.stretch(line, mine) if mine else line[:0]
+        own = slice(
+            blocks.margin,
+            blocks.margin + min(mine.stop * blocks.size, groups) - min(mine.start * blocks.size, groups),
+        )
+
+        self.state = self.fetch(self.state, stretch)
+        if self.start is not None:
+            self.start = self.fetch(self.start, stretch[own])
+        self._hold(stretch[own])
+        rows, places = self.state, torch.arange(len(stretch), device=stretch.device)
+        self.state = rows[own]
+        return self.averaged(
+            lambda: search.scan(rows, self.sizes[stretch], places, blocks, self.k) if mine else (), rows
+        )[own]
+
+    def _exact_means(self) -> Tensor:
+        """Each batch of queries goes to every rank, and the nearest of all their answers count."""
+        means = empty_matrix(len(self.state), self.state.shape[1], self.state.device)
+        ruler, hits = Ruler(self.state, self._numbers), min(self.k, len(self.sizes))
+        moving = (self.sizes < self.k).nonzero().squeeze(1)
+        for queries in moving.split(max(32, _HITS_AT_ONCE // hits)) if len(moving) else ():
+            keys = self._ranks.gather(self._nearest_here(ruler, self.fetch(self.state, queries), hits)[None])
+            row = self._place[queries] - self._bounds[self._ranks.rank]
+            ours = (row >= 0) & (row < len(self.state))
+            keys = keys[:, ours].transpose(0, 1).flatten(1).topk(hits, largest=False).values
+            found = from_keys(queries[ours], keys, self.sizes, self.k)
+            needed, among_them = found.points.unique(return_inverse=True)
+            values = self.fetch(self.state, needed)
+            if len(needed):
+                means[row[ours]] = Neighbors(found.queries, among_them, found.weights).mean_of(values)
+        return means
+
+    def _nearest_here(self, ruler: Ruler, queries: Tensor, hits: int) -> Tensor:
+        keys = self._numbers.new_full((len(queries), hits), FARTHEST)
+        if held := len(self.state):
+            for batch in self.workspace.batches(len(queries), 8 * held + 48 * hits, at_least=32):
+                keys[batch, :held] = ruler.nearest_keys(queries[batch], hits)
+        return keys

@@ -1,0 +1,69 @@
+"""How much of a network a core reaches."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..graph import as_graph
+from ..options import check_integer
+from ..selection import EXPONENT, GAMMA, MIN_DEGREE, bgmc, ids_of
+from ..split import core_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def coverage(graph: Any, core: Any = "auto", *, min_degree: int = MIN_DEGREE) -> dict[str, float]:
+    """The last three rows of the paper's table, and the coverage that BGMC maximises, in percent.
+
+    Returns:
+        ``coverage``: the share of all nodes that are in the core or follow it.
+        ``engaged_coverage``: of the users who follow at least ``min_degree`` accounts, those who follow it.
+        ``core_share``: the core's share of all nodes.
+        ``bipartite_edge_share``: the share of edges that run from the periphery into the core.
+
+    Example:
+        >>> coverage([(1, 0), (2, 0), (3, 0), (4, 3)], [0])["coverage"]
+        80.0
+    """
+    check_integer("min_degree", min_degree, 0)
+    graph = as_graph(graph)
+    rows = core_rows(core, graph._follows, graph._known, graph._node_ids)
+    into_core = graph._follows.take_columns(rows).row_sums()
+    engaged = graph._follows.row_sums() >= min_degree
+    return {
+        "coverage": float(100 * (into_core > 0).index_fill_(0, rows, True).double().mean()),
+        "engaged_coverage": float(100 * (into_core[engaged] > 0).double().mean()),
+        "core_share": 100 * len(rows) / graph.num_nodes,
+        "bipartite_edge_share": 100 * int(into_core.index_fill(0, rows, 0).sum()) / graph.num_edges,
+    }
+
+
+def coverage_curve(
+    graph: Any,
+    size: int | None = None,
+    *,
+    exponent: float = EXPONENT,
+    gamma: float = GAMMA,
+    min_degree: int = MIN_DEGREE,
+) -> "pd.DataFrame":
+    """What each account that :func:`select_core` chooses with these arguments adds to the coverage.
+
+    Returns:
+        A table indexed by ``core_size``, with the account's ``id``, its ``followers``, the users that
+        it ``adds``, and the ``engaged_coverage`` so far in percent.
+
+    Example:
+        >>> coverage_curve([(1, 0), (2, 0), (3, 0), (4, 3)], min_degree=1).engaged_coverage.tolist()
+        [75.0, 100.0]
+    """
+    import pandas as pd
+
+    graph = as_graph(graph)
+    rows, gains = bgmc(graph._follows, graph._known, size, exponent, gamma, min_degree)
+    engaged = int((graph._follows.row_sums() >= min_degree).sum())
+    columns = {
+        "id": ids_of(rows, graph._node_ids),
+        "followers": graph._follows.column_sums()[rows].numpy(),
+        "adds": gains.numpy(),
+        "engaged_coverage": 100 * gains.cumsum(0).numpy() / max(engaged, 1),
+    }
+    return pd.DataFrame(columns, index=pd.RangeIndex(1, len(rows) + 1, name="core_size"))

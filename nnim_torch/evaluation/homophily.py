@@ -1,0 +1,100 @@
+"""The paper's Homophilic Index."""
+
+import logging
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..device import Dice, plain_arithmetic, resolve_device
+from ..dynamics.groups import fingerprints, group_equal
+from ..graph import as_graph
+from ..memory import Workspace
+from ..neighbors.exact import Ruler, from_keys
+from ..options import check_choice, check_integer, check_seed, neighbor_count
+
+_MOST_WORK = 3e11  # multiply-adds for the whole index; past this it takes a sample
+_SAMPLE = 2_000
+
+
+class NoIndexError(ValueError):
+    """The graph has too few labels for an index."""
+
+
+def homophilic_index(
+    graph: Any,
+    k: str = "degree",
+    *,
+    sample: int | None = None,
+    device: str | torch.device = "auto",
+    seed: int = 17,
+) -> float:
+    """How alike, in percent, the accounts that users follow are to their nearest users by label.
+
+    HI = 100 (1 - Σ_w (1 + |N⁺(w)|) RMSE(α_w, β_w) / (|E| + n)), where α_w is the mean label vector of w and
+    those she follows, and β_w that of her k_w nearest users. Users without labels are left out.
+
+    Args:
+        k: k_w is ``"degree"``, |N⁺(w)| + 1, or ``"log"``, ⌈ln n⌉.
+        sample: estimate it from so many users, drawn by weight. By default all users count, or 2,000
+            where that would take long; a sample is reported in the log, with its standard error.
+
+    Example:
+        >>> from nnim_torch import Graph
+        >>> homophilic_index(Graph([(0, 1), (2, 3)], ["a", "a", "b", "b"]))
+        100.0
+    """
+    check_choice("k", k, ("degree", "log"))
+    if sample is not None:
+        check_integer("sample", sample, 2)
+    graph, device, seed = as_graph(graph), resolve_device(device), check_seed(seed)
+    known = graph._known.nonzero().squeeze(1).to(device)
+    follows = graph._follows.to(device).take_rows(known).take_columns(known)
+    if len(follows.columns) == 0:
+        raise NoIndexError(
+            "labels: no labelled user follows another, so there is no index. Label more users."
+        )
+
+    with plain_arithmetic(device):
+        workspace = Workspace(device)
+        labels = graph._labels_of(known)
+        n, d = labels.shape
+        group_of, firsts = group_equal(fingerprints(labels, workspace))
+        weights = follows.row_sums() + 1
+        if sample is None and n * len(firsts) * (d + 32) > _MOST_WORK:
+            sample = _SAMPLE
+        users = torch.arange(n, device=device)
+        if sample is not None:
+            users = torch.searchsorted(
+                weights.cumsum(0), Dice(seed, device).integers(int(weights.sum()), sample), right=True
+            )
+        users = users[weights[users].argsort(stable=True)]  # so that a batch wants about one k
+
+        alpha = (follows.take_rows(users).times(labels) + labels[users]) / weights[users, None]
+        wanted = weights[users] if k == "degree" else torch.full_like(users, neighbor_count("log", n))
+        points = labels[firsts]
+        del labels
+        beta = _nearest_means(points, torch.bincount(group_of), group_of[users], wanted, workspace)
+        errors = 100 * (alpha - beta).square().mean(1).sqrt().double()
+
+    if sample is None:
+        return 100 - float((errors * weights[users]).sum() / weights.sum())
+    spread = float(errors.std()) / math.sqrt(sample)
+    logging.getLogger(__name__).warning(
+        "The Homophilic Index (k=%s) is estimated from a sample of %d users, standard error %.2f.",
+        k,
+        sample,
+        spread,
+    )
+    return 100 - float(errors.mean())
+
+
+def _nearest_means(points: Tensor, sizes: Tensor, queries: Tensor, k: Tensor, workspace: Workspace) -> Tensor:
+    """(queries, d): the mean of the ``k[i]`` users nearest to each point ``queries[i]``."""
+    ruler = Ruler(points, torch.arange(len(points), device=points.device))
+    means = []
+    for batch in workspace.batches(len(queries), 16 * len(points), at_least=64):
+        keys = ruler.nearest_keys(points[queries[batch]], int(k[batch].max()))
+        means.append(from_keys(queries[batch], keys, sizes, k[batch, None]).mean_of(points))
+    return torch.cat(means)

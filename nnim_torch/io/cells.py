@@ -1,0 +1,48 @@
+"""What a cell in a sheet of labels means."""
+
+import ast
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+
+from .rows import NUMBER
+
+_YES = "yes y true t x ✓ ✔ ja oui si sí wahr vrai".split()
+_NO = "no n false f - nein non falsch faux".split()
+_TRUTH = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
+_BLANKS = ("", "na", "n/a", "nan", "null", "#n/a")
+
+
+def as_number(cell: str) -> float | None:
+    """The number in a cell, with yes as 1 and no as 0; NaN for a blank; None for other text."""
+    cell = unicodedata.normalize("NFKC", cell).lower()
+    if cell in _BLANKS:
+        return math.nan
+    if NUMBER.fullmatch(digits := cell.removesuffix("%").strip()):
+        return float(digits.replace(",", ".")) / (100 if cell.endswith("%") else 1)
+    return _TRUTH.get(cell)
+
+
+def list_separator(cells: Iterable[str]) -> str | None:
+    """The sign that parts the labels within these cells, if any does."""
+    text = "".join(cell for cell in cells if not _is_bracketed(cell))
+    return next((sign for sign in ";|,\n" if sign in text), None)
+
+
+def as_names(cell: str, separator: str | None) -> list[str] | None:
+    """The labels that a cell lists, also as Python or JSON would; None for an empty cell."""
+    if _is_bracketed(cell):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            if not re.search(r"""['"]\s+['"]""", cell):  # NumPy prints lists without commas
+                return [name for item in ast.literal_eval(cell) if (name := str(item).strip())]
+        quoted = re.findall(r"""['"]([^'"]+)['"]""", cell)
+        return quoted or as_names(cell[1:-1], ",") or []
+    if not cell:
+        return None
+    return [name for part in (cell.split(separator) if separator else [cell]) if (name := part.strip())]
+
+
+def _is_bracketed(cell: str) -> bool:
+    return cell[:1] + cell[-1:] in ("[]", "{}")

@@ -1,0 +1,167 @@
+"""CSV, TSV and space-separated tables, parsed by Arrow."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import dropwhile, islice
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.csv
+
+from .rows import HEAD_ROWS, NUMBER, Table, first_table_row
+from .text import LONGEST_LINE, Text
+
+_SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}  # the first wins a tie
+_QUOTED = rb'"[^"]*(?:""[^"]*)*"'
+# A comment line. Matching quoted cells too steps over any line inside them.
+_COMMENT = re.compile(rb"(^[ \t]*(?:[#%]|```).*)|(?:^|(?<=[,;\t| ]))" + _QUOTED, re.MULTILINE)
+_SEP_LINE = re.compile(rb'\A"?sep=(.)"?[,;\t]*$', re.MULTILINE | re.IGNORECASE)
+_SPACES = re.compile(rb"(" + _QUOTED + rb")|[ \t]+")
+
+
+class Delimited(Table):
+    def __init__(self, path: Path, separator: str | None, encoding: str | None) -> None:
+        self.path, self._text = path, Text(path, encoding)
+        separator = {name: sign for sign, name in _SEPARATORS.items()}.get(separator or "", separator)
+        separator = "\t" if separator == r"\t" else separator
+        if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n'):
+            raise ValueError(
+                f"sep: got {separator!r}. Pass one character, or one of: {', '.join(_SEPARATORS.values())}."
+            )
+
+        start = b""
+        for _, block in self._text.blocks():
+            start += block
+            if _without_comments(start).count(b"\n") > 5 * HEAD_ROWS or len(start) > LONGEST_LINE:
+                break
+        if start.count(b"\0") > len(start) // 100 + 4:
+            raise ValueError(f"{path}: this is not text. Pass CSV, TSV, gzip, Parquet or xlsx.")
+        stated = _SEP_LINE.match(start)
+        start = _without_comments(_SEP_LINE.sub(b"", start))
+        self.separator = separator or (stated[1].decode() if stated else _guess_separator(start))
+
+        rows = list(islice(self._rows(start, 1), HEAD_ROWS))
+        if self.separator == " ":  # a title splits into words: it is what stands above the rows' usual width
+            usual = Counter(len(cells) for _, cells in rows).most_common(1)
+            rows = list(
+                dropwhile(lambda row: len(row[1]) != usual[0][0] and not NUMBER.fullmatch(row[1][0]), rows)
+            )
+        rows = rows[first_table_row([cells for _, cells in rows]) :]
+        self._first_line = rows[0][0] if rows else 1
+        self._width = len(rows[0][1]) if rows else 0
+        # Exports differ in whether the header or the rows end in a spare separator.
+        if len(rows) > 1 and not any(any(cells[self._width :]) for _, cells in rows):
+            self._width = Counter(max(len(cells), self._width) for _, cells in rows).most_common(1)[0][0]
+        self.head = [self._fitted(cells, line) for line, cells in rows]
+
+    @property
+    def description(self) -> str:  # type: ignore[override]
+        packing = ", gzip" if self._text.gzipped else ""
+        start = f", from line {self._first_line}" if self._first_line > 1 else ""
+        return f"{_SEPARATORS.get(self.separator, self.separator)}-separated, {self._text.encoding}{packing}{start}"
+
+    def _batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
+        for line, block in self._blocks():
+            if (arrays := self._parse_quickly(block, columns)) is None:
+                rows = [self._fitted(cells, at) for at, cells in self._rows(block, line)]
+                arrays = [pa.array([row[column] for row in rows], pa.string()) for column in columns]
+            yield arrays
+
+    def _line_of(self, row: int) -> int:
+        for line, block in self._blocks():
+            quick = self._parse_quickly(block, [0])
+            count = len(quick[0]) if quick else sum(1 for _ in self._rows(block, line))
+            if row < count:
+                return next(islice(self._rows(block, line, keep_blank=bool(quick)), row, None))[0]
+            row -= count
+        raise IndexError(row)
+
+    def _blocks(self) -> Iterator[tuple[int, bytes]]:
+        """The text from the table's first line on, with comment lines emptied."""
+        for line, block in self._text.blocks():
+            if line < self._first_line:
+                *title, block = block.split(b"\n", self._first_line - line)
+                line += len(title)
+            if block:
+                yield line, _without_comments(block)
+
+    def _parse_quickly(self, block: bytes, columns: Sequence[int]) -> list[Any] | None:
+        """Arrow's reading of a regular block, or None for one that needs a look at each line."""
+        names = [str(column) for column in range(self._width)]
+        if b'"' in block and (block.count(b'"') % 2 or b' "' in block):
+            return None
+        if self.separator == " " and any(odd in block for odd in (b"  ", b"\t", b"\n ")):
+            block = _single_spaced(block)
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(block),
+                pyarrow.csv.ReadOptions(column_names=names, block_size=LONGEST_LINE),
+                pyarrow.csv.ParseOptions(delimiter=self.separator, newlines_in_values=b'"' in block),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()),
+                    include_columns=[names[column] for column in dict.fromkeys(columns)],
+                    check_utf8=False,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        return [table[names[column]] for column in columns]
+
+    def _rows(self, block: bytes, line: int, keep_blank: bool = False) -> Iterator[tuple[int, list[str]]]:
+        """The trimmed cells of each row that has any, with its line."""
+        unbalanced = block.count(b'"') % 2
+        text = (_single_spaced(block) if self.separator == " " else block).decode()
+        csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
+        reader = csv.reader(io.StringIO(text, newline="\n"), delimiter=self.separator, skipinitialspace=True)
+        at = line
+        try:
+            for cells in reader:
+                if unbalanced and cells and cells[-1].endswith("\n"):
+                    raise csv.Error("a quote is never closed")
+                if any(trimmed := [cell.strip() for cell in cells]) or (keep_blank and cells):
+                    yield at, trimmed
+                at = line + reader.line_num
+        except csv.Error as error:
+            raise ValueError(f"{self.path}, line {at}: {error}. Mend that line.") from None
+
+    def _fitted(self, cells: list[str], line: int) -> list[str]:
+        """A row at the table's width. It may lack cells at its end, which then are empty, but not add any."""
+        if any(cells[self._width :]):
+            raise ValueError(
+                f"{self.path}, line {line}: {len(cells)} cells, where the table has {self._width}. Mend the row, "
+                "put quotes round a cell that holds the separator, or name the separator with --sep."
+            )
+        return cells + [""] * (self._width - len(cells))
+
+
+def _without_comments(block: bytes) -> bytes:
+    if not any(sign in block for sign in (b"#", b"%", b"`")):
+        return block
+    return _COMMENT.sub(lambda found: b"" if found[1] else found[0], block)
+
+
+def _single_spaced(block: bytes) -> bytes:
+    if b'"' in block:
+        block = _SPACES.sub(lambda found: found[1] or b" ", block)
+    else:
+        block = re.sub(rb"  +", b" ", block.replace(b"\t", b" "))
+    return block.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")
+
+
+def _guess_separator(start: bytes) -> str:
+    """The sign that splits the most lines into the same number of cells; a space only if no other does well."""
+    unquoted = re.sub(_QUOTED, b"q", start[:LONGEST_LINE])
+    lines = [line.strip(b" ") for line in unquoted.split(b"\n") if line.strip()][:HEAD_ROWS]
+
+    def agreement(sign: str) -> float:
+        counts = Counter(line.count(sign.encode()) for line in lines)
+        return max((times for count, times in counts.items() if count), default=0) / max(len(lines), 1)
+
+    best = max("\t;,|", key=agreement)
+    spaced = sum(len(line.split()) > 1 for line in lines) / max(len(lines), 1)
+    present = sum(best.encode() in line for line in lines) / max(len(lines), 1)
+    return " " if spaced > present and present < 0.5 else best

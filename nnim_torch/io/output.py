@@ -1,0 +1,108 @@
+"""Predictions as a table: CSV, Parquet or JSON Lines."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet
+
+from ..result import Result, best_labels
+
+_FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl"}
+_ROLES = ("unreached", "periphery", "core")
+_BATCH_CELLS = 1 << 22
+_FORMULA = r"^\s*[=+\-@]|^[\t\r]"
+_NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
+
+
+def format_of(path: Path) -> str:
+    if path.suffix.lower() not in _FORMATS:
+        raise ValueError(f"{path}: the ending does not name a format. Use .csv, .parquet or .jsonl.")
+    return _FORMATS[path.suffix.lower()]
+
+
+def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
+    """Arrow tables with each user's id, her role, and a score per label or her ``top`` labels. At least one."""
+    n, d = result.scores.shape
+    roles = np.zeros(n, dtype=np.int8)
+    roles[result.periphery.numpy(force=True)], roles[result.core.numpy(force=True)] = 1, 2
+    names = [str(name) for name in result.label_names]
+    step = max(1, _BATCH_CELLS // d)
+    for first in range(0, max(n, 1), step):
+        rows = slice(first, first + step)
+        if top is None:
+            columns = dict(
+                zip(names, np.ascontiguousarray(result.scores[rows].numpy(force=True).T), strict=True)
+            )
+        else:
+            labels, scores = best_labels(result.scores[rows], top)
+            columns = {}
+            for place in range(labels.shape[1]):
+                columns[f"label_{place + 1}"] = pa.array(names).take(labels[:, place])
+                columns[f"score_{place + 1}"] = scores[:, place]
+        ids = pa.array(map(str, result.node_ids[rows]), pa.string())
+        front = {_unused("id", columns): ids, _unused("role", columns): pa.array(_ROLES).take(roles[rows])}
+        yield pa.table({**front, **columns})
+
+
+def _unused(name: str, taken: Any) -> str:
+    """``name``, with underscores in front for as long as a label has it."""
+    while name in taken:
+        name = f"_{name}"
+    return name
+
+
+def write_batches(batches: Iterable[Any], path: Path, form: str, exact_names: bool = False) -> None:
+    """Write Arrow tables of one schema to ``path``, in a ``form`` that :func:`format_of` gives."""
+    with path.open("wb") as file, ExitStack() as writers:
+        writer = None
+        for batch in batches:
+            if form == "jsonl":
+                file.writelines(_json_lines(batch))
+                continue
+            if form == "csv" and not exact_names:
+                batch = _without_formulas(batch)
+            if writer is None:
+                kind = pyarrow.csv.CSVWriter if form == "csv" else pyarrow.parquet.ParquetWriter
+                writer = writers.enter_context(kind(file, batch.schema))
+            writer.write_table(batch)
+
+
+def _without_formulas(batch: Any) -> Any:
+    """An apostrophe in front keeps a spreadsheet from running a name."""
+
+    def as_text(names: Any) -> Any:
+        runs = pc.and_not(
+            pc.match_substring_regex(names, _FORMULA), pc.match_substring_regex(names, _NEGATIVE_NUMBER)
+        )
+        return pc.if_else(runs, pc.binary_join_element_wise("'", names, ""), names)
+
+    columns = [as_text(column) if _is_text(column) else column for column in batch.columns]
+    return pa.table(columns, names=as_text(pa.array(batch.column_names)).to_pylist())
+
+
+def _json_lines(batch: Any) -> Iterator[bytes]:
+    parts: list[Any] = []
+    for name, column in zip(batch.column_names, batch.columns, strict=True):
+        if _is_text(column):
+            values = pa.array(
+                [json.dumps(cell, ensure_ascii=False) for cell in column.to_pylist()], pa.string()
+            )
+        else:  # Arrow writes the shortest digits that give the float32 back
+            values = pc.fill_null(column.cast(pa.string()), "null")
+            if pa.types.is_floating(column.type):
+                values = pc.if_else(
+                    pc.ascii_is_decimal(values), pc.binary_join_element_wise(values, ".0", ""), values
+                )
+        parts += [("," if parts else "{") + json.dumps(name, ensure_ascii=False) + ":", values]
+    yield from pc.binary_join_element_wise(*parts, "}\n", "").cast(pa.binary()).to_pylist()
+
+
+def _is_text(column: Any) -> bool:
+    return column.type in (pa.string(), pa.large_string())

@@ -1,0 +1,151 @@
+"""A user's text file as UTF-8 with plain line ends, however it was saved."""
+
+import codecs
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from io import BufferedIOBase
+from pathlib import Path
+
+LONGEST_LINE = 4 << 20
+_BLOCK = 16 << 20
+_SNIFFED = 1 << 16
+_MARKS = {  # UTF-32's mark starts with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# Western text has accents here and there. A run of such bytes, or an unassigned one, is another code page.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
+_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|[\xe2-\xef][\x80-\xbf]{2}")
+
+
+class Text:
+    """The text in a file, which may be gzipped. ``encoding`` is settled once the whole file is read."""
+
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self.path = path
+        with path.open("rb") as file:
+            self.gzipped = file.read(2) == b"\x1f\x8b"
+        try:
+            self._stated = encoding and codecs.lookup(encoding).name
+        except LookupError:
+            raise ValueError(
+                f"encoding: {encoding!r} is unknown. Try utf-8, cp1252, cp1251 or gbk."
+            ) from None
+        self.encoding = self._stated or "utf-8"
+
+    def blocks(self) -> Iterator[tuple[int, bytes]]:
+        """Runs of whole lines, each with the number of its first line. Quoted line breaks are kept together."""
+        line, rest = 1, b""
+        for piece in self._utf8_pieces():
+            text = rest + piece
+            held = b"\r" if text.endswith(b"\r") else b""  # its \n may be in the next piece
+            if b"\r" in text:
+                text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            end = _last_row_end(text)
+            block, rest = text[:end], text[end:] + held
+            self._refuse_long_lines(text, line)
+            if block:
+                yield line, block
+                line += block.count(b"\n")
+        if rest:
+            yield line, rest.removesuffix(b"\r") + b"\n"
+
+    def whole(self) -> bytes:
+        """All the text, with no limit on the length of a line."""
+        return b"".join(self._utf8_pieces())
+
+    def _refuse_long_lines(self, text: bytes, line: int) -> None:
+        start = 0
+        while start + LONGEST_LINE < len(text):
+            if (end := text.rfind(b"\n", start, start + LONGEST_LINE + 1)) < 0:
+                line += text.count(b"\n", 0, start)
+                raise ValueError(
+                    f"{self.path}, line {line}: it is longer than the limit of {LONGEST_LINE >> 20} MiB. "
+                    "Is this a table?"
+                )
+            start = end + 1
+
+    def _utf8_pieces(self) -> Iterator[bytes]:
+        opened: BufferedIOBase = gzip.open(self.path) if self.gzipped else self.path.open("rb")  # noqa: SIM115
+        try:
+            with opened as file:
+                piece = file.read(_SNIFFED)
+                marked = _marked_encoding(piece)
+                self.encoding = marked or self._stated or self.encoding
+                decoder = codecs.getincrementaldecoder(self.encoding)()
+                plain = True  # nothing but ASCII so far
+                while piece:
+                    if (
+                        self.encoding not in ("utf-8", "cp1252")
+                        or not piece.isascii()
+                        or decoder.getstate()[0]
+                    ):
+                        if plain and not marked and not self._stated and not _is_utf8(piece):
+                            self.encoding, decoder = "cp1252", codecs.getincrementaldecoder("cp1252")()
+                        if self.encoding == "cp1252" and not self._stated:
+                            _refuse_unless_western(piece)
+                        piece, plain = decoder.decode(piece).encode(), False
+                    yield piece
+                    piece = file.read(_BLOCK)
+                decoder.decode(b"", final=True)
+        except UnicodeError as error:
+            raise self._undecodable(error) from None
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise ValueError(
+                f"{self.path}: the gzip file is cut or damaged ({error}). Export it again."
+            ) from None
+
+    def _undecodable(self, error: UnicodeError) -> ValueError:
+        near = (
+            error.object[max(error.start - 12, 0) : error.end + 12]
+            if isinstance(error, UnicodeDecodeError)
+            else b""
+        )
+        tried = self._stated or (
+            "UTF-8 or Windows-1252" if self.encoding in ("utf-8", "cp1252") else self.encoding
+        )
+        return ValueError(
+            f"{self.path}: the text near {near!r} is not {tried}. Save the file as UTF-8, "
+            "or name its encoding with --encoding, such as cp1251 or gbk."
+        )
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # UTF-16 without a mark shows in the zero half of its ASCII characters.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 4 > min(even, odd) * 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _is_utf8(piece: bytes) -> bool:
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(piece)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _refuse_unless_western(piece: bytes) -> None:
+    if found := _NOT_WESTERN.search(piece) or _UTF8_LETTER.search(piece):
+        raise UnicodeDecodeError("cp1252", piece, found.start(), found.end(), "another code page, or a mix")
+
+
+def _last_row_end(text: bytes) -> int:
+    """Just past the last line end that is outside quotes; past the very last if a stray quote hides them all."""
+    end = last = text.rfind(b"\n") + 1
+    quotes = text.count(b'"', 0, end) if b'"' in text else 0
+    for _ in range(1000):
+        if quotes % 2 == 0 or end == 0:
+            return end or last
+        before = text.rfind(b"\n", 0, end - 1) + 1
+        quotes, end = quotes - text.count(b'"', before, end), before
+    return last

@@ -1,0 +1,147 @@
+"""Pictures, under the extra ``[plot]``. Each function returns a Matplotlib figure, and shows nothing.
+
+Example:
+    >>> from nnim_torch import datasets, run
+    >>> figure = convergence(run(datasets.synthetic(500)))
+"""
+
+import io
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .dynamics.stochastic import Simulation
+from .graph import as_graph
+from .options import check_integer
+from .result import Result, best_labels
+
+try:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
+except ImportError:
+    raise ImportError("Pictures need the extra [plot]: pip install matplotlib") from None
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["comparison", "convergence", "coverage", "opinions", "prevalence"]
+
+_BLUE, _ORANGE = "#2a6fb0", "#e08a2c"
+
+
+class _Picture(Figure):
+    """A figure that a notebook shows whether or not pyplot has been started."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(png := io.BytesIO(), format="png")
+        return png.getvalue()
+
+
+def coverage(curve: "pd.DataFrame") -> Figure:
+    """Coverage against the size of the core, from :func:`nnim_torch.coverage_curve`."""
+    figure, axes = _canvas(
+        "How much of the network the core reaches", "accounts in the core", "engaged users covered"
+    )
+    axes.plot([0, *curve.index], [0, *curve["engaged_coverage"]], color=_BLUE)
+    axes.set(xlim=0, ylim=(0, 102))
+    axes.yaxis.set_major_formatter(PercentFormatter())
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def convergence(result: Result) -> Figure:
+    """The change of a score in each round."""
+    figure, axes = _canvas("Convergence", "round", "mean absolute change of a score")
+    changes = [done["change"] for done in result.history]
+    axes.plot(range(1, len(changes) + 1), changes, "o-", color=_BLUE)
+    if changes and min(changes) > 0:
+        axes.set_yscale("log")
+    if not changes:
+        axes.text(0.5, 0.5, "no rounds were needed", ha="center", transform=axes.transAxes)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return figure
+
+
+def prevalence(result: Result, n: int = 15) -> Figure:
+    """The periphery's n commonest labels, beside their share in the core."""
+    check_integer("n", n, 1)
+    (columns,), (predicted,) = best_labels(result.prevalence[None], n)
+    bars = {
+        "periphery, predicted": 100 * predicted,
+        "core, known": 100 * result.scores[result.core].mean(0).numpy(force=True)[columns],
+    }
+    return _bars(
+        "The commonest interests", "share of users, %", [result.label_names[c] for c in columns], bars
+    )
+
+
+def comparison(table: "pd.DataFrame") -> Figure:
+    """Each method's macro and micro AUC, from :func:`nnim_torch.evaluate`."""
+    bars = {"macro AUC": table["auc_macro"], "micro AUC": table["auc_micro"]}
+    figure = _bars("Methods compared", "AUC, % (50 is chance)", list(table.index), bars)
+    figure.axes[0].axvline(50, color="gray", linewidth=1, linestyle=":")
+    return figure
+
+
+def opinions(graph: Any, label: Any = None, *, rounds: int = 6, users: int = 300, **options: Any) -> Figure:
+    """Some users' scores for one label, by default the commonest, drawing together over the rounds.
+
+    Args:
+        graph: a graph, which is run afresh up to each round with the ``options`` of ``run``; or a
+            simulation that kept its trajectory.
+    """
+    check_integer("rounds", rounds, 1)
+    check_integer("users", users, 1)
+    names, paths = _trajectory(graph, rounds, users, options)
+    if label is not None and label not in names:
+        raise ValueError(f"label: {label!r} is not one of the labels. Pass one of label_names.")
+    column = int(paths[0].mean(0).argmax()) if label is None else names.index(label)
+    figure, axes = _canvas("Opinions drawing together", "round", f"score for {_literal(names[column])}")
+    axes.plot(paths[:, :, column], color=_BLUE, alpha=0.3, linewidth=0.8)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def _trajectory(source: Any, rounds: int, users: int, options: dict[str, Any]) -> tuple[list[Any], Any]:
+    """The labels' names, and (times, users, d) scores of evenly spaced users."""
+    from .pipeline import run
+
+    if isinstance(source, Simulation):
+        if source.trajectory is None:
+            raise ValueError("graph: this simulation has no trajectory. Pass trajectory=True to simulate().")
+        _, n, d = source.trajectory.shape
+        return list(range(d)), source.trajectory[:, :: max(1, n // users)].numpy(force=True)
+    graph, paths = as_graph(source, options.pop("labels", None)), []
+    for done in range(rounds + 1):
+        result = run(graph, **{"progress": False, **options, "tol": 0, "max_iter": done})
+        paths.append(
+            result.scores[result.periphery[:: max(1, len(result.periphery) // users)]].numpy(force=True)
+        )
+    return graph.label_names, np.stack(paths)
+
+
+def _canvas(title: str, x: str, y: str = "", height: float = 4.0) -> tuple[Figure, Any]:
+    figure = _Picture(figsize=(7, height), dpi=110, layout="constrained")
+    axes = figure.add_subplot(title=title, xlabel=x, ylabel=y)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def _bars(title: str, x: str, names: list[Any], bars: dict[str, Any]) -> Figure:
+    figure, axes = _canvas(title, x, height=1.7 + 0.36 * len(names))
+    places = np.arange(len(names))
+    for (name, values), shift, colour in zip(bars.items(), (-0.2, 0.2), (_BLUE, _ORANGE), strict=True):
+        axes.bar_label(
+            axes.barh(places + shift, values, 0.4, label=name, color=colour), fmt="%.1f", padding=2, size=8
+        )
+    axes.set_yticks(places, [_literal(name) for name in names])
+    axes.invert_yaxis()
+    axes.margins(x=0.08, y=0.02)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def _literal(name: Any) -> str:
+    """A user's text, short enough for an axis, and not taken for a formula."""
+    text = str(name)
+    return (text if len(text) <= 36 else f"{text[:17]}…{text[-18:]}").replace("$", r"\$")
