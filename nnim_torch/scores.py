@@ -23,7 +23,7 @@ def lay_out(
     """
     source = torch.full((split.follows_core.height,), -1, device=group_of.device)
     source[split.periphery] = group_of
-    scores = take_rows(by_group, source.clamp(min=0))
+    scores = take_rows(by_group if len(by_group) else mean[None], source.clamp(min=0))
     if projection is not None and projection.components is not None:
         order_ties(scores, split.follows_core.row_sums(), mean)
     scores[(source < 0).nonzero().squeeze(1)] = mean

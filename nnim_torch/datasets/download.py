@@ -47,6 +47,8 @@ def _download(url: str, path: Path, progress: bool | str) -> None:
         with progress_bar(progress, url.rsplit("/", 1)[1], total=promised, unit="B", unit_scale=True) as bar:
             while chunk := reply.read(_CHUNK):
                 bar.update(file.write(chunk))
+        if file.tell() == 0:
+            raise EOFError("the reply was empty")
         if file.tell() < promised:
             raise EOFError(f"the reply was cut after {file.tell():,} of {promised:,} bytes")
 

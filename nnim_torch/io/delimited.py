@@ -164,4 +164,6 @@ def _guess_separator(start: bytes) -> str:
     best = max("\t;,|", key=agreement)
     spaced = sum(len(line.split()) > 1 for line in lines) / max(len(lines), 1)
     present = sum(best.encode() in line for line in lines) / max(len(lines), 1)
+    if best == "\t" and 0 < present < 1 and len({len(line.split()) for line in lines}) == 1:
+        return " "  # tabs and spaces, mixed
     return " " if spaced > present and present < 0.5 else best

@@ -118,6 +118,6 @@ def first_table_row(rows: Sequence[Sequence[str]]) -> int:
         if len(cells) > 2 or (len(cells) == 2 and not cells[0].endswith(":")):
             phrases = all(re.search("[ :]", " ".join(title)) for title in filled[:first])
             return first if phrases or not any(map(NUMBER.fullmatch, cells)) else 0
-        if NUMBER.fullmatch(cells[0]):
+        if all(map(NUMBER.fullmatch, cells[0].split())):
             break
     return 0

@@ -74,7 +74,7 @@ class Text:
         opened: BufferedIOBase = gzip.open(self.path) if self.gzipped else self.path.open("rb")  # noqa: SIM115
         try:
             with opened as file:
-                piece = file.read(_SNIFFED)
+                piece = _read(file, _SNIFFED)
                 marked = _marked_encoding(piece)
                 self.encoding = marked or self._stated or self.encoding
                 decoder = codecs.getincrementaldecoder(self.encoding)()
@@ -91,7 +91,7 @@ class Text:
                             _refuse_unless_western(piece)
                         piece, plain = decoder.decode(piece).encode(), False
                     yield piece
-                    piece = file.read(_BLOCK)
+                    piece = _read(file, _BLOCK)
                 decoder.decode(b"", final=True)
         except UnicodeError as error:
             raise self._undecodable(error) from None
@@ -113,6 +113,14 @@ class Text:
             f"{self.path}: the text near {near!r} is not {tried}. Save the file as UTF-8, "
             "or name its encoding with --encoding, such as cp1251 or gbk."
         )
+
+
+def _read(file: BufferedIOBase, size: int) -> bytes:
+    """About ``size`` bytes. They end in an ASCII one if any is near, so that no letter is judged by half."""
+    piece, tail = file.read(size), b""
+    while not (tail or piece)[-1:].isascii() and len(tail) < 4096 and (more := file.read(1)):
+        tail += more
+    return piece + tail
 
 
 def _marked_encoding(head: bytes) -> str | None:

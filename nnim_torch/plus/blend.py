@@ -6,12 +6,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-_FIXED_WEIGHT = 0.35
+from .signals import SIGNALS
+
+_FIXED_WEIGHT = 0.4
 _PULL = 40.0  # the precision of the prior on each weight
-_LEAST_WEIGHT = 0.01  # keeps a ranking even where the scores all but equal the prior
+_LEAST_WEIGHT = 0.03  # keeps a ranking even where the scores all but equal the prior
 _NEWTON_STEPS = 5
 _HARMLESS = 0.005  # the share that the Brier score may lose if the signals are mere noise
-_MUL = (1, 1, 1, 1, 0.4, 1)
+_SPECTRAL_SHARE = 0.3  # the spectral signal is the noisiest, and starts with less say
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ def common_scale(typical: Tensor, prior: Tensor) -> Tensor:
     spreads = (typical.square().mean(1) @ variances / variances.sum()).sqrt()
     alive = spreads > 1e-5
     middle = ((spreads.clamp(min=1e-5).log() * alive).sum() / alive.sum().clamp(min=1)).exp()
-    return middle / spreads.clamp(min=1e-5) * alive * spreads.new_tensor(_MUL)
+    scale = middle / spreads.clamp(min=1e-5) * alive
+    scale[SIGNALS.index("spectral")] *= _SPECTRAL_SHARE
+    return scale
 
 
 def fixed_blend(scale: Tensor) -> Blend:

@@ -16,14 +16,15 @@ from .standins import StandIns
 SIGNALS = ("direct", "two steps", "three steps", "far", "spectral", "shared")
 
 _TYPICAL_USERS = 2_000
-_UNSEEN_MASS = 0.1  # of a core user, given to each label that is not seen twice
+_UNSEEN_MASS = 0.05  # of a core user, given to each label that is not seen twice
+_LEAST_RARITY = 10  # a core that shows fewer labels than this says little about unseen ones
 _DIFFUSION_WORK = 8e8  # contacts × columns in one step; past this, only the leading components diffuse
 _FAR_STEPS = 8
 _DOUBT = 0.3  # of the typical user's evidence, on the side of the prior
-_RIDGE = 400.0  # users
+_RIDGE = 100.0  # users
 _SHARING = 3.0
 _LEAST_SLOPE = 0.002
-_FLATTENING = 0.05  # with no evidence, a user's labels are taken to be this much more even than the prior
+_FLATTENING = 0.04  # with no evidence, a user's labels are taken to be this much more even than the prior
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def _with_unseen(labels: Tensor) -> Tensor:
     """Good and Turing's idea: labels that the core hardly has are likeliest near users with other rare ones."""
     counts = labels.sum(0)
     rarity = (labels / counts.clamp(min=1)).sum(1, keepdim=True)
-    return (labels + _UNSEEN_MASS * rarity / rarity.sum().clamp(min=1) * (counts < 2) * (1 - labels)).clamp_(
+    return (labels + _UNSEEN_MASS * rarity / rarity.sum().clamp(min=_LEAST_RARITY) * (counts < 2) * (1 - labels)).clamp_(
         max=1
     )
 

@@ -1,0 +1,66 @@
+import importlib.util
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import torch
+
+import nnim_torch
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("NNIM_TEST_DATA", ROOT.parent / "shared" / "data"))
+
+
+@pytest.fixture(params=["cpu", "cuda"])
+def device(request):
+    if request.param == "cuda" and not torch.cuda.is_available():
+        pytest.skip("there is no GPU")
+    return request.param
+
+
+@pytest.fixture(params=["exact", "approximate", "faiss"])
+def search(request, device):
+    if request.param == "faiss":
+        if sys.platform == "darwin" or not importlib.util.find_spec("faiss"):
+            pytest.skip("faiss is not installed, or clashes with torch on this system")
+        if device == "cuda" and not hasattr(importlib.import_module("faiss"), "StandardGpuResources"):
+            pytest.skip("this faiss is built for CPUs")
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def network():
+    return nnim_torch.datasets.synthetic(2500, labels=12, communities=6, homophily=0.85, labels_per_user=2)
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the real networks are absent: set NNIM_TEST_DATA to their folder")
+    return DATA
+
+
+@pytest.fixture
+def nnim(tmp_path):
+    """Run the installed command in an empty folder."""
+
+    def call(*arguments, code=0):
+        command = [Path(sys.executable).with_name("nnim"), *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+        assert done.returncode == code, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return call
+
+
+@pytest.fixture
+def files(tmp_path, network):
+    """``network`` as edges.csv and labels.csv."""
+    edges = network.edge_index.T.tolist()
+    (tmp_path / "edges.csv").write_text("follower,followed\n" + "".join(f"u{a},u{b}\n" for a, b in edges))
+    pairs = network.labels.nonzero().tolist()
+    (tmp_path / "labels.csv").write_text("user,interest\n" + "".join(f"u{u},topic {j}\n" for u, j in pairs))
+    return tmp_path

@@ -1,0 +1,146 @@
+"""Gloo on loopback. Run as a script under ``torchrun``, this file is the ranks' program."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import torch
+
+import nnim_torch
+from nnim_torch.evaluation.metrics import macro_auc
+
+PREDICT = ["-m", "nnim_torch", "predict", "edges.csv", "--labels", "labels.csv", "--device", "cpu"]
+
+
+def cases():
+    """name → (edges, labels, options). Labels that are probabilities leave no exact ties."""
+    graph = nnim_torch.datasets.synthetic(3001, labels=10, communities=5, homophily=0.8, labels_per_user=2)
+    edges, shares = graph.edge_index.T.numpy(), np.random.default_rng(0).random((3001, 4))
+    named = pd.DataFrame(edges[::20]).map("u{}".format)
+    return {
+        "exact": (edges, shares, {"search": "exact", "max_iter": 4}),
+        "stubborn": (edges, shares, {"search": "exact", "alpha": 1, "k": "sqrt", "max_iter": 2}),
+        "approximate": (edges, graph.labels, {"search": "approximate"}),
+        "many neighbours": (
+            edges,
+            graph.labels,
+            {"search": "approximate", "k": 80, "alpha": 1, "max_iter": 2},
+        ),
+        "names": (named, {user: user[-1] for user in sorted(set(named[1]))[::3]}, {"max_iter": 0}),
+        "fewer nodes than ranks": (np.array([[1, 0]]), {0: "a"}, {}),
+        "one block": (edges[edges.max(1) < 300], shares[:300], {"search": "approximate", "max_iter": 1}),
+    }
+
+
+def launch(ranks, arguments, folder):
+    rendezvous = ["--rdzv-backend", "c10d", "--rdzv-endpoint", "127.0.0.1:0", "--local-addr", "127.0.0.1"]
+    command = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        "--nproc-per-node",
+        str(ranks),
+        *rendezvous,
+        *arguments,
+    ]
+    loopback = {**os.environ, "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
+    return subprocess.Popen(command, cwd=folder, env=loopback, stderr=subprocess.PIPE, text=True)
+
+
+def finish(process):
+    try:
+        return process.communicate(timeout=120)[1], process.returncode
+    finally:
+        process.terminate()
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_ranks_agree_with_one_process(ranks, tmp_path):
+    log, code = finish(launch(ranks, [__file__], tmp_path))
+    assert code == 0, log
+    parts = [torch.load(tmp_path / f"{rank}.pt", weights_only=False) for rank in range(ranks)]
+    for name, (edges, labels, options) in cases().items():
+        alone, spread = nnim_torch.run(edges, labels, device="cpu", **options), [part[name] for part in parts]
+        scores = torch.cat([part.scores for part in spread])
+        assert [node for part in spread for node in part.node_ids] == list(alone.node_ids)
+        assert max(len(part.scores) for part in spread) == -(-len(scores) // ranks)
+        assert {p.node_ids[row] for p in spread for row in p.core} == {
+            alone.node_ids[row] for row in alone.core
+        }
+        if labels.__class__ is torch.Tensor:
+            has = labels[alone.periphery].numpy() > 0
+            aucs = [macro_auc(has, each[alone.periphery].numpy()) for each in (scores, alone.scores)]
+            assert aucs[0] == pytest.approx(aucs[1], abs=0.3), name
+        else:
+            torch.testing.assert_close(scores, alone.scores, atol=1e-4, rtol=0, msg=name)
+            torch.testing.assert_close(spread[-1].prevalence, alone.prevalence, atol=1e-4, rtol=0)
+            assert spread[-1].n_iter == alone.n_iter
+    assert all("graph: node number -1 is negative" in part["bad input"] for part in parts)
+
+
+@pytest.mark.parametrize("output", ["out.csv", "parts/"])
+def test_the_command_writes_what_one_process_does(output, files):
+    log, code = finish(launch(2, [*PREDICT, "--search", "exact", "-o", output], files))
+    assert code == 0, log
+    table = pd.read_csv(files / output) if output == "out.csv" else pd.read_parquet(files / output)
+    alone = nnim_torch.run(
+        nnim_torch.read_graph(files / "edges.csv", files / "labels.csv"), search="exact", device="cpu"
+    )
+    assert table.id.tolist() == alone.node_ids
+    np.testing.assert_allclose(table.iloc[:, 2:], alone.scores, atol=1e-4)
+    assert output == "out.csv" or len(os.listdir(files / output)) == 2
+
+
+def test_a_broken_row_stops_every_rank(files):
+    with (files / "edges.csv").open("a") as edges:
+        edges.write("u1,\n")
+    log, code = finish(launch(2, [*PREDICT, "-o", "out.csv"], files))
+    assert code != 0
+    assert "there is no id in 'followed'" in log
+    assert sorted(os.listdir(files)) == ["edges.csv", "labels.csv"]
+
+
+def test_a_killed_rank_stops_the_others(files):
+    process = launch(
+        2, [*PREDICT, "-o", "out.csv", "--alpha", "1", "--tol", "0", "--max-iter", "99999"], files
+    )
+    next(line for line in process.stderr if line.startswith("labels.csv"))
+    time.sleep(1)
+    ranks = psutil.Process(process.pid).children()
+    ranks[-1].kill()
+    log, code = finish(process)
+    assert code != 0
+    assert "SIGKILL" in log
+    assert not any(rank.is_running() for rank in ranks)
+    assert sorted(os.listdir(files)) == ["edges.csv", "labels.csv"]
+
+
+def test_what_is_not_spread_is_refused(network, monkeypatch):
+    monkeypatch.delenv("RANK", raising=False)
+    with pytest.raises(ValueError, match=r"method: 'nnim\+' is not spread"):
+        nnim_torch.distributed.run(network, method="nnim+")
+    with pytest.raises(RuntimeError, match="no process group"):
+        nnim_torch.distributed.run(network)
+
+
+if __name__ == "__main__":
+    torch.distributed.init_process_group("gloo")
+    rank, size = torch.distributed.get_rank(), torch.distributed.get_world_size()
+    results, spread_run = {}, nnim_torch.distributed.run
+    for name, (edges, labels, options) in cases().items():
+        # Uneven shares; of three ranks, the middle one gets nothing.
+        cuts = [0, *[len(edges) // 5] * (size - 1), len(edges)]
+        with torch.device("meta"):  # exposes any tensor that is made without a device
+            results[name] = spread_run(edges[cuts[rank] : cuts[rank + 1]], labels, device="cpu", **options)
+    try:
+        spread_run([(1, -1 if rank == size - 1 else 0)], {0: "a"}, device="cpu")
+    except ValueError as error:
+        results["bad input"] = str(error)
+    torch.save(results, Path(f"{rank}.pt"))
+    torch.distributed.destroy_process_group()

@@ -1,0 +1,91 @@
+"""Figures measured on public networks by plain versions of each method."""
+
+from functools import cache
+
+import pytest
+
+from nnim_torch import coverage, datasets, evaluate, homophilic_index, read_graph, select_core
+
+# Micro and macro AUC of constant, cf, label-spreading, nnim, nnim-sqrt and nnim-reg.
+PLAIN = {
+    "facebook": [(85.3, 50), (79.8, 58.1), (86.2, 60.2), (83.9, 58.6), (84.7, 58.2), (84.0, 59.0)],
+    "fb-pages": [(64.7, 50), (93.4, 91.9), (93.6, 92.5), (93.8, 92.5), (92.4, 90.8), (93.7, 92.2)],
+    "github": [(50, 50), (71.3, 71.3), (69.8, 69.8), (71.3, 71.3), (71.3, 71.3), (71.3, 71.3)],
+    "deezer-hu": [(92.0, 50), (70.6, 50.7), (90.9, 50.3), (75.4, 51.2), (81.6, 50.6), (75.2, 51.3)],
+    "blogcatalog": [(71.6, 50), (66.3, 56.5), (72.0, 56.3), (68.1, 54.8), (70.2, 53.8), (68.2, 55.6)],
+    "dblp-areas": [(56.0, 50), (83.0, 82.9), (88.5, 88.0), (85.4, 85.3), (84.1, 83.2), (81.9, 83.0)],
+}
+# The least that nnim+ must reach with the edges into the core, and with all edges.
+FLOORS = {
+    "facebook": [(86.4, 61.3), (86.4, 62.0)],
+    "fb-pages": [(95.9, 95.3), (97.5, 97.2)],
+    "github": [(84.6, 84.6), (87.5, 87.5)],
+    "deezer-hu": [(92.0, 52.8), (92.0, 54.0)],
+    "blogcatalog": [(73.4, 58.2), (75.7, 63.0)],
+    "dblp-areas": [(90.7, 89.8), (90.8, 90.0)],
+}
+every_network = pytest.mark.parametrize("name", PLAIN)
+
+
+@cache
+def load(name, data):
+    core = [int(node) for node in (data / "cores" / f"{name}.txt").read_text().split()]
+    return datasets.load(name, data, download=False), core
+
+
+@every_network
+def test_nnim_and_the_baselines(name, data, device):
+    graph, core = load(name, data)
+    methods = ["constant", "cf", "label-spreading", "nnim", "nnim-sqrt", "nnim-reg"]
+    table = evaluate(graph, methods, core, device=device)
+    for row, (micro, macro) in zip(table.itertuples(), PLAIN[name], strict=True):
+        if row.Index.startswith("nnim"):
+            assert row.auc_micro >= micro - 0.5, row
+            assert row.auc_macro >= macro - 0.5, row
+        else:
+            assert (row.auc_micro, row.auc_macro) == pytest.approx((micro, macro), abs=0.1), row
+
+
+@every_network
+@pytest.mark.parametrize("all_edges", [False, True])
+def test_nnim_plus(name, all_edges, data, device):
+    graph, core = load(name, data)
+    table = evaluate(graph, ["constant", "nnim+"], core, all_edges=all_edges, device=device)
+    micro, macro = FLOORS[name][all_edges]
+    assert table.auc_micro["nnim+"] >= micro
+    assert table.auc_macro["nnim+"] >= macro
+    assert table.brier["nnim+"] < table.brier["constant"]
+
+
+@every_network
+def test_select_core_covers_as_many_as_the_listed_core(name, data):
+    graph, core = load(name, data)
+    for kind in ("coverage", "engaged_coverage"):
+        assert coverage(graph, select_core(graph))[kind] >= 0.99 * coverage(graph, core)[kind]
+
+
+def test_githubs_homophilic_index(data):
+    assert homophilic_index(load("github", data)[0]) == pytest.approx(85.48, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("name", "edges", "labels", "column"),
+    [
+        ("github", "git_web_ml/musae_git_edges.csv", "git_web_ml/musae_git_target.csv", None),
+        (
+            "fb-pages",
+            "facebook_large/musae_facebook_edges.csv",
+            "facebook_large/musae_facebook_target.csv",
+            "page_type",
+        ),
+        ("deezer-hu", "deezer_clean_data/HU_edges.csv", "deezer_clean_data/HU_genres.json", None),
+    ],
+)
+def test_the_files_read_as_they_are(name, edges, labels, column, data):
+    read, loaded = (
+        read_graph(data / edges, data / labels, label_column=column, directed=False),
+        load(name, data)[0],
+    )
+    assert read.label_names == loaded.label_names
+    assert read.edge_index.equal(loaded.edge_index)
+    assert read.labels.equal(loaded.labels)

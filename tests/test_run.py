@@ -1,0 +1,113 @@
+import random
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+
+from nnim_torch import Graph, run, select_core
+
+NAN = float("nan")
+both_methods = pytest.mark.parametrize("method", ["nnim", "nnim+"])
+
+
+@both_methods
+def test_no_label_outside_the_core_is_read(network, method):
+    core, labels = select_core(network), network.labels
+    outside = np.setdiff1d(np.arange(len(labels)), core)
+    scores = run(network, core=core, method=method, device="cpu").scores
+    for garbage in (1 - labels[outside], NAN):
+        labels[outside] = garbage
+        assert torch.equal(run(network, labels, core=core, method=method, device="cpu").scores, scores)
+
+
+@both_methods
+def test_one_seed_gives_one_result_and_leaves_the_random_state(network, method):
+    states = torch.get_rng_state(), np.random.get_state()[1].copy(), random.getstate()
+    first, again, other = (
+        run(network, method=method, search="approximate", device="cpu", seed=s).scores for s in (1, 1, 2)
+    )
+    assert torch.equal(first, again)
+    assert not torch.equal(first, other)
+    assert torch.equal(torch.get_rng_state(), states[0])
+    assert (np.random.get_state()[1] == states[1]).all()
+    assert random.getstate() == states[2]
+
+
+@both_methods
+def test_the_callers_torch_settings_do_not_matter(network, method):
+    plain = run(network, method=method, device="cpu").scores
+    torch.set_default_dtype(torch.float64)
+    torch.set_float32_matmul_precision("medium")
+    try:
+        with torch.autocast("cpu"):
+            scores = run(network, method=method, device="cpu").scores
+        assert torch.get_float32_matmul_precision() == "medium"
+    finally:
+        torch.set_default_dtype(torch.float32)
+        torch.set_float32_matmul_precision("highest")
+    assert torch.equal(scores, plain)
+
+
+@both_methods
+def test_the_result(network, method, search, device):
+    result = run(network, core=40, method=method, search=search, device=device)
+    scores, labels = result.scores.cpu(), network.labels
+    core, periphery = result.core.cpu(), result.periphery.cpu()
+    assert (result.scores.device.type, scores.dtype, scores.shape) == (device, torch.float32, labels.shape)
+    assert 0 <= scores.min() <= scores.max() <= 1
+    assert torch.equal(scores[core], labels[core])
+    unreached = np.setdiff1d(np.arange(len(labels)), torch.cat([core, periphery]))
+    torch.testing.assert_close(scores[unreached], labels[core].mean(0).expand(len(unreached), -1))
+    torch.testing.assert_close(result.prevalence.cpu(), scores[periphery].mean(0))
+    assert f"{search} search, device {device}" in repr(result)
+
+
+@both_methods
+@pytest.mark.filterwarnings("ignore:nnim\\+. too few")
+@pytest.mark.parametrize(
+    ("edges", "labels", "expected"),
+    [
+        ([(1, 0)], [[0.25], [NAN]], [[0.25]] * 2),
+        ([(1, 0), (2, 0)], [[1, 0], *[[NAN, NAN]] * 3], [[1, 0]] * 4),
+        ([(2, 0), (3, 1), (3, 0)], [[1, 1], [1, 1], [NAN, NAN], [NAN, NAN]], [[1, 1]] * 4),
+        ([(2, 0), (3, 1)], [[0], [0], [NAN], [NAN]], [[0]] * 4),
+        ([(1, 0), (2, 0)], [[1, 0], [0, 1], [0, 1]], [[1, 0]] * 3),
+    ],
+)
+def test_the_smallest_cases(edges, labels, expected, method, search, device):
+    result = run(edges, labels, method=method, search=search, device=device, k=100)
+    np.testing.assert_allclose(result.scores.cpu(), expected, atol=1e-6 if method == "nnim" else 0.02)
+
+
+def test_level_scores_are_ordered_by_their_evidence():
+    labels = {0: "a", 1: "a", 2: "b", 3: "c"}
+    scores = run([(4, 0), (5, 0), (5, 1), (6, 2)], labels, k=1, pca=1.0).scores
+    assert 1 - 4e-6 < scores[4, 0] < scores[5, 0] <= 1
+    assert 0 <= scores[5, 1] < scores[4, 1] < 4e-6
+
+
+def test_top_and_the_notebook_summary():
+    result = run(Graph([(2, 0), (2, 1)], {0: ["<b>x</b>", "y"], 1: ["y", "z"]}), pca=None)
+    assert result.top(2).loc[2].tolist() == ["y", 1, "<b>x</b>", 0.5]
+    assert result.top(9).shape == (3, 6)
+    assert "&lt;b&gt;x" in result._repr_html_()
+    assert "<b>x" not in result._repr_html_()
+
+
+def test_progress_shows_only_when_asked(network, capsys):
+    run(network)
+    assert capsys.readouterr() == ("", "")
+    run(network, progress=True)
+    assert "rounds" in capsys.readouterr().err
+
+
+def test_a_cpu_run_loads_no_heavy_library():
+    script = """if True:
+        import sys, nnim_torch.cli
+        assert "torch" not in sys.modules
+        nnim_torch.run(nnim_torch.datasets.synthetic(300), device="cpu")
+        assert not {"faiss", "sklearn", "torch_geometric", "pandas"} & set(sys.modules)
+    """
+    subprocess.run([sys.executable, "-W", "error", "-c", script], check=True)

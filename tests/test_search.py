@@ -1,0 +1,57 @@
+import pytest
+import torch
+
+from nnim_torch import evaluate
+from nnim_torch.memory import Workspace
+from nnim_torch.neighbors import Neighbors, choose_search, faiss_search
+from nnim_torch.neighbors.ranking import smallest
+
+
+def weights_of(name, points, sizes, k):
+    """The search's answer as a dense (g, g) matrix."""
+    search = choose_search(name, *points.shape, k, points.device, Workspace(points.device), seed=0)
+    dense = points.new_zeros(len(points), len(points))
+    for found in search(points, sizes, torch.arange(len(points), device=points.device), k):
+        columns = found.points.repeat_interleave(len(found.queries) // len(found.points), 0)
+        dense[found.queries] = dense.new_zeros(len(columns), len(points)).scatter_add_(
+            1, columns, found.weights
+        )
+    return dense
+
+
+@pytest.mark.parametrize("ivf", [False, True])
+@pytest.mark.parametrize(("k", "p"), [(1, 20), (9, 1), (9, 20), (150, 20)])
+def test_every_search_finds_k_users_near_the_query(k, p, ivf, search, device, monkeypatch):
+    if ivf:
+        monkeypatch.setattr(faiss_search, "_MOST_FLAT", {"cpu": 100, "cuda": 100})
+    device = torch.empty(0, device=device).device
+    random = torch.Generator().manual_seed(k)
+    points = torch.randn(20, p, generator=random).repeat(150, 1) + 0.1 * torch.randn(
+        3000, p, generator=random
+    )
+    points, sizes = points.to(device), torch.randint(1, 4, (3000,), generator=random).to(device)
+    found, exact = (weights_of(name, points, sizes, k) for name in (search, "exact"))
+    assert (found <= sizes + 1e-4).all()
+    assert (found.diagonal() >= sizes.clamp(max=k)).all()
+    assert found.sum(1).mean() == pytest.approx(k, rel=0.01)
+    assert found.minimum(exact).sum() / exact.sum() > (0.6 if search == "approximate" else 0.95)
+
+
+def test_searches_agree_on_accuracy(network, search, device):
+    exact, other = (
+        evaluate(network, ["nnim", "nnim-sqrt"], search=s, device=device) for s in ("exact", search)
+    )
+    assert (exact.auc_macro - other.auc_macro).abs().max() < 1
+    assert other.auc_macro.min() > 58
+
+
+@pytest.mark.parametrize(("width", "k"), [(5, 5), (384, 13), (1001, 3), (4099, 1)])
+def test_smallest_is_topk(width, k):
+    values = torch.randperm(7 * width, generator=torch.Generator().manual_seed(0)).view(7, width)
+    assert torch.equal(smallest(values, k), values.topk(k, largest=False).indices)
+
+
+def test_self_is_added_and_missing_hits_are_masked():
+    values, sizes = torch.tensor([[0.0], [3.0], [100.0]]), torch.tensor([1, 2, 1])
+    found = Neighbors.with_self(torch.tensor([0]), torch.tensor([[1, -1, -1, -1]]), sizes, 4)
+    assert found.mean_of(values).item() == 2
