@@ -26,7 +26,7 @@ def pokec_like(users: int = POKEC_USERS) -> nnim_torch.Graph:
 
 
 def real_network(name: str, root: Path) -> tuple[nnim_torch.Graph, list[int]]:
-    """A network under ``root``, with the core in ``root/cores/NAME.txt`` or else the one that BGMC selects."""
+    """A network under ``root``, with the core in ``root/cores/NAME.txt``, or else BGMC's."""
     graph = nnim_torch.datasets.load(name, root, download=False)
     listed = root / "cores" / f"{name}.txt"
     core = listed.read_text().split() if listed.exists() else nnim_torch.select_core(graph)

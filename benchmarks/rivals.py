@@ -86,7 +86,7 @@ def recipe(
     max_iter: int = 100,
     watch: Callable[[np.ndarray, np.ndarray], None] = lambda state, found: None,
 ) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
-    """The periphery's rows, its scores, and the seconds of each stage. ``watch`` sees each round, off the clock."""
+    """The periphery, its scores, and each stage's seconds. ``watch`` sees each round, off the clock."""
     follows = graph._follows
     adjacency = sp.csr_array(
         (np.ones(graph.num_edges, np.float32), follows.columns.numpy(), follows.starts.numpy()),

@@ -145,25 +145,32 @@ def startup(given: argparse.Namespace) -> None:
 
 def reading(given: argparse.Namespace) -> None:
     import pyarrow as pa
+    import pyarrow.compute as pc
     import pyarrow.csv
 
-    names = ["follower", "followed"]
+    names, rows = ["follower", "followed"], []
+    edges = pokec_like(3 * given.users).edge_index.numpy()
+    edges = edges[:, np.random.default_rng(0).permutation(edges.shape[1])]
+    as_text = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.csv")
-        edges = pokec_like(3 * given.users).edge_index.numpy()
-        pyarrow.csv.write_csv(
-            pa.table(list(edges[:, np.random.default_rng(0).permutation(edges.shape[1])]), names), path
-        )
-        as_text = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
-        parsing, table = timed(pyarrow.csv.read_csv, path, convert_options=as_text)
-        numbering, _ = timed(pa.chunked_array([*table[0].chunks, *table[1].chunks]).dictionary_encode)
-        del table, _
-        seconds, graph = timed(nnim_torch.read_graph, path)
-    row = {"pyarrow parses, s": parsing, "pyarrow numbers the ids, s": numbering, "read_graph, s": seconds}
-    print_table(
-        f"A CSV of {graph.num_edges:,} shuffled edges",
-        [row | {"3 × parsing + numbering, s": 3 * parsing + numbering}],
-    )
+        for kind, prefix in {"numbers": "", "text": "user"}.items():
+            columns = [
+                pc.binary_join_element_wise(prefix, pa.array(end).cast(pa.string()), "") for end in edges
+            ]
+            pyarrow.csv.write_csv(
+                pa.table(columns, names), path, pyarrow.csv.WriteOptions(quoting_style="none")
+            )
+            parsing, table = timed(pyarrow.csv.read_csv, path, convert_options=as_text)
+            numbering = timed(pa.chunked_array([*table[0].chunks, *table[1].chunks]).dictionary_encode)[0]
+            del columns, table
+            pyarrows = {"pyarrow parses, s": parsing, "numbers the ids, s": numbering}
+            ours_ = {
+                "3 × parsing + numbering": 3 * parsing + numbering,
+                "read_graph, s": timed(nnim_torch.read_graph, path)[0],
+            }
+            rows.append({"ids": kind, **pyarrows, **ours_})
+    print_table(f"A CSV of {edges.shape[1]:,} shuffled edges", rows)
 
 
 def _print_against_first(title: str, rows: dict[str, dict]) -> None:

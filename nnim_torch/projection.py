@@ -37,7 +37,7 @@ class Projection:
 
 
 def fit_projection(labels: Tensor, keep: float | None) -> Projection:
-    """Fit to ``labels`` (|C|, d), keeping a share of the variance, a number of components, or all as it is."""
+    """Fit to ``labels`` (|C|, d), keeping a share of the variance, a number of components, or everything."""
     users, d = labels.shape
     centred = labels.double()
     mean = centred.mean(0)

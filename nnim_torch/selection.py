@@ -1,6 +1,7 @@
 """Choosing the core by Bucketed Greedy Maximum Coverage (BGMC)."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,8 @@ from .sparse import Pattern
 
 # Sums a tensor over all processes that hold a share of the followers.
 Total = Callable[[Tensor], Tensor]
+
+_BAR = 0.75  # lower means fewer passes over all edges, but more leaders in each step
 
 EXPONENT, GAMMA, MIN_DEGREE = 0.7, 2.0, 4
 
@@ -49,7 +52,13 @@ def select_core(
     """
     graph = as_graph(graph)
     rows, _ = bgmc(graph._follows, graph._known, size, exponent, gamma, min_degree)
-    return ids_of(rows, graph.node_ids)
+    if len(rows) == 0:
+        warnings.warn(
+            f"The core is empty: no candidate has a follower who follows {min_degree} accounts or more. "
+            "Lower min_degree, or check that the edges are not reversed.",
+            stacklevel=2,
+        )
+    return ids_of(rows, graph._node_ids)
 
 
 def ids_of(rows: Tensor, node_ids: Any) -> Array:
@@ -86,7 +95,10 @@ def bgmc(
 
     fame = total(follows.column_sums())
     candidates = ((fame > 0) & (known | ~known.any())).nonzero().squeeze(1)
-    candidates = candidates[(-fame[candidates]).argsort(stable=True)]
+    # Among equals, runs of 64 rows are taken in a scattered order. On a lattice, each account would
+    # otherwise have to wait for the one before it.
+    scattered = (candidates >> 6) * 40503 % 65536
+    candidates = candidates[(scattered - (fame[candidates] << 16)).argsort(stable=True)]
     uncovered = follows.row_sums() >= min_degree
     core = gains = candidates[:0]
     first, cut = 0, float(budget)
@@ -120,7 +132,7 @@ def _greedy(follows: Pattern, uncovered: Tensor, budget: int, total: Total) -> t
         gain = gains_of(edges[1])
         if (highest := int(gain.max())) == 0:
             break
-        bar = highest * 2 // 3 if highest < 256 else highest // 2
+        bar = int(highest * _BAR)
         users, accounts = (ends.long() for ends in _where(edges, (gain > bar).index_select(0, edges[1])))
         while (leading := gain > bar).any():
             rank = gain * width + tie_break

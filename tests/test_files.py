@@ -190,6 +190,8 @@ def test_layouts_of_labels(content, options, expected, read):
         (EDGES, "id,label\nbob,é\n".encode() + b"dan,\xe9\n", "--encoding"),
         (EDGES, "id,label\nBOB,a\n", "none of its 1 ids.*letter case"),
         (EDGES, "id,label\nbob,a\n1,45E+18;b\n".replace("1,45E+18;b", '"1,45E+18",b'), "line 3.*rounded"),
+        ("1,2\n#N/A,2\n", None, "line 2: '#N/A' is a spreadsheet's error"),
+        (EDGES, "id,a,b\nbob,1,0.5\ndan,1,\n", "line 3: '' in 'b' is a gap"),
         (EDGES, "id,p,q\nbob,red,tall\n", "any of 'p', 'q'.*--label-column"),
         (EDGES, "id,a,b\nbob,1,0\ndan,1,7\nann,0,1\n", "line 3: '7' in 'b' is not 0/1"),
         (EDGES, "id,a,b\nbob,1,0\ndan,1,\n", "line 3: '' in 'b' is a gap"),
@@ -208,6 +210,20 @@ def test_a_fault_is_named(edges, labels, message, read):
 def test_labelled_ids_that_the_edges_lack_are_counted(read):
     with pytest.warns(UserWarning, match=r"2 of 3 labelled ids.*1 of them differ.*'\.0'"):
         assert read("1,2\n3,2\n", "id,label\n2,a\n3.0,a\n9,b\n")[1] == {"2": {"a": 1}}
+
+
+def test_names_written_in_two_ways_are_kept_apart_with_a_warning(read):
+    with pytest.warns(UserWarning, match="2 ids differ from another only in a final"):
+        assert read("1,2\n3,2.0\n")[0] == {("1", "2"), ("3", "2.0")}
+    with pytest.warns(UserWarning, match="2 labels differ from another only in letter case"):
+        read(EDGES, "id,label\nbob,Jazz\ndan,jazz\n")
+
+
+def test_a_cover_sheet_is_passed_over(tmp_path):
+    with pd.ExcelWriter(tmp_path / "e.xlsx") as book:
+        pd.DataFrame({"Our export": ["of Monday"]}).to_excel(book, sheet_name="About", index=False)
+        pd.DataFrame({"source": [1], "target": [2]}).to_excel(book, sheet_name="Edges", index=False)
+    assert facts(read_graph(tmp_path / "e.xlsx"))[0] == {("1", "2")}
 
 
 def test_typed_ids_stay_exact_or_are_refused(tmp_path):

@@ -9,7 +9,9 @@ from nnim_torch.plus import validation
 @pytest.mark.parametrize(("users", "labels", "core"), [(700, 300, 50), (3000, 20, "auto"), (3000, 2, 70)])
 def test_it_is_level_with_the_best_rival_or_ahead(users, labels, core, device):
     shape = {"labels": labels, "communities": 6, "homophily": 0.85, "labels_per_user": min(labels / 2, 4)}
-    tables = [evaluate(datasets.synthetic(users, **shape, seed=s), core=core, device=device) for s in range(3)]
+    tables = [
+        evaluate(datasets.synthetic(users, **shape, seed=s), core=core, device=device) for s in range(3)
+    ]
     table = pd.concat(tables).groupby("method").mean(numeric_only=True)
     rivals = table.drop("nnim+")
     assert table.auc_macro["nnim+"] >= rivals.auc_macro.max()

@@ -21,7 +21,7 @@ def user_by_user(start, k, alpha, rounds):
         moved = []
         for u, own in enumerate(state):
             distances = ((state - own) ** 2).sum(1)
-            order = sorted(range(len(state)), key=lambda v: (first[v] != first[u], distances[v], first[v]))  # noqa: B023
+            order = sorted(range(len(state)), key=lambda v: (first[v] != first[u], distances[v], first[v]))
             moved.append((state[order[:k]].sum(0) + alpha * start[u]) / (k + alpha))
         state = np.array(moved)
     return state

@@ -11,7 +11,7 @@ def one_at_a_time(graph, candidates, budget, gamma, min_degree):
     for user, account in graph.edge_index.T.tolist():
         followers[account].add(user)
     uncovered = set(np.flatnonzero(np.bincount(graph.edge_index[0]) >= min_degree).tolist())
-    ranked = sorted(candidates, key=lambda account: -len(followers[account]))
+    ranked = sorted(candidates, key=lambda account: (-len(followers[account]), account // 64 * 40503 % 65536))
     core, first, cut = [], 0, budget
     while first < len(ranked):
         cut *= gamma
@@ -42,6 +42,13 @@ def test_bgmc_equals_choosing_one_at_a_time(seed):
 
 def test_the_default_budget():
     assert len(select_core([(user, (user + 1) % 1024) for user in range(1024)], min_degree=1)) == 128
+
+
+def test_a_thin_network():
+    star = [(user, 0) for user in range(1, 9)]
+    with pytest.warns(UserWarning, match="Lower min_degree"):
+        assert len(select_core(star)) == 0
+    assert coverage(star)["coverage"] == 100
 
 
 def test_the_curve_ends_at_the_cores_coverage(network):

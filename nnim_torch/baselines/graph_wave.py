@@ -23,7 +23,7 @@ _POWERS = 4  # of Taylor's series, whose error at that angle is 1e-7
 
 @baseline
 def graphwave(split: Split, seed: int, *, samples: int = 200, step: float = 0.1, heat: float = 1.0) -> Tensor:
-    """Donnat et al. (2018), on the normalised Laplacian. Its time is quadratic, so it refuses large graphs."""
+    """Donnat et al. (2018), on the normalised Laplacian. It is quadratic, and refuses large graphs."""
     n, m = len(split.core) + len(split.periphery), len(split.follows.columns)
     if n * (n + 2 * m) > _MOST_WORK:
         raise TooLargeError(
@@ -59,7 +59,7 @@ def wave_embedding(adjacency: Any, times: Array, heat: float) -> Array:
 
 
 def _characteristic(wavelets: Tensor, times: Array) -> Array:
-    """(columns, times): the mean of exp(i t ψ) down each column. Nearly all of ψ is tiny, and takes a series."""
+    """(columns, times): the mean of exp(i t ψ) down each column. Most of ψ is tiny, and takes a series."""
     n, columns = wavelets.shape
     column, row = (wavelets.T.abs() * times.max() > _SMALL_ANGLE).nonzero().T
     angles = wavelets[row, column, None] * torch.from_numpy(times).float()

@@ -57,7 +57,7 @@ def random_hk(
 def _mean_of_some(
     state: Tensor, own: Tensor, candidates: Tensor, near: Tensor, k: int, dice: Dice
 ) -> tuple[Tensor, Tensor]:
-    """The mean of each user and k - 1 of her ``candidates`` (b, j) that are ``near``; and if there were enough."""
+    """The mean of each user and k - 1 ``near`` ``candidates`` (b, j); and whether there were enough."""
     lots = (dice.uniform(*near.shape) + 1) * (near & (candidates != own[:, None]))
     lots, places = lots.topk(k - 1)
     members = torch.cat([own[:, None], candidates.gather(1, places)], 1)

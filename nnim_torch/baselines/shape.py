@@ -43,7 +43,8 @@ def baseline(method: Method) -> Callable[..., Result]:
         return Result._of(prediction, graph, split.core, split.periphery, name)
 
     shared = inspect.signature(call)
-    call.__signature__ = shared.replace(parameters=[*list(shared.parameters.values())[:-1], *own])  # type: ignore[attr-defined]
+    shown = [*list(shared.parameters.values())[:-1], *own]
+    call.__signature__ = shared.replace(parameters=shown)  # type: ignore[attr-defined]
     call.__name__ = call.__qualname__ = method.__name__
     call.__doc__, call.__module__ = method.__doc__, method.__module__
     return call

@@ -18,7 +18,7 @@ from .shape import baseline
 def node2vec(
     split: Split, seed: int, *, dimensions: int = 128, walks: int = 10, length: int = 80, window: int = 10
 ) -> Tensor:
-    """Grover and Leskovec (2016), with p = q = 1. Its threads race, so one seed gives slightly different runs."""
+    """Grover and Leskovec (2016), with p = q = 1. Its threads race, so runs with one seed differ a little."""
     try:
         import fastnode2vec
     except ImportError:

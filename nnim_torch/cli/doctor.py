@@ -29,9 +29,7 @@ def doctor() -> None:
 
     from ..neighbors.faiss_search import faiss_clash, faiss_packages, faiss_problem
 
-    show(
-        f"nnim-torch {__version__}, Python {platform.python_version()}, {platform.system()} {platform.machine()}"
-    )
+    show(f"nnim-torch {__version__}, Python {platform.python_version()}, {platform.platform()}")
     for name, version in {
         **{name: _version(name) for name in _PACKAGES},
         **(faiss_packages() or {"faiss": "not installed"}),
@@ -41,9 +39,8 @@ def doctor() -> None:
     for gpu in gpus:
         show(f"  {gpu:<17}{torch.cuda.get_device_name(gpu)}")
     if not gpus:
-        show(
-            f"  {'CUDA':<17}not available: torch {'sees no GPU' if torch.version.cuda else 'is built without it'}"
-        )
+        cause = "sees no GPU" if torch.version.cuda else "is built without it"
+        show(f"  {'CUDA':<17}not available: torch {cause}")
     if clash := faiss_clash():
         show(f"\nClash: {clash}")
 

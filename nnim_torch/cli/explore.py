@@ -107,12 +107,13 @@ def stats(**given: Any) -> None:
     arguments.check_outputs(given)
     graph = arguments.load_graph(given)
     shares = coverage(graph, arguments.load_core(given["core"], graph))
+    core_size = round(shares["core_share"] * graph.num_nodes / 100)
     lines = {
         "users": f"{graph.num_nodes:,}",
         "edges": f"{graph.num_edges:,}",
         "labels": f"{len(graph.label_names):,}",
         "labelled users": f"{int(graph._known.sum()):,}",
-        "core": f"{round(shares['core_share'] * graph.num_nodes / 100):,} ({shares['core_share']:.2f}% of the users)",
+        "core": f"{core_size:,} ({shares['core_share']:.2f}% of the users)",
         "coverage": f"{shares['coverage']:.2f}% of the users are in the core or follow it",
         "periphery to core": f"{shares['bipartite_edge_share']:.2f}% of the edges",
     }
@@ -154,8 +155,8 @@ def demo(**given: Any) -> None:
     has = graph._labels_of(result.periphery.cpu()).numpy() >= 0.5
     constant = result.scores[result.core].mean(0).expand(has.shape)
     for name, scores in {result.method: result.scores[result.periphery], "a constant": constant}.items():
-        scores = scores.numpy(force=True)
-        show(f"AUC of {name}: {auc(has, scores):.1f} micro, {macro_auc(has, scores):.1f} macro")
+        values = scores.numpy(force=True)
+        show(f"AUC of {name}: {auc(has, values):.1f} micro, {macro_auc(has, values):.1f} macro")
     show("\nA few followers' predicted interests:")
     show_top(result, 3, users=5)
     arguments.draw(given["plot"], "prevalence", result)

@@ -130,7 +130,7 @@ def _destination(output: str | None, rank: int, ranks: int) -> Path | None:
     # Whoever reads the folder reads all its Parquet files as one table.
     if strays := [file.name for file in path.glob("*.parquet") if file.name not in names]:
         raise ValueError(
-            f"{path}: it already holds {strays[0]}, which would mix with the new parts. Choose an empty folder."
+            f"{path}: it holds {strays[0]}, which would mix with the new parts. Choose an empty folder."
         )
     return path / names[rank]
 

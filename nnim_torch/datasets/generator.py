@@ -1,5 +1,7 @@
 """A generated follower network."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..device import CPU
@@ -57,7 +59,7 @@ def synthetic(
     draws = 1 + random.poisson(1.1 * (labels_per_user - 1), users)  # a tenth more, for the repeats
 
     followed, liked = [], []
-    for first, last in zip(bounds[:-1], bounds[1:], strict=True):
+    for first, last in pairwise(bounds):
         inside = random.random(degrees[first:last].sum()) < homophily
         accounts = np.empty(len(inside), dtype=np.int32)
         accounts[inside] = first + _draw(fame[first:last], int(inside.sum()), random)

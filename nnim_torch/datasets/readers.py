@@ -26,18 +26,18 @@ def facebook(edges: Path, features: Path, ego_features: Path, feature_names: Pat
 
 def facebook_pages(edges: Path, targets: Path) -> Graph:
     return Graph(
-        pd.read_csv(edges).to_numpy(), pd.read_csv(targets, index_col="id").page_type, directed=False
+        pd.read_csv(edges).to_numpy().T, pd.read_csv(targets, index_col="id").page_type, directed=False
     )
 
 
 def github(edges: Path, targets: Path) -> Graph:
     labels = pd.read_csv(targets, index_col="id")[["ml_target"]]
-    return Graph(pd.read_csv(edges).to_numpy(), labels, directed=False)
+    return Graph(pd.read_csv(edges).to_numpy().T, labels, directed=False)
 
 
 def deezer(edges: Path, genres: Path) -> Graph:
     liked = {int(user): names for user, names in json.loads(genres.read_bytes()).items()}
-    return Graph(pd.read_csv(edges).to_numpy(), liked, directed=False)
+    return Graph(pd.read_csv(edges).to_numpy().T, liked, directed=False)
 
 
 def blogcatalog(matrices: Path) -> Graph:
@@ -48,7 +48,9 @@ def blogcatalog(matrices: Path) -> Graph:
 
 
 def dblp_areas(edges: Path, areas: Path) -> Graph:
-    return Graph(np.loadtxt(edges, dtype=np.int64), np.loadtxt(areas, delimiter=","), directed=False)
+    return Graph(
+        np.loadtxt(edges, dtype=np.int64, ndmin=2).T, np.loadtxt(areas, delimiter=","), directed=False
+    )
 
 
 def pokec(relationships: Path, profiles: Path) -> Graph:

@@ -13,6 +13,7 @@ from torch import Tensor
 from ..device import resolve_device
 
 _PATIENCE = timedelta(minutes=10)  # with a rank that neither answers nor hangs up
+_SMALL_MESSAGE = 2 << 20
 
 
 class Ranks:
@@ -32,6 +33,11 @@ class Ranks:
 
     def total(self, tensor: Tensor) -> Tensor:
         """The sum of all ranks' tensors."""
+        if tensor.nbytes * self.size <= _SMALL_MESSAGE:  # one hop, where a ring takes several
+            copies = torch.stack([tensor] * self.size)
+            dist.all_to_all_single(everyones := torch.empty_like(copies), copies)
+            self.bytes_sent += tensor.nbytes * (self.size - 1)
+            return everyones.sum(0)
         summed = tensor.clone()
         dist.all_reduce(summed)
         self.bytes_sent += 2 * summed.nbytes * (self.size - 1) // self.size
@@ -73,7 +79,7 @@ class Ranks:
 
 @contextmanager
 def joined(device: str | torch.device) -> Iterator[Ranks]:
-    """The caller's process group, or else the one that ``torchrun`` describes, for the length of the block."""
+    """The caller's process group, or else the one that ``torchrun`` describes, until the block ends."""
     if not dist.is_initialized() and "RANK" not in os.environ:
         raise RuntimeError(
             "There is no process group. Launch with torchrun, call torch.distributed.init_process_group "

@@ -15,7 +15,7 @@ from ..progress import progress_bar
 from ..projection import Projection
 from .groups import fingerprints, group_equal
 
-_WATCHED_USERS = 20_000  # a larger periphery estimates its change on a fixed sample of this size
+_WATCHED_USERS = 10_000  # a larger periphery estimates its change on a fixed sample of this size
 
 
 class Round(TypedDict):
@@ -88,7 +88,7 @@ class Population:
         watchers = self.held(watchers)
         seen = watchers.nonzero().squeeze(1)
         change = before.new_zeros((), dtype=torch.float64)
-        for batch in self.workspace.batches(len(seen), 16 * len(projection.mean)):
+        for batch in self.workspace.batches(len(seen), 16 * len(projection.mean), at_least=1024):
             rows = seen[batch]
             steps = projection.expand(self.state[rows] - before[rows])
             change += (steps.abs_().mean(1).double() * watchers[rows]).sum()
@@ -126,15 +126,16 @@ class Population:
 def iterate(population: Population, projection: Projection, options: Options) -> list[Round]:
     """Do rounds until the change is at most ``tol``, or ``max_iter`` are done."""
     users = len(population.group_of)
-    # A sample cannot tell that nothing moves.
-    watched = Dice(options.seed, population.state.device).choose(
-        _WATCHED_USERS if options.tol else users, users
-    )
+    shuffled = Dice(options.seed, population.state.device).choose(users, among=users)
     history: list[Round] = []
     with progress_bar(options.progress, "NNIM", unit=" rounds") as bar:
         while len(history) < options.max_iter and not has_converged(history, options.tol):
             began = time.perf_counter()
-            change = population.change_since(population.advance(), projection, watched)
+            before = population.advance()
+            change = population.change_since(before, projection, shuffled[:_WATCHED_USERS])
+            if change == 0 and users > _WATCHED_USERS:  # a sample cannot tell that nothing moves
+                change = population.change_since(before, projection, shuffled)
+            del before
             population.merge()
             history.append(
                 Round(change=change, groups=len(population.sizes), seconds=time.perf_counter() - began)

@@ -69,7 +69,7 @@ def evaluate(
     import pandas as pd
 
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
-    for name in methods or [None]:
+    for name in methods or [""]:
         check_choice("methods", name, METHODS)
     options = Options(search=search, seed=seed, progress=False)
     graph, device = as_graph(graph, labels), resolve_device(device)

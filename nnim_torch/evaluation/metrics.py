@@ -11,7 +11,7 @@ _ROWS_AT_ONCE = 1 << 14
 
 
 def auc(has: Array, scores: Array) -> float:
-    """The chance in percent that a true entry outscores a false one, a tie counting half; NaN for one class."""
+    """The % chance that a true entry outscores a false one, ties counting half; NaN for one class."""
     positives = np.sort(scores[has])
     negatives = scores.size - len(positives)
     if len(positives) == 0 or negatives == 0:

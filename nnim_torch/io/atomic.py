@@ -27,7 +27,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def check_writable(path: Path, inputs: Iterable[Path]) -> None:
-    """Find out before the long work whether ``path`` can be written, and that it is none of the ``inputs``."""
+    """Make sure, before the long work, that ``path`` can be written and is none of the ``inputs``."""
     if path.exists():
         if any(other.exists() and path.samefile(other) for other in inputs):
             raise ValueError(

@@ -4,13 +4,14 @@ import ast
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
 from .rows import NUMBER
 
-_YES = "yes y true t x ✓ ✔ ja oui si sí wahr vrai".split()
-_NO = "no n false f - nein non falsch faux".split()
+_YES = ["yes", "y", "true", "t", "x", "✓", "✔", "ja", "oui", "si", "sí", "wahr", "vrai"]
+_NO = ["no", "n", "false", "f", "-", "nein", "non", "falsch", "faux"]
 _TRUTH = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
 _BLANKS = ("", "na", "n/a", "nan", "null", "#n/a")
 
@@ -27,8 +28,8 @@ def as_number(cell: str) -> float | None:
 
 def list_separator(cells: Iterable[str]) -> str | None:
     """The sign that parts the labels within these cells, if any does."""
-    text = "".join(cell for cell in cells if not _is_bracketed(cell))
-    return next((sign for sign in ";|,\n" if sign in text), None)
+    counts = Counter(sign for cell in cells if not _is_bracketed(cell) for sign in ";|,\n" if sign in cell)
+    return max(";|,\n", key=counts.__getitem__) if counts else None
 
 
 def as_names(cell: str, separator: str | None) -> list[str] | None:

@@ -12,13 +12,15 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from .rows import HEAD_ROWS, NUMBER, Table, first_table_row
+from .rows import HEAD_ROWS, NUMBER, SHEET_ERROR, Table, first_table_row
 from .text import LONGEST_LINE, Text
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}  # the first wins a tie
 _QUOTED = rb'"[^"]*(?:""[^"]*)*"'
 # A comment line. Matching quoted cells too steps over any line inside them.
-_COMMENT = re.compile(rb"(^[ \t]*(?:[#%]|```).*)|(?:^|(?<=[,;\t| ]))" + _QUOTED, re.MULTILINE)
+_COMMENT = re.compile(
+    rb"(^[ \t]*(?!%s)(?:[#%%]|```).*)|(?:^|(?<=[,;\t| ]))%s" % (SHEET_ERROR.encode(), _QUOTED), re.MULTILINE
+)
 _SEP_LINE = re.compile(rb'\A"?sep=(.)"?[,;\t]*$', re.MULTILINE | re.IGNORECASE)
 _SPACES = re.compile(rb"(" + _QUOTED + rb")|[ \t]+")
 
@@ -36,12 +38,12 @@ class Delimited(Table):
         start = b""
         for _, block in self._text.blocks():
             start += block
-            if _without_comments(start).count(b"\n") > 5 * HEAD_ROWS or len(start) > LONGEST_LINE:
+            if _without_comments(start)[0].count(b"\n") > 5 * HEAD_ROWS or len(start) > LONGEST_LINE:
                 break
         if start.count(b"\0") > len(start) // 100 + 4:
             raise ValueError(f"{path}: this is not text. Pass CSV, TSV, gzip, Parquet or xlsx.")
         stated = _SEP_LINE.match(start)
-        start = _without_comments(_SEP_LINE.sub(b"", start))
+        start, self._comments = _without_comments(_SEP_LINE.sub(b"", start))
         self.separator = separator or (stated[1].decode() if stated else _guess_separator(start))
 
         rows = list(islice(self._rows(start, 1), HEAD_ROWS))
@@ -62,7 +64,9 @@ class Delimited(Table):
     def description(self) -> str:  # type: ignore[override]
         packing = ", gzip" if self._text.gzipped else ""
         start = f", from line {self._first_line}" if self._first_line > 1 else ""
-        return f"{_SEPARATORS.get(self.separator, self.separator)}-separated, {self._text.encoding}{packing}{start}"
+        start += f", {self._comments:,} comment lines skipped" if self._comments else ""
+        sign = _SEPARATORS.get(self.separator, self.separator)
+        return f"{sign}-separated, {self._text.encoding}{packing}{start}"
 
     def _batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
         for line, block in self._blocks():
@@ -82,12 +86,15 @@ class Delimited(Table):
 
     def _blocks(self) -> Iterator[tuple[int, bytes]]:
         """The text from the table's first line on, with comment lines emptied."""
+        self._comments = 0
         for line, block in self._text.blocks():
             if line < self._first_line:
                 *title, block = block.split(b"\n", self._first_line - line)
                 line += len(title)
             if block:
-                yield line, _without_comments(block)
+                block, comments = _without_comments(block)
+                self._comments += comments
+                yield line, block
 
     def _parse_quickly(self, block: bytes, columns: Sequence[int]) -> list[Any] | None:
         """Arrow's reading of a regular block, or None for one that needs a look at each line."""
@@ -132,16 +139,18 @@ class Delimited(Table):
         """A row at the table's width. It may lack cells at its end, which then are empty, but not add any."""
         if any(cells[self._width :]):
             raise ValueError(
-                f"{self.path}, line {line}: {len(cells)} cells, where the table has {self._width}. Mend the row, "
-                "put quotes round a cell that holds the separator, or name the separator with --sep."
+                f"{self.path}, line {line}: {len(cells)} cells, where the table has {self._width}. "
+                "Mend the row, quote a cell that holds the separator, or name the separator with --sep."
             )
         return cells + [""] * (self._width - len(cells))
 
 
-def _without_comments(block: bytes) -> bytes:
+def _without_comments(block: bytes) -> tuple[bytes, int]:
+    """``block`` with its comment lines emptied, and how many they were."""
     if not any(sign in block for sign in (b"#", b"%", b"`")):
-        return block
-    return _COMMENT.sub(lambda found: b"" if found[1] else found[0], block)
+        return block, 0
+    comments = sum(bool(found[1]) for found in _COMMENT.finditer(block))
+    return _COMMENT.sub(lambda found: b"" if found[1] else found[0], block), comments
 
 
 def _single_spaced(block: bytes) -> bytes:
@@ -153,7 +162,7 @@ def _single_spaced(block: bytes) -> bytes:
 
 
 def _guess_separator(start: bytes) -> str:
-    """The sign that splits the most lines into the same number of cells; a space only if no other does well."""
+    """The sign that splits the most lines into the same number of cells; a space only as a last resort."""
     unquoted = re.sub(_QUOTED, b"q", start[:LONGEST_LINE])
     lines = [line.strip(b" ") for line in unquoted.split(b"\n") if line.strip()][:HEAD_ROWS]
 
@@ -164,6 +173,9 @@ def _guess_separator(start: bytes) -> str:
     best = max("\t;,|", key=agreement)
     spaced = sum(len(line.split()) > 1 for line in lines) / max(len(lines), 1)
     present = sum(best.encode() in line for line in lines) / max(len(lines), 1)
-    if best == "\t" and 0 < present < 1 and len({len(line.split()) for line in lines}) == 1:
+    numbers = all(
+        NUMBER.fullmatch(word) for line in lines[1:] for word in line.decode(errors="ignore").split()
+    )
+    if best == "\t" and 0 < present < 1 and numbers and len({len(line.split()) for line in lines}) == 1:
         return " "  # tabs and spaces, mixed
     return " " if spaced > present and present < 0.5 else best

@@ -1,8 +1,8 @@
 """Reading a file of who follows whom."""
 
 import logging
-import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,24 @@ import pyarrow.compute as pc
 from ..device import CPU
 from ..memory import require
 from .arrays import Array, examples
-from .ids import ID_WORDS, ROUNDED, ROUNDED_REASON, cleaned, in_order, names_an_id, rows_in, stands_out
+from .ids import (
+    ID_WORDS,
+    SPOILED,
+    cleaned,
+    fault_of,
+    in_order,
+    names_an_id,
+    rows_in,
+    stands_out,
+    warn_of_twins,
+)
 from .rows import NUMBER, Layout, Table, words_in
 from .tables import open_table
 
-_FOLLOWER = frozenset("source src from follower followers fan subscriber who".split())
+_FOLLOWER = frozenset(["source", "src", "from", "follower", "followers", "fan", "subscriber", "who"])
 _FOLLOWED = frozenset(
-    "target dst dest destination to followed followee following follows friend whom".split()
+    {"target", "dst", "dest", "destination", "to", "whom"}
+    | {"followed", "followee", "following", "follows", "friend"}
 )
 
 
@@ -65,15 +76,16 @@ def read_edges(path: Path, layout: Layout, share: Share) -> tuple[Array, Array, 
         raise ValueError(f"{table.path}: it has a header but no edges. Export it again.")
 
     # Ids are cleaned and checked once each, not once per edge.
-    codes, ids = _numbered(pa.chunked_array([*ends[0], *ends[1]], pa.string()))
+    with ThreadPoolExecutor(2) as threads:
+        codes, ids = zip(*threads.map(_numbered, ends), strict=True)
     del ends
-    ids = cleaned(ids)
-    node_ids = in_order(share.pool(ids))
+    ids = tuple(map(cleaned, ids))
+    node_ids = in_order(share.pool(pa.concat_arrays(ids)))
     if pc.any(_is_unusable(node_ids)).as_py():
         _refuse_broken_rows(table, columns)
         node_ids = node_ids.filter(pc.not_equal(node_ids, ""))
-    _warn_of_float_twins(table, node_ids)
-    followers, followed = np.split(rows_in(ids, node_ids)[codes], 2)
+    warn_of_twins(node_ids, "ids", path)
+    followers, followed = (rows_in(each, node_ids)[code] for each, code in zip(ids, codes, strict=True))
     if len(followers) and followers.min() < 0:  # empty rows
         followers, followed = followers[followers >= 0], followed[followers >= 0]
 
@@ -86,11 +98,32 @@ def read_edges(path: Path, layout: Layout, share: Share) -> tuple[Array, Array, 
     return followers, followed, node_ids
 
 
-def _numbered(ids: Any) -> tuple[Array, Any]:
+def _numbered(chunks: list[Any]) -> tuple[Array, Any]:
+    """A code for each id in some Arrow arrays, and the id that each code stands for."""
+    ids = pa.chunked_array(chunks, pa.string())
+    if (numbers := _as_small_numbers(ids)) is not None:
+        present = np.zeros(numbers.max(initial=0) + 1, dtype=bool)
+        present[numbers] = True
+        codes = present.cumsum(dtype=np.int32) - 1
+        return codes[numbers], pa.array(np.flatnonzero(present)).cast(pa.string())
     encoded = ids.dictionary_encode().chunks
-    if not encoded:
-        return np.empty(0, dtype=np.int32), pa.array([], pa.string())
     return np.concatenate([chunk.indices.to_numpy() for chunk in encoded]), encoded[-1].dictionary
+
+
+def _as_small_numbers(ids: Any) -> Array | None:
+    """The ids as integers, if that loses nothing and they can index a table, which beats hashing."""
+    numbers = np.empty(len(ids), dtype=np.int32)
+    done = 0
+    for chunk in filter(len, ids.chunks):
+        if not pc.all(pc.ascii_is_decimal(chunk)).as_py() or pc.max(pc.binary_length(chunk)).as_py() > 9:
+            return None
+        values = chunk.cast(pa.int32()).to_numpy()
+        has_leading_zeros = pc.sum(pc.starts_with(chunk, "0")).as_py() != pc.sum(pc.equal(chunk, "0")).as_py()
+        if has_leading_zeros or values.max() > 2 * len(ids):
+            return None
+        numbers[done : done + len(chunk)] = values
+        done += len(chunk)
+    return numbers
 
 
 def _choose_columns(table: Table, source: str | int | None, target: str | int | None) -> list[int]:
@@ -115,7 +148,7 @@ def _choose_columns(table: Table, source: str | int | None, target: str | int | 
     if len(free) < chosen.count(None) or (chosen[0] is not None and chosen[0] == chosen[1]):
         raise ValueError(
             f"{table.path}: edges need two columns, the follower and the followed, but the first row is "
-            f"{examples(table.head[0])}. Name the separator with --sep, or the columns with --source and --target."
+            f"{examples(table.head[0])}. Name the separator with --sep, or use --source and --target."
         )
     return [free.pop(0) if column is None else column for column in chosen]
 
@@ -149,11 +182,11 @@ def _starts_with_header(table: Table, columns: list[int]) -> bool:
 
 
 def _is_unusable(ids: Any) -> Any:
-    return pc.or_(pc.equal(ids, ""), pc.match_substring_regex(ids, ROUNDED))
+    return pc.or_(pc.equal(ids, ""), pc.match_substring_regex(ids, SPOILED))
 
 
 def _refuse_broken_rows(table: Table, columns: list[int]) -> None:
-    """Raise for the first row with a missing or rounded id. A row that is empty throughout is no fault."""
+    """Raise for the first row with a missing or spoiled id. A row that is empty throughout is no fault."""
     for first, batch in table.batches(range(len(table.head[0]))):
         batch = [cleaned(column) for column in batch]
         unusable = pc.or_(*(_is_unusable(batch[column]) for column in columns))
@@ -163,16 +196,4 @@ def _refuse_broken_rows(table: Table, columns: list[int]) -> None:
             if "" in ids:
                 lacking = table.name_of(columns[ids.index("")])
                 raise table.error(first + row, f"there is no id in {lacking!r}. Mend or delete that row.")
-            raise table.error(first + row, f"one of the ids {examples(ids)} {ROUNDED_REASON}")
-
-
-def _warn_of_float_twins(table: Table, node_ids: Any) -> None:
-    pointed = node_ids.filter(pc.ends_with(node_ids, ".0"))
-    if len(pointed) and len(
-        twins := pointed.filter(pc.is_in(pc.utf8_slice_codeunits(pointed, 0, -2), node_ids))
-    ):
-        warnings.warn(
-            f"{table.path}: {len(twins):,} ids also appear without their final '.0', and count as other users: "
-            f"{examples(twins[:4].to_pylist())}. Export the ids as text.",
-            stacklevel=4,
-        )
+            raise table.error(first + row, str(fault_of(ids[0]) or fault_of(ids[1])))

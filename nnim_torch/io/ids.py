@@ -1,21 +1,32 @@
 """Users' ids, which are text: cleaning, ordering and matching them."""
 
 import re
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .arrays import Array, examples
-from .rows import words_in
+from .rows import SHEET_ERROR, words_in
 
-ROUNDED = r"^\d([.,]\d+)?[eE]\+\d+$"
-ROUNDED_REASON = "was rounded by a spreadsheet, so its last digits are lost. Export it again with the ids formatted as text."
+SPOILED = rf"^(?:\d(?:[.,]\d+)?[eE]\+\d+|{SHEET_ERROR})$"
 ID_WORDS = frozenset(
-    "id ids uid user users userid username node nodes nodeid vertex account handle screen name login member "
-    "profile person influencer".split()
+    {"id", "ids", "uid", "user", "users", "userid", "username", "node", "nodes", "nodeid", "vertex"}
+    | {"account", "handle", "screen", "name", "login", "member", "profile", "person", "influencer"}
 )
+
+
+def fault_of(user: str) -> str | None:
+    """Why ``user`` cannot be an id, with the cure; None if it can."""
+    if not re.search(SPOILED, user):
+        return None
+    if user.startswith("#"):
+        return f"{user!r} is a spreadsheet's error, not an id. Mend or delete that row."
+    return f"the id {user!r} was rounded by a spreadsheet. Export it again, with the ids formatted as text."
 
 
 def cleaned(text: Any) -> Any:
@@ -24,7 +35,7 @@ def cleaned(text: Any) -> Any:
 
 
 def in_order(ids: Any) -> Any:
-    """The distinct ``ids``, sorted: by value if all are digits. The order of a file's rows so plays no part."""
+    """The distinct ``ids``, sorted: by value if all are digits. A file's order so plays no part."""
     ids = pc.unique(ids)
     keys = {"length": pc.binary_length(ids)} if pc.all(pc.ascii_is_decimal(ids)).as_py() else {}
     table = pa.table({**keys, "id": ids})
@@ -54,16 +65,33 @@ def stands_out(first: str, others: Sequence[str]) -> bool:
     )
 
 
+_LOOSENINGS = {
+    "letter case": pc.utf8_lower,
+    "a final '.0'": lambda ids: pc.replace_substring_regex(ids, r"[.,]0+$", ""),
+}
+
+
 def near_miss_hint(strangers: Any, node_ids: Any) -> str:
-    """A sentence on ids that would match but for their case or a final ``.0``; or nothing."""
-    loosenings = {
-        "letter case": pc.utf8_lower,
-        "a final '.0'": lambda ids: pc.replace_substring_regex(ids, r"[.,]0+$", ""),
-        "leading zeros": lambda ids: pc.utf8_ltrim(ids, "0"),
-    }
-    for difference, loosen in loosenings.items():
+    """A sentence on ids that would match but for their case, a final ``.0`` or leading zeros; or nothing."""
+    for difference, loosen in {**_LOOSENINGS, "leading zeros": lambda ids: pc.utf8_ltrim(ids, "0")}.items():
         near = strangers.filter(pc.is_in(loosen(strangers), value_set=loosen(node_ids)))
         if len(near):
             shown = examples(near[:4].to_pylist())
             return f" {len(near):,} of them differ from an id there only in {difference}: {shown}."
     return ""
+
+
+def warn_of_twins(names: Any, kind: str, path: Path) -> None:
+    """Warn of distinct ``names`` that look like one name written in two ways."""
+    for difference, loosen in _LOOSENINGS.items():
+        loose = loosen(names)
+        changed = pc.not_equal(loose, names)
+        if not pc.any(changed).as_py():
+            continue
+        codes = loose.dictionary_encode().indices.to_numpy()
+        if len(twins := names.filter(np.bincount(codes)[codes] > 1)):
+            warnings.warn(
+                f"{path}: {len(twins):,} {kind} differ from another only in {difference}, and are kept "
+                f"apart: {examples(twins[:4].to_pylist())}. Write them alike if they are the same.",
+                stacklevel=5,
+            )

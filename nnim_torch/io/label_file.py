@@ -14,7 +14,7 @@ import pyarrow as pa
 from ..device import CPU
 from ..memory import require
 from .arrays import examples
-from .ids import ROUNDED, ROUNDED_REASON, cleaned, near_miss_hint, rows_in
+from .ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_twins
 from .label_sheet import read_sheet
 from .labels import Labels, from_lists
 from .rows import Layout
@@ -42,6 +42,7 @@ def read_labels(path: Path, node_ids: Any, layout: Layout) -> Labels:
             f"{path}: {len(labels.names):,} different labels are past the limit of {MOST_LABELS:,}. "
             "Is that a column of free text? Name the labels' column with --label-column."
         )
+    warn_of_twins(pa.array(labels.names), "labels", path)
     rows = rows_in(ids, node_ids)
     present = np.flatnonzero(rows >= 0)
     _report_strangers(path, ids.filter(labels.known & (rows < 0)), int(labels.known.sum()), node_ids)
@@ -60,10 +61,12 @@ def _report_strangers(path: Path, strangers: Any, labelled: int, node_ids: Any) 
     if len(strangers) == labelled:
         raise ValueError(
             f"{path}: none of its {labelled:,} ids ({shown}) is in the edges, which have "
-            f"{examples(node_ids[:4].to_pylist())}.{hint} Write the ids alike, or name their column with --id-column."
+            f"{examples(node_ids[:4].to_pylist())}.{hint} "
+            "Write the ids alike, or name their column with --id-column."
         )
     warnings.warn(
-        f"{path}: {len(strangers):,} of {labelled:,} labelled ids are not in the edges, and are left out: {shown}.{hint}",
+        f"{path}: {len(strangers):,} of {labelled:,} labelled ids are not in the edges, "
+        f"and are left out: {shown}.{hint}",
         stacklevel=4,
     )
 
@@ -94,8 +97,8 @@ def _read_json(path: Path, encoding: str | None) -> tuple[Any, Labels, str]:
         cleaned(pa.array([key for key, _ in entries], pa.string())).to_pylist(), entries, strict=True
     ):
         names = entry if isinstance(entry, list) else [entry]
-        if re.search(ROUNDED, user):
-            raise ValueError(f"{path}: the id {user!r} {ROUNDED_REASON}")
+        if fault := fault_of(user):
+            raise ValueError(f"{path}: {fault}")
         if not all(name is None or isinstance(name, str) for name in names):
             raise ValueError(f"{path}: the entry of {user!r} is not a list of labels. {shape}")
         if entry is not None:

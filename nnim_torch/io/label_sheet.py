@@ -12,13 +12,13 @@ import scipy.sparse as sp
 
 from .arrays import Array, examples
 from .cells import as_names, as_number, list_separator
-from .ids import ROUNDED, ROUNDED_REASON, cleaned, names_an_id, rows_in, stands_out
+from .ids import cleaned, fault_of, names_an_id, rows_in, stands_out
 from .labels import Labels, from_lists
 from .rows import Table, words_in
 
 _LABEL_WORDS = frozenset(
-    "label labels interest interests class classes category categories tag tags topic topics genre genres "
-    "hobby hobbies".split()
+    {"label", "labels", "interest", "interests", "class", "classes", "category", "categories"}
+    | {"tag", "tags", "topic", "topics", "genre", "genres", "hobby", "hobbies"}
 )
 
 
@@ -84,11 +84,8 @@ def read_sheet(
     columns = [_Column.of(table.name_of(number), column.take(filled)) for number, column in enumerate(text)]
     users = columns[key]
     for code, user in enumerate(users.cells):
-        if not user or re.search(ROUNDED, user):
-            problem = (
-                f"the id {user!r} {ROUNDED_REASON}" if user else "there is no id. Mend or delete that row."
-            )
-            raise table.error(lines[np.argmax(users.codes == code)], problem)
+        if fault := fault_of(user) if user else "there is no id. Mend or delete that row.":
+            raise table.error(lines[np.argmax(users.codes == code)], fault)
 
     others = [
         column
@@ -161,9 +158,9 @@ def _label_columns(table: Table, others: list[_Column]) -> list[_Column]:
         return scores
     if len(text := [column for column in text if not names_an_id(column.name)] or text) == 1:
         return text
+    names = examples([column.name for column in others], 12) or "no column"
     raise ValueError(
-        f"{table.path}: the labels could be in any of {examples([column.name for column in others], 12) or 'no column'}. "
-        "Name their column with --label-column."
+        f"{table.path}: the labels could be in any of {names}. Name their column with --label-column."
     )
 
 
@@ -213,9 +210,9 @@ def _from_scores(table: Table, lines: Array, users: _Column, columns: list[_Colu
                 numbers < 0
             )
             | (numbers > 1),
-            # Where a column only ticks the yeses, a blank is a no. Where it spells out the noes, a blank is a gap.
+            # A blank is a no where a column only ticks the yeses, and a gap anywhere else.
             "is a gap in a filled row. Put 0 for no, or empty the whole row": np.isnan(numbers)
-            & (numbers == 0).any(),
+            & (numbers < 1).any(),
             "contradicts an earlier row of this user. Keep one row": values
             != values[spokes_row[users.codes]],
         }

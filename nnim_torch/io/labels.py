@@ -101,7 +101,7 @@ def from_matrix(matrix: Array, names: Sequence[Any], row_names: Sequence[Any]) -
         missing = np.isnan(block)
         unknown = missing.all(axis=1)
         _refuse_partly_missing(
-            [row_names[first + row] for row in np.flatnonzero(missing.any(axis=1) & ~unknown)]
+            [row_names[first + row] for row in np.flatnonzero(missing.any(axis=1) & ~unknown).tolist()]
         )
         block[unknown] = 0
         known[first : first + step] = ~unknown

@@ -28,7 +28,7 @@ def format_of(path: Path) -> str:
 
 
 def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
-    """Arrow tables with each user's id, her role, and a score per label or her ``top`` labels. At least one."""
+    """Arrow tables with each user's id, her role, and every score or her ``top`` labels. At least one."""
     n, d = result.scores.shape
     roles = np.zeros(n, dtype=np.int8)
     roles[result.periphery.numpy(force=True)], roles[result.core.numpy(force=True)] = 1, 2

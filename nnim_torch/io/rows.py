@@ -10,6 +10,7 @@ from typing import Any
 from .arrays import examples
 
 HEAD_ROWS = 200
+SHEET_ERROR = r"#(?:N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)"
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 

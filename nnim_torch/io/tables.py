@@ -79,7 +79,7 @@ def _as_text(column: Any) -> Any:
 
 
 class Workbook(Table):
-    """The first sheet that has any cells."""
+    """An .xlsx file."""
 
     unit = "row"
 
@@ -93,11 +93,7 @@ class Workbook(Table):
             require(4 * size, CPU, f"{path}: the unpacked workbook", "Save it as CSV.")
             with path.open("rb") as file:
                 sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-                read = (
-                    (sheet, _filled_rows(sheet))
-                    for sheet in sorted(sheets, key=lambda s: s.sheet_state != "visible")
-                )
-                sheet, rows = next(((sheet, rows) for sheet, rows in read if rows), (sheets[0], []))
+                sheet, rows = _first_table(sheets)
         except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, IndexError) as error:
             raise ValueError(
                 f"{path}: not a readable .xlsx workbook ({error}). Unzip it, or save it again."
@@ -114,6 +110,15 @@ class Workbook(Table):
 
     def _line_of(self, row: int) -> int:
         return self._lines[row]
+
+
+def _first_table(sheets: list[Any]) -> tuple[Any, list[tuple[int, list[str]]]]:
+    """The first visible sheet that is more than a cover page, with its rows; or else the very first."""
+    for sheet in sheets:
+        rows = _filled_rows(sheet) if sheet.sheet_state == "visible" else []
+        if any(sum(map(bool, cells)) > 1 and not cells[0].endswith(":") for _, cells in rows):
+            return sheet, rows
+    return sheets[0], _filled_rows(sheets[0])
 
 
 def _filled_rows(sheet: Any) -> list[tuple[int, list[str]]]:

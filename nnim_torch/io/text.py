@@ -39,7 +39,7 @@ class Text:
         self.encoding = self._stated or "utf-8"
 
     def blocks(self) -> Iterator[tuple[int, bytes]]:
-        """Runs of whole lines, each with the number of its first line. Quoted line breaks are kept together."""
+        """Runs of whole lines, each with the number of its first line. A quoted cell is never cut."""
         line, rest = 1, b""
         for piece in self._utf8_pieces():
             text = rest + piece
@@ -71,9 +71,8 @@ class Text:
             start = end + 1
 
     def _utf8_pieces(self) -> Iterator[bytes]:
-        opened: BufferedIOBase = gzip.open(self.path) if self.gzipped else self.path.open("rb")  # noqa: SIM115
         try:
-            with opened as file:
+            with gzip.open(self.path) if self.gzipped else self.path.open("rb") as file:
                 piece = _read(file, _SNIFFED)
                 marked = _marked_encoding(piece)
                 self.encoding = marked or self._stated or self.encoding
@@ -148,7 +147,7 @@ def _refuse_unless_western(piece: bytes) -> None:
 
 
 def _last_row_end(text: bytes) -> int:
-    """Just past the last line end that is outside quotes; past the very last if a stray quote hides them all."""
+    """Just past the last line end outside quotes; or the very last if a stray quote hides them all."""
     end = last = text.rfind(b"\n") + 1
     quotes = text.count(b'"', 0, end) if b'"' in text else 0
     for _ in range(1000):

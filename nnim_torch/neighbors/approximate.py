@@ -20,11 +20,12 @@ from .ranking import smallest
 _BLOCK = 128
 _MARGIN = 128
 _FEW_DIMENSIONS = 8
-_POINTS_PER_RAY = 512
+_POINTS_PER_RAY = 768
 _MOST_RAYS = 768  # a cap keeps the routing linear in the number of points
+_RAY_BITS = 1023
 _SAMPLE_PER_RAY = 32
-_FITTING_STEPS = 3
-_ROUTING_DIMENSIONS = 64
+_FITTING_STEPS = 2
+_ROUTING_DIMENSIONS = 48
 _MANY_NEIGHBORS = 64  # from here on, finding a radius beats ranking
 _BISECTIONS = 10
 
@@ -54,7 +55,7 @@ class ApproximateSearch:
         size, margin, width, p = blocks.size, blocks.margin, blocks.width, points.shape[1]
         count = (len(stretch) - 2 * margin) // size
         bytes_each = 4 * size * (width * (1 if k < _MANY_NEIGHBORS else 3) + 3 * p)
-        # The last block may run on into the first. It goes ahead, alone, so that the first one's answers stand.
+        # The last block may run on into the first. It goes ahead, so that the first one's answers stand.
         for batch in (slice(count - 1, count), *self.workspace.batches(count - 1, bytes_each, at_least=2)):
             numbers = stretch[batch.start * size : batch.stop * size + 2 * margin]
             windows = numbers.unfold(0, width, size)  # (blocks, width)
@@ -73,7 +74,7 @@ class ApproximateSearch:
 
 @dataclass(frozen=True)
 class Blocks:
-    """The line, closed into a ring, as ``count`` runs of ``size`` places that see ``margin`` more each way."""
+    """The line, closed into a ring, as ``count`` runs of ``size`` places that see a ``margin`` each way."""
 
     count: int
     size: int
@@ -130,12 +131,16 @@ class Rays:
         return (ray << 33) + torch.where(ray % 2 == 0, -outward, outward)
 
     def _nearest(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        numbers = torch.arange(len(self._directions), dtype=torch.int32, device=points.device)
         ray = torch.empty(len(points), dtype=torch.int64, device=points.device)
         reach = points.new_empty(len(points))
-        for batch in self._workspace.batches(len(points), 4 * (len(self._directions) + len(self._centre))):
+        for batch in self._workspace.batches(len(points), 12 * (len(numbers) + len(self._centre))):
             rows = points[batch]
             offsets = rows.gather(1, self._dimensions.expand(len(rows), -1)).sub_(self._centre)
-            torch.max(offsets @ self._directions.T, 1, out=(reach[batch], ray[batch]))
+            # The ray's number rides in the lowest bits, since amax is several times faster than argmax.
+            keys = (offsets @ self._directions.T).view(torch.int32)
+            ray[batch] = keys.bitwise_and_(~_RAY_BITS).bitwise_or_(numbers).amax(1) & _RAY_BITS
+            reach[batch] = offsets.mul_(self._directions.index_select(0, ray[batch])).sum(1)
         return ray, reach
 
 

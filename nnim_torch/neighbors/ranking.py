@@ -15,7 +15,8 @@ def smallest(values: Tensor, k: int) -> Tensor:
     rows, width = values.shape
     depth = 1 << round(math.log2(width / k) / 2)
     if depth < 4:
-        return values.topk(k, largest=False).indices
+        columns: Tensor = values.topk(k, largest=False).indices
+        return columns
     piles = width // depth
     minima = values[:, : depth * piles].unflatten(1, (depth, piles)).amin(1)
     opened = minima.topk(k, largest=False, sorted=False).indices

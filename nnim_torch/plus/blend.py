@@ -25,7 +25,8 @@ class Blend:
 
     def __call__(self, signals: Tensor, prior: Tensor) -> Tensor:
         """(users, d) probabilities from ``signals`` (signals, users, d)."""
-        return torch.tensordot(self.weights, signals, 1).add_(prior.logit() + self.bias).sigmoid_()
+        logits = (self.weights @ signals.flatten(1)).view(signals.shape[1:])
+        return logits.add_(prior.logit() + self.bias).sigmoid_()
 
     def trusted(self, trust: float, typical: Tensor, prior: Tensor) -> "Blend":
         """Scaled down to ``trust``, but no further than it takes to be harmless to the ``typical`` users."""
@@ -35,7 +36,7 @@ class Blend:
 
 
 def common_scale(typical: Tensor, prior: Tensor) -> Tensor:
-    """(signals,): factors that give each of the ``typical`` users' signals one spread, their geometric mean."""
+    """(signals,): factors that give the ``typical`` users' signals one spread, their geometric mean."""
     variances = prior * (1 - prior)
     spreads = (typical.square().mean(1) @ variances / variances.sum()).sqrt()
     alive = spreads > 1e-5
@@ -67,7 +68,7 @@ def fit_blend(signals: Tensor, priors: Tensor, truth: Tensor, scale: Tensor, row
 
 
 def _bounded_step(hessian: Tensor, gradient: Tensor, weights: Tensor) -> Tensor:
-    """Newton's step, with all weights but the last, the bias, kept positive. Seven numbers: done on the host."""
+    """Newton's step, with all weights but the last, the bias, kept positive. It is done on the host."""
     from scipy.optimize import lsq_linear
 
     root = torch.linalg.cholesky(hessian.double().cpu())

@@ -18,7 +18,7 @@ SIGNALS = ("direct", "two steps", "three steps", "far", "spectral", "shared")
 _TYPICAL_USERS = 2_000
 _UNSEEN_MASS = 0.05  # of a core user, given to each label that is not seen twice
 _LEAST_RARITY = 10  # a core that shows fewer labels than this says little about unseen ones
-_DIFFUSION_WORK = 8e8  # contacts × columns in one step; past this, only the leading components diffuse
+_DIFFUSION_WORK = 6e8  # contacts × columns in one step; past this, only the leading components diffuse
 _FAR_STEPS = 8
 _DOUBT = 0.3  # of the typical user's evidence, on the side of the prior
 _RIDGE = 100.0  # users
@@ -50,7 +50,7 @@ class Setting:
 
 
 class Signals:
-    """The signals learned from the ``labels`` (|C|, d) of the core users for whom ``trains`` (|C|,) is true."""
+    """The signals learned from those ``labels`` (|C|, d) for which ``trains`` (|C|,) is true."""
 
     def __init__(self, setting: Setting, labels: Tensor, trains: Tensor) -> None:
         self._setting = setting
@@ -60,7 +60,8 @@ class Signals:
         self._tilt = _FLATTENING * (self.prior - self.prior.mean())
         self._votes = _with_mass(labels - self.prior, trains)
 
-        room = max(16, int(_DIFFUSION_WORK / (len(setting.contacts.columns) + 8 * setting.contacts.height)))
+        work = len(setting.contacts.columns) + 8 * setting.contacts.height
+        room = 16 * max(1, int(_DIFFUSION_WORK / work / 16)) - 1  # with the mass, whole cache lines
         axes = fit_projection(seen, room).components
         self._axes = torch.ones_like(seen[:1]) if axes is None else axes  # (r, d)
         variances = (seen @ self._axes.T).var(0, correction=0)
@@ -76,7 +77,7 @@ class Signals:
         self.typical = self._in_logits(deviations)
 
     def __call__(self, contacts: Pattern) -> Tensor:
-        """(signals, users, d) for the users with these ``contacts``, in logits, and 0 for the typical user."""
+        """(signals, users, d) for users with these ``contacts``, in logits, and 0 for the typical user."""
         return self._in_logits(self._deviations(contacts))
 
     def _in_logits(self, deviations: Tensor) -> Tensor:
@@ -100,12 +101,12 @@ class Signals:
 
 
 def _with_unseen(labels: Tensor) -> Tensor:
-    """Good and Turing's idea: labels that the core hardly has are likeliest near users with other rare ones."""
+    """Good and Turing's idea: labels that the core hardly has are likeliest near other rare ones."""
     counts = labels.sum(0)
     rarity = (labels / counts.clamp(min=1)).sum(1, keepdim=True)
-    return (labels + _UNSEEN_MASS * rarity / rarity.sum().clamp(min=_LEAST_RARITY) * (counts < 2) * (1 - labels)).clamp_(
-        max=1
-    )
+    return (
+        labels + _UNSEEN_MASS * rarity / rarity.sum().clamp(min=_LEAST_RARITY) * (counts < 2) * (1 - labels)
+    ).clamp_(max=1)
 
 
 def _with_mass(values: Tensor, trains: Tensor) -> Tensor:
@@ -136,7 +137,8 @@ def _ridge(setting: Setting, labels: Tensor, trains: Tensor) -> Tensor:
     x -= x.sum(0) / max(len(x), 1)
     gram = x.T @ x
     gram.diagonal().add_(_RIDGE / stand_ins.weight * gram.diagonal().mean() / max(len(x), 1) + 1e-6)
-    return torch.linalg.solve(gram, x.T @ y)
+    slopes: Tensor = torch.linalg.solve(gram, x.T @ y)
+    return slopes
 
 
 def _asinh(x: Tensor) -> Tensor:

@@ -19,15 +19,26 @@ def spectral_coordinates(contacts: Pattern, dice: Dice) -> Tensor:
     degree = contacts.row_sums().float()
     scale = (degree + degree.sum() / degree.count_nonzero()).rsqrt()[:, None]
 
-    def walk(vectors: Tensor) -> Tensor:
-        return contacts.times(vectors * scale).mul_(scale)
+    basis = (
+        dice.uniform(contacts.height, min(_COORDINATES, contacts.height))
+        .sub_(0.5)
+        .mul_((degree > 0)[:, None])
+    )
+    spare = torch.empty_like(basis)
+    # The product is bound by memory, and the iteration corrects what half the bits lose.
+    halved = torch.empty_like(basis, dtype=torch.bfloat16)
 
-    basis = (dice.uniform(contacts.height, min(_COORDINATES, contacts.height)) - 0.5) * (degree > 0)[:, None]
+    def walked(vectors: Tensor) -> Tensor:
+        """S × ``vectors``, in ``spare``."""
+        halved.copy_(torch.mul(vectors, scale, out=spare))
+        return spare.copy_(contacts.times(halved)).mul_(scale)
+
     for _ in range(_POWER_STEPS):
         # (S + I)² has no negative eigenvalue, so it favours communities over two-sidedness.
-        basis = walk(basis).add_(basis)
-        basis = walk(basis).add_(basis)
+        basis += walked(basis)
+        basis += walked(basis)
         lengths, axes = torch.linalg.eigh((basis.T @ basis).double())
-        basis = basis @ (axes * lengths.clamp(min=1e-6 * lengths[-1]).rsqrt()).float()
-    values, axes = torch.linalg.eigh((basis.T @ walk(basis)).double())
+        whitening = axes * lengths.clamp(min=1e-6 * lengths[-1]).rsqrt()
+        basis, spare = torch.mm(basis, whitening.float(), out=spare), basis
+    values, axes = torch.linalg.eigh((basis.T @ walked(basis)).double())
     return normalize(basis @ (axes * values.clamp(min=0)).float())

@@ -41,8 +41,8 @@ def validate(
     scale = common_scale(final.typical, final.prior)
     held_out = len(stand_ins.member.unique())
     if held_out < _LEAST_CORE:
-        note = f"too few core users to validate on ({held_out}, of {_LEAST_CORE} needed), so fixed weights were used"
-        return fixed_blend(scale).trusted(0, final.typical, final.prior), 0, _report(0, *[math.nan] * 4, note)
+        note = f"too few core users to validate on ({held_out} of {_LEAST_CORE}), so it used fixed weights"
+        return fixed_blend(scale).trusted(0, final.typical, final.prior), 0, _report(0, (math.nan,) * 4, note)
 
     fold_of = dice.choose(len(labels), len(labels)) % _FOLDS
     folds = [_fold(setting, labels, fold_of != fold) for fold in range(_FOLDS)]
@@ -81,9 +81,9 @@ def validate(
     figures = auc(has, ours), macro_auc(has, ours), auc(has, constant), macro_auc(has, constant)
     note = (
         "held-out core AUC {:.1f} micro, {:.1f} macro; the constant's {:.1f} and {:.1f}. "
-        "The core differs from the periphery, so this shows whether there is signal, not how accurate the rest is."
+        "The core differs from the periphery, so this shows whether there is signal, not the accuracy."
     )
-    return blend, rounds, _report(held_out, *figures, note.format(*figures))
+    return blend, rounds, _report(held_out, figures, note.format(*figures))
 
 
 def _fold(setting: Setting, labels: Tensor, trains: Tensor) -> _Fold:
@@ -105,9 +105,8 @@ def _z_score(gains: Tensor, member: Tensor) -> float:
     return float(by_user.sum() / by_user.norm().clamp(min=1e-20))
 
 
-def _report(
-    held_out: int, micro: float, macro: float, flat_micro: float, flat_macro: float, note: str
-) -> Validation:
+def _report(held_out: int, figures: tuple[float, ...], note: str) -> Validation:
+    micro, macro, flat_micro, flat_macro = figures
     return Validation(
         held_out=held_out,
         auc_micro=micro,
