@@ -46,7 +46,7 @@ def annoy_finder(device: str) -> Finder:
 def faiss_finder(kind: str, device: str, queries: int | None = None) -> Finder:
     """``flat``; ``ivf``, trained once, with balanced lists; or ``hnsw``, which has no GPU version.
 
-    The settings are the fastest that we found with about the recipe's recall.
+    The settings are light ones that still reach the recipe's recall.
     """
     import faiss
 

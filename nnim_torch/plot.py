@@ -96,7 +96,7 @@ def opinions(graph: Any, label: Any = None, *, rounds: int = 6, users: int = 300
     if label is not None and label not in names:
         raise ValueError(f"label: {label!r} is not one of the labels. Pass one of label_names.")
     column = int(paths[0].mean(0).argmax()) if label is None else names.index(label)
-    figure, axes = _canvas("Opinions drawing together", "round", f"score for {_literal(names[column])}")
+    figure, axes = _canvas("Opinions drawing together", "round", f"score for label {_literal(names[column])}")
     axes.plot(paths[:, :, column], color=_BLUE, alpha=0.3, linewidth=0.8)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure

@@ -192,6 +192,7 @@ def test_layouts_of_labels(content, options, expected, read):
         (EDGES, "id,label\nbob,a\n1,45E+18;b\n".replace("1,45E+18;b", '"1,45E+18",b'), "line 3.*rounded"),
         ("1,2\n#N/A,2\n", None, "line 2: '#N/A' is a spreadsheet's error"),
         (EDGES, "id,a,b\nbob,1,0.5\ndan,1,\n", "line 3: '' in 'b' is a gap"),
+        (EDGES, "id,likes,verified\nbob,a,yes\ndan,a,no\n", "any of 'likes', 'verified'"),
         (EDGES, "id,p,q\nbob,red,tall\n", "any of 'p', 'q'.*--label-column"),
         (EDGES, "id,a,b\nbob,1,0\ndan,1,7\nann,0,1\n", "line 3: '7' in 'b' is not 0/1"),
         (EDGES, "id,a,b\nbob,1,0\ndan,1,\n", "line 3: '' in 'b' is a gap"),

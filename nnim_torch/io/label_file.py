@@ -30,9 +30,7 @@ def read_labels(path: Path, node_ids: Any, layout: Layout) -> Labels:
         ids, labels, how = _read_json(path, layout.encoding)
     else:
         table = open_table(path, layout.sep, layout.encoding)
-        ids, labels, how = read_sheet(
-            table, node_ids, layout.id_column, layout.label_column, layout.label_sep
-        )
+        ids, labels, how = read_sheet(table, node_ids, layout)
     if not labels.names or not labels.known.any():
         raise ValueError(
             f"{path}: it has no labels. Export it again, or name their column with --label-column."

@@ -1,0 +1,110 @@
+"""Telling which columns of a sheet hold the users and which their labels."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from .arrays import Array, examples
+from .cells import as_number
+from .ids import cleaned, names_an_id, rows_in, stands_out
+from .rows import Table, words_in
+
+_LABEL_WORDS = frozenset(
+    {"label", "labels", "interest", "interests", "class", "classes", "category", "categories"}
+    | {"tag", "tags", "topic", "topics", "genre", "genres", "hobby", "hobbies"}
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column as its distinct ``cells``, and for each row which of them it has."""
+
+    name: str
+    cells: list[str]
+    codes: Array
+
+    @classmethod
+    def of(cls, name: str, text: Any) -> "Column":
+        encoded = text.dictionary_encode()
+        return cls(name, encoded.dictionary.to_pylist(), encoded.indices.to_numpy())
+
+    def numbers(self) -> Array:
+        """For each row: its number, NaN for a blank, or -1 for text."""
+        values = [as_number(cell) for cell in self.cells]
+        return np.array([-1 if value is None else value for value in values], dtype=np.float64)[self.codes]
+
+    def is_scores(self) -> bool:
+        """Whether most of its cells say yes, no or a probability. A typo then is an error, not a label."""
+        numbers = self.numbers()
+        return bool(((numbers >= 0) & (numbers <= 1)).sum() >= np.count_nonzero(~np.isnan(numbers)) / 2)
+
+    def is_repeating_words(self) -> bool:
+        return len(self.cells) < 0.9 * len(self.codes) and bool((self.numbers() == -1).any())
+
+    def is_classes(self) -> bool:
+        numbers = self.numbers()
+        numbers = numbers[~np.isnan(numbers)]
+        return bool((numbers > 1).any() and (numbers >= 0).all() and (numbers == numbers.round()).all())
+
+
+def guess_id_column(table: Table, node_ids: Any) -> int:
+    """The column whose cells are users of the graph. Its name counts where several columns might be."""
+    rows = table.head[1:] or table.head
+    cells = pa.array([cell for row in rows for cell in row], pa.string())
+    found = rows_in(cleaned(cells), node_ids).reshape(len(rows), -1)
+
+    def merit(column: int) -> tuple[bool, bool, bool, int]:
+        users = len(set(found[:, column].tolist()) - {-1})
+        mere_flags = all(row[column] in ("0", "1", "") for row in rows) and len(rows) > 2
+        plausible, named = users > 0 and not mere_flags, names_an_id(table.head[0][column])
+        return (
+            plausible and named,
+            plausible,
+            not (plausible and table.is_row_counter(column)),
+            (column == 0) + 2 * named + (users > len(rows) / 2),
+        )
+
+    return max(range(len(table.head[0])), key=merit)
+
+
+def starts_with_header(table: Table, key: int, node_ids: Any) -> bool:
+    first, below = table.head[0], table.head[1:]
+    if rows_in(cleaned(pa.array([first[key]])), node_ids)[0] >= 0:
+        return names_an_id(first[key]) and any(set(words_in(cell)) & _LABEL_WORDS for cell in first)
+    if not first[key] or names_an_id(first[key]) or stands_out(first[key], [row[key] for row in below]):
+        return True
+    # Not a user of the graph: a header, unless its labels turn up again below.
+    return not any(cell and cell == row[column] for row in below for column, cell in enumerate(first))
+
+
+def guess_label_columns(table: Table, others: list[Column]) -> list[Column]:
+    scores = [column for column in others if column.is_scores()]
+    text = [column for column in others if column not in scores]
+    named = [column for column in text if set(words_in(column.name)) & _LABEL_WORDS]
+    if named or len(others) == 1:
+        return named or others
+    text = [column for column in text if not names_an_id(column.name)] or text
+    filled = sum(any(column.cells) for column in scores)
+    # One yes/no column beside a column of repeating words could be either.
+    if filled > 1 or (filled and not any(column.is_repeating_words() for column in text)):
+        return scores
+    if len(text) == 1 and not filled:
+        return text
+    names = examples([column.name for column in others], 12) or "no column"
+    raise ValueError(
+        f"{table.path}: the labels could be in any of {names}. Name their column with --label-column."
+    )
+
+
+def holds_scores(users: Column, columns: list[Column]) -> bool:
+    """Whether each of ``columns`` is one label. A lone column may look so, and be classes or pairs."""
+    if len(columns) > 1:
+        return all(column.is_scores() for column in columns)
+    (column,) = columns
+    pairs = len(set(zip(users.codes.tolist(), column.codes.tolist(), strict=True))) > len(users.cells)
+    listed = any(re.search(".[;|].", cell) for cell in column.cells)
+    lettered = any(as_number(cell) is None and len(cell) == 1 for cell in column.cells)  # x, y and z; m and f
+    return column.is_scores() and not (pairs or listed or lettered or column.is_classes())
