@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from unittest import mock
 
@@ -29,11 +30,11 @@ def statistics(networks: Networks, device: str) -> None:
     print_table("The networks", rows)
 
 
-def methods(networks: Networks, device: str) -> None:
+def methods(networks: Networks, device: str, names: Sequence[str] = METHODS) -> None:
     # Libraries load and compile on first use, which is no method's own time.
-    nnim_torch.evaluate(nnim_torch.datasets.synthetic(300), METHODS, device=device)
+    nnim_torch.evaluate(nnim_torch.datasets.synthetic(300), names, device=device)
     tables = {
-        name: nnim_torch.evaluate(graph, METHODS, core, device=device)
+        name: nnim_torch.evaluate(graph, names, core, device=device)
         for name, (graph, core) in networks.items()
     }
     cells = {
@@ -47,8 +48,13 @@ def methods(networks: Networks, device: str) -> None:
     for title, cell in cells.items():
         print_table(
             title,
-            [{"method": m, **{name: cell(table.loc[m]) for name, table in tables.items()}} for m in METHODS],
+            [{"method": m, **{name: cell(table.loc[m]) for name, table in tables.items()}} for m in names],
         )
+
+
+def duel(networks: Networks, device: str) -> None:
+    """The rows of ``methods`` for nnim+ and node2vec alone."""
+    methods(networks, device, ["nnim+", "node2vec"])
 
 
 def ties(networks: Networks, device: str) -> None:
@@ -118,7 +124,7 @@ def _row(title: str, networks: Networks, method: str = "nnim+", **options: objec
     }
 
 
-PARTS = {part.__name__: part for part in (statistics, methods, ties, plus, small_cores)}
+PARTS = {part.__name__: part for part in (statistics, methods, duel, ties, plus, small_cores)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -136,5 +142,5 @@ if __name__ == "__main__":
             at_hand[network] = real_network(network, arguments.data)
         except FileNotFoundError as error:
             print(f"Skipping {network}: {error}")
-    for part in arguments.parts or PARTS:
+    for part in arguments.parts or [name for name in PARTS if name != "duel"]:
         PARTS[part](at_hand, arguments.device)

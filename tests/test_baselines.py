@@ -21,7 +21,7 @@ def test_one_shape_and_no_label_from_outside_the_core(name, device):
     assert list(inspect.signature(method).parameters)[:5] == ["graph", "labels", "core", "device", "seed"]
     assert (result.method, result.scores.shape) == (name.replace("_", "-"), (300, 5))
     assert 0 <= result.scores.min() <= result.scores.max() <= 1
-    if name != "node2vec":  # its threads race
+    if name != "node2vec":  # it cannot be seeded
         labels[result.periphery.cpu()] = 1
         torch.testing.assert_close(method(graph, labels, core=core, device=device).scores, result.scores)
 

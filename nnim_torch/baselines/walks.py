@@ -18,7 +18,7 @@ from .shape import baseline
 def node2vec(
     split: Split, seed: int, *, dimensions: int = 128, walks: int = 10, length: int = 80, window: int = 10
 ) -> Tensor:
-    """Grover and Leskovec (2016), with p = q = 1. Its threads race, so runs with one seed differ a little."""
+    """Grover and Leskovec (2016), with p = q = 1. It ignores the seed, so runs differ a little."""
     try:
         import fastnode2vec
     except ImportError:
@@ -30,15 +30,14 @@ def node2vec(
         pairs = np.column_stack(adjacency.nonzero()).tolist()
         # Both directions are listed already.
         graph = fastnode2vec.Graph(pairs, directed=True, weighted=False, verbose=False)
-        model = fastnode2vec.Node2Vec(
-            graph,
-            dim=dimensions,
-            walk_length=length,
-            window=window,
-            workers=torch.get_num_threads(),
-            seed=seed % 2**32,
-        )
-        model.train(epochs=walks, verbose=False)
+        # No seed: given one, the library restarts its random stream for every batch of walks,
+        # which costs several points of AUC.
+        model = fastnode2vec.Node2Vec(graph, dimensions, length, window, workers=torch.get_num_threads())
+        callers_state = np.random.get_state()  # the library shuffles with NumPy's global generator
+        try:
+            model.train(epochs=walks, verbose=False)
+        finally:
+            np.random.set_state(callers_state)
         vectors = np.zeros((adjacency.shape[0], dimensions), dtype=np.float32)
         vectors[graph.node_names] = model.wv[list(graph.node_names)]
         return vectors

@@ -13,7 +13,7 @@ from .interface import Neighbors, Search
 
 __all__ = ["Neighbors", "Search", "choose_search", "torch_search"]
 
-_CHEAP = 1.5e10  # multiply-adds in a round: about a third of a second on two cores
+_CHEAP = 1.5e10  # multiply-adds in a round: up to about a second on two cores
 
 
 def choose_search(

@@ -47,7 +47,8 @@ class Ruler:
         lengths = x.square().sum(1, keepdim=True)
         distances = torch.cat([x, lengths, torch.ones_like(lengths)], 1) @ self._targets.T
         keys = distances.view(torch.int64).add_(_HALF_STEP).bitwise_and_(~_NUMBER).bitwise_or_(self._numbers)
-        return keys.gather(1, smallest(keys, min(k, keys.shape[1])))
+        # As floats the keys have the same order, and a CPU compares them several times faster.
+        return keys.gather(1, smallest(keys.view(torch.float64), min(k, keys.shape[1])))
 
 
 def from_keys(queries: Tensor, keys: Tensor, sizes: Tensor, k: int | Tensor) -> Neighbors:

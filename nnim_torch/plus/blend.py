@@ -11,6 +11,7 @@ from .signals import SIGNALS
 _FIXED_WEIGHT = 0.4
 _PULL = 40.0  # the precision of the prior on each weight
 _LEAST_WEIGHT = 0.03  # keeps a ranking even where the scores all but equal the prior
+_MOST_LEAD = 2.0  # of the largest weight over the next
 _NEWTON_STEPS = 5
 _HARMLESS = 0.005  # the share that the Brier score may lose if the signals are mere noise
 _SPECTRAL_SHARE = 0.3  # the spectral signal is the noisiest, and starts with less say
@@ -64,7 +65,9 @@ def fit_blend(signals: Tensor, priors: Tensor, truth: Tensor, scale: Tensor, row
         hessian = row_weight * ((x * (p * (1 - p))) @ x.T)
         hessian.diagonal().add_(_PULL)
         weights = _bounded_step(hessian, gradient, weights)
-    return Blend(weights[:-1] * scale, float(weights[-1]))
+    # Where the evidence is faint, chance alone can hand one signal nearly all the say.
+    most = _MOST_LEAD * weights[:-1].topk(2).values[1]
+    return Blend(weights[:-1].minimum(most) * scale, float(weights[-1]))
 
 
 def _bounded_step(hessian: Tensor, gradient: Tensor, weights: Tensor) -> Tensor:
