@@ -11,7 +11,6 @@ from .signals import SIGNALS
 _FIXED_WEIGHT = 0.4
 _PULL = 40.0  # the precision of the prior on each weight
 _LEAST_WEIGHT = 0.03  # keeps a ranking even where the scores all but equal the prior
-_MOST_LEAD = 2.0  # of the largest weight over the next
 _NEWTON_STEPS = 5
 _HARMLESS = 0.005  # the share that the Brier score may lose if the signals are mere noise
 _SPECTRAL_SHARE = 0.3  # the spectral signal is the noisiest, and starts with less say
@@ -51,10 +50,13 @@ def fixed_blend(scale: Tensor) -> Blend:
     return Blend(_FIXED_WEIGHT * scale)
 
 
-def fit_blend(signals: Tensor, priors: Tensor, truth: Tensor, scale: Tensor, row_weight: float) -> Blend:
+def fit_blend(
+    signals: Tensor, priors: Tensor, truth: Tensor, scale: Tensor, row_weight: float, most_lead: float
+) -> Blend:
     """Fit to held-out ``signals`` (signals, rows, d), whose ``priors`` and ``truth`` are (rows, d).
 
     The weights stay positive and are pulled toward the fixed ones, since a small core is a noisy judge.
+    None ends above ``most_lead`` times the next.
     """
     x = pad(signals.flatten(1) * scale[:, None], (0, 0, 0, 1), value=1.0)  # (signals + 1, cells)
     offsets, y = priors.logit().flatten(), truth.flatten()
@@ -65,8 +67,7 @@ def fit_blend(signals: Tensor, priors: Tensor, truth: Tensor, scale: Tensor, row
         hessian = row_weight * ((x * (p * (1 - p))) @ x.T)
         hessian.diagonal().add_(_PULL)
         weights = _bounded_step(hessian, gradient, weights)
-    # Where the evidence is faint, chance alone can hand one signal nearly all the say.
-    most = _MOST_LEAD * weights[:-1].topk(2).values[1]
+    most = most_lead * weights[:-1].topk(2).values[1]
     return Blend(weights[:-1].minimum(most) * scale, float(weights[-1]))
 
 

@@ -21,6 +21,7 @@ from .signals import Setting, Signals
 _FOLDS = 5
 _LEAST_CORE = 20
 _MOST_ROUNDS = 3
+_FAINT = 10.0  # standard errors
 _LUCK = 2.3  # standard errors by which held-out users may agree with noise
 
 
@@ -50,8 +51,10 @@ def validate(
     truth = labels[member]
     priors = torch.cat([fold.prior.expand(len(fold.member), -1) for fold in folds])
     signals = torch.cat([fold.signals[:, : len(fold.member)] for fold in folds], 1)
-    blend = fit_blend(signals, priors, truth, scale, stand_ins.weight)
     agreement = _z_score(torch.tensordot(scale, signals, 1) * (truth - priors), member)
+    # Where the agreement is faint, chance alone can hand one signal nearly all the say.
+    most_lead = 2.0 if agreement < _FAINT else math.inf
+    blend = fit_blend(signals, priors, truth, scale, stand_ins.weight, most_lead)
     blend = blend.trusted(1 / (1 + math.exp(min(4 * (_LUCK - agreement), 50))), final.typical, final.prior)
 
     workspace = Workspace(labels.device)
