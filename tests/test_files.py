@@ -10,6 +10,7 @@ import pytest
 
 from nnim_torch import read_graph
 from nnim_torch.io import text
+from nnim_torch.io.id_file import read_ids
 
 IDS = [
     "007",
@@ -225,6 +226,12 @@ def test_a_cover_sheet_is_passed_over(tmp_path):
         pd.DataFrame({"Our export": ["of Monday"]}).to_excel(book, sheet_name="About", index=False)
         pd.DataFrame({"source": [1], "target": [2]}).to_excel(book, sheet_name="Edges", index=False)
     assert facts(read_graph(tmp_path / "e.xlsx"))[0] == {("1", "2")}
+
+
+def test_a_list_of_ids(tmp_path):
+    (tmp_path / "core.txt").write_text("Ann Lee\nBo Ek\n'@ada\nCy Vo\n7\n")
+    nodes = ["Ann Lee", "Bo Ek", "@ada", "Cy Vo", 7]
+    assert read_ids(tmp_path / "core.txt", nodes) == nodes
 
 
 def test_typed_ids_stay_exact_or_are_refused(tmp_path):

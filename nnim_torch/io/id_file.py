@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from .delimited import Delimited
 from .ids import cleaned, names_an_id
 from .tables import open_table
 
@@ -11,10 +12,13 @@ from .tables import open_table
 def read_ids(path: Path, node_ids: Sequence[Any]) -> list[Any]:
     """The ids in a file's only column, or in the one that is named for ids, written as in ``node_ids``."""
     table = open_table(path, None, None)
+    if isinstance(table, Delimited) and table.separator == " ":  # one column of names with spaces in them
+        table = open_table(path, ",", None)
     if not table.head:
         raise ValueError(f"{path}: it has no ids. List one on each line.")
     by_text = {str(node): node for node in node_ids}
     named = [column for column, cell in enumerate(table.head[0]) if names_an_id(cell) and cell not in by_text]
     table.has_header = table.named or bool(named)
     cells = (cell for _, (column,) in table.batches(named[:1] or [0]) for cell in cleaned(column).to_pylist())
-    return [by_text.get(cell, cell) for cell in cells if cell]
+    # Our own CSV puts an apostrophe before a name that looks like a formula.
+    return [by_text.get(cell, by_text.get(cell.removeprefix("'"), cell)) for cell in cells if cell]
