@@ -94,15 +94,7 @@ class Result:
         import pandas as pd
 
         check_integer("n", n, 1)
-        columns, scores = best_labels(self.scores, n)
-        names = np.fromiter(self.label_names, dtype=object)
-        table = {}
-        for place in range(columns.shape[1]):
-            table[f"label_{place + 1}"], table[f"score_{place + 1}"] = (
-                names[columns[:, place]],
-                scores[:, place],
-            )
-        return pd.DataFrame(table, index=self._index())
+        return pd.DataFrame(top_columns(self.scores, self.label_names, n), index=self._index())
 
     def __repr__(self) -> str:
         return "\n".join(["Result", *(f"  {name:<12}{text}" for name, text in self._summary().items())])
@@ -137,6 +129,17 @@ class Result:
         if self.validation:
             summary["validation"] = self.validation["note"]
         return summary
+
+
+def top_columns(scores: Tensor, label_names: Sequence[Any], n: int) -> dict[str, Array]:
+    """Each row's n best labels as the columns ``label_1``, ``score_1``, ``label_2``, …."""
+    columns, values = best_labels(scores, n)
+    names = np.fromiter(label_names, dtype=object)
+    table = {}
+    for place in range(columns.shape[1]):
+        table[f"label_{place + 1}"] = names[columns[:, place]]
+        table[f"score_{place + 1}"] = values[:, place]
+    return table
 
 
 def best_labels(scores: Tensor, n: int) -> tuple[Array, Array]:

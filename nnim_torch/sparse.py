@@ -71,10 +71,6 @@ class Pattern:
         places += torch.arange(len(places), device=self.device)
         return Pattern(starts, self.columns.index_select(0, places), self.width)
 
-    def transposed(self) -> "Pattern":
-        columns, order = self.columns.long().sort(stable=True)
-        return Pattern.from_sorted(columns, self.rows()[order], self.width, self.height)
-
     def mutual(self) -> "Pattern":
         """Of a square pattern: a one wherever it or its transpose has one."""
         rows, columns = self.rows().long(), self.columns.long()

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-from ..result import Result, best_labels
+from ..result import Result, top_columns
 
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl"}
 _ROLES = ("unreached", "periphery", "core")
@@ -41,14 +41,12 @@ def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
                 zip(names, np.ascontiguousarray(result.scores[rows].numpy(force=True).T), strict=True)
             )
         else:
-            labels, scores = best_labels(result.scores[rows], top)
-            columns = {}
-            for place in range(labels.shape[1]):
-                columns[f"label_{place + 1}"] = pa.array(names).take(labels[:, place])
-                columns[f"score_{place + 1}"] = scores[:, place]
+            columns = top_columns(result.scores[rows], names, top)
         ids = pa.array(map(str, result.node_ids[rows]), pa.string())
         front = {_unused("id", columns): ids, _unused("role", columns): pa.array(_ROLES).take(roles[rows])}
-        yield pa.table({**front, **columns})
+        # The type is stated, since Arrow cannot infer text from a rank that has no rows.
+        typed = {name: pa.array(v, pa.string() if v.dtype == object else None) for name, v in columns.items()}
+        yield pa.table({**front, **typed})
 
 
 def _unused(name: str, taken: Any) -> str:
