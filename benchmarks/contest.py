@@ -21,7 +21,7 @@ def ours(users: int, device: str, repeats: int = 3, quality: bool = False, **opt
     graph, runs = pokec_like(users), []
     for _ in range(repeats):
         result = None  # so that two results are never held at once
-        with logged("nnim_torch.progress") as stages:
+        with logged("nnim_torch.runtime.progress") as stages:
             seconds, result = timed(nnim_torch.run, graph, device=device, progress=False, **options)
         runs.append({"seconds": seconds, **dict(stages), "n rounds": result.n_iter})
     row = {**sorted(runs, key=lambda run: run["seconds"])[repeats // 2], "peak GB": peak_gb()}

@@ -4,17 +4,17 @@ from typing import Any
 
 import torch
 
-from .device import plain_arithmetic, resolve_device
 from .dynamics.groups import group_equal, start_fingerprints
 from .dynamics.meanfield import Population, has_converged, iterate
 from .graph import as_graph
-from .memory import Workspace
 from .neighbors import choose_search
 from .options import Options, neighbor_count
 from .plus import nnim_plus
-from .progress import stage
 from .projection import fit_projection
 from .result import Prediction, Result
+from .runtime.device import plain_arithmetic, resolve_device
+from .runtime.memory import Workspace
+from .runtime.progress import stage
 from .scores import lay_out
 from .split import Split, split_graph
 

@@ -11,8 +11,8 @@ from torch import Tensor
 
 from .dynamics.meanfield import Round
 from .graph import Graph
-from .io.arrays import Array
 from .options import check_integer
+from .runtime.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd

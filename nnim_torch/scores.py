@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from .memory import take_rows
 from .projection import Projection
+from .runtime.memory import take_rows
 from .split import Split
 
 _NUDGE = 2.0**-18

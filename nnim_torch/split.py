@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from .graph import Graph, require_labels
-from .io.arrays import examples
 from .io.labels import rows_of
-from .memory import require
 from .options import check_integer, is_integer
+from .runtime.arrays import examples
+from .runtime.memory import require
+from .runtime.sparse import Pattern
 from .selection import Total, alone, bgmc
-from .sparse import Pattern
 
 
 @dataclass(frozen=True)

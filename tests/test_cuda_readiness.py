@@ -14,8 +14,9 @@ import yaml
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import nnim_torch
-from nnim_torch import baselines, memory, neighbors, run
+from nnim_torch import baselines, neighbors, run
 from nnim_torch.neighbors import choose_search, faiss_search
+from nnim_torch.runtime import memory
 
 CUDA = torch.device("cuda", 0)
 JOBS = {

@@ -6,8 +6,8 @@ from importlib import import_module
 import pytest
 import torch
 
-from nnim_torch.memory import Workspace
 from nnim_torch.neighbors.faiss_search import FaissSearch, faiss_packages
+from nnim_torch.runtime.memory import Workspace
 
 pytestmark = pytest.mark.skipif(list(faiss_packages()) != ["faiss-gpu"], reason="faiss-gpu is not installed")
 

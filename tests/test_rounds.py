@@ -9,7 +9,7 @@ from sklearn.decomposition import PCA
 
 from nnim_torch import Graph, run
 from nnim_torch.dynamics.groups import group_equal, start_fingerprints
-from nnim_torch.memory import Workspace
+from nnim_torch.runtime.memory import Workspace
 
 
 def user_by_user(start, k, alpha, rounds):

@@ -2,9 +2,9 @@ import pytest
 import torch
 
 from nnim_torch import evaluate
-from nnim_torch.memory import Workspace
 from nnim_torch.neighbors import Neighbors, choose_search, faiss_search
 from nnim_torch.neighbors.ranking import smallest
+from nnim_torch.runtime.memory import Workspace
 
 
 def weights_of(name, points, sizes, k):

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 import torch
 from torch import Tensor
 
-from ..device import CPU
-from ..io.arrays import Array
-from ..memory import TooLargeError
-from ..sparse import Pattern
+from ..runtime.arrays import Array
+from ..runtime.device import CPU
+from ..runtime.memory import TooLargeError
+from ..runtime.sparse import Pattern
 from ..split import Split
 from .regression import regress_on
 from .shape import baseline

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from ..device import Dice
-from ..memory import Workspace
 from ..options import neighbor_count
+from ..runtime.device import Dice
+from ..runtime.memory import Workspace
 from ..split import Split
 from .shape import baseline
 

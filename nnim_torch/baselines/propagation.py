@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ..memory import require
+from ..runtime.memory import require
 from ..split import Split
 from .shape import baseline
 

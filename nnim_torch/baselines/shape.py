@@ -7,10 +7,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..device import plain_arithmetic, resolve_device
 from ..graph import as_graph
 from ..options import check_integer, check_number, check_seed
 from ..result import Prediction, Result
+from ..runtime.device import plain_arithmetic, resolve_device
 from ..scores import lay_out
 from ..split import Split, split_graph
 

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..device import CPU
-from ..io.arrays import Array
-from ..memory import require
+from ..runtime.arrays import Array
+from ..runtime.device import CPU
+from ..runtime.memory import require
 from ..split import Split
 from .regression import regress_on
 from .shape import baseline

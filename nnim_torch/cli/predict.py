@@ -55,9 +55,9 @@ def predict(**given: Any) -> None:
 
 
 def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
-    from ..device import resolve_device
     from ..io.output import format_of, prediction_batches, write_batches
     from ..pipeline import run
+    from ..runtime.device import resolve_device
 
     device = resolve_device(given["device"])
     path = _destination(given["output"], rank=0, ranks=1)

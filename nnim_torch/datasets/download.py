@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from ..io.atomic import replacing
-from ..progress import progress_bar
+from ..runtime.progress import progress_bar
 
 _TIMEOUT_SECONDS = 30
 _CHUNK = 1 << 20

@@ -4,13 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..device import CPU
 from ..graph import Graph
-from ..io.arrays import Array
 from ..io.edges import EdgeList
 from ..io.labels import from_pairs
-from ..memory import require
 from ..options import check_integer, check_number, check_seed
+from ..runtime.arrays import Array
+from ..runtime.device import CPU
+from ..runtime.memory import require
 
 _FAME_EXPONENT = 0.6  # the r-th most famous account draws followers in proportion to r^-0.6
 _ACTIVITY_SPREAD = 1.1  # σ of the log-normal number of accounts followed

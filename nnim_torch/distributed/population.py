@@ -7,10 +7,10 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..dynamics.meanfield import Population
-from ..memory import Workspace, empty_matrix, take_rows
 from ..neighbors import Neighbors, Search
 from ..neighbors.approximate import ApproximateSearch, Blocks, Rays
 from ..neighbors.exact import FARTHEST, Ruler, from_keys
+from ..runtime.memory import Workspace, empty_matrix, take_rows
 from .ranks import Ranks
 
 _HITS_AT_ONCE = 1 << 16  # queries × k in one exchange of the exact search

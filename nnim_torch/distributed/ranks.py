@@ -10,7 +10,7 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from ..device import resolve_device
+from ..runtime.device import resolve_device
 
 _PATIENCE = timedelta(minutes=10)  # with a rank that neither answers nor hangs up
 _SMALL_MESSAGE = 2 << 20

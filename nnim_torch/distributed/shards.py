@@ -11,7 +11,7 @@ import torch
 from ..graph import Graph, edges_and_labels
 from ..io.edges import EdgeList, to_adjacency
 from ..io.labels import rows_of, to_labels
-from ..sparse import Pattern
+from ..runtime.sparse import Pattern
 from .ranks import Ranks
 
 

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from ..device import Dice
-from ..memory import Workspace
-from ..sparse import Pattern
+from ..runtime.device import Dice
+from ..runtime.memory import Workspace
+from ..runtime.sparse import Pattern
 
 
 def fingerprints(rows: Tensor, workspace: Workspace) -> Tensor:

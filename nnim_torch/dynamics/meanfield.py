@@ -7,12 +7,12 @@ from typing import TypedDict
 import torch
 from torch import Tensor
 
-from ..device import Dice
-from ..memory import Workspace, empty_matrix, take_rows
 from ..neighbors import Neighbors, Search
 from ..options import Options
-from ..progress import progress_bar
 from ..projection import Projection
+from ..runtime.device import Dice
+from ..runtime.memory import Workspace, empty_matrix, take_rows
+from ..runtime.progress import progress_bar
 from .groups import fingerprints, group_equal
 
 _WATCHED_USERS = 10_000  # a larger periphery estimates its change on a fixed sample of this size

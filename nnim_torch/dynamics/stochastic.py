@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from ..device import plain_arithmetic, resolve_device
 from ..graph import Graph
-from ..io.arrays import as_array
-from ..memory import Workspace, require
 from ..neighbors.ranking import smallest
 from ..options import check_integer, check_number, check_seed, neighbor_count
-from ..progress import progress_bar
+from ..runtime.arrays import as_array
+from ..runtime.device import plain_arithmetic, resolve_device
+from ..runtime.memory import Workspace, require
+from ..runtime.progress import progress_bar
 from ..split import split_graph
 
 

@@ -10,12 +10,12 @@ import torch
 from torch import Tensor
 
 from ..baselines.shape import BASELINES
-from ..device import Dice, plain_arithmetic, resolve_device
 from ..graph import Graph, as_graph
-from ..memory import TooLargeError
 from ..options import Options, check_choice
 from ..pipeline import predict
-from ..progress import progress_bar
+from ..runtime.device import Dice, plain_arithmetic, resolve_device
+from ..runtime.memory import TooLargeError
+from ..runtime.progress import progress_bar
 from ..split import Split, split_graph
 from .metrics import measure
 

@@ -7,12 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..device import Dice, plain_arithmetic, resolve_device
 from ..dynamics.groups import fingerprints, group_equal
 from ..graph import as_graph
-from ..memory import Workspace
 from ..neighbors.exact import Ruler, from_keys
 from ..options import check_choice, check_integer, check_seed, neighbor_count
+from ..runtime.device import Dice, plain_arithmetic, resolve_device
+from ..runtime.memory import Workspace
 
 _MOST_WORK = 3e11  # multiply-adds for the whole index; past this it takes a sample
 _SAMPLE = 2_000

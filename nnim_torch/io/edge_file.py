@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..device import CPU
-from ..memory import require
-from .arrays import Array, examples
+from ..runtime.arrays import Array, examples
+from ..runtime.device import CPU
+from ..runtime.memory import require
 from .ids import (
     ID_WORDS,
     SPOILED,

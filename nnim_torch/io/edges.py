@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..device import CPU
-from ..memory import require
-from ..sparse import Pattern
-from .arrays import Array, as_array, as_sparse, is_a, is_sparse
+from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
+from ..runtime.device import CPU
+from ..runtime.memory import require
+from ..runtime.sparse import Pattern
 
 _BYTES_PER_NODE = 64  # a run keeps a handful of int64 vectors over the nodes
 _MOST_NODES = 2**31 - 1

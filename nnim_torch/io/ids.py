@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .arrays import Array, examples
+from ..runtime.arrays import Array, examples
 from .rows import SHEET_ERROR, words_in
 
 SPOILED = rf"^(?:\d(?:[.,]\d+)?[eE]\+\d+|{SHEET_ERROR})$"

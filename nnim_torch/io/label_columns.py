@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .arrays import Array, examples
+from ..runtime.arrays import Array, examples
 from .cells import as_number
 from .ids import cleaned, names_an_id, rows_in, stands_out
 from .rows import Table, words_in

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..device import CPU
-from ..memory import require
-from .arrays import examples
+from ..runtime.arrays import examples
+from ..runtime.device import CPU
+from ..runtime.memory import require
 from .ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_twins
 from .label_sheet import read_sheet
 from .labels import Labels, from_lists

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..device import CPU
-from ..memory import require
 from ..options import is_integer
-from .arrays import Array, as_array, as_sparse, examples, is_a, is_sparse
+from ..runtime.arrays import Array, as_array, as_sparse, examples, is_a, is_sparse
+from ..runtime.device import CPU
+from ..runtime.memory import require
 from .edges import EdgeList
 
 _BLOCK_CELLS = 1 << 22

@@ -9,8 +9,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..device import CPU
-from ..memory import require
+from ..runtime.device import CPU
+from ..runtime.memory import require
 from .delimited import Delimited
 from .rows import HEAD_ROWS, Table, first_table_row
 

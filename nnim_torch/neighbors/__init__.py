@@ -5,7 +5,7 @@ from functools import cache
 
 import torch
 
-from ..memory import Workspace
+from ..runtime.memory import Workspace
 from .approximate import ApproximateSearch
 from .exact import ExactSearch
 from .faiss_search import GPU_MOST_NEIGHBORS, FaissSearch, faiss_problem

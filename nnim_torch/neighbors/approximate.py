@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ..device import Dice
-from ..memory import Workspace
+from ..runtime.device import Dice
+from ..runtime.memory import Workspace
 from .interface import Neighbors
 from .ranking import smallest
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from ..memory import Workspace
+from ..runtime.memory import Workspace
 from .interface import Neighbors
 from .ranking import smallest
 

@@ -9,8 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..device import Dice
-from ..memory import Workspace
+from ..runtime.device import Dice
+from ..runtime.memory import Workspace
 from .interface import Neighbors
 
 GPU_MOST_NEIGHBORS = 2048

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import torch
 
-from ..device import Dice
 from ..dynamics.groups import fingerprints, group_equal
 from ..dynamics.meanfield import Population, iterate
-from ..memory import Workspace, empty_matrix, take_rows
 from ..neighbors import choose_search
 from ..options import Options, neighbor_count
-from ..progress import progress_bar, stage
 from ..projection import fit_projection
 from ..result import Prediction
+from ..runtime.device import Dice
+from ..runtime.memory import Workspace, empty_matrix, take_rows
+from ..runtime.progress import progress_bar, stage
 from ..scores import lay_out
 from ..split import Split
 from .signals import SIGNALS, Setting, Signals

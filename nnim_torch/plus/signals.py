@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize, pad
 
-from ..device import Dice
 from ..projection import fit_projection
-from ..sparse import Pattern
+from ..runtime.device import Dice
+from ..runtime.sparse import Pattern
 from ..split import Split
 from .spectral import spectral_coordinates
 from .standins import StandIns

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ..device import Dice
-from ..sparse import Pattern
+from ..runtime.device import Dice
+from ..runtime.sparse import Pattern
 
 _COORDINATES = 64
 _POWER_STEPS = 10

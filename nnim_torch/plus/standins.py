@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..device import Dice
-from ..sparse import Pattern
+from ..runtime.device import Dice
+from ..runtime.sparse import Pattern
 from ..split import Split
 
 _MOST_COPIES = 16

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..device import Dice
 from ..dynamics.meanfield import Population
 from ..evaluation.metrics import auc, macro_auc
-from ..io.arrays import Array
-from ..memory import Workspace
 from ..neighbors import Search
 from ..neighbors.approximate import ApproximateSearch
 from ..options import Options
 from ..result import Validation
+from ..runtime.arrays import Array
+from ..runtime.device import Dice
+from ..runtime.memory import Workspace
 from .blend import Blend, common_scale, fit_blend, fixed_blend
 from .signals import Setting, Signals
 

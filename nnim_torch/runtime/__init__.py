@@ -1,0 +1,1 @@
+"""Devices, memory, sparse products and progress. Nothing here knows of graphs."""
