@@ -10,7 +10,7 @@ from torch import Tensor
 
 import nnim_torch
 from nnim_torch.dynamics.meanfield import Population
-from nnim_torch.evaluation.metrics import auc, macro_auc
+from nnim_torch.metrics import auc, macro_auc
 
 _RECALL_SAMPLE = 1_000
 _FLAT_SAMPLE = 10_000

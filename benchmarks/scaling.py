@@ -13,7 +13,7 @@ from harness import POKEC_USERS, describe_machine, isolated, logged, peak_gb, po
 
 import nnim_torch
 from nnim_torch.distributed import run as run_spread
-from nnim_torch.evaluation.metrics import auc, macro_auc
+from nnim_torch.metrics import auc, macro_auc
 
 
 def save_network(users: int, folder: Path) -> None:

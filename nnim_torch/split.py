@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from .graph import Graph, require_labels
-from .io.labels import rows_of
+from .graph.labels import rows_of
 from .options import check_integer, is_integer
 from .runtime.arrays import examples
 from .runtime.memory import require

@@ -13,7 +13,7 @@ import pytest
 import torch
 
 import nnim_torch
-from nnim_torch.evaluation.metrics import macro_auc
+from nnim_torch.metrics import macro_auc
 
 PREDICT = ["-m", "nnim_torch", "predict", "edges.csv", "--labels", "labels.csv", "--device", "cpu"]
 

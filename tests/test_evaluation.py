@@ -6,7 +6,7 @@ import torch
 from sklearn import metrics
 
 from nnim_torch import Graph, datasets, evaluate, homophilic_index, select_core
-from nnim_torch.evaluation.metrics import measure
+from nnim_torch.metrics import measure
 
 
 def test_metrics_against_scikit_learn():

@@ -93,7 +93,7 @@ class _Checks:
         return passed, f"{'ok' if passed else 'FAILED'}: {figures}"
 
     def _run(self, device: str, search: str, method: str) -> tuple[Any, float]:
-        from ..evaluation.metrics import macro_auc
+        from ..metrics import macro_auc
         from ..pipeline import run
 
         result = run(

@@ -144,7 +144,7 @@ def demo(**given: Any) -> None:
       nnim demo --users 500000 --method nnim+
     """
     from ..datasets import synthetic
-    from ..evaluation.metrics import auc, macro_auc
+    from ..metrics import auc, macro_auc
     from ..pipeline import run
 
     options = arguments.run_options(given)

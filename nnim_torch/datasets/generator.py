@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..graph import Graph
-from ..io.edges import EdgeList
-from ..io.labels import from_pairs
+from ..graph.edges import EdgeList
+from ..graph.labels import from_pairs
 from ..options import check_integer, check_number, check_seed
 from ..runtime.arrays import Array
 from ..runtime.device import CPU

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 
 from ..graph import Graph, edges_and_labels
-from ..io.edges import EdgeList, to_adjacency
-from ..io.labels import rows_of, to_labels
+from ..graph.edges import EdgeList, to_adjacency
+from ..graph.labels import rows_of, to_labels
 from ..runtime.sparse import Pattern
 from .ranks import Ranks
 

@@ -11,13 +11,13 @@ from torch import Tensor
 
 from ..baselines.shape import BASELINES
 from ..graph import Graph, as_graph
+from ..metrics import measure
 from ..options import Options, check_choice
 from ..pipeline import predict
 from ..runtime.device import Dice, plain_arithmetic, resolve_device
 from ..runtime.memory import TooLargeError
 from ..runtime.progress import progress_bar
 from ..split import Split, split_graph
-from .metrics import measure
 
 if TYPE_CHECKING:
     import pandas as pd

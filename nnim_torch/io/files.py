@@ -10,8 +10,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from ..graph import Graph
+from ..graph.edges import EdgeList
 from .edge_file import Share, read_edges
-from .edges import EdgeList
 from .label_file import read_labels
 from .rows import Layout
 

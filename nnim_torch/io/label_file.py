@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..graph.labels import Labels, from_lists
 from ..runtime.arrays import examples
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from .ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_twins
 from .label_sheet import read_sheet
-from .labels import Labels, from_lists
 from .rows import Layout
 from .tables import open_table
 from .text import Text

@@ -7,11 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import scipy.sparse as sp
 
+from ..graph.labels import Labels, from_lists
 from ..runtime.arrays import Array, examples
 from .cells import as_names, list_separator
 from .ids import cleaned, fault_of
 from .label_columns import Column, guess_id_column, guess_label_columns, holds_scores, starts_with_header
-from .labels import Labels, from_lists
 from .rows import Layout, Table
 
 

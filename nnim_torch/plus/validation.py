@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ..dynamics.meanfield import Population
-from ..evaluation.metrics import auc, macro_auc
+from ..metrics import auc, macro_auc
 from ..neighbors import Search
 from ..neighbors.approximate import ApproximateSearch
 from ..options import Options

@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .io.edges import EdgeList, to_adjacency, to_edge_list
-from .io.labels import to_labels
-from .runtime.device import CPU
-from .runtime.memory import require
+from ..runtime.device import CPU
+from ..runtime.memory import require
+from .edges import EdgeList, to_adjacency, to_edge_list
+from .labels import to_labels
 
 
 class Graph:

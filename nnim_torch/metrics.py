@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..runtime.arrays import Array
+from .runtime.arrays import Array
 
 _LEAST_OF_EACH_CLASS = 5
 _ROWS_AT_ONCE = 1 << 14
