@@ -58,7 +58,7 @@ def duel(networks: Networks, device: str) -> None:
 
 
 def ties(networks: Networks, device: str) -> None:
-    with mock.patch("nnim_torch.scores.order_ties"):
+    with mock.patch("nnim_torch.dynamics.scores.order_ties"):
         rows = [_row(name, networks, name, device=device) for name in ("nnim", "nnim-sqrt", "nnim-reg")]
     print_table("NNIM with ties left level", rows)
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from . import baselines, datasets, distributed, plot
+    from .core.coverage import coverage, coverage_curve
+    from .core.selection import select_core
     from .dynamics.stochastic import simulate
     from .evaluation.compare import evaluate
-    from .evaluation.coverage import coverage, coverage_curve
     from .evaluation.homophily import homophilic_index
     from .graph import Graph
     from .io.files import read_graph
     from .pipeline import run
     from .result import Result
-    from .selection import select_core
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,13 +40,13 @@ __all__ = [
 _HOMES = {
     "Graph": "graph",
     "Result": "result",
-    "coverage": "evaluation.coverage",
-    "coverage_curve": "evaluation.coverage",
+    "coverage": "core.coverage",
+    "coverage_curve": "core.coverage",
     "evaluate": "evaluation.compare",
     "homophilic_index": "evaluation.homophily",
     "read_graph": "io.files",
     "run": "pipeline",
-    "select_core": "selection",
+    "select_core": "core.selection",
     "simulate": "dynamics.stochastic",
 }
 

@@ -4,19 +4,19 @@ from typing import Any
 
 import torch
 
+from .core.split import Split, split_graph
 from .dynamics.groups import group_equal, start_fingerprints
 from .dynamics.meanfield import Population, has_converged, iterate
+from .dynamics.projection import fit_projection
+from .dynamics.scores import lay_out
 from .graph import as_graph
 from .neighbors import choose_search
 from .options import Options, neighbor_count
 from .plus import nnim_plus
-from .projection import fit_projection
 from .result import Prediction, Result
 from .runtime.device import plain_arithmetic, resolve_device
 from .runtime.memory import Workspace
 from .runtime.progress import stage
-from .scores import lay_out
-from .split import Split, split_graph
 
 
 def run(

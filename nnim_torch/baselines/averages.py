@@ -2,7 +2,7 @@
 
 from torch import Tensor
 
-from ..split import Split
+from ..core.split import Split
 from .shape import baseline
 
 

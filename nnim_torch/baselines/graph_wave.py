@@ -7,11 +7,11 @@ import scipy.sparse as sp
 import torch
 from torch import Tensor
 
+from ..core.split import Split
 from ..runtime.arrays import Array
 from ..runtime.device import CPU
 from ..runtime.memory import TooLargeError
 from ..runtime.sparse import Pattern
-from ..split import Split
 from .regression import regress_on
 from .shape import baseline
 

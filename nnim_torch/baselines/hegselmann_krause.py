@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
+from ..core.split import Split
 from ..options import neighbor_count
 from ..runtime.device import Dice
 from ..runtime.memory import Workspace
-from ..split import Split
 from .shape import baseline
 
 _DRAWS_PER_NEIGHBOR = 4

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from torch import Tensor
 
+from ..core.split import Split
 from ..runtime.arrays import Array
 from ..runtime.device import CPU
 from ..runtime.memory import require
-from ..split import Split
 from .regression import regress_on
 from .shape import baseline
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from ..core.split import Split
 from ..runtime.memory import require
-from ..split import Split
 from .shape import baseline
 
 _MESSAGES_AT_ONCE = 1 << 25

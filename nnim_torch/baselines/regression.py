@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import torch
 from torch import Tensor
 
-from ..split import Split
+from ..core.split import Split
 
 
 def regress_on(embed: Callable[[Any], Any], split: Split) -> Tensor:

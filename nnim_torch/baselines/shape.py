@@ -7,12 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..core.split import Split, split_graph
+from ..dynamics.scores import lay_out
 from ..graph import as_graph
 from ..options import check_integer, check_number, check_seed
 from ..result import Prediction, Result
 from ..runtime.device import plain_arithmetic, resolve_device
-from ..scores import lay_out
-from ..split import Split, split_graph
 
 # From the split, the seed and its own settings, a method makes the periphery's scores, (|U|, d).
 Method = Callable[..., Tensor]

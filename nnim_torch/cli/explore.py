@@ -35,7 +35,7 @@ def core(**given: Any) -> None:
       nnim core follows.csv --size 50
       nnim core github -o core.csv --plot coverage.png
     """
-    from ..evaluation.coverage import coverage_curve
+    from ..core.coverage import coverage_curve
 
     _check_outputs(given)
     settings = {name: given[name] for name in ("size", "exponent", "gamma", "min_degree")}
@@ -101,7 +101,7 @@ def stats(**given: Any) -> None:
       nnim stats follows.csv --labels interests.csv
       nnim stats github
     """
-    from ..evaluation.coverage import coverage, coverage_curve
+    from ..core.coverage import coverage, coverage_curve
     from ..evaluation.homophily import NoIndexError, homophilic_index
 
     arguments.check_outputs(given)

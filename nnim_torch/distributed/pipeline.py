@@ -6,17 +6,17 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..core.split import Split, core_rows, periphery_rows, require_room_for_scores
 from ..dynamics.groups import group_equal, start_fingerprints
 from ..dynamics.meanfield import has_converged, iterate
+from ..dynamics.projection import Projection, fit_projection
+from ..dynamics.scores import lay_out
 from ..graph import require_labels
 from ..neighbors import torch_search
 from ..options import Options, neighbor_count
-from ..projection import Projection, fit_projection
 from ..result import Prediction, Result
 from ..runtime.device import plain_arithmetic
 from ..runtime.memory import Workspace
-from ..scores import lay_out
-from ..split import Split, core_rows, periphery_rows, require_room_for_scores
 from .population import SpreadPopulation
 from .ranks import Ranks, joined
 from .shards import Shard, deal

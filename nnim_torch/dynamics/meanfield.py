@@ -9,11 +9,11 @@ from torch import Tensor
 
 from ..neighbors import Neighbors, Search
 from ..options import Options
-from ..projection import Projection
 from ..runtime.device import Dice
 from ..runtime.memory import Workspace, empty_matrix, take_rows
 from ..runtime.progress import progress_bar
 from .groups import fingerprints, group_equal
+from .projection import Projection
 
 _WATCHED_USERS = 10_000  # a larger periphery estimates its change on a fixed sample of this size
 

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
+from ..core.split import split_graph
 from ..graph import Graph
 from ..neighbors.ranking import smallest
 from ..options import check_integer, check_number, check_seed, neighbor_count
@@ -15,7 +16,6 @@ from ..runtime.arrays import as_array
 from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.memory import Workspace, require
 from ..runtime.progress import progress_bar
-from ..split import split_graph
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ..baselines.shape import BASELINES
+from ..core.split import Split, split_graph
 from ..graph import Graph, as_graph
 from ..metrics import measure
 from ..options import Options, check_choice
@@ -17,7 +18,6 @@ from ..pipeline import predict
 from ..runtime.device import Dice, plain_arithmetic, resolve_device
 from ..runtime.memory import TooLargeError
 from ..runtime.progress import progress_bar
-from ..split import Split, split_graph
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import torch
 
+from ..core.split import Split
 from ..dynamics.groups import fingerprints, group_equal
 from ..dynamics.meanfield import Population, iterate
+from ..dynamics.projection import fit_projection
+from ..dynamics.scores import lay_out
 from ..neighbors import choose_search
 from ..options import Options, neighbor_count
-from ..projection import fit_projection
 from ..result import Prediction
 from ..runtime.device import Dice
 from ..runtime.memory import Workspace, empty_matrix, take_rows
 from ..runtime.progress import progress_bar, stage
-from ..scores import lay_out
-from ..split import Split
 from .signals import SIGNALS, Setting, Signals
 from .validation import validate
 

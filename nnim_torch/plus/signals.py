@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize, pad
 
-from ..projection import fit_projection
+from ..core.split import Split
+from ..dynamics.projection import fit_projection
 from ..runtime.device import Dice
 from ..runtime.sparse import Pattern
-from ..split import Split
 from .spectral import spectral_coordinates
 from .standins import StandIns
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ..core.split import Split
 from ..runtime.device import Dice
 from ..runtime.sparse import Pattern
-from ..split import Split
 
 _MOST_COPIES = 16
 _MOST_CELLS = 1 << 22  # stand-ins × labels

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from .options import is_integer
-from .runtime.memory import empty_matrix
+from ..options import is_integer
+from ..runtime.memory import empty_matrix
 
 # The inverse PCA leaves noise under this step. Rounding to it keeps level the scores that are level on paper.
 _SCORE_STEP = 2.0**-20

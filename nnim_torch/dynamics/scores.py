@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
+from ..core.split import Split
+from ..runtime.memory import take_rows
 from .projection import Projection
-from .runtime.memory import take_rows
-from .split import Split
 
 _NUDGE = 2.0**-18
 

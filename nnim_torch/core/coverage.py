@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..graph import as_graph
 from ..options import check_integer
-from ..selection import EXPONENT, GAMMA, MIN_DEGREE, bgmc, ids_of
-from ..split import core_rows
+from .selection import EXPONENT, GAMMA, MIN_DEGREE, bgmc, ids_of
+from .split import core_rows
 
 if TYPE_CHECKING:
     import pandas as pd

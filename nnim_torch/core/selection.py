@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .graph import as_graph
-from .options import check_integer, check_number
-from .runtime.arrays import Array
-from .runtime.sparse import Pattern
+from ..graph import as_graph
+from ..options import check_integer, check_number
+from ..runtime.arrays import Array
+from ..runtime.sparse import Pattern
 
 # Sums a tensor over all processes that hold a share of the followers.
 Total = Callable[[Tensor], Tensor]

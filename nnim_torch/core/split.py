@@ -7,12 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .graph import Graph, require_labels
-from .graph.labels import rows_of
-from .options import check_integer, is_integer
-from .runtime.arrays import examples
-from .runtime.memory import require
-from .runtime.sparse import Pattern
+from ..graph import Graph, require_labels
+from ..graph.labels import rows_of
+from ..options import check_integer, is_integer
+from ..runtime.arrays import examples
+from ..runtime.memory import require
+from ..runtime.sparse import Pattern
 from .selection import Total, alone, bgmc
 
 

@@ -1,0 +1,1 @@
+"""The core: choosing it, what it covers, and the split of the users around it."""
