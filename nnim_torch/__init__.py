@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from .dynamics.stochastic import simulate
     from .evaluation.compare import evaluate
     from .evaluation.homophily import homophilic_index
+    from .files.reading import read_graph
     from .graph import Graph
-    from .io.files import read_graph
     from .pipeline import run
     from .result import Result
 
@@ -44,7 +44,7 @@ _HOMES = {
     "coverage_curve": "core.coverage",
     "evaluate": "evaluation.compare",
     "homophilic_index": "evaluation.homophily",
-    "read_graph": "io.files",
+    "read_graph": "files.reading",
     "run": "pipeline",
     "select_core": "core.selection",
     "simulate": "dynamics.stochastic",

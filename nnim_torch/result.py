@@ -9,13 +9,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .dynamics.meanfield import Round
 from .graph import Graph
 from .options import check_integer
 from .runtime.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Round(TypedDict):
+    """What one round did."""
+
+    change: float  # the mean absolute change of a score
+    groups: int  # how many it left
+    seconds: float
 
 
 class Validation(TypedDict):

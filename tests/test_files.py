@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from nnim_torch import read_graph
-from nnim_torch.io import text
-from nnim_torch.io.id_file import read_ids
+from nnim_torch.files import text
+from nnim_torch.files.id_file import read_ids
 
 IDS = [
     "007",

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..io.atomic import check_writable, replacing
+from ..files.atomic import check_writable, replacing
 from ..options import METHODS, SEARCHES, Options
 from .screen import say
 
 if TYPE_CHECKING:
+    from ..files.edge_file import Share
     from ..graph import Graph
-    from ..io.edge_file import Share
 
 Command = Callable[..., Any]
 
@@ -109,8 +109,8 @@ def input_files(given: dict[str, Any]) -> list[Path]:
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":
     """The graph in the files, or the data set, that the ``given`` options name."""
     from .. import datasets
-    from ..io.files import read_files
-    from ..io.rows import Layout
+    from ..files.reading import read_files
+    from ..files.rows import Layout
 
     edges, layout = given["edges"], Layout(**{field.name: given[field.name] for field in fields(Layout)})
     if edges in datasets.NAMES and not os.path.isfile(edges):
@@ -132,7 +132,7 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
 
 def load_core(text: str, graph: "Graph") -> Any:
     """The argument ``core`` from ``--core``."""
-    from ..io.id_file import read_ids
+    from ..files.id_file import read_ids
 
     if text == "auto" or text.lstrip("-").isdecimal():
         return text if text == "auto" else int(text)

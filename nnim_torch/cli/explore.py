@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..io.atomic import replacing
+from ..files.atomic import replacing
 from . import arguments
 from .screen import say, show, show_table, show_top
 
@@ -163,7 +163,7 @@ def demo(**given: Any) -> None:
 
 
 def _check_outputs(given: dict[str, Any]) -> None:
-    from ..io.output import format_of
+    from ..files.output import format_of
 
     if given["output"]:
         format_of(given["output"])
@@ -174,7 +174,7 @@ def _deliver(table: Any, given: dict[str, Any], **style: Any) -> None:
     """Write a DataFrame to ``-o``, or else show it."""
     import pyarrow as pa
 
-    from ..io.output import format_of, write_batches
+    from ..files.output import format_of, write_batches
 
     if not (path := given["output"]):
         return show_table(table.reset_index(), index=False, **style)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..io.atomic import replacing
+from ..files.atomic import replacing
 from ..options import Options
 from . import arguments
 from .screen import is_spread, say, show, show_top
@@ -55,7 +55,7 @@ def predict(**given: Any) -> None:
 
 
 def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
-    from ..io.output import format_of, prediction_batches, write_batches
+    from ..files.output import format_of, prediction_batches, write_batches
     from ..pipeline import run
     from ..runtime.device import resolve_device
 
@@ -84,8 +84,8 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
     from ..distributed.pipeline import check_spread, run_on
     from ..distributed.ranks import joined
     from ..distributed.shards import deal
-    from ..io.edge_file import Share
-    from ..io.output import prediction_batches
+    from ..files.edge_file import Share
+    from ..files.output import prediction_batches
 
     check_spread(options)
     if given["plot"] and given["picture"] != "convergence":
@@ -117,7 +117,7 @@ def _is_folder(output: str | None) -> bool:
 
 def _destination(output: str | None, rank: int, ranks: int) -> Path | None:
     """The file that ``-o`` means for this rank."""
-    from ..io.output import format_of
+    from ..files.output import format_of
 
     if output is None:
         return None

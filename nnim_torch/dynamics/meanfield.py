@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterable
-from typing import TypedDict
 
 import torch
 from torch import Tensor
 
 from ..neighbors import Neighbors, Search
 from ..options import Options
+from ..result import Round
 from ..runtime.device import Dice
 from ..runtime.memory import Workspace, empty_matrix, take_rows
 from ..runtime.progress import progress_bar
@@ -16,14 +16,6 @@ from .groups import fingerprints, group_equal
 from .projection import Projection
 
 _WATCHED_USERS = 10_000  # a larger periphery estimates its change on a fixed sample of this size
-
-
-class Round(TypedDict):
-    """What one round did."""
-
-    change: float  # the mean absolute change of a score
-    groups: int  # how many it left
-    seconds: float
 
 
 class Population:

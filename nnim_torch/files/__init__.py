@@ -1,0 +1,1 @@
+"""Users' files in, and tables of results out."""

@@ -1,1 +1,0 @@
-"""The border: other libraries' objects and users' files come in, tables go out."""
