@@ -11,7 +11,7 @@ from ..core.split import Split
 from ..runtime.arrays import Array
 from ..runtime.device import CPU
 from ..runtime.memory import TooLargeError
-from ..runtime.sparse import Pattern
+from ..runtime.sparse import CSR
 from .regression import regress_on
 from .shape import baseline
 
@@ -40,7 +40,7 @@ def wave_embedding(adjacency: Any, times: Array, heat: float) -> Array:
     n = adjacency.shape[0]
     scale = sp.diags_array(np.maximum(adjacency.sum(1), 1) ** -0.5)
     walk = (scale @ adjacency @ scale).tocsr()  # S = I - L, with its spectrum in [-1, 1]
-    pattern = Pattern.from_scipy(walk)
+    pattern = CSR.from_scipy(walk)
     weights = torch.from_numpy(walk.data).float()
     # exp(-heat L) = Σ_j c_j T_j(S), where c_j = 2 exp(-heat) I_j(heat), halved for j = 0.
     series = 2 * ive(np.arange(int(heat) + 30), heat)

@@ -8,7 +8,7 @@ from torch.nn.functional import embedding_bag
 
 from ..core.split import Split
 from ..options import neighbor_count
-from ..runtime.device import Dice
+from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
 from .shape import baseline
 
@@ -30,7 +30,7 @@ def random_hk(
     users, d = state.shape
     k = neighbor_count(k, users)
     radius = math.sqrt(d / 2) if radius is None else radius
-    dice, workspace = Dice(seed, state.device), Workspace(state.device)
+    dice, workspace = RandomState(seed, state.device), Workspace(state.device)
     everyone = torch.arange(users, device=state.device)
     for _ in range(max_iter):
         moved = torch.empty_like(state)
@@ -55,7 +55,7 @@ def random_hk(
 
 
 def _mean_of_some(
-    state: Tensor, own: Tensor, candidates: Tensor, near: Tensor, k: int, dice: Dice
+    state: Tensor, own: Tensor, candidates: Tensor, near: Tensor, k: int, dice: RandomState
 ) -> tuple[Tensor, Tensor]:
     """The mean of each user and k - 1 ``near`` ``candidates`` (b, j); and whether there were enough."""
     lots = (dice.uniform(*near.shape) + 1) * (near & (candidates != own[:, None]))

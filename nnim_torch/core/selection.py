@@ -12,7 +12,7 @@ from torch import Tensor
 from ..graph import as_graph
 from ..options import check_integer, check_number
 from ..runtime.arrays import Array
-from ..runtime.sparse import Pattern
+from ..runtime.sparse import CSR
 
 # Sums a tensor over all processes that hold a share of the followers.
 Total = Callable[[Tensor], Tensor]
@@ -69,7 +69,7 @@ def ids_of(rows: Tensor, node_ids: Any) -> Array:
 
 
 def bgmc(
-    follows: Pattern,
+    follows: CSR,
     known: Tensor,
     size: int | None = None,
     exponent: float = EXPONENT,
@@ -93,12 +93,12 @@ def bgmc(
     # The nudge keeps 1024^0.7 from rounding down to 127.
     budget = min(math.floor(follows.width**exponent + 1e-9) if size is None else int(size), follows.width)
 
-    fame = total(follows.column_sums())
-    candidates = ((fame > 0) & (known | ~known.any())).nonzero().squeeze(1)
+    in_degree = total(follows.column_sums())
+    candidates = ((in_degree > 0) & (known | ~known.any())).nonzero().squeeze(1)
     # Among equals, runs of 64 rows are taken in a scattered order. On a lattice, each account would
     # otherwise have to wait for the one before it.
     scattered = (candidates >> 6) * 40503 % 65536
-    candidates = candidates[(scattered - (fame[candidates] << 16)).argsort(stable=True)]
+    candidates = candidates[(scattered - (in_degree[candidates] << 16)).argsort(stable=True)]
     uncovered = follows.row_sums() >= min_degree
     core = gains = candidates[:0]
     first, cut = 0, float(budget)
@@ -111,7 +111,7 @@ def bgmc(
     return core, gains
 
 
-def _greedy(follows: Pattern, uncovered: Tensor, budget: int, total: Total) -> tuple[Tensor, Tensor]:
+def _greedy(follows: CSR, uncovered: Tensor, budget: int, total: Total) -> tuple[Tensor, Tensor]:
     """Greedy maximum coverage over the columns of ``follows``; ties go left. Updates ``uncovered``.
 
     It gives what choosing one account at a time gives, in far fewer steps. An account that outranks

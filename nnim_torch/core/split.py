@@ -12,7 +12,7 @@ from ..graph.labels import rows_of
 from ..options import check_integer, is_integer
 from ..runtime.arrays import examples
 from ..runtime.memory import require
-from ..runtime.sparse import Pattern
+from ..runtime.sparse import CSR
 from .selection import Total, alone, bgmc
 
 
@@ -20,14 +20,14 @@ from .selection import Total, alone, bgmc
 class Split:
     """All that a method may know. The core's labels are the only ones in it."""
 
-    follows: Pattern  # (n, n) every edge
-    follows_core: Pattern  # (n, |C|) the edges into the core
+    follows: CSR  # (n, n) every edge
+    follows_core: CSR  # (n, |C|) the edges into the core
     core: Tensor  # (|C|,) rows
     periphery: Tensor  # (|U|,) rows, ascending
     labels: Tensor  # (|C|, d)
 
     @classmethod
-    def around(cls, core: Tensor, follows: Pattern, graph: Graph) -> "Split":
+    def around(cls, core: Tensor, follows: CSR, graph: Graph) -> "Split":
         follows_core = follows.take_columns(core)
         periphery = periphery_rows(follows_core.row_sums() > 0, core)
         return cls(follows, follows_core, core, periphery, graph._labels_of(core))
@@ -56,7 +56,7 @@ def require_room_for_scores(n: int, d: int, device: torch.device) -> None:
 
 
 def core_rows(
-    core: Any, follows: Pattern, known: Tensor, node_ids: Sequence[Any], total: Total = alone
+    core: Any, follows: CSR, known: Tensor, node_ids: Sequence[Any], total: Total = alone
 ) -> Tensor:
     """The core's rows, from node ids, a budget or ``"auto"``. Without any labels, anyone may be in it."""
     automatic = isinstance(core, str) and core == "auto"

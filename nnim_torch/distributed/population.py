@@ -9,7 +9,7 @@ from torch.nn.functional import pad
 from ..dynamics.meanfield import Population
 from ..neighbors import Neighbors, Search
 from ..neighbors.approximate import ApproximateSearch, Blocks, Rays
-from ..neighbors.exact import FARTHEST, Ruler, from_keys
+from ..neighbors.exact import FARTHEST, FlatIndex, from_keys
 from ..runtime.memory import Workspace, empty_matrix, take_rows
 from .ranks import Ranks
 
@@ -74,35 +74,35 @@ class SpreadPopulation(Population):
         self._bounds = pad(self._ranks.gather(numbers.new_tensor([len(numbers)])).cumsum(0), (1, 0))
 
     def _means_along_the_line(self, search: ApproximateSearch) -> Tensor:
-        """All ranks work out one line. Each takes over a stretch of it, and scans that."""
+        """All ranks work out one line. Each takes over a segment of it, and scans that."""
         groups = len(self.sizes)
         rays = Rays(self.fetch(self.state, search.sample(groups, self.state.device)), self.workspace)
         line = self.everyones(rays.places(self.state)).argsort(stable=True)
         blocks = Blocks.covering(groups, self.k)
         mine = self._ranks.share(blocks.count)
-        stretch = blocks.stretch(line, mine) if mine else line[:0]
+        segment = blocks.segment(line, mine) if mine else line[:0]
         own = slice(
             blocks.margin,
             blocks.margin + min(mine.stop * blocks.size, groups) - min(mine.start * blocks.size, groups),
         )
 
-        self.state = self.fetch(self.state, stretch)
+        self.state = self.fetch(self.state, segment)
         if self.start is not None:
-            self.start = self.fetch(self.start, stretch[own])
-        self._hold(stretch[own])
-        rows, places = self.state, torch.arange(len(stretch), device=stretch.device)
+            self.start = self.fetch(self.start, segment[own])
+        self._hold(segment[own])
+        rows, places = self.state, torch.arange(len(segment), device=segment.device)
         self.state = rows[own]
         return self.averaged(
-            lambda: search.scan(rows, self.sizes[stretch], places, blocks, self.k) if mine else (), rows
+            lambda: search.scan(rows, self.sizes[segment], places, blocks, self.k) if mine else (), rows
         )[own]
 
     def _exact_means(self) -> Tensor:
         """Each batch of queries goes to every rank, and the nearest of all their answers count."""
         means = empty_matrix(len(self.state), self.state.shape[1], self.state.device)
-        ruler, hits = Ruler(self.state, self._numbers), min(self.k, len(self.sizes))
+        index, hits = FlatIndex(self.state, self._numbers), min(self.k, len(self.sizes))
         moving = (self.sizes < self.k).nonzero().squeeze(1)
         for queries in moving.split(max(32, _HITS_AT_ONCE // hits)) if len(moving) else ():
-            keys = self._ranks.gather(self._nearest_here(ruler, self.fetch(self.state, queries), hits)[None])
+            keys = self._ranks.gather(self._nearest_here(index, self.fetch(self.state, queries), hits)[None])
             row = self._place[queries] - self._bounds[self._ranks.rank]
             ours = (row >= 0) & (row < len(self.state))
             keys = keys[:, ours].transpose(0, 1).flatten(1).topk(hits, largest=False).values
@@ -113,9 +113,9 @@ class SpreadPopulation(Population):
                 means[row[ours]] = Neighbors(found.queries, among_them, found.weights).mean_of(values)
         return means
 
-    def _nearest_here(self, ruler: Ruler, queries: Tensor, hits: int) -> Tensor:
+    def _nearest_here(self, index: FlatIndex, queries: Tensor, hits: int) -> Tensor:
         keys = self._numbers.new_full((len(queries), hits), FARTHEST)
         if held := len(self.state):
             for batch in self.workspace.batches(len(queries), 8 * held + 48 * hits, at_least=32):
-                keys[batch, :held] = ruler.nearest_keys(queries[batch], hits)
+                keys[batch, :held] = index.nearest_keys(queries[batch], hits)
         return keys

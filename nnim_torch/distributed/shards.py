@@ -11,7 +11,7 @@ import torch
 from ..graph import Graph, edges_and_labels
 from ..graph.edges import EdgeList, to_adjacency
 from ..graph.labels import rows_of, to_labels
-from ..runtime.sparse import Pattern
+from ..runtime.sparse import CSR
 from .ranks import Ranks
 
 
@@ -21,7 +21,7 @@ class Shard:
 
     nodes: Graph  # every id and label, but no edges
     rows: range
-    follows: Pattern  # (len(rows), n) on the device
+    follows: CSR  # (len(rows), n) on the device
 
 
 def deal(source: Any, labels: Any, ranks: Ranks) -> Shard:
@@ -56,7 +56,7 @@ def deal(source: Any, labels: Any, ranks: Ranks) -> Shard:
         )
     rows = ranks.share(n)
     return Shard(
-        nodes, rows, Pattern(follows.starts[rows.start : rows.stop + 1], follows.columns, n).to(ranks.device)
+        nodes, rows, CSR(follows.starts[rows.start : rows.stop + 1], follows.columns, n).to(ranks.device)
     )
 
 

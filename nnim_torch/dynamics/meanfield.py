@@ -9,7 +9,7 @@ from torch import Tensor
 from ..neighbors import Neighbors, Search
 from ..options import Options
 from ..result import Round
-from ..runtime.device import Dice
+from ..runtime.device import RandomState
 from ..runtime.memory import Workspace, empty_matrix, take_rows
 from ..runtime.progress import progress_bar
 from .groups import fingerprints, group_equal
@@ -118,7 +118,7 @@ class Population:
 def iterate(population: Population, projection: Projection, options: Options) -> list[Round]:
     """Do rounds until the change is at most ``tol``, or ``max_iter`` are done."""
     users = len(population.group_of)
-    shuffled = Dice(options.seed, population.state.device).choose(users, among=users)
+    shuffled = RandomState(options.seed, population.state.device).choose(users, among=users)
     history: list[Round] = []
     with progress_bar(options.progress, "NNIM", unit=" rounds") as bar:
         while len(history) < options.max_iter and not has_converged(history, options.tol):

@@ -38,6 +38,6 @@ def order_ties(scores: Tensor, followed: Tensor, mean: Tensor) -> None:
     which moves AUC by whole points. Instead a score is nudged toward the label's share of the user's
     interests, and toward the core's ``mean`` (d,) the fewer core accounts she has ``followed`` (rows,).
     """
-    doubt = 1 / (followed.float() + 1)
-    share = (1 - doubt) / scores.sum(1).clamp_(min=1)
-    scores.mul_((1 - _NUDGE * (1 - share))[:, None]).addcmul_(_NUDGE * doubt[:, None], mean)
+    prior_weight = 1 / (followed.float() + 1)
+    share = (1 - prior_weight) / scores.sum(1).clamp_(min=1)
+    scores.mul_((1 - _NUDGE * (1 - share))[:, None]).addcmul_(_NUDGE * prior_weight[:, None], mean)

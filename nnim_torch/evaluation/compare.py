@@ -15,7 +15,7 @@ from ..graph import Graph, as_graph
 from ..metrics import measure
 from ..options import Options, check_choice
 from ..pipeline import predict
-from ..runtime.device import Dice, plain_arithmetic, resolve_device
+from ..runtime.device import RandomState, plain_arithmetic, resolve_device
 from ..runtime.memory import TooLargeError
 from ..runtime.progress import progress_bar
 
@@ -112,7 +112,7 @@ def _hold_out(split: Split, graph: Graph, seed: int) -> Split:
     """The split without a random part of its core."""
     core, device = split.core, split.core.device
     count = max(1, round(_HELD_OUT_SHARE * len(core)))
-    shuffled = core[Dice(seed, device).choose(len(core), len(core))]
+    shuffled = core[RandomState(seed, device).choose(len(core), len(core))]
     held_out, kept = shuffled[:count], shuffled[count:].sort().values
     reached = int((split.follows.take_rows(held_out).take_columns(kept).row_sums() > 0).sum())
     if reached == 0:

@@ -9,9 +9,9 @@ from torch import Tensor
 
 from ..dynamics.groups import fingerprints, group_equal
 from ..graph import as_graph
-from ..neighbors.exact import Ruler, from_keys
+from ..neighbors.exact import FlatIndex, from_keys
 from ..options import check_choice, check_integer, check_seed, neighbor_count
-from ..runtime.device import Dice, plain_arithmetic, resolve_device
+from ..runtime.device import RandomState, plain_arithmetic, resolve_device
 from ..runtime.memory import Workspace
 
 _MOST_WORK = 3e11  # multiply-adds for the whole index; past this it takes a sample
@@ -67,7 +67,7 @@ def homophilic_index(
         users = torch.arange(n, device=device)
         if sample is not None:
             users = torch.searchsorted(
-                weights.cumsum(0), Dice(seed, device).integers(int(weights.sum()), sample), right=True
+                weights.cumsum(0), RandomState(seed, device).integers(int(weights.sum()), sample), right=True
             )
         users = users[weights[users].argsort(stable=True)]  # so that a batch wants about one k
 
@@ -92,9 +92,9 @@ def homophilic_index(
 
 def _nearest_means(points: Tensor, sizes: Tensor, queries: Tensor, k: Tensor, workspace: Workspace) -> Tensor:
     """(queries, d): the mean of the ``k[i]`` users nearest to each point ``queries[i]``."""
-    ruler = Ruler(points, torch.arange(len(points), device=points.device))
+    index = FlatIndex(points, torch.arange(len(points), device=points.device))
     means = []
     for batch in workspace.batches(len(queries), 16 * len(points), at_least=64):
-        keys = ruler.nearest_keys(points[queries[batch]], int(k[batch].max()))
+        keys = index.nearest_keys(points[queries[batch]], int(k[batch].max()))
         means.append(from_keys(queries[batch], keys, sizes, k[batch, None]).mean_of(points))
     return torch.cat(means)

@@ -23,7 +23,7 @@ from .ids import (
     names_an_id,
     rows_in,
     stands_out,
-    warn_of_twins,
+    warn_of_near_duplicates,
 )
 from .rows import NUMBER, Layout, Table, words_in
 from .tables import open_table
@@ -84,7 +84,7 @@ def read_edges(path: Path, layout: Layout, share: Share) -> tuple[Array, Array, 
     if pc.any(_is_unusable(node_ids)).as_py():
         _refuse_broken_rows(table, columns)
         node_ids = node_ids.filter(pc.not_equal(node_ids, ""))
-    warn_of_twins(node_ids, "ids", path)
+    warn_of_near_duplicates(node_ids, "ids", path)
     followers, followed = (rows_in(each, node_ids)[code] for each, code in zip(ids, codes, strict=True))
     if len(followers) and followers.min() < 0:  # empty rows
         followers, followed = followers[followers >= 0], followed[followers >= 0]

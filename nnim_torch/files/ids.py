@@ -71,17 +71,17 @@ _LOOSENINGS = {
 }
 
 
-def near_miss_hint(strangers: Any, node_ids: Any) -> str:
+def near_miss_hint(unmatched: Any, node_ids: Any) -> str:
     """A sentence on ids that would match but for their case, a final ``.0`` or leading zeros; or nothing."""
     for difference, loosen in {**_LOOSENINGS, "leading zeros": lambda ids: pc.utf8_ltrim(ids, "0")}.items():
-        near = strangers.filter(pc.is_in(loosen(strangers), value_set=loosen(node_ids)))
+        near = unmatched.filter(pc.is_in(loosen(unmatched), value_set=loosen(node_ids)))
         if len(near):
             shown = examples(near[:4].to_pylist())
             return f" {len(near):,} of them differ from an id there only in {difference}: {shown}."
     return ""
 
 
-def warn_of_twins(names: Any, kind: str, path: Path) -> None:
+def warn_of_near_duplicates(names: Any, kind: str, path: Path) -> None:
     """Warn of distinct ``names`` that look like one name written in two ways."""
     for difference, loosen in _LOOSENINGS.items():
         loose = loosen(names)
@@ -89,9 +89,9 @@ def warn_of_twins(names: Any, kind: str, path: Path) -> None:
         if not pc.any(changed).as_py():
             continue
         codes = loose.dictionary_encode().indices.to_numpy()
-        if len(twins := names.filter(np.bincount(codes)[codes] > 1)):
+        if len(alike := names.filter(np.bincount(codes)[codes] > 1)):
             warnings.warn(
-                f"{path}: {len(twins):,} {kind} differ from another only in {difference}, and are kept "
-                f"apart: {examples(twins[:4].to_pylist())}. Write them alike if they are the same.",
+                f"{path}: {len(alike):,} {kind} differ from another only in {difference}, and are kept "
+                f"apart: {examples(alike[:4].to_pylist())}. Write them alike if they are the same.",
                 stacklevel=5,
             )

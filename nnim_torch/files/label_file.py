@@ -15,7 +15,7 @@ from ..graph.labels import Labels, from_lists
 from ..runtime.arrays import examples
 from ..runtime.device import CPU
 from ..runtime.memory import require
-from .ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_twins
+from .ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_near_duplicates
 from .label_sheet import read_sheet
 from .rows import Layout
 from .tables import open_table
@@ -40,10 +40,10 @@ def read_labels(path: Path, node_ids: Any, layout: Layout) -> Labels:
             f"{path}: {len(labels.names):,} different labels are past the limit of {MOST_LABELS:,}. "
             "Is that a column of free text? Name the labels' column with --label-column."
         )
-    warn_of_twins(pa.array(labels.names), "labels", path)
+    warn_of_near_duplicates(pa.array(labels.names), "labels", path)
     rows = rows_in(ids, node_ids)
     present = np.flatnonzero(rows >= 0)
-    _report_strangers(path, ids.filter(labels.known & (rows < 0)), int(labels.known.sum()), node_ids)
+    _report_unmatched(path, ids.filter(labels.known & (rows < 0)), int(labels.known.sum()), node_ids)
     logging.getLogger(__name__).info(
         "%s: %s; %s users, %s labels.", path, how, f"{labels.known.sum():,}", f"{len(labels.names):,}"
     )
@@ -52,18 +52,18 @@ def read_labels(path: Path, node_ids: Any, layout: Layout) -> Labels:
     )
 
 
-def _report_strangers(path: Path, strangers: Any, labelled: int, node_ids: Any) -> None:
-    if len(strangers) == 0:
+def _report_unmatched(path: Path, unmatched: Any, labelled: int, node_ids: Any) -> None:
+    if len(unmatched) == 0:
         return
-    shown, hint = examples(strangers[:4].to_pylist()), near_miss_hint(strangers, node_ids)
-    if len(strangers) == labelled:
+    shown, hint = examples(unmatched[:4].to_pylist()), near_miss_hint(unmatched, node_ids)
+    if len(unmatched) == labelled:
         raise ValueError(
             f"{path}: none of its {labelled:,} ids ({shown}) is in the edges, which have "
             f"{examples(node_ids[:4].to_pylist())}.{hint} "
             "Write the ids alike, or name their column with --id-column."
         )
     warnings.warn(
-        f"{path}: {len(strangers):,} of {labelled:,} labelled ids are not in the edges, "
+        f"{path}: {len(unmatched):,} of {labelled:,} labelled ids are not in the edges, "
         f"and are left out: {shown}.{hint}",
         stacklevel=4,
     )

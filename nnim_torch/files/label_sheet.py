@@ -97,10 +97,10 @@ def _from_scores(table: Table, lines: Array, users: Column, columns: list[Column
     stated = np.zeros(len(users.codes), dtype=bool)
     for column in columns:
         stated |= ~np.isnan(column.numbers())
-    # Each user's first row with anything in it speaks for her.
-    speakers, first = np.unique(users.codes[stated], return_index=True)
-    spokes_row = np.zeros(len(users.cells), dtype=np.int64)
-    spokes_row[speakers] = np.flatnonzero(stated)[first]
+    # Each user's first row with anything in it counts.
+    stating, first = np.unique(users.codes[stated], return_index=True)
+    first_row = np.zeros(len(users.cells), dtype=np.int64)
+    first_row[stating] = np.flatnonzero(stated)[first]
 
     blocks = []
     for column in columns:
@@ -114,14 +114,13 @@ def _from_scores(table: Table, lines: Array, users: Column, columns: list[Column
             # A blank is a no where a column only ticks the yeses, and a gap anywhere else.
             "is a gap in a filled row. Put 0 for no, or empty the whole row": np.isnan(numbers)
             & (numbers < 1).any(),
-            "contradicts an earlier row of this user. Keep one row": values
-            != values[spokes_row[users.codes]],
+            "contradicts an earlier row of this user. Keep one row": values != values[first_row[users.codes]],
         }
         for problem, rows in faults.items():
             for row in np.flatnonzero(rows & stated)[:1]:
                 raise table.error(
                     lines[row], f"{column.cells[column.codes[row]]!r} in {column.name!r} {problem}."
                 )
-        blocks.append(sp.csc_array(values[spokes_row[speakers], None].astype(np.float32)))
-    everyone = np.ones(len(speakers), dtype=bool)
-    return Labels(sp.hstack(blocks).tocsr(), everyone, names).placed(speakers, len(users.cells))
+        blocks.append(sp.csc_array(values[first_row[stating], None].astype(np.float32)))
+    everyone = np.ones(len(stating), dtype=bool)
+    return Labels(sp.hstack(blocks).tocsr(), everyone, names).placed(stating, len(users.cells))

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
 from ..runtime.device import CPU
 from ..runtime.memory import require
-from ..runtime.sparse import Pattern
+from ..runtime.sparse import CSR
 
 _BYTES_PER_NODE = 64  # a run keeps a handful of int64 vectors over the nodes
 _MOST_NODES = 2**31 - 1
@@ -47,7 +47,7 @@ def to_edge_list(source: Any) -> EdgeList:
     return _from_pairs(source)
 
 
-def to_adjacency(edges: EdgeList, nodes: int, mutual: bool) -> Pattern:
+def to_adjacency(edges: EdgeList, nodes: int, mutual: bool) -> CSR:
     """The n×n matrix whose row u holds whom u follows, once each, in order, and never u herself."""
     distinct = edges.followers != edges.followed
     rows, columns = (
@@ -55,7 +55,7 @@ def to_adjacency(edges: EdgeList, nodes: int, mutual: bool) -> Pattern:
     )
     if mutual:
         rows, columns = np.concatenate([rows, columns]), np.concatenate([columns, rows])
-    return Pattern.from_scipy(sp.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), (nodes, nodes)))
+    return CSR.from_scipy(sp.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), (nodes, nodes)))
 
 
 def _numbered(nodes: int) -> range:

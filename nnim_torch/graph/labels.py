@@ -227,9 +227,9 @@ def rows_of(ids: Sequence[Any], node_ids: Sequence[Any], argument: str) -> Array
     else:
         row_of = {node: row for row, node in enumerate(node_ids)}
         rows = [row_of.get(node, -1) for node in ids]
-    if strangers := [node for node, row in zip(ids, rows, strict=True) if row < 0]:
+    if unmatched := [node for node, row in zip(ids, rows, strict=True) if row < 0]:
         raise ValueError(
-            f"{argument}: {len(strangers):,} of its ids are not nodes of the graph: {examples(strangers)}. "
+            f"{argument}: {len(unmatched):,} of its ids are not nodes of the graph: {examples(unmatched)}. "
             f"Remove them, or write them as the graph does: {examples(node_ids[:4])}."
         )
     return np.array(rows, dtype=np.int64)

@@ -1,4 +1,4 @@
-"""Approximate search: line the points up, and compare each block of the line with the stretch around it.
+"""Approximate search: line the points up, and compare each block of the line with the segment around it.
 
 A follower's state is a mix of a few influencers, so states lie along rays from the crowd's centre. Points
 are lined up by ray, and along each ray. Every block has one size, so the work is a batched matmul.
@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ..runtime.device import Dice
+from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
 from .interface import Neighbors
 from .ranking import smallest
@@ -41,23 +41,23 @@ class ApproximateSearch:
         blocks = Blocks.covering(len(points), k)
         rays = Rays(points[self.sample(len(points), points.device)], self.workspace)
         line = rays.places(points).argsort(stable=True)
-        return self.scan(points, sizes, blocks.stretch(line, range(blocks.count)), blocks, k)
+        return self.scan(points, sizes, blocks.segment(line, range(blocks.count)), blocks, k)
 
     def sample(self, points: int, device: torch.device) -> Tensor:
         """The numbers of the points to fit the rays on."""
         rays = min(max(points // _POINTS_PER_RAY, 1), _MOST_RAYS)
-        return Dice(self._seed, device).choose(rays * _SAMPLE_PER_RAY, among=points)
+        return RandomState(self._seed, device).choose(rays * _SAMPLE_PER_RAY, among=points)
 
     def scan(
-        self, points: Tensor, sizes: Tensor, stretch: Tensor, blocks: "Blocks", k: int
+        self, points: Tensor, sizes: Tensor, segment: Tensor, blocks: "Blocks", k: int
     ) -> Iterator[Neighbors]:
-        """Answer for the blocks in a ``stretch`` of the line, which holds the numbers of points."""
+        """Answer for the blocks in a ``segment`` of the line, which holds the numbers of points."""
         size, margin, width, p = blocks.size, blocks.margin, blocks.width, points.shape[1]
-        count = (len(stretch) - 2 * margin) // size
+        count = (len(segment) - 2 * margin) // size
         bytes_each = 4 * size * (width * (1 if k < _MANY_NEIGHBORS else 3) + 3 * p)
         # The last block may run on into the first. It goes ahead, so that the first one's answers stand.
         for batch in (slice(count - 1, count), *self.workspace.batches(count - 1, bytes_each, at_least=2)):
-            numbers = stretch[batch.start * size : batch.stop * size + 2 * margin]
+            numbers = segment[batch.start * size : batch.stop * size + 2 * margin]
             windows = numbers.unfold(0, width, size)  # (blocks, width)
             queries = windows[:, margin : margin + size].flatten()
             distances = _distances(points.index_select(0, numbers), blocks, ranks_only=k < _MANY_NEIGHBORS)
@@ -91,7 +91,7 @@ class Blocks:
     def width(self) -> int:
         return self.size + 2 * self.margin
 
-    def stretch(self, line: Tensor, blocks: range) -> Tensor:
+    def segment(self, line: Tensor, blocks: range) -> Tensor:
         """The part of ``line`` that some ``blocks`` see."""
         first, last = blocks.start * self.size - self.margin, blocks.stop * self.size + self.margin
         return line[torch.arange(first, last, device=line.device) % len(line)]

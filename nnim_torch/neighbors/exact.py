@@ -25,13 +25,13 @@ class ExactSearch:
         self.workspace = workspace
 
     def __call__(self, points: Tensor, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
-        ruler = Ruler(points, torch.arange(len(points), device=points.device))
+        index = FlatIndex(points, torch.arange(len(points), device=points.device))
         for batch in self.workspace.batches(len(queries), 8 * len(points) + 48 * min(k, len(points)), 32):
             asked = queries[batch]
-            yield from_keys(asked, ruler.nearest_keys(points[asked], k), sizes, k)
+            yield from_keys(asked, index.nearest_keys(points[asked], k), sizes, k)
 
 
-class Ruler:
+class FlatIndex:
     """Measures from queries to ``points`` (g, p), which go by ``numbers`` (g,)."""
 
     def __init__(self, points: Tensor, numbers: Tensor) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..runtime.device import Dice
+from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
 from .interface import Neighbors
 
@@ -91,7 +91,9 @@ class FaissSearch:
             index.cp.seed = self._seed % 2**31
             # In many dimensions plain k-means puts the crowd around the centre into one huge list.
             index.cp.spherical = p > 16
-            index.train(points[Dice(self._seed, points.device).choose(lists * _SAMPLE_PER_LIST, count)])
+            index.train(
+                points[RandomState(self._seed, points.device).choose(lists * _SAMPLE_PER_LIST, count)]
+            )
         else:
             index = self._trained
             index.reset()

@@ -13,7 +13,7 @@ from ..dynamics.scores import lay_out
 from ..neighbors import choose_search
 from ..options import Options, neighbor_count
 from ..result import Prediction
-from ..runtime.device import Dice
+from ..runtime.device import RandomState
 from ..runtime.memory import Workspace, empty_matrix, take_rows
 from ..runtime.progress import progress_bar, stage
 from .signals import SIGNALS, Setting, Signals
@@ -22,18 +22,20 @@ from .validation import validate
 
 def nnim_plus(split: Split, options: Options) -> Prediction:
     device, users, d = split.core.device, len(split.periphery), split.labels.shape[1]
-    dice, workspace = Dice(options.seed, device), Workspace(device)
+    random_state, workspace = RandomState(options.seed, device), Workspace(device)
     k = neighbor_count(options.k, users)
     with progress_bar(options.progress, "Learning from the core", total=3, unit=" steps") as bar:
         with stage("signals", device):
-            setting = Setting.of(split, dice)
+            setting = Setting.of(split, random_state)
             signals = Signals(setting, split.labels, torch.ones_like(split.core, dtype=torch.bool))
             bar.update()
 
         with stage("validation", device):
             # The typical users are a sample, in which the same neighbourhood holds fewer users.
             k_there = max(min(k, 2), k * setting.typical.height // users)
-            blend, rounds, validation = validate(setting, split.labels, signals, k_there, options, dice)
+            blend, rounds, validation = validate(
+                setting, split.labels, signals, k_there, options, random_state
+            )
             if validation["held_out"] == 0:
                 warnings.warn(f"nnim+: {validation['note']}.", stacklevel=4)
             bar.update()

@@ -8,8 +8,8 @@ from torch.nn.functional import normalize, pad
 
 from ..core.split import Split
 from ..dynamics.projection import fit_projection
-from ..runtime.device import Dice
-from ..runtime.sparse import Pattern
+from ..runtime.device import RandomState
+from ..runtime.sparse import CSR
 from .spectral import spectral_coordinates
 from .standins import StandIns
 
@@ -32,19 +32,21 @@ class Setting:
     """What all fits on one network have in common. No label has gone into it."""
 
     core: Tensor
-    contacts: Pattern  # (n, n) whom each user follows or is followed by
-    typical: Pattern  # the contacts of a sample of the periphery
+    contacts: CSR  # (n, n) whom each user follows or is followed by
+    typical: CSR  # the contacts of a sample of the periphery
     stand_ins: StandIns
     coordinates: Tensor  # (n, 64)
 
     @classmethod
-    def of(cls, split: Split, dice: Dice) -> "Setting":
+    def of(cls, split: Split, random_state: RandomState) -> "Setting":
         contacts = split.follows.mutual()
-        typical = contacts.take_rows(split.periphery[dice.choose(_TYPICAL_USERS, len(split.periphery))])
-        stand_ins = StandIns.of(split, contacts, dice)
-        return cls(split.core, contacts, typical, stand_ins, spectral_coordinates(contacts, dice))
+        typical = contacts.take_rows(
+            split.periphery[random_state.choose(_TYPICAL_USERS, len(split.periphery))]
+        )
+        stand_ins = StandIns.of(split, contacts, random_state)
+        return cls(split.core, contacts, typical, stand_ins, spectral_coordinates(contacts, random_state))
 
-    def position(self, contacts: Pattern) -> Tensor:
+    def position(self, contacts: CSR) -> Tensor:
         """(users, 64): the direction in which the ``contacts`` of some users lie."""
         return normalize(contacts.times(self.coordinates))
 
@@ -76,7 +78,7 @@ class Signals:
         self._centre = deviations.mean(1, keepdim=True)
         self.typical = self._in_logits(deviations)
 
-    def __call__(self, contacts: Pattern) -> Tensor:
+    def __call__(self, contacts: CSR) -> Tensor:
         """(signals, users, d) for users with these ``contacts``, in logits, and 0 for the typical user."""
         return self._in_logits(self._deviations(contacts))
 
@@ -85,7 +87,7 @@ class Signals:
         slope = self.prior * (1 - self.prior) + _LEAST_SLOPE
         return _asinh(deviations.sub_(self._centre).div_(slope))
 
-    def _deviations(self, contacts: Pattern) -> Tensor:
+    def _deviations(self, contacts: CSR) -> Tensor:
         """(signals, users, d): each signal's estimate of the labels, less the prior."""
         votes = contacts.take_columns(self._setting.core).times(self._votes)
         deviations = [(votes[:, :-1] + votes[:, -1:] * self._tilt) / (votes[:, -1:] + 1)]

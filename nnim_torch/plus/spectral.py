@@ -4,14 +4,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ..runtime.device import Dice
-from ..runtime.sparse import Pattern
+from ..runtime.device import RandomState
+from ..runtime.sparse import CSR
 
 _COORDINATES = 64
 _POWER_STEPS = 10
 
 
-def spectral_coordinates(contacts: Pattern, dice: Dice) -> Tensor:
+def spectral_coordinates(contacts: CSR, random_state: RandomState) -> Tensor:
     """(n, at most 64) unit rows: the leading eigenvectors of S = D^-½ W D^-½, by subspace iteration.
 
     The mean degree is added to D, or the leading eigenvectors would each describe one dangling twig.
@@ -20,7 +20,7 @@ def spectral_coordinates(contacts: Pattern, dice: Dice) -> Tensor:
     scale = (degree + degree.sum() / degree.count_nonzero()).rsqrt()[:, None]
 
     basis = (
-        dice.uniform(contacts.height, min(_COORDINATES, contacts.height))
+        random_state.uniform(contacts.height, min(_COORDINATES, contacts.height))
         .sub_(0.5)
         .mul_((degree > 0)[:, None])
     )

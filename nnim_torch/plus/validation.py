@@ -13,7 +13,7 @@ from ..neighbors.approximate import ApproximateSearch
 from ..options import Options
 from ..result import Validation
 from ..runtime.arrays import Array
-from ..runtime.device import Dice
+from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
 from .blend import Blend, common_scale, fit_blend, fixed_blend
 from .signals import Setting, Signals
@@ -35,7 +35,7 @@ class _Fold:
 
 
 def validate(
-    setting: Setting, labels: Tensor, final: Signals, k: int, options: Options, dice: Dice
+    setting: Setting, labels: Tensor, final: Signals, k: int, options: Options, random_state: RandomState
 ) -> tuple[Blend, int, Validation]:
     """The blend, the number of rounds to do after it, and the report."""
     stand_ins = setting.stand_ins
@@ -45,7 +45,7 @@ def validate(
         note = f"too few core users to validate on ({held_out} of {_LEAST_CORE}), so it used fixed weights"
         return fixed_blend(scale).trusted(0, final.typical, final.prior), 0, _report(0, (math.nan,) * 4, note)
 
-    fold_of = dice.choose(len(labels), len(labels)) % _FOLDS
+    fold_of = random_state.choose(len(labels), len(labels)) % _FOLDS
     folds = [_fold(setting, labels, fold_of != fold) for fold in range(_FOLDS)]
     member = torch.cat([fold.member for fold in folds])
     truth = labels[member]

@@ -45,7 +45,7 @@ def plain_arithmetic(device: torch.device) -> Iterator[None]:
             backend.fp32_precision = precision
 
 
-class Dice:
+class RandomState:
     """Seeded draws that are the same for every device and leave the caller's random state alone."""
 
     def __init__(self, seed: int, device: torch.device) -> None:

@@ -9,7 +9,7 @@ from torch.nn.functional import embedding_bag, pad
 
 
 @dataclass(frozen=True)
-class Pattern:
+class CSR:
     """Compressed sparse rows: row i has its ones in ``columns[starts[i]:starts[i + 1]]``, in order."""
 
     starts: Tensor  # (height + 1,) int64
@@ -17,12 +17,12 @@ class Pattern:
     width: int
 
     @classmethod
-    def from_sorted(cls, rows: Tensor, columns: Tensor, height: int, width: int) -> "Pattern":
+    def from_sorted(cls, rows: Tensor, columns: Tensor, height: int, width: int) -> "CSR":
         """From the positions of the ones, sorted by row."""
         return cls(pad(torch.bincount(rows, minlength=height).cumsum(0), (1, 0)), columns.int(), width)
 
     @classmethod
-    def from_scipy(cls, matrix: Any) -> "Pattern":
+    def from_scipy(cls, matrix: Any) -> "CSR":
         """From the stored entries of a CSR matrix."""
         return cls(
             torch.from_numpy(matrix.indptr).long(), torch.from_numpy(matrix.indices).int(), matrix.shape[1]
@@ -36,8 +36,8 @@ class Pattern:
     def device(self) -> torch.device:
         return self.starts.device
 
-    def to(self, device: torch.device) -> "Pattern":
-        return Pattern(self.starts.to(device), self.columns.to(device), self.width)
+    def to(self, device: torch.device) -> "CSR":
+        return CSR(self.starts.to(device), self.columns.to(device), self.width)
 
     def row_sums(self) -> Tensor:
         return self.starts.diff()
@@ -49,33 +49,31 @@ class Pattern:
         """(ones,) int32: the row of each one."""
         return torch.repeat_interleave(self.row_sums().int(), output_size=len(self.columns))
 
-    def keep(self, kept: Tensor) -> "Pattern":
+    def keep(self, kept: Tensor) -> "CSR":
         """Only the ones where ``kept`` (ones,) is true."""
         places = kept.nonzero().squeeze(1)
-        return Pattern(
-            torch.searchsorted(places, self.starts), self.columns.index_select(0, places), self.width
-        )
+        return CSR(torch.searchsorted(places, self.starts), self.columns.index_select(0, places), self.width)
 
-    def take_columns(self, columns: Tensor) -> "Pattern":
+    def take_columns(self, columns: Tensor) -> "CSR":
         """``self[:, columns]``. Each row keeps the order of its ones."""
         new_number = torch.full((self.width,), -1, dtype=torch.int32, device=self.device)
         new_number[columns] = torch.arange(len(columns), dtype=torch.int32, device=self.device)
         kept = self.keep((new_number >= 0).index_select(0, self.columns))
-        return Pattern(kept.starts, new_number.index_select(0, kept.columns), len(columns))
+        return CSR(kept.starts, new_number.index_select(0, kept.columns), len(columns))
 
-    def take_rows(self, rows: Tensor) -> "Pattern":
+    def take_rows(self, rows: Tensor) -> "CSR":
         """``self[rows]``."""
         lengths = self.row_sums()[rows]
         starts = pad(lengths.cumsum(0), (1, 0))
         places = torch.repeat_interleave(self.starts[rows] - starts[:-1], lengths)
         places += torch.arange(len(places), device=self.device)
-        return Pattern(starts, self.columns.index_select(0, places), self.width)
+        return CSR(starts, self.columns.index_select(0, places), self.width)
 
-    def mutual(self) -> "Pattern":
+    def mutual(self) -> "CSR":
         """Of a square pattern: a one wherever it or its transpose has one."""
         rows, columns = self.rows().long(), self.columns.long()
         places = torch.cat([rows * self.width + columns, columns * self.width + rows]).unique()
-        return Pattern.from_sorted(places // self.width, places % self.width, self.width, self.width)
+        return CSR.from_sorted(places // self.width, places % self.width, self.width, self.width)
 
     def times(self, dense: Tensor, weights: Tensor | None = None) -> Tensor:
         """``self @ dense``, (height, p), with ``weights`` (ones,) in place of the ones if given.
