@@ -10,6 +10,7 @@ from torch import Tensor
 
 import nnim_torch
 from nnim_torch.dynamics.meanfield import Population
+from nnim_torch.graph import network_of
 from nnim_torch.metrics import auc, macro_auc
 
 _RECALL_SAMPLE = 1_000
@@ -58,7 +59,7 @@ def rival(users: int, device: str, kind: str, rounds: int | None = None) -> dict
 
 
 def _accuracy(graph: nnim_torch.Graph, periphery: np.ndarray, scores: np.ndarray) -> dict[str, str]:
-    has = graph._labels.values[periphery].astype(bool).toarray()
+    has = network_of(graph).labels.values[periphery].astype(bool).toarray()
     # Rounded, so that neither our order of ties nor a rival's rounding noise counts.
     scores = scores.round(4)
     return {"AUC": f"{auc(has, scores):.2f} / {macro_auc(has, scores):.2f}"}

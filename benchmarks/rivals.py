@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from sklearn.decomposition import PCA
 
 import nnim_torch
+from nnim_torch.graph import network_of
 
 Finder = Callable[[np.ndarray, int], np.ndarray]
 
@@ -87,7 +88,7 @@ def recipe(
     watch: Callable[[np.ndarray, np.ndarray], None] = lambda state, found: None,
 ) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
     """The periphery, its scores, and each stage's seconds. ``watch`` sees each round, off the clock."""
-    follows = graph._follows
+    follows = network_of(graph).follows
     adjacency = sp.csr_array(
         (np.ones(graph.num_edges, np.float32), follows.columns.numpy(), follows.starts.numpy()),
         (graph.num_nodes,) * 2,
@@ -103,7 +104,7 @@ def recipe(
     core = nnim_torch.select_core(graph) if core is None else core
     into_core = adjacency[:, core]
     periphery = np.setdiff1d(np.flatnonzero(np.diff(into_core.indptr)), core)
-    into_core, labels = into_core[periphery], graph._labels.values[core].toarray()
+    into_core, labels = into_core[periphery], network_of(graph).labels.values[core].toarray()
     lap("core")
     pca = PCA(0.95).fit(labels) if labels.shape[1] > 1 else None
     lap("pca")

@@ -13,6 +13,7 @@ from harness import POKEC_USERS, describe_machine, isolated, logged, peak_gb, po
 
 import nnim_torch
 from nnim_torch.distributed import run as run_spread
+from nnim_torch.graph import network_of
 from nnim_torch.metrics import auc, macro_auc
 
 
@@ -20,7 +21,7 @@ def save_network(users: int, folder: Path) -> None:
     graph = pokec_like(users)
     edges = graph.edge_index.int().numpy().T
     np.save(folder / "edges.npy", edges[np.random.default_rng(0).permutation(len(edges))])
-    sp.save_npz(folder / "labels.npz", graph._labels.values, compressed=False)
+    sp.save_npz(folder / "labels.npz", network_of(graph).labels.values, compressed=False)
 
 
 def one_rank(rank: int, ranks: int, folder: Path) -> None:

@@ -4,12 +4,12 @@ from typing import Any
 
 import torch
 
-from .core.split import Split, split_graph
+from .core.split import Split, split_network
 from .dynamics.groups import group_equal, start_fingerprints
 from .dynamics.meanfield import Population, has_converged, iterate
 from .dynamics.projection import fit_projection
 from .dynamics.scores import lay_out
-from .graph import as_graph
+from .graph import network_of
 from .neighbors import choose_search
 from .options import Options, neighbor_count
 from .plus import nnim_plus
@@ -59,11 +59,11 @@ def run(
     """
     options = Options(method, k, alpha, pca, tol, max_iter, search, seed, progress)
     device = resolve_device(device)
-    graph = as_graph(graph, labels)
+    network = network_of(graph, labels)
     with plain_arithmetic(device):
         with stage("core", device):
-            split = split_graph(graph, core, device)
-        return Result._of(predict(split, options), graph, split.core, split.periphery, method)
+            split = split_network(network, core, device)
+        return Result._of(predict(split, options), network, split.core, split.periphery, method)
 
 
 def predict(split: Split, options: Options) -> Prediction:

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .graph import Graph
+from .graph import Network
 from .options import check_integer
 from .runtime.arrays import Array
 
@@ -79,9 +79,9 @@ class Result:
 
     @classmethod
     def _of(
-        cls, prediction: Prediction, graph: Graph, core: Tensor, periphery: Tensor, method: str
+        cls, prediction: Prediction, network: Network, core: Tensor, periphery: Tensor, method: str
     ) -> "Result":
-        names: dict[str, Any] = {"node_ids": graph.node_ids, "label_names": graph.label_names}
+        names: dict[str, Any] = {"node_ids": network.node_ids[:], "label_names": list(network.labels.names)}
         return cls(core=core, periphery=periphery, method=method, **names, **vars(prediction))
 
     @property

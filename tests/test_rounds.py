@@ -9,6 +9,7 @@ from sklearn.decomposition import PCA
 
 from nnim_torch import Graph, run
 from nnim_torch.dynamics.groups import group_equal, start_fingerprints
+from nnim_torch.graph import network_of
 from nnim_torch.runtime.memory import Workspace
 
 
@@ -94,6 +95,6 @@ def test_the_change_is_the_mean_absolute_change_of_a_score(network):
 def test_starts_that_are_equal_on_paper_share_a_group():
     labels = np.array([[1, 0], [0, 1], [0, 1], [1, 0], [0, 1], [0, 1]])
     graph, _ = followers_of(labels, [[0, 1], [0, 1, 2], [0, 1, 2, 3, 4, 5], [0, 2, 3, 4]])
-    follows = graph._follows.take_rows(torch.arange(6, 10)).take_columns(torch.arange(6))
+    follows = network_of(graph).follows.take_rows(torch.arange(6, 10)).take_columns(torch.arange(6))
     prints = start_fingerprints(follows, torch.tensor(labels).float(), Workspace(torch.device("cpu")))
     assert group_equal(prints)[0].tolist() == [0, 1, 1, 0]

@@ -7,9 +7,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..core.split import Split, split_graph
+from ..core.split import Split, split_network
 from ..dynamics.scores import lay_out
-from ..graph import as_graph
+from ..graph import network_of
 from ..options import check_integer, check_number, check_seed
 from ..result import Prediction, Result
 from ..runtime.device import plain_arithmetic, resolve_device
@@ -36,11 +36,11 @@ def baseline(method: Method) -> Callable[..., Result]:
         **settings: Any,
     ) -> Result:
         _check(settings, {setting.name: setting.default for setting in own}, name)
-        graph, device = as_graph(graph, labels), resolve_device(device)
+        network, device = network_of(graph, labels), resolve_device(device)
         with plain_arithmetic(device):
-            split = split_graph(graph, core, device)
+            split = split_network(network, core, device)
             prediction = _as_prediction(method(split, check_seed(seed), **settings), split)
-        return Result._of(prediction, graph, split.core, split.periphery, name)
+        return Result._of(prediction, network, split.core, split.periphery, name)
 
     shared = inspect.signature(call)
     shown = [*list(shared.parameters.values())[:-1], *own]

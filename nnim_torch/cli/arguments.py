@@ -14,7 +14,7 @@ from .screen import say
 
 if TYPE_CHECKING:
     from ..files.edge_file import Share
-    from ..graph import Graph
+    from ..graph import Graph, Network
 
 Command = Callable[..., Any]
 
@@ -130,7 +130,7 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
     return read_files(edges, given["labels"], layout, share)
 
 
-def load_core(text: str, graph: "Graph") -> Any:
+def load_core(text: str, network: "Network") -> Any:
     """The argument ``core`` from ``--core``."""
     from ..files.id_file import read_ids
 
@@ -138,7 +138,7 @@ def load_core(text: str, graph: "Graph") -> Any:
         return text if text == "auto" else int(text)
     if not os.path.isfile(text):
         raise ValueError(f"--core: {text!r} is not 'auto', a number or a file of ids.")
-    return read_ids(Path(text), graph._node_ids)
+    return read_ids(Path(text), network.node_ids)
 
 
 def check_outputs(given: dict[str, Any], *others: Path | None) -> None:

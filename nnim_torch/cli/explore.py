@@ -69,6 +69,7 @@ def evaluate(**given: Any) -> None:
       nnim evaluate github --methods nnim,nnim+,node2vec --plot methods.png
     """
     from ..evaluation import compare
+    from ..graph import network_of
 
     _check_outputs(given)
     named = [name.strip() for names in given["methods"] for name in names.split(",")]
@@ -78,7 +79,7 @@ def evaluate(**given: Any) -> None:
     table = compare.evaluate(
         graph,
         methods,
-        arguments.load_core(given["core"], graph),
+        arguments.load_core(given["core"], network_of(graph)),
         all_edges=given["all_edges"],
         device=given["device"],
         **arguments.run_options(given),
@@ -103,16 +104,17 @@ def stats(**given: Any) -> None:
     """
     from ..core.coverage import coverage, coverage_curve
     from ..evaluation.homophily import NoIndexError, homophilic_index
+    from ..graph import network_of
 
     arguments.check_outputs(given)
     graph = arguments.load_graph(given)
-    shares = coverage(graph, arguments.load_core(given["core"], graph))
+    shares = coverage(graph, arguments.load_core(given["core"], network_of(graph)))
     core_size = round(shares["core_share"] * graph.num_nodes / 100)
     lines = {
         "users": f"{graph.num_nodes:,}",
         "edges": f"{graph.num_edges:,}",
         "labels": f"{len(graph.label_names):,}",
-        "labelled users": f"{int(graph._known.sum()):,}",
+        "labelled users": f"{int(network_of(graph).known.sum()):,}",
         "core": f"{core_size:,} ({shares['core_share']:.2f}% of the users)",
         "coverage": f"{shares['coverage']:.2f}% of the users are in the core or follow it",
         "periphery to core": f"{shares['bipartite_edge_share']:.2f}% of the edges",
@@ -144,6 +146,7 @@ def demo(**given: Any) -> None:
       nnim demo --users 500000 --method nnim+
     """
     from ..datasets import synthetic
+    from ..graph import network_of
     from ..metrics import auc, macro_auc
     from ..pipeline import run
 
@@ -152,7 +155,7 @@ def demo(**given: Any) -> None:
     graph = synthetic(given["users"], communities=12, homophily=0.8, seed=given["seed"])
     result = run(graph, device=given["device"], **options)
     show(f"A generated network: {graph}\nOnly the core's labels are used.\n\n{result}\n")
-    has = graph._labels_of(result.periphery.cpu()).numpy() >= 0.5
+    has = network_of(graph).labels_of(result.periphery.cpu()).numpy() >= 0.5
     constant = result.scores[result.core].mean(0).expand(has.shape)
     for name, scores in {result.method: result.scores[result.periphery], "a constant": constant}.items():
         values = scores.numpy(force=True)

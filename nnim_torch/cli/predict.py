@@ -12,7 +12,6 @@ from . import arguments
 from .screen import is_spread, say, show, show_top
 
 if TYPE_CHECKING:
-    from ..graph import Graph
     from ..result import Result
 
 
@@ -56,6 +55,7 @@ def predict(**given: Any) -> None:
 
 def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
     from ..files.output import format_of, prediction_batches, write_batches
+    from ..graph import network_of
     from ..pipeline import run
     from ..runtime.device import resolve_device
 
@@ -63,14 +63,14 @@ def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
     path = _destination(given["output"], rank=0, ranks=1)
     arguments.check_outputs(given, path)
     graph = arguments.load_graph(given, needs_labels=True)
-    options = {**options, "core": arguments.load_core(given["core"], graph), "device": device}
+    options = {**options, "core": arguments.load_core(given["core"], network_of(graph)), "device": device}
     result = run(graph, **options)
     if path:
         with replacing(path) as draft:
             write_batches(
                 prediction_batches(result, given["top"]), draft, format_of(path), given["exact_names"]
             )
-    _report(result, graph, given)
+    _report(result, graph.num_nodes, given)
     if given["picture"] == "opinions":
         arguments.draw(given["plot"], "opinions", graph, rounds=max(min(result.n_iter, 8), 1), **options)
     else:
@@ -107,7 +107,7 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
             write_one_file(prediction_batches(result, given["top"]), path, given["exact_names"], ranks)
     if ranks.rank == 0:
         say(f"The first of {ranks.size} ranks holds:")
-        _report(result, shard.nodes, given)
+        _report(result, len(shard.nodes.node_ids), given)
         arguments.draw(given["plot"], "convergence", result)
 
 
@@ -135,9 +135,9 @@ def _destination(output: str | None, rank: int, ranks: int) -> Path | None:
     return path / names[rank]
 
 
-def _report(result: "Result", graph: "Graph", given: dict[str, Any]) -> None:
+def _report(result: "Result", users: int, given: dict[str, Any]) -> None:
     if given["output"]:
-        say(f"{result}\nWrote {graph.num_nodes:,} users to {given['output']}.")
+        say(f"{result}\nWrote {users:,} users to {given['output']}.")
     else:
         show(f"{result}\n")
         show_top(result, given["top"] or 3)

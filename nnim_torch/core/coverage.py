@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..graph import as_graph
+from ..graph import network_of
 from ..options import check_integer
 from .selection import EXPONENT, GAMMA, MIN_DEGREE, bgmc, ids_of
 from .split import core_rows
@@ -25,15 +25,16 @@ def coverage(graph: Any, core: Any = "auto", *, min_degree: int = MIN_DEGREE) ->
         80.0
     """
     check_integer("min_degree", min_degree, 0)
-    graph = as_graph(graph)
-    rows = core_rows(core, graph._follows, graph._known, graph._node_ids)
-    into_core = graph._follows.take_columns(rows).row_sums()
-    engaged = graph._follows.row_sums() >= min_degree
+    network = network_of(graph)
+    rows = core_rows(core, network.follows, network.known, network.node_ids)
+    into_core = network.follows.take_columns(rows).row_sums()
+    engaged = network.follows.row_sums() >= min_degree
+    edges = len(network.follows.columns)
     return {
         "coverage": float(100 * (into_core > 0).index_fill_(0, rows, True).double().mean()),
         "engaged_coverage": float(100 * (into_core[engaged] > 0).double().mean()),
-        "core_share": 100 * len(rows) / graph.num_nodes,
-        "bipartite_edge_share": 100 * int(into_core.index_fill(0, rows, 0).sum()) / graph.num_edges,
+        "core_share": 100 * len(rows) / network.follows.width,
+        "bipartite_edge_share": 100 * int(into_core.index_fill(0, rows, 0).sum()) / edges,
     }
 
 
@@ -57,12 +58,12 @@ def coverage_curve(
     """
     import pandas as pd
 
-    graph = as_graph(graph)
-    rows, gains = bgmc(graph._follows, graph._known, size, exponent, gamma, min_degree)
-    engaged = int((graph._follows.row_sums() >= min_degree).sum())
+    network = network_of(graph)
+    rows, gains = bgmc(network.follows, network.known, size, exponent, gamma, min_degree)
+    engaged = int((network.follows.row_sums() >= min_degree).sum())
     columns = {
-        "id": ids_of(rows, graph._node_ids),
-        "followers": graph._follows.column_sums()[rows].numpy(),
+        "id": ids_of(rows, network.node_ids),
+        "followers": network.follows.column_sums()[rows].numpy(),
         "adds": gains.numpy(),
         "engaged_coverage": 100 * gains.cumsum(0).numpy() / max(engaged, 1),
     }

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..graph import as_graph
+from ..graph import network_of
 from ..options import check_integer, check_number
 from ..runtime.arrays import Array
 from ..runtime.sparse import CSR
@@ -50,15 +50,15 @@ def select_core(
         >>> select_core([(1, 0), (2, 0), (3, 0), (3, 4), (5, 4)], min_degree=1).tolist()
         [0, 4]
     """
-    graph = as_graph(graph)
-    rows, _ = bgmc(graph._follows, graph._known, size, exponent, gamma, min_degree)
+    network = network_of(graph)
+    rows, _ = bgmc(network.follows, network.known, size, exponent, gamma, min_degree)
     if len(rows) == 0:
         warnings.warn(
             f"The core is empty: no candidate has a follower who follows {min_degree} accounts or more. "
             "Lower min_degree, or check that the edges are not reversed.",
             stacklevel=2,
         )
-    return ids_of(rows, graph._node_ids)
+    return ids_of(rows, network.node_ids)
 
 
 def ids_of(rows: Tensor, node_ids: Any) -> Array:

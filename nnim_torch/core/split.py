@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..graph import Graph, require_labels
+from ..graph import Network
 from ..graph.labels import rows_of
 from ..options import check_integer, is_integer
 from ..runtime.arrays import examples
@@ -27,10 +27,10 @@ class Split:
     labels: Tensor  # (|C|, d)
 
     @classmethod
-    def around(cls, core: Tensor, follows: CSR, graph: Graph) -> "Split":
+    def around(cls, core: Tensor, follows: CSR, network: Network) -> "Split":
         follows_core = follows.take_columns(core)
         periphery = periphery_rows(follows_core.row_sums() > 0, core)
-        return cls(follows, follows_core, core, periphery, graph._labels_of(core))
+        return cls(follows, follows_core, core, periphery, network.labels_of(core))
 
     def only_edges_into_core(self) -> "Split":
         in_core = torch.zeros(self.follows.width, dtype=torch.bool, device=self.core.device)
@@ -42,12 +42,14 @@ class Split:
         return self.follows_core.take_rows(self.periphery).mean_of(self.labels)
 
 
-def split_graph(graph: Graph, core: Any, device: torch.device) -> Split:
+def split_network(network: Network, core: Any, device: torch.device) -> Split:
     """Find the core that the argument ``core`` asks for, and who follows it."""
-    require_labels(graph)
-    require_room_for_scores(graph.num_nodes, len(graph._labels.names), device)
-    follows = graph._follows.to(device)
-    return Split.around(core_rows(core, follows, graph._known.to(device), graph._node_ids), follows, graph)
+    network.require_labels()
+    require_room_for_scores(network.follows.width, len(network.labels.names), device)
+    follows = network.follows.to(device)
+    return Split.around(
+        core_rows(core, follows, network.known.to(device), network.node_ids), follows, network
+    )
 
 
 def require_room_for_scores(n: int, d: int, device: torch.device) -> None:

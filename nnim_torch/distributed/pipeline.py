@@ -11,7 +11,6 @@ from ..dynamics.groups import group_equal, start_fingerprints
 from ..dynamics.meanfield import has_converged, iterate
 from ..dynamics.projection import Projection, fit_projection
 from ..dynamics.scores import lay_out
-from ..graph import require_labels
 from ..neighbors import torch_search
 from ..options import Options, neighbor_count
 from ..result import Prediction, Result
@@ -63,12 +62,12 @@ def check_spread(options: Options) -> None:
 
 
 def run_on(ranks: Ranks, shard: Shard, core: Any, options: Options) -> Result:
-    nodes, rows, device = shard.nodes, shard.rows, ranks.device
+    network, rows, device = shard.nodes, shard.rows, ranks.device
     progress = options.progress if ranks.rank == 0 else False
     options = replace(options, progress=False)
     with ranks.together():
-        require_labels(nodes)
-        require_room_for_scores(len(rows), len(nodes.label_names), device)
+        network.require_labels()
+        require_room_for_scores(len(rows), len(network.labels.names), device)
     if len(set(ranks.objects(repr((options, core.tolist() if hasattr(core, "tolist") else core))))) > 1:
         raise ValueError("core: it, or another option, differs between the ranks. Give all ranks the same.")
 
@@ -77,8 +76,8 @@ def run_on(ranks: Ranks, shard: Shard, core: Any, options: Options) -> Result:
 
     with plain_arithmetic(device):
         workspace = Workspace(device)
-        core = core_rows(core, shard.follows, nodes._known.to(device), nodes._node_ids, ranks.total)
-        labels, follows_core = nodes._labels_of(core), shard.follows.take_columns(core)
+        core = core_rows(core, shard.follows, network.known.to(device), network.node_ids, ranks.total)
+        labels, follows_core = network.labels_of(core), shard.follows.take_columns(core)
         periphery = periphery_rows(ranks.gather(follows_core.row_sums()) > 0, core)
         here = Split(
             shard.follows,
@@ -108,7 +107,7 @@ def run_on(ranks: Ranks, shard: Shard, core: Any, options: Options) -> Result:
         prevalence = ranks.total(torch.bincount(among_them).float() @ by_group) / len(periphery)
         scores = lay_out(here, by_group, among_them, labels.mean(0), projection)
     prediction = Prediction(scores, prevalence, history, has_converged(history, options.tol), search.name, k)
-    result = Result._of(prediction, nodes, here.core, here.periphery, options.method)
+    result = Result._of(prediction, network, here.core, here.periphery, options.method)
     return replace(result, node_ids=result.node_ids[rows.start : rows.stop])
 
 

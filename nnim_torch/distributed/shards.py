@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..graph import Graph, edges_and_labels
+from ..graph import Network, edges_and_labels, network_of
 from ..graph.edges import EdgeList, to_adjacency
 from ..graph.labels import rows_of, to_labels
 from ..runtime.sparse import CSR
@@ -19,7 +19,7 @@ from .ranks import Ranks
 class Shard:
     """A rank's users: a run of rows."""
 
-    nodes: Graph  # every id and label, but no edges
+    nodes: Network  # every id and label, but no edges
     rows: range
     follows: CSR  # (len(rows), n) on the device
 
@@ -32,14 +32,14 @@ def deal(source: Any, labels: Any, ranks: Ranks) -> Shard:
     with ranks.together():
         known = to_labels(labels, source, edges)
         no_edges = replace(edges, followers=edges.followers[:0], followed=edges.followed[:0], is_share=True)
-        nodes = Graph(no_edges, known)
+        nodes = network_of(no_edges, known)
     if not _same_everywhere(
         [known.names, known.known, *(getattr(known.values, part) for part in ("indptr", "indices", "data"))],
         ranks,
     ):
         raise ValueError("labels: they differ between the ranks. Give every rank all the labels.")
 
-    n, ends = nodes.num_nodes, [edges.followers, edges.followed]
+    n, ends = len(nodes.node_ids), [edges.followers, edges.followed]
     del edges
     pairs = torch.from_numpy(np.stack(ends, axis=1, dtype=np.int32, casting="unsafe"))
     if no_edges.mutual:

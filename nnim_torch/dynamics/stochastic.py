@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from ..core.split import split_graph
-from ..graph import Graph
+from ..core.split import split_network
+from ..graph import Graph, network_of
 from ..neighbors.ranking import smallest
 from ..options import check_integer, check_number, check_seed, neighbor_count
 from ..runtime.arrays import as_array
@@ -146,7 +146,7 @@ def _mean_over(seen: Tensor, opinions: Tensor) -> Tensor:
 
 def _start(start: Any, core: Any, device: torch.device) -> tuple[Tensor, Tensor | None]:
     if isinstance(start, Graph):
-        split = split_graph(start, core, device)
+        split = split_network(network_of(start), core, device)
         return split.followed_means(), split.periphery
     values = as_array(start, "start")
     usable = values.dtype.kind in "biuf" and values.ndim in (1, 2) and values.size > 0

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from ..baselines.shape import BASELINES
-from ..core.split import Split, split_graph
-from ..graph import Graph, as_graph
+from ..core.split import Split, split_network
+from ..graph import Network, network_of
 from ..metrics import measure
 from ..options import Options, check_choice
 from ..pipeline import predict
@@ -72,18 +72,18 @@ def evaluate(
     for name in methods or [""]:
         check_choice("methods", name, METHODS)
     options = Options(search=search, seed=seed, progress=False)
-    graph, device = as_graph(graph, labels), resolve_device(device)
+    network, device = network_of(graph, labels), resolve_device(device)
     rows = []
     with (
         plain_arithmetic(device),
         progress_bar(progress, "Evaluating", total=len(methods), unit=" methods") as bar,
     ):
-        whole = split_graph(graph, core, device)
+        whole = split_network(network, core, device)
         scored_on = "periphery"
-        if not graph._known[whole.periphery.cpu()].any():
-            whole, scored_on = _hold_out(whole, graph, options.seed), "held-out core"
-        judged = graph._known.to(device)[whole.periphery].nonzero().squeeze(1)
-        truth = graph._labels_of(whole.periphery[judged].cpu()).numpy()
+        if not network.known[whole.periphery.cpu()].any():
+            whole, scored_on = _hold_out(whole, network, options.seed), "held-out core"
+        judged = network.known.to(device)[whole.periphery].nonzero().squeeze(1)
+        truth = network.labels_of(whole.periphery[judged].cpu()).numpy()
         bipartite = whole.only_edges_into_core()
         for name in methods:
             bar.set_postfix_str(name, refresh=False)
@@ -108,7 +108,7 @@ def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor
     return predict(split, replace(options, **_VARIANTS[name])).scores[split.periphery[judged]]
 
 
-def _hold_out(split: Split, graph: Graph, seed: int) -> Split:
+def _hold_out(split: Split, network: Network, seed: int) -> Split:
     """The split without a random part of its core."""
     core, device = split.core, split.core.device
     count = max(1, round(_HELD_OUT_SHARE * len(core)))
@@ -125,4 +125,4 @@ def _hold_out(split: Split, graph: Graph, seed: int) -> Split:
         f"{reached:,} of them that follow the rest were scored. Ordinary users may be harder to predict.",
         stacklevel=3,
     )
-    return Split.around(kept, split.follows, graph)
+    return Split.around(kept, split.follows, network)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..dynamics.groups import fingerprints, group_equal
-from ..graph import as_graph
+from ..graph import network_of
 from ..neighbors.exact import FlatIndex, from_keys
 from ..options import check_choice, check_integer, check_seed, neighbor_count
 from ..runtime.device import RandomState, plain_arithmetic, resolve_device
@@ -48,9 +48,9 @@ def homophilic_index(
     check_choice("k", k, ("degree", "log"))
     if sample is not None:
         check_integer("sample", sample, 2)
-    graph, device, seed = as_graph(graph), resolve_device(device), check_seed(seed)
-    known = graph._known.nonzero().squeeze(1).to(device)
-    follows = graph._follows.to(device).take_rows(known).take_columns(known)
+    network, device, seed = network_of(graph), resolve_device(device), check_seed(seed)
+    known = network.known.nonzero().squeeze(1).to(device)
+    follows = network.follows.to(device).take_rows(known).take_columns(known)
     if len(follows.columns) == 0:
         raise NoIndexError(
             "labels: no labelled user follows another, so there is no index. Label more users."
@@ -58,7 +58,7 @@ def homophilic_index(
 
     with plain_arithmetic(device):
         workspace = Workspace(device)
-        labels = graph._labels_of(known)
+        labels = network.labels_of(known)
         n, d = labels.shape
         group_of, firsts = group_equal(fingerprints(labels, workspace))
         weights = follows.row_sums() + 1

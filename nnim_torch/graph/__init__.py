@@ -7,9 +7,11 @@ import torch
 from torch import Tensor
 
 from ..runtime.device import CPU
-from ..runtime.memory import require
 from .edges import EdgeList, to_adjacency, to_edge_list
 from .labels import to_labels
+from .network import Network
+
+__all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "network_of"]
 
 
 class Graph:
@@ -32,10 +34,10 @@ class Graph:
 
     def __init__(self, edges: Any, labels: Any = None, *, directed: bool = True) -> None:
         listed, labels = edges_and_labels(edges, labels)
-        self._labels = to_labels(labels, edges, listed)
-        nodes = len(self._labels.known)
-        self._node_ids = range(nodes) if listed.open_ended else listed.node_ids
-        self._follows = to_adjacency(listed, nodes, listed.mutual or not directed)
+        known = to_labels(labels, edges, listed)
+        nodes = len(known.known)
+        follows = to_adjacency(listed, nodes, listed.mutual or not directed)
+        self._network = Network(follows, known, range(nodes) if listed.open_ended else listed.node_ids)
         if self.num_edges == 0 and not listed.is_share:
             raise ValueError(
                 "graph: it has no edges, self-loops aside. Pass at least one pair (follower, followed)."
@@ -43,77 +45,66 @@ class Graph:
 
     @property
     def num_nodes(self) -> int:
-        return len(self._node_ids)
+        return len(self._network.node_ids)
 
     @property
     def num_edges(self) -> int:
         """Directed edges: a mutual pair counts twice."""
-        return len(self._follows.columns)
+        return len(self._network.follows.columns)
 
     @property
     def node_ids(self) -> Sequence[Any]:
         """The id of each row."""
-        return self._node_ids[:]
+        return self._network.node_ids[:]
 
     @property
     def label_names(self) -> list[Any]:
         """The name of each column."""
-        return list(self._labels.names)
+        return list(self._network.labels.names)
 
     @property
     def edge_index(self) -> Tensor:
         """A new (2, m) int64 tensor of row numbers: the followers above the accounts that they follow."""
-        return torch.stack([self._follows.rows(), self._follows.columns]).long()
+        return torch.stack([self._network.follows.rows(), self._network.follows.columns]).long()
 
     @property
     def labels(self) -> Tensor:
         """A new (n, d) float32 tensor, NaN in the rows that are unknown."""
-        values = self._labels_of(torch.arange(self.num_nodes, device=CPU))
-        return values.masked_fill_(~self._known[:, None], torch.nan)
+        values = self._network.labels_of(torch.arange(self.num_nodes, device=CPU))
+        return values.masked_fill_(~self._network.known[:, None], torch.nan)
 
     def to_pyg(self) -> Any:
         """PyG ``Data`` with ``edge_index``, ``y`` (0 where unknown) and ``train_mask`` (who is known)."""
         from torch_geometric.data import Data
 
         data = Data(edge_index=self.edge_index, num_nodes=self.num_nodes)
-        if self._labels.names:
-            data.y, data.train_mask = self.labels.nan_to_num_(), self._known.clone()
+        if self._network.labels.names:
+            data.y, data.train_mask = self.labels.nan_to_num_(), self._network.known.clone()
         return data
 
     def __repr__(self) -> str:
         return (
-            f"Graph({self.num_nodes:,} nodes, {self.num_edges:,} edges, {len(self._labels.names):,} labels, "
-            f"{int(self._known.sum()):,} labelled nodes)"
+            f"Graph({self.num_nodes:,} nodes, {self.num_edges:,} edges, {len(self.label_names):,} labels, "
+            f"{int(self._network.known.sum()):,} labelled nodes)"
         )
-
-    @property
-    def _known(self) -> Tensor:
-        """(n,) bool: who has labels."""
-        return torch.from_numpy(self._labels.known)
-
-    def _labels_of(self, rows: Tensor) -> Tensor:
-        """(len(rows), d) float32, on the device of ``rows``."""
-        d = len(self._labels.names)
-        require(4 * len(rows) * d, CPU, f"labels: {len(rows):,} rows of {d:,} labels", "Keep fewer labels.")
-        return torch.from_numpy(self._labels.values[rows.numpy(force=True)].toarray()).to(rows.device)
 
 
 def edges_and_labels(source: Any, labels: Any) -> tuple[EdgeList, Any]:
     """The edges in ``source``, and ``labels`` or else those that a ``Graph`` brings along."""
     if not isinstance(source, Graph):
         return to_edge_list(source), labels
-    edges = EdgeList(source._follows.rows().numpy(), source._follows.columns.numpy(), source._node_ids)
-    return edges, source._labels if labels is None else labels
+    edges = EdgeList(
+        source._network.follows.rows().numpy(),
+        source._network.follows.columns.numpy(),
+        source._network.node_ids,
+    )
+    return edges, source._network.labels if labels is None else labels
 
 
 def as_graph(graph: Any, labels: Any = None) -> Graph:
-    """What the public functions make of their first two arguments."""
     return graph if isinstance(graph, Graph) and labels is None else Graph(graph, labels)
 
 
-def require_labels(graph: Graph) -> None:
-    if not graph._labels.names or not graph._labels.known.any():
-        raise ValueError(
-            "labels: the graph has no labels, so there is nothing to predict from. Pass the interests of "
-            "some influencers; select_core(graph) says whose to collect."
-        )
+def network_of(graph: Any, labels: Any = None) -> Network:
+    """What the public functions make of their first two arguments."""
+    return as_graph(graph, labels)._network
