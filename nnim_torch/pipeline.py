@@ -5,17 +5,12 @@ from typing import Any
 import torch
 
 from .core.split import Split, split_network
-from .dynamics.groups import group_equal, start_fingerprints
-from .dynamics.meanfield import Population, has_converged, iterate
-from .dynamics.projection import fit_projection
-from .dynamics.scores import lay_out
+from .dynamics.nnim import nnim
 from .graph import network_of
-from .neighbors import choose_search
-from .options import Options, neighbor_count
+from .options import Options
 from .plus import nnim_plus
-from .result import Prediction, Result
+from .result import Prediction, Result, result_of
 from .runtime.device import plain_arithmetic, resolve_device
-from .runtime.memory import Workspace
 from .runtime.progress import stage
 
 
@@ -63,34 +58,8 @@ def run(
     with plain_arithmetic(device):
         with stage("core", device):
             split = split_network(network, core, device)
-        return Result._of(predict(split, options), network, split.core, split.periphery, method)
+        return result_of(predict(split, options), network, split, method)
 
 
 def predict(split: Split, options: Options) -> Prediction:
     return nnim_plus(split, options) if options.method == "nnim+" else nnim(split, options)
-
-
-def nnim(split: Split, options: Options) -> Prediction:
-    """Steps two to five, once the core is known."""
-    device = split.core.device
-    workspace = Workspace(device)
-    with stage("pca", device):
-        projection = fit_projection(split.labels, options.pca)
-
-    with stage("start", device):
-        prints = start_fingerprints(split.follows_core, split.labels, workspace)
-        group_of, firsts = group_equal(prints[split.periphery])
-        start = split.follows_core.take_rows(split.periphery[firsts]).mean_of(projection.reduce(split.labels))
-
-    with stage("rounds", device):
-        k = neighbor_count(options.k, len(split.periphery))
-        search = choose_search(options.search, len(start), start.shape[1], k, device, workspace, options.seed)
-        population = Population(group_of, start, k, options.alpha, search, workspace)
-        del start  # the population frees it after the first round
-        history = iterate(population, projection, options)
-
-    with stage("scores", device):
-        by_group = projection.restore(population.state)
-        prevalence = population.mean_of(by_group)
-        scores = lay_out(split, by_group, population.group_of, split.labels.mean(0), projection)
-    return Prediction(scores, prevalence, history, has_converged(history, options.tol), search.name, k)

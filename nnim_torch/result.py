@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .core.split import Split
 from .graph import Network
 from .options import check_integer
 from .runtime.arrays import Array
@@ -77,13 +78,6 @@ class Result:
     k: int | None
     validation: Validation | None
 
-    @classmethod
-    def _of(
-        cls, prediction: Prediction, network: Network, core: Tensor, periphery: Tensor, method: str
-    ) -> "Result":
-        names: dict[str, Any] = {"node_ids": network.node_ids[:], "label_names": list(network.labels.names)}
-        return cls(core=core, periphery=periphery, method=method, **names, **vars(prediction))
-
     @property
     def n_iter(self) -> int:
         """The number of rounds."""
@@ -136,6 +130,18 @@ class Result:
         if self.validation:
             summary["validation"] = self.validation["note"]
         return summary
+
+
+def result_of(prediction: Prediction, network: Network, split: Split, method: str) -> Result:
+    """The result for this process's users."""
+    return Result(
+        core=split.local(split.core),
+        periphery=split.local(split.periphery),
+        node_ids=network.node_ids[split.own_rows.start : split.own_rows.stop],
+        label_names=list(network.labels.names),
+        method=method,
+        **vars(prediction),
+    )
 
 
 def top_columns(scores: Tensor, label_names: Sequence[Any], n: int) -> dict[str, Array]:

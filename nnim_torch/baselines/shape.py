@@ -11,7 +11,7 @@ from ..core.split import Split, split_network
 from ..dynamics.scores import lay_out
 from ..graph import network_of
 from ..options import check_integer, check_number, check_seed
-from ..result import Prediction, Result
+from ..result import Prediction, Result, result_of
 from ..runtime.device import plain_arithmetic, resolve_device
 
 # From the split, the seed and its own settings, a method makes the periphery's scores, (|U|, d).
@@ -40,7 +40,7 @@ def baseline(method: Method) -> Callable[..., Result]:
         with plain_arithmetic(device):
             split = split_network(network, core, device)
             prediction = _as_prediction(method(split, check_seed(seed), **settings), split)
-        return Result._of(prediction, network, split.core, split.periphery, name)
+        return result_of(prediction, network, split, name)
 
     shared = inspect.signature(call)
     shown = [*list(shared.parameters.values())[:-1], *own]
@@ -65,4 +65,4 @@ def _check(settings: dict[str, Any], defaults: dict[str, Any], name: str) -> Non
 
 def _as_prediction(scores: Tensor, split: Split) -> Prediction:
     each_alone = torch.arange(len(scores), device=scores.device)
-    return Prediction(lay_out(split, scores, each_alone, split.labels.mean(0)), scores.mean(0))
+    return Prediction(lay_out(split, scores, each_alone), scores.mean(0))

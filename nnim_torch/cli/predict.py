@@ -97,17 +97,17 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
             if in_parts or ranks.rank == 0:
                 arguments.check_outputs(given, path)
         share = Share(ranks.rank, ranks.size, lambda ids: pa.concat_arrays(ranks.objects(ids)))
-        shard = deal(arguments.load_graph(given, share, needs_labels=True), None, ranks)
+        network = deal(arguments.load_graph(given, share, needs_labels=True), None, ranks)
         with ranks.together():
-            core = arguments.load_core(given["core"], shard.nodes)
-        result = run_on(ranks, shard, core, options)
+            core = arguments.load_core(given["core"], network)
+        result = run_on(ranks, network, core, options)
         if path and in_parts:
             write_part(prediction_batches(result, given["top"]), path, ranks)
         elif path:
             write_one_file(prediction_batches(result, given["top"]), path, given["exact_names"], ranks)
     if ranks.rank == 0:
         say(f"The first of {ranks.size} ranks holds:")
-        _report(result, len(shard.nodes.node_ids), given)
+        _report(result, len(network.node_ids), given)
         arguments.draw(given["plot"], "convergence", result)
 
 

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,12 @@ from torch import Tensor
 from ..graph import network_of
 from ..options import check_integer, check_number
 from ..runtime.arrays import Array
+from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
-
-# Sums a tensor over all processes that hold a share of the followers.
-Total = Callable[[Tensor], Tensor]
 
 _BAR = 0.75  # lower means fewer passes over all edges, but more leaders in each step
 
 EXPONENT, GAMMA, MIN_DEGREE = 0.7, 2.0, 4
-
-
-def alone(tensor: Tensor) -> Tensor:
-    """The :data:`Total` of a single process."""
-    return tensor
 
 
 def select_core(
@@ -75,7 +67,7 @@ def bgmc(
     exponent: float = EXPONENT,
     gamma: float = GAMMA,
     min_degree: int = MIN_DEGREE,
-    total: Total = alone,
+    peers: Peers = ALONE,
 ) -> tuple[Tensor, Tensor]:
     """The core's rows in the order of choice, and how many users each adds to the coverage.
 
@@ -93,7 +85,7 @@ def bgmc(
     # The nudge keeps 1024^0.7 from rounding down to 127.
     budget = min(math.floor(follows.width**exponent + 1e-9) if size is None else int(size), follows.width)
 
-    in_degree = total(follows.column_sums())
+    in_degree = peers.total(follows.column_sums())
     candidates = ((in_degree > 0) & (known | ~known.any())).nonzero().squeeze(1)
     # Among equals, runs of 64 rows are taken in a scattered order. On a lattice, each account would
     # otherwise have to wait for the one before it.
@@ -102,16 +94,16 @@ def bgmc(
     uncovered = follows.row_sums() >= min_degree
     core = gains = candidates[:0]
     first, cut = 0, float(budget)
-    while len(core) < budget and first < len(candidates) and total(uncovered.sum()) > 0:
+    while len(core) < budget and first < len(candidates) and peers.total(uncovered.sum()) > 0:
         cut = max(min(cut * gamma, len(candidates)), first + 1)
         bucket = candidates[first : math.ceil(cut)]
-        chosen, added = _greedy(follows.take_columns(bucket), uncovered, budget - len(core), total)
+        chosen, added = _greedy(follows.take_columns(bucket), uncovered, budget - len(core), peers)
         core, gains = torch.cat([core, bucket[chosen]]), torch.cat([gains, added])
         first += len(bucket)
     return core, gains
 
 
-def _greedy(follows: CSR, uncovered: Tensor, budget: int, total: Total) -> tuple[Tensor, Tensor]:
+def _greedy(follows: CSR, uncovered: Tensor, budget: int, peers: Peers) -> tuple[Tensor, Tensor]:
     """Greedy maximum coverage over the columns of ``follows``; ties go left. Updates ``uncovered``.
 
     It gives what choosing one account at a time gives, in far fewer steps. An account that outranks
@@ -125,7 +117,7 @@ def _greedy(follows: CSR, uncovered: Tensor, budget: int, total: Total) -> tuple
     edges = follows.rows(), follows.columns
 
     def gains_of(accounts: Tensor) -> Tensor:
-        return total(torch.bincount(accounts, minlength=width))
+        return peers.total(torch.bincount(accounts, minlength=width))
 
     while final_rank.count_nonzero() < budget:
         edges = _where(edges, uncovered.index_select(0, edges[0]))
@@ -143,7 +135,7 @@ def _greedy(follows: CSR, uncovered: Tensor, budget: int, total: Total) -> tuple
             final_rank = torch.where(winners, rank, final_rank)
             uncovered.index_fill_(0, users[winners.index_select(0, accounts)], False)
             still_open = uncovered.index_select(0, users)
-            gain = total(torch.zeros_like(gain).index_add_(0, accounts, still_open.long()))
+            gain = peers.total(torch.zeros_like(gain).index_add_(0, accounts, still_open.long()))
             users, accounts = _where((users, accounts), still_open & (gain > bar).index_select(0, accounts))
 
     ranks, chosen = final_rank.topk(min(budget, int(final_rank.count_nonzero())))

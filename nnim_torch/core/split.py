@@ -12,25 +12,42 @@ from ..graph.labels import rows_of
 from ..options import check_integer, is_integer
 from ..runtime.arrays import examples
 from ..runtime.memory import require
+from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
-from .selection import Total, alone, bgmc
+from .selection import bgmc
 
 
 @dataclass(frozen=True)
 class Split:
-    """All that a method may know. The core's labels are the only ones in it."""
+    """All that a method may know. The core's labels are the only ones in it.
+
+    Where several processes share a run, the two matrices have only the rows of this process's users.
+    """
 
     follows: CSR  # (n, n) every edge
     follows_core: CSR  # (n, |C|) the edges into the core
     core: Tensor  # (|C|,) rows
     periphery: Tensor  # (|U|,) rows, ascending
     labels: Tensor  # (|C|, d)
+    peers: Peers = ALONE
 
     @classmethod
-    def around(cls, core: Tensor, follows: CSR, network: Network) -> "Split":
+    def around(cls, core: Tensor, follows: CSR, network: Network, peers: Peers = ALONE) -> "Split":
         follows_core = follows.take_columns(core)
-        periphery = periphery_rows(follows_core.row_sums() > 0, core)
-        return cls(follows, follows_core, core, periphery, network.labels_of(core))
+        periphery = periphery_rows(peers.gather(follows_core.row_sums()) > 0, core)
+        return cls(follows, follows_core, core, periphery, network.labels_of(core), peers)
+
+    @property
+    def own_rows(self) -> range:
+        """This process's users."""
+        return self.peers.share(self.follows.width)
+
+    def is_own(self, rows: Tensor) -> Tensor:
+        return (rows >= self.own_rows.start) & (rows < self.own_rows.stop)
+
+    def local(self, rows: Tensor) -> Tensor:
+        """Those ``rows`` that are this process's, counted from its first."""
+        return rows[self.is_own(rows)] - self.own_rows.start
 
     def only_edges_into_core(self) -> "Split":
         in_core = torch.zeros(self.follows.width, dtype=torch.bool, device=self.core.device)
@@ -42,14 +59,14 @@ class Split:
         return self.follows_core.take_rows(self.periphery).mean_of(self.labels)
 
 
-def split_network(network: Network, core: Any, device: torch.device) -> Split:
+def split_network(network: Network, core: Any, device: torch.device, peers: Peers = ALONE) -> Split:
     """Find the core that the argument ``core`` asks for, and who follows it."""
-    network.require_labels()
-    require_room_for_scores(network.follows.width, len(network.labels.names), device)
+    with peers.together():
+        network.require_labels()
+        require_room_for_scores(network.follows.height, len(network.labels.names), device)
     follows = network.follows.to(device)
-    return Split.around(
-        core_rows(core, follows, network.known.to(device), network.node_ids), follows, network
-    )
+    rows = core_rows(core, follows, network.known.to(device), network.node_ids, peers)
+    return Split.around(rows, follows, network, peers)
 
 
 def require_room_for_scores(n: int, d: int, device: torch.device) -> None:
@@ -58,7 +75,7 @@ def require_room_for_scores(n: int, d: int, device: torch.device) -> None:
 
 
 def core_rows(
-    core: Any, follows: CSR, known: Tensor, node_ids: Sequence[Any], total: Total = alone
+    core: Any, follows: CSR, known: Tensor, node_ids: Sequence[Any], peers: Peers = ALONE
 ) -> Tensor:
     """The core's rows, from node ids, a budget or ``"auto"``. Without any labels, anyone may be in it."""
     automatic = isinstance(core, str) and core == "auto"
@@ -68,9 +85,9 @@ def core_rows(
         if not automatic:
             check_integer("core", core, 1)
         size = None if automatic else core
-        rows, _ = bgmc(follows, known, size, total=total)
+        rows, _ = bgmc(follows, known, size, peers=peers)
         # In a thin network nobody who follows τ accounts may be in reach; then every follower counts.
-        return rows if len(rows) else bgmc(follows, known, size, min_degree=1, total=total)[0]
+        return rows if len(rows) else bgmc(follows, known, size, min_degree=1, peers=peers)[0]
 
     ids = core.tolist() if hasattr(core, "tolist") else core
     if isinstance(ids, str) or not isinstance(ids, Iterable):

@@ -7,9 +7,10 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..dynamics.meanfield import Population
-from ..neighbors import Neighbors, Search
+from ..neighbors import Neighbors, Search, torch_search
 from ..neighbors.approximate import ApproximateSearch, Blocks, Rays
 from ..neighbors.exact import FARTHEST, FlatIndex, from_keys
+from ..options import Options
 from ..runtime.memory import Workspace, empty_matrix, take_rows
 from .ranks import Ranks
 
@@ -17,22 +18,24 @@ _HITS_AT_ONCE = 1 << 16  # queries × k in one exchange of the exact search
 
 
 class SpreadPopulation(Population):
-    """Every rank knows each group's size and whereabouts, and holds the states of the groups ``numbers``."""
+    """Every rank knows each group's size and whereabouts, and holds the states of some groups."""
 
     def __init__(
-        self,
-        group_of: Tensor,
-        start: Tensor,
-        k: int,
-        alpha: float,
-        search: Search,
-        workspace: Workspace,
-        numbers: Tensor,
-        ranks: Ranks,
+        self, ranks: Ranks, group_of: Tensor, start: Tensor, options: Options, workspace: Workspace
     ) -> None:
-        super().__init__(group_of, start, k, alpha, search, workspace)
+        super().__init__(group_of, start, options, workspace)
         self._ranks = ranks
-        self._hold(numbers)
+        # Groups are numbered by their first user, so each rank starts with a run of them.
+        before = int(ranks.gather(group_of.new_tensor([len(start)]))[: ranks.rank].sum())
+        self._hold(torch.arange(before, before + len(start), device=start.device))
+
+    def choose_search(self, options: Options) -> Search:
+        groups, p = len(self.sizes), self.state.shape[1]
+        return torch_search(options.search, groups, p, self.k, self.workspace, options.seed)
+
+    def opinions_of(self, own: Tensor) -> tuple[Tensor, Tensor]:
+        needed, among_them = self.group_of[own].unique(return_inverse=True)
+        return among_them, self.fetch(self.state, needed)
 
     def advance(self) -> Tensor:
         already = self._ranks.bytes_sent

@@ -11,12 +11,13 @@ import torch.distributed as dist
 from torch import Tensor
 
 from ..runtime.device import resolve_device
+from ..runtime.peers import Peers
 
 _PATIENCE = timedelta(minutes=10)  # with a rank that neither answers nor hangs up
 _SMALL_MESSAGE = 2 << 20
 
 
-class Ranks:
+class Ranks(Peers):
     """This process among the others. Every rank must call each method, in the same order."""
 
     def __init__(self, device: torch.device) -> None:
@@ -24,7 +25,6 @@ class Ranks:
         self.bytes_sent = 0  # of tensors, as if each went straight to the ranks that need it
 
     def share(self, count: int) -> range:
-        """This rank's part of ``range(count)``."""
         each = self.share_size(count)
         return range(min(self.rank * each, count), min((self.rank + 1) * each, count))
 
@@ -32,7 +32,6 @@ class Ranks:
         return -(-count // self.size)
 
     def total(self, tensor: Tensor) -> Tensor:
-        """The sum of all ranks' tensors."""
         if tensor.nbytes * self.size <= _SMALL_MESSAGE:  # one hop, where a ring takes several
             copies = torch.stack([tensor] * self.size)
             dist.all_to_all_single(everyones := torch.empty_like(copies), copies)
@@ -44,9 +43,11 @@ class Ranks:
         return summed
 
     def gather(self, rows: Tensor) -> Tensor:
-        """All ranks' rows, in order of rank."""
         copies = torch.cat([rows] * self.size)
         return self.exchange(copies, [len(rows)] * self.size)[0]
+
+    def broadcast(self, rows: Tensor) -> Tensor:
+        return self.gather(rows if self.rank == 0 else rows[:0])
 
     def exchange(self, rows: Tensor, counts: list[int]) -> tuple[Tensor, list[int]]:
         """Send the next ``counts[r]`` rows to each rank r. Returns what arrived, and how many from whom."""
@@ -67,7 +68,6 @@ class Ranks:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """A block without collectives. If it fails on one rank, it fails on all, with the cause."""
         try:
             yield
         except Exception as error:

@@ -2,7 +2,7 @@
 
 import hashlib
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,17 +15,8 @@ from ..runtime.sparse import CSR
 from .ranks import Ranks
 
 
-@dataclass(frozen=True)
-class Shard:
-    """A rank's users: a run of rows."""
-
-    nodes: Network  # every id and label, but no edges
-    rows: range
-    follows: CSR  # (len(rows), n) on the device
-
-
-def deal(source: Any, labels: Any, ranks: Ranks) -> Shard:
-    """From whichever edges each rank was given, the edges of its own users."""
+def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
+    """From whichever edges each rank was given, all ids and labels, and the edges of its own users."""
     with ranks.together():
         edges, labels = edges_and_labels(source, labels)
     edges = _common_numbering(edges, ranks)
@@ -55,9 +46,7 @@ def deal(source: Any, labels: Any, ranks: Ranks) -> Shard:
             "graph: no rank has an edge, self-loops aside. Pass at least one pair (follower, followed)."
         )
     rows = ranks.share(n)
-    return Shard(
-        nodes, rows, CSR(follows.starts[rows.start : rows.stop + 1], follows.columns, n).to(ranks.device)
-    )
+    return replace(nodes, follows=CSR(follows.starts[rows.start : rows.stop + 1], follows.columns, n))
 
 
 def _common_numbering(edges: EdgeList, ranks: Ranks) -> EdgeList:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 import torch
 from torch import Tensor
 
-from ..neighbors import Neighbors, Search
-from ..options import Options
+from ..neighbors import Neighbors, Search, choose_search
+from ..options import Options, neighbor_count
 from ..result import Round
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace, empty_matrix, take_rows
@@ -29,13 +29,13 @@ class Population:
         start: (groups, p) φ⁽⁰⁾.
     """
 
-    def __init__(
-        self, group_of: Tensor, start: Tensor, k: int, alpha: float, search: Search, workspace: Workspace
-    ) -> None:
+    def __init__(self, group_of: Tensor, start: Tensor, options: Options, workspace: Workspace) -> None:
         self.group_of, self.sizes = group_of, torch.bincount(group_of)
         self.state = start
-        self.start = start if alpha else None
-        self.k, self.alpha, self.search, self.workspace = k, float(alpha), search, workspace
+        self.start = start if options.alpha else None
+        self.k, self.alpha = neighbor_count(options.k, len(group_of)), float(options.alpha)
+        self.workspace = workspace
+        self.search = self.choose_search(options)
 
     def advance(self) -> Tensor:
         """Do one round, and return the state before it, row for row.
@@ -68,10 +68,6 @@ class Population:
         self.workspace.retrying(fill)
         return means
 
-    def mean_of(self, per_row: Tensor) -> Tensor:
-        """(d,): the mean over all users of a vector per row of ``state``."""
-        return self.total(self.held(self.sizes).float() @ per_row) / len(self.group_of)
-
     def change_since(self, before: Tensor, projection: Projection, watched: Tensor) -> float:
         """The mean absolute change of a score among the ``watched`` users."""
         watchers = torch.zeros_like(self.sizes).index_add_(
@@ -96,7 +92,15 @@ class Population:
             self.sizes = torch.zeros_like(firsts).index_add_(0, merged, self.sizes)
             self.keep_groups(firsts, merged)
 
-    # One process holds every group. `distributed` overrides these four, and `neighbor_means`.
+    # One process holds every group. `distributed` overrides what follows, and `neighbor_means`.
+
+    def choose_search(self, options: Options) -> Search:
+        (groups, p), device = self.state.shape, self.state.device
+        return choose_search(options.search, groups, p, self.k, device, self.workspace, options.seed)
+
+    def opinions_of(self, own: Tensor) -> tuple[Tensor, Tensor]:
+        """For this process's users, ``own`` (|U|,) bool: each one's row in some states, and those states."""
+        return self.group_of, self.state
 
     def held(self, per_group: Tensor) -> Tensor:
         """From a value per group, the value for each row of ``state``."""

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from ..options import is_integer
 from ..runtime.memory import empty_matrix
+from ..runtime.peers import Peers
 
 # The inverse PCA leaves noise under this step. Rounding to it keeps level the scores that are level on paper.
 _SCORE_STEP = 2.0**-20
@@ -18,6 +19,10 @@ class Projection:
 
     mean: Tensor  # (d,)
     components: Tensor | None  # V, (p, d), the strongest first
+
+    def shared_by(self, peers: Peers) -> "Projection":
+        """The first process's: on unlike machines, eigenvectors may come out with other signs."""
+        return self if self.components is None else Projection(self.mean, peers.broadcast(self.components))
 
     def reduce(self, labels: Tensor) -> Tensor:
         """(rows, d) → (rows, p)."""

@@ -10,24 +10,22 @@ from .projection import Projection
 _NUDGE = 2.0**-18
 
 
-def lay_out(
-    split: Split, by_group: Tensor, group_of: Tensor, mean: Tensor, projection: Projection | None = None
-) -> Tensor:
+def lay_out(split: Split, by_group: Tensor, group_of: Tensor, projection: Projection | None = None) -> Tensor:
     """(n, d): her group's scores for a periphery user, labels for the core, the core's mean for the rest.
 
     Args:
         by_group: (groups, d).
-        group_of: (|U|,) the group of each periphery user.
-        mean: (d,) the core's.
+        group_of: the group of each of this process's periphery users.
         projection: what ``by_group`` was restored by, if anything.
     """
+    mean = split.labels.mean(0)
     source = torch.full((split.follows_core.height,), -1, device=group_of.device)
-    source[split.periphery] = group_of
+    source[split.local(split.periphery)] = group_of
     scores = take_rows(by_group if len(by_group) else mean[None], source.clamp(min=0))
     if projection is not None and projection.components is not None:
         order_ties(scores, split.follows_core.row_sums(), mean)
     scores[(source < 0).nonzero().squeeze(1)] = mean
-    scores[split.core] = split.labels
+    scores[split.local(split.core)] = split.labels[split.is_own(split.core)]
     return scores
 
 

@@ -10,7 +10,6 @@ from ..dynamics.groups import fingerprints, group_equal
 from ..dynamics.meanfield import Population, iterate
 from ..dynamics.projection import fit_projection
 from ..dynamics.scores import lay_out
-from ..neighbors import choose_search
 from ..options import Options, neighbor_count
 from ..result import Prediction
 from ..runtime.device import RandomState
@@ -54,11 +53,12 @@ def nnim_plus(split: Split, options: Options) -> Prediction:
 
     with stage("rounds", device):
         group_of, firsts = group_equal(fingerprints(start, workspace))
-        search = choose_search(options.search, len(firsts), d, k, device, workspace, options.seed)
-        population = Population(group_of, take_rows(start, firsts), k, options.alpha, search, workspace)
+        population = Population(group_of, take_rows(start, firsts), options, workspace)
         # No PCA: it would drop the rare labels that the start has just learned.
         history = iterate(population, fit_projection(split.labels, None), replace(options, max_iter=rounds))
 
     by_group = population.state.clamp_(0, 1)
-    scores = lay_out(split, by_group, population.group_of, split.labels.mean(0))
-    return Prediction(scores, population.mean_of(by_group), history, True, search.name, k, validation)
+    scores = lay_out(split, by_group, population.group_of)
+    return Prediction(
+        scores, scores[split.periphery].mean(0), history, True, population.search.name, k, validation
+    )

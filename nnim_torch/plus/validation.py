@@ -1,15 +1,13 @@
 """What held-out core users show: how to blend the signals, and how many rounds help."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from ..dynamics.meanfield import Population
 from ..metrics import auc, macro_auc
-from ..neighbors import Search
-from ..neighbors.approximate import ApproximateSearch
 from ..options import Options
 from ..result import Validation
 from ..runtime.arrays import Array
@@ -58,8 +56,8 @@ def validate(
     blend = blend.trusted(1 / (1 + math.exp(min(4 * (_LUCK - agreement), 50))), final.typical, final.prior)
 
     workspace = Workspace(labels.device)
-    search = ApproximateSearch(workspace, options.seed)
-    crowds = [_crowd(blend(fold.signals, fold.prior), k, options.alpha, search, workspace) for fold in folds]
+    settings = replace(options, k=k, search="approximate")
+    crowds = [_crowd(blend(fold.signals, fold.prior), settings, workspace) for fold in folds]
 
     def held_out_scores() -> Tensor:
         return torch.cat([c.state[c.group_of[: len(f.member)]] for c, f in zip(crowds, folds, strict=True)])
@@ -96,10 +94,8 @@ def _fold(setting: Setting, labels: Tensor, trains: Tensor) -> _Fold:
     return _Fold(stand_ins.member[rows], values, signals.prior)
 
 
-def _crowd(scores: Tensor, k: int, alpha: float, search: Search, workspace: Workspace) -> Population:
-    return Population(
-        torch.arange(len(scores), device=scores.device), scores, min(k, len(scores)), alpha, search, workspace
-    )
+def _crowd(scores: Tensor, options: Options, workspace: Workspace) -> Population:
+    return Population(torch.arange(len(scores), device=scores.device), scores, options, workspace)
 
 
 def _z_score(gains: Tensor, member: Tensor) -> float:
