@@ -49,10 +49,10 @@ def wave_embedding(adjacency: Any, times: Array, heat: float) -> Array:
     means = []
     for nodes in torch.arange(n, device=CPU).split(_WAVELETS_AT_ONCE):
         before = weights.new_zeros(n, len(nodes)).scatter_(0, nodes[None], 1)
-        term = pattern.times(before, weights)
+        term = pattern.with_values(weights).times(before)
         wavelets = series[0] / 2 * before + series[1] * term
         for coefficient in series[2:]:
-            before, term = term, pattern.times(term, weights).mul_(2).sub_(before)
+            before, term = term, pattern.with_values(weights).times(term).mul_(2).sub_(before)
             wavelets.add_(term, alpha=coefficient)
         means.append(_characteristic(wavelets, times))
     return np.hstack([np.vstack(means).real, np.vstack(means).imag])

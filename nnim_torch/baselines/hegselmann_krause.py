@@ -30,7 +30,7 @@ def random_hk(
     users, d = state.shape
     k = neighbor_count(k, users)
     radius = math.sqrt(d / 2) if radius is None else radius
-    dice, workspace = RandomState(seed, state.device), Workspace(state.device)
+    random_state, workspace = RandomState(seed, state.device), Workspace(state.device)
     everyone = torch.arange(users, device=state.device)
     for _ in range(max_iter):
         moved = torch.empty_like(state)
@@ -39,15 +39,15 @@ def random_hk(
         draws = _DRAWS_PER_NEIGHBOR * k
         for batch in workspace.batches(users, 8 * draws * d):
             own = everyone[batch]
-            drawn = dice.integers(users, len(own), draws).sort(1).values
+            drawn = random_state.integers(users, len(own), draws).sort(1).values
             near = torch.linalg.vector_norm(state[drawn] - state[own, None], dim=2) <= radius
             near[:, 1:] &= drawn.diff(dim=1) > 0
-            moved[batch], satisfied[batch] = _mean_of_some(state, own, drawn, near, k, dice)
+            moved[batch], satisfied[batch] = _mean_of_some(state, own, drawn, near, k, random_state)
         short = everyone[~satisfied]
         for batch in workspace.batches(len(short), 16 * users):
             own = short[batch]
             near = torch.cdist(state[own], state) <= radius
-            moved[own], _ = _mean_of_some(state, own, everyone.expand_as(near), near, k, dice)
+            moved[own], _ = _mean_of_some(state, own, everyone.expand_as(near), near, k, random_state)
         change, state = float((moved - state).abs_().mean()), moved
         if change <= tol:
             break
@@ -55,10 +55,10 @@ def random_hk(
 
 
 def _mean_of_some(
-    state: Tensor, own: Tensor, candidates: Tensor, near: Tensor, k: int, dice: RandomState
+    state: Tensor, own: Tensor, candidates: Tensor, near: Tensor, k: int, random_state: RandomState
 ) -> tuple[Tensor, Tensor]:
     """The mean of each user and k - 1 ``near`` ``candidates`` (b, j); and whether there were enough."""
-    lots = (dice.uniform(*near.shape) + 1) * (near & (candidates != own[:, None]))
+    lots = (random_state.uniform(*near.shape) + 1) * (near & (candidates != own[:, None]))
     lots, places = lots.topk(k - 1)
     members = torch.cat([own[:, None], candidates.gather(1, places)], 1)
     counted = torch.nn.functional.pad(lots > 0, (1, 0), value=True)

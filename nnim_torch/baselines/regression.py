@@ -20,7 +20,7 @@ def regress_on(embed: Callable[[Any], Any], split: Split) -> Tensor:
     from sklearn.linear_model import LogisticRegression
 
     contacts = split.follows.mutual()
-    nodes = (contacts.row_sums() > 0).index_fill_(0, split.core, True).nonzero().squeeze(1)
+    nodes = (contacts.row_counts() > 0).index_fill_(0, split.core, True).nonzero().squeeze(1)
     contacts = contacts.take_rows(nodes).take_columns(nodes)
     starts, columns = contacts.starts.numpy(force=True), contacts.columns.numpy(force=True)
     features = embed(sp.csr_array((np.ones(len(columns), np.float32), columns, starts), (len(nodes),) * 2))

@@ -27,8 +27,8 @@ def coverage(graph: Any, core: Any = "auto", *, min_degree: int = MIN_DEGREE) ->
     check_integer("min_degree", min_degree, 0)
     network = network_of(graph)
     rows = core_rows(core, network.follows, network.known, network.node_ids)
-    into_core = network.follows.take_columns(rows).row_sums()
-    engaged = network.follows.row_sums() >= min_degree
+    into_core = network.follows.take_columns(rows).row_counts()
+    engaged = network.follows.row_counts() >= min_degree
     edges = len(network.follows.columns)
     return {
         "coverage": float(100 * (into_core > 0).index_fill_(0, rows, True).double().mean()),
@@ -60,10 +60,10 @@ def coverage_curve(
 
     network = network_of(graph)
     rows, gains = bgmc(network.follows, network.known, size, exponent, gamma, min_degree)
-    engaged = int((network.follows.row_sums() >= min_degree).sum())
+    engaged = int((network.follows.row_counts() >= min_degree).sum())
     columns = {
         "id": ids_of(rows, network.node_ids),
-        "followers": network.follows.column_sums()[rows].numpy(),
+        "followers": network.follows.column_counts()[rows].numpy(),
         "adds": gains.numpy(),
         "engaged_coverage": 100 * gains.cumsum(0).numpy() / max(engaged, 1),
     }

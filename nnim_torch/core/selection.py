@@ -85,13 +85,13 @@ def bgmc(
     # The nudge keeps 1024^0.7 from rounding down to 127.
     budget = min(math.floor(follows.width**exponent + 1e-9) if size is None else int(size), follows.width)
 
-    in_degree = peers.total(follows.column_sums())
+    in_degree = peers.total(follows.column_counts())
     candidates = ((in_degree > 0) & (known | ~known.any())).nonzero().squeeze(1)
     # Among equals, runs of 64 rows are taken in a scattered order. On a lattice, each account would
     # otherwise have to wait for the one before it.
     scattered = (candidates >> 6) * 40503 % 65536
     candidates = candidates[(scattered - (in_degree[candidates] << 16)).argsort(stable=True)]
-    uncovered = follows.row_sums() >= min_degree
+    uncovered = follows.row_counts() >= min_degree
     core = gains = candidates[:0]
     first, cut = 0, float(budget)
     while len(core) < budget and first < len(candidates) and peers.total(uncovered.sum()) > 0:

@@ -34,7 +34,7 @@ class Split:
     @classmethod
     def around(cls, core: Tensor, follows: CSR, network: Network, peers: Peers = ALONE) -> "Split":
         follows_core = follows.take_columns(core)
-        periphery = periphery_rows(peers.gather(follows_core.row_sums()) > 0, core)
+        periphery = periphery_rows(peers.gather(follows_core.row_counts()) > 0, core)
         return cls(follows, follows_core, core, periphery, network.labels_of(core), peers)
 
     @property

@@ -23,7 +23,7 @@ def lay_out(split: Split, by_group: Tensor, group_of: Tensor, projection: Projec
     source[split.local(split.periphery)] = group_of
     scores = take_rows(by_group if len(by_group) else mean[None], source.clamp(min=0))
     if projection is not None and projection.components is not None:
-        order_ties(scores, split.follows_core.row_sums(), mean)
+        order_ties(scores, split.follows_core.row_counts(), mean)
     scores[(source < 0).nonzero().squeeze(1)] = mean
     scores[split.local(split.core)] = split.labels[split.is_own(split.core)]
     return scores

@@ -114,7 +114,7 @@ def _hold_out(split: Split, network: Network, seed: int) -> Split:
     count = max(1, round(_HELD_OUT_SHARE * len(core)))
     shuffled = core[RandomState(seed, device).choose(len(core), len(core))]
     held_out, kept = shuffled[:count], shuffled[count:].sort().values
-    reached = int((split.follows.take_rows(held_out).take_columns(kept).row_sums() > 0).sum())
+    reached = int((split.follows.take_rows(held_out).take_columns(kept).row_counts() > 0).sum())
     if reached == 0:
         raise ValueError(
             "labels: only the core has labels, and none of the accounts held out of it follows the rest, so "

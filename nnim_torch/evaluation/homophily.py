@@ -61,7 +61,7 @@ def homophilic_index(
         labels = network.labels_of(known)
         n, d = labels.shape
         group_of, firsts = group_equal(fingerprints(labels, workspace))
-        weights = follows.row_sums() + 1
+        weights = follows.row_counts() + 1
         if sample is None and n * len(firsts) * (d + 32) > _MOST_WORK:
             sample = _SAMPLE
         users = torch.arange(n, device=device)

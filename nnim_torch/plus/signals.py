@@ -121,7 +121,7 @@ def _diffuse(setting: Setting, votes: Tensor) -> list[Tensor]:
     contacts = setting.contacts
     # An account with many contacts says less about each of them.
     step = votes.new_zeros(contacts.height, votes.shape[1])
-    step[setting.core] = votes / contacts.row_sums()[setting.core, None].clamp(min=1)
+    step[setting.core] = votes / contacts.row_counts()[setting.core, None].clamp(min=1)
     one = contacts.mean_of(step)
     two = step = contacts.mean_of(one)
     far = torch.zeros_like(step)

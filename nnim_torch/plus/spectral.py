@@ -16,7 +16,7 @@ def spectral_coordinates(contacts: CSR, random_state: RandomState) -> Tensor:
 
     The mean degree is added to D, or the leading eigenvectors would each describe one dangling twig.
     """
-    degree = contacts.row_sums().float()
+    degree = contacts.row_counts().float()
     scale = (degree + degree.sum() / degree.count_nonzero()).rsqrt()[:, None]
 
     basis = (

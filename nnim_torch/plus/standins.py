@@ -42,7 +42,7 @@ class StandIns:
             _thin(
                 own.keep(kind[own.columns]),
                 member,
-                wanted.keep(kind[wanted.columns]).row_sums(),
+                wanted.keep(kind[wanted.columns]).row_counts(),
                 random_state,
             )
             for kind in (in_core, ~in_core)
@@ -50,14 +50,14 @@ class StandIns:
         rows, order = torch.cat([rows for rows, _ in kept]).sort(stable=True)
         columns = torch.cat([columns for _, columns in kept])[order]
         thinned = CSR.from_sorted(rows, columns, len(member), contacts.width)
-        usable = thinned.row_sums().nonzero().squeeze(1)
+        usable = thinned.row_counts().nonzero().squeeze(1)
         member = member[usable]
         return cls(thinned.take_rows(usable), member, max(len(member.unique()), 1) / max(len(member), 1))
 
 
 def _thin(lists: CSR, member: Tensor, wanted: Tensor, random_state: RandomState) -> tuple[Tensor, Tensor]:
     """Up to ``wanted[i]`` evenly spaced entries of the row ``member[i]``, as (i, entry) pairs."""
-    available = lists.row_sums()[member]
+    available = lists.row_counts()[member]
     counts = wanted.minimum(available)
     row = torch.repeat_interleave(counts)
     turn = torch.arange(len(row), device=row.device) - (counts.cumsum(0) - counts)[row]
