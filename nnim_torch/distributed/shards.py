@@ -10,7 +10,8 @@ import torch
 
 from ..graph import Network, edges_and_labels, network_of
 from ..graph.edges import EdgeList, to_adjacency
-from ..graph.labels import rows_of, to_labels
+from ..graph.label_objects import to_labels
+from ..graph.labels import rows_of
 from ..runtime.sparse import CSR
 from .ranks import Ranks
 

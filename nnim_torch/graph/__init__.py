@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..runtime.device import CPU
 from .edges import EdgeList, to_adjacency, to_edge_list
-from .labels import to_labels
+from .label_objects import to_labels
 from .network import Network
 
 __all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "network_of"]
