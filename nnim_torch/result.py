@@ -1,7 +1,7 @@
 """What a run returns."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypedDict
 
@@ -63,6 +63,7 @@ class Result:
         converged: whether the rounds stopped by themselves, not at ``max_iter``.
         method, search, k: what was used. A baseline has no search and no k.
         validation: for ``nnim+``, a dict of what held-out core users showed; else None.
+        sides: for a bipartite graph, "follower" or "followed" for each row; else None.
     """
 
     scores: Tensor
@@ -77,6 +78,7 @@ class Result:
     search: str | None
     k: int | None
     validation: Validation | None
+    sides: Array | None = None
 
     @property
     def n_iter(self) -> int:
@@ -88,14 +90,14 @@ class Result:
         import pandas as pd
 
         columns = pd.Index(self.label_names, tupleize_cols=False)
-        return pd.DataFrame(self.scores.numpy(force=True), index=self._index(), columns=columns, copy=True)
+        return self._table(pd.DataFrame(self.scores.numpy(force=True), columns=columns, copy=True))
 
     def top(self, n: int = 3) -> "pd.DataFrame":
         """Each user's n best labels, indexed by node id: ``label_1``, ``score_1``, ``label_2``, …."""
         import pandas as pd
 
         check_integer("n", n, 1)
-        return pd.DataFrame(top_columns(self.scores, self.label_names, n), index=self._index())
+        return self._table(pd.DataFrame(top_columns(self.scores, self.label_names, n)))
 
     def __repr__(self) -> str:
         return "\n".join(["Result", *(f"  {name:<12}{text}" for name, text in self._summary().items())])
@@ -108,10 +110,13 @@ class Result:
         )
         return f"<table><caption {cell}><b>Result</b></caption>{''.join(rows)}</table>"
 
-    def _index(self) -> "pd.Index":
+    def _table(self, table: "pd.DataFrame") -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.Index(self.node_ids, name="id", tupleize_cols=False)
+        if self.sides is not None:
+            table.insert(0, unused_name("side", table.columns), self.sides)
+        table.index = pd.Index(self.node_ids, name="id", tupleize_cols=False)
+        return table
 
     def _summary(self) -> dict[str, str]:
         n, d = self.scores.shape
@@ -134,14 +139,23 @@ class Result:
 
 def result_of(prediction: Prediction, network: Network, split: Split, method: str) -> Result:
     """The result for this process's users."""
+    own, sides = slice(split.own_rows.start, split.own_rows.stop), network.sides
     return Result(
         core=split.local(split.core),
         periphery=split.local(split.periphery),
-        node_ids=network.node_ids[split.own_rows.start : split.own_rows.stop],
+        node_ids=network.node_ids[own],
+        sides=None if sides is None else sides[own],
         label_names=list(network.labels.names),
         method=method,
         **vars(prediction),
     )
+
+
+def unused_name(name: str, taken: Container[Any]) -> str:
+    """``name``, with underscores in front for as long as a label has it."""
+    while name in taken:
+        name = f"_{name}"
+    return name
 
 
 def top_columns(scores: Tensor, label_names: Sequence[Any], n: int) -> dict[str, Array]:

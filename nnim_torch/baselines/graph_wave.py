@@ -40,19 +40,18 @@ def wave_embedding(adjacency: Any, times: Array, heat: float) -> Array:
     n = adjacency.shape[0]
     scale = sp.diags_array(np.maximum(adjacency.sum(1), 1) ** -0.5)
     walk = (scale @ adjacency @ scale).tocsr()  # S = I - L, with its spectrum in [-1, 1]
-    pattern = CSR.from_scipy(walk)
-    weights = torch.from_numpy(walk.data).float()
+    matrix = CSR.from_scipy(walk)
     # exp(-heat L) = Σ_j c_j T_j(S), where c_j = 2 exp(-heat) I_j(heat), halved for j = 0.
     series = 2 * ive(np.arange(int(heat) + 30), heat)
     series = series[: max(2, np.count_nonzero(series > 1e-7))]
 
     means = []
     for nodes in torch.arange(n, device=CPU).split(_WAVELETS_AT_ONCE):
-        before = weights.new_zeros(n, len(nodes)).scatter_(0, nodes[None], 1)
-        term = pattern.with_values(weights).times(before)
+        before = torch.zeros(n, len(nodes), dtype=torch.float32, device=CPU).scatter_(0, nodes[None], 1)
+        term = matrix.times(before)
         wavelets = series[0] / 2 * before + series[1] * term
         for coefficient in series[2:]:
-            before, term = term, pattern.with_values(weights).times(term).mul_(2).sub_(before)
+            before, term = term, matrix.times(term).mul_(2).sub_(before)
             wavelets.add_(term, alpha=coefficient)
         means.append(_characteristic(wavelets, times))
     return np.hstack([np.vstack(means).real, np.vstack(means).imag])

@@ -34,11 +34,15 @@ def label_spreading(split: Split, seed: int, *, layers: int = 20, alpha: float =
 
     contacts = split.follows.mutual()
     edges = torch.stack([contacts.rows(), contacts.columns]).long()
+    weights = contacts.values
+    if weights is not None:  # PyG normalises only what has no weights
+        scale = contacts.row_sums().rsqrt()
+        weights = weights * scale[edges[0]] * scale[edges[1]]
     spread = []
     # PyG holds a message per edge and label, so it gets a few labels at a time.
     for labels in split.labels.split(max(1, _MESSAGES_AT_ONCE // edges.shape[1]), dim=1):
         seeds = labels.new_zeros(contacts.height, labels.shape[1]).index_copy_(0, split.core, labels)
-        spread.append(LabelPropagation(layers, alpha)(seeds, edges)[split.periphery])
+        spread.append(LabelPropagation(layers, alpha)(seeds, edges, edge_weight=weights)[split.periphery])
     return torch.cat(spread, 1)
 
 
@@ -50,9 +54,10 @@ def _propagate(split: Split, adopt: Callable[[Tensor, Tensor], Tensor], tol: flo
     )
     values = split.labels.new_zeros(n, d).index_copy_(0, core, split.labels)
     informed = split.labels.new_zeros(n, 1).index_fill_(0, core, 1)
+    follows = split.follows.with_values(None)
     for _ in range(max_iter):
-        voices = split.follows.times(informed)
-        moved = adopt(split.follows.times(values).div_(voices.clamp(min=1)), values)
+        voices = follows.times(informed)
+        moved = adopt(follows.times(values).div_(voices.clamp(min=1)), values)
         moved.index_copy_(0, core, split.labels)
         change = float(values.sub_(moved).abs_().mean(1)[split.periphery].mean())
         values, informed = moved, (voices > 0).float().index_fill_(0, core, 1)

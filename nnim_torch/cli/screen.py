@@ -31,9 +31,8 @@ def show_top(result: Any, count: int, users: int = 10) -> None:
     from dataclasses import replace
 
     rows = result.periphery[:users]
-    few = replace(
-        result, scores=result.scores[rows], node_ids=[result.node_ids[row] for row in rows.tolist()]
-    )
+    ids = [result.node_ids[row] for row in rows.tolist()]
+    few = replace(result, scores=result.scores[rows], node_ids=ids, sides=None)
     show_table(few.top(count).reset_index(), index=False)
 
 

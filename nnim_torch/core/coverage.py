@@ -26,7 +26,7 @@ def coverage(graph: Any, core: Any = "auto", *, min_degree: int = MIN_DEGREE) ->
     """
     check_integer("min_degree", min_degree, 0)
     network = network_of(graph)
-    rows = core_rows(core, network.follows, network.known, network.node_ids)
+    rows = core_rows(core, network.follows, network.known, network.account_ids)
     into_core = network.follows.take_columns(rows).row_counts()
     engaged = network.follows.row_counts() >= min_degree
     edges = len(network.follows.columns)
@@ -59,7 +59,7 @@ def coverage_curve(
     import pandas as pd
 
     network = network_of(graph)
-    rows, gains = bgmc(network.follows, network.known, size, exponent, gamma, min_degree)
+    rows, gains = bgmc(network.follows, network.candidates, size, exponent, gamma, min_degree)
     engaged = int((network.follows.row_counts() >= min_degree).sum())
     columns = {
         "id": ids_of(rows, network.node_ids),

@@ -43,7 +43,7 @@ def select_core(
         [0, 4]
     """
     network = network_of(graph)
-    rows, _ = bgmc(network.follows, network.known, size, exponent, gamma, min_degree)
+    rows, _ = bgmc(network.follows, network.candidates, size, exponent, gamma, min_degree)
     if len(rows) == 0:
         warnings.warn(
             f"The core is empty: no candidate has a follower who follows {min_degree} accounts or more. "

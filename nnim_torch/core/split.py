@@ -65,7 +65,7 @@ def split_network(network: Network, core: Any, device: torch.device, peers: Peer
         network.require_labels()
         require_room_for_scores(network.follows.height, len(network.labels.names), device)
     follows = network.follows.to(device)
-    rows = core_rows(core, follows, network.known.to(device), network.node_ids, peers)
+    rows = core_rows(core, follows, network.known.to(device), network.account_ids, peers)
     return Split.around(rows, follows, network, peers)
 
 

@@ -50,7 +50,7 @@ def homophilic_index(
         check_integer("sample", sample, 2)
     network, device, seed = network_of(graph), resolve_device(device), check_seed(seed)
     known = network.known.nonzero().squeeze(1).to(device)
-    follows = network.follows.to(device).take_rows(known).take_columns(known)
+    follows = network.follows.with_values(None).to(device).take_rows(known).take_columns(known)
     if len(follows.columns) == 0:
         raise NoIndexError(
             "labels: no labelled user follows another, so there is no index. Label more users."

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-from ..result import Result, top_columns
+from ..result import Result, top_columns, unused_name
 
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl"}
 _ROLES = ("unreached", "periphery", "core")
@@ -43,17 +43,12 @@ def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
         else:
             columns = top_columns(result.scores[rows], names, top)
         ids = pa.array(map(str, result.node_ids[rows]), pa.string())
-        front = {_unused("id", columns): ids, _unused("role", columns): pa.array(_ROLES).take(roles[rows])}
+        sides = {} if result.sides is None else {"side": pa.array(result.sides[rows], pa.string())}
+        front = {"id": ids, **sides, "role": pa.array(_ROLES).take(roles[rows])}
+        front = {unused_name(name, columns): column for name, column in front.items()}
         # The type is stated, since Arrow cannot infer text from a rank that has no rows.
         typed = {name: pa.array(v, pa.string() if v.dtype == object else None) for name, v in columns.items()}
         yield pa.table({**front, **typed})
-
-
-def _unused(name: str, taken: Any) -> str:
-    """``name``, with underscores in front for as long as a label has it."""
-    while name in taken:
-        name = f"_{name}"
-    return name
 
 
 def write_batches(batches: Iterable[Any], path: Path, form: str, exact_names: bool = False) -> None:

@@ -1,13 +1,15 @@
 """Who follows whom, and what is known of their interests."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from ..runtime.device import CPU
-from .edges import EdgeList, to_adjacency, to_edge_list
+from .edge_objects import to_edge_list
+from .edges import EdgeList
 from .label_objects import to_labels
 from .network import Network
 
@@ -17,27 +19,36 @@ __all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "network_of"]
 class Graph:
     """A follower network, checked and copied from the caller's objects.
 
-    An edge (u, v) means that u follows v. Self-loops and repeated edges are dropped.
+    An edge (u, v) means that u follows v. Self-loops are dropped, and a repeated edge counts once.
 
     Args:
-        edges: an integer tensor or array (2×m or m×2), a SciPy or torch sparse matrix, PyG ``Data``,
-            a NetworkX graph, a two-column DataFrame, or a ``Graph``.
+        edges: an integer tensor or array (2×m or m×2), a SciPy or torch sparse matrix, a table of pandas,
+            Polars or Arrow, a graph of PyG, NetworkX or igraph, or a ``Graph``.
         labels: an n×d matrix in [0, 1] (a row of NaN is unknown), a vector of classes (-1 is unknown),
-            a mapping or Series from node id to labels, a DataFrame indexed by node id, or the name
-            of a PyG or NetworkX node attribute.
+            a mapping or Series from node id to labels, a table by node id, or the name of a node attribute.
         directed: ``False`` makes every edge mutual.
+        weights: ``None`` ignores edge values. ``True`` takes the object's own, or else counts the repeats.
+            The name of a column or attribute, or a vector with a value per edge, also does. Repeats add up.
+        bipartite: the two sides have separate ids, so that user 1 is not item 1. The labels are the
+            followed side's, whose rows come first.
 
     Example:
         >>> Graph([(1, 0), (2, 0), (2, 3)], {0: ["jazz", "chess"], 3: "chess"})
         Graph(4 nodes, 3 edges, 2 labels, 2 labelled nodes)
     """
 
-    def __init__(self, edges: Any, labels: Any = None, *, directed: bool = True) -> None:
-        listed, labels = edges_and_labels(edges, labels)
-        known = to_labels(labels, edges, listed)
-        nodes = len(known.known)
-        follows = to_adjacency(listed, nodes, listed.mutual or not directed)
-        self._network = Network(follows, known, range(nodes) if listed.open_ended else listed.node_ids)
+    def __init__(
+        self,
+        edges: Any,
+        labels: Any = None,
+        *,
+        directed: bool = True,
+        weights: Any = None,
+        bipartite: bool = False,
+    ) -> None:
+        listed, labels = edges_and_labels(edges, labels, weights, bipartite)
+        listed = replace(listed, mutual=listed.mutual or not directed)
+        self._network = Network.of(listed, to_labels(labels, edges, listed))
         if self.num_edges == 0 and not listed.is_share:
             raise ValueError(
                 "graph: it has no edges, self-loops aside. Pass at least one pair (follower, followed)."
@@ -68,6 +79,12 @@ class Graph:
         return torch.stack([self._network.follows.rows(), self._network.follows.columns]).long()
 
     @property
+    def edge_weight(self) -> Tensor | None:
+        """A new (m,) float32 tensor in the order of ``edge_index``, or None without weights."""
+        values = self._network.follows.values
+        return None if values is None else (values.double() * self._network.weight_unit).float()
+
+    @property
     def labels(self) -> Tensor:
         """A new (n, d) float32 tensor, NaN in the rows that are unknown."""
         values = self._network.labels_of(torch.arange(self.num_nodes, device=CPU))
@@ -77,7 +94,7 @@ class Graph:
         """PyG ``Data`` with ``edge_index``, ``y`` (0 where unknown) and ``train_mask`` (who is known)."""
         from torch_geometric.data import Data
 
-        data = Data(edge_index=self.edge_index, num_nodes=self.num_nodes)
+        data = Data(edge_index=self.edge_index, edge_weight=self.edge_weight, num_nodes=self.num_nodes)
         if self._network.labels.names:
             data.y, data.train_mask = self.labels.nan_to_num_(), self._network.known.clone()
         return data
@@ -89,16 +106,18 @@ class Graph:
         )
 
 
-def edges_and_labels(source: Any, labels: Any) -> tuple[EdgeList, Any]:
-    """The edges in ``source``, and ``labels`` or else those that a ``Graph`` brings along."""
+def edges_and_labels(
+    source: Any, labels: Any, weights: Any = None, bipartite: bool = False
+) -> tuple[EdgeList, Any]:
+    """The edges in ``source``, and ``labels``. A ``Graph`` brings its own labels, weights and sides along."""
     if not isinstance(source, Graph):
-        return to_edge_list(source), labels
-    edges = EdgeList(
-        source._network.follows.rows().numpy(),
-        source._network.follows.columns.numpy(),
-        source._network.node_ids,
-    )
-    return edges, source._network.labels if labels is None else labels
+        return to_edge_list(source, weights, bipartite), labels
+    if bipartite and source._network.accounts is None:
+        raise ValueError(
+            "bipartite: this Graph has joined its two sides already. Make it anew from its edges."
+        )
+    edges, own = source._network.edges_and_labels()
+    return to_edge_list(edges, weights), own if labels is None else labels
 
 
 def as_graph(graph: Any, labels: Any = None) -> Graph:

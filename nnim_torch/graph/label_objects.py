@@ -1,6 +1,7 @@
 """Labels from any object that ``Graph`` takes."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,10 @@ from ..options import is_integer
 from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
 from ..runtime.device import CPU
 from ..runtime.memory import require
+from .edge_objects import igraph_ids
 from .edges import EdgeList
+from .frames import as_pandas, is_frame
+from .headers import ITEM_WORDS, names_an_id
 from .labels import Labels, checked, from_lists, from_matrix, from_pairs, refuse_partly_missing, rows_of
 
 
@@ -19,16 +23,15 @@ def to_labels(labels: Any, source: Any, edges: EdgeList) -> Labels:
     nodes = len(edges.node_ids)
     if isinstance(labels, Labels):
         return labels
-    if is_a(source, "torch_geometric.data", "Data") and (labels is None or isinstance(labels, str)):
-        labels = _pyg_attribute(source, labels)
-    elif isinstance(labels, str):
-        labels = _networkx_attribute(source, labels)
+    if labels is None or isinstance(labels, str):
+        labels = _node_attribute(source, labels, edges)
     if labels is None:
         return Labels(sp.csr_array((nodes, 0), dtype=np.float32), np.zeros(nodes, dtype=bool), [])
-    if is_a(labels, "pandas", "DataFrame"):
-        return _by_id(_from_frame(labels), labels.index.tolist(), edges)
+    if is_frame(labels):
+        frame = _indexed_by_id(labels)
+        return _by_id(_from_frame(frame), frame.index.tolist(), edges)
     if isinstance(labels, Mapping) or is_a(labels, "pandas", "Series"):
-        return _by_id(from_lists([held for _, held in labels.items()]), list(labels.keys()), edges)
+        return _by_id(from_entries([held for _, held in labels.items()]), list(labels.keys()), edges)
 
     table = _from_sparse(labels) if is_sparse(labels) else _from_dense(labels)
     rows = len(table.known)
@@ -37,7 +40,7 @@ def to_labels(labels: Any, source: Any, edges: EdgeList) -> Labels:
             f"labels: got {rows:,} rows for a graph of {nodes:,} nodes. Give every node a row (NaN, or class "
             "-1, where unknown), or pass a mapping from node id to labels."
         )
-    if is_a(source, "pandas", "DataFrame") and edges.node_ids != list(range(nodes)):
+    if is_frame(source) and edges.node_ids != list(range(nodes)):
         raise ValueError(
             "labels: rows cannot be matched by position to the ids in a DataFrame of edges. "
             "Pass a mapping, or a Series or DataFrame indexed by node id."
@@ -45,11 +48,52 @@ def to_labels(labels: Any, source: Any, edges: EdgeList) -> Labels:
     return table
 
 
+def from_entries(held: Sequence[Any]) -> Labels:
+    """Labels from one entry per user: her label, a list of her labels, or a 0/1 vector over all labels."""
+    vectors = [_as_vector(entry) for entry in held]
+    given = [vector for vector, entry in zip(vectors, held, strict=True) if entry is not None]
+    if not given or any(vector is None or len(vector) != len(given[0]) for vector in given):  # type: ignore[arg-type]
+        return from_lists(held)
+    # As a list of labels, a vector would name 0 or 1 twice. At length 2, [0, 1] beside [1, 0] tells too.
+    matrix = np.array(given)
+    if matrix.shape[1] == 2 and (matrix == [0, 1]).all():
+        return from_lists(held)
+    rows = np.flatnonzero([entry is not None for entry in held])
+    return from_matrix(matrix, range(matrix.shape[1]), rows.tolist()).placed(rows, len(held))
+
+
+def _as_vector(entry: Any) -> Array | None:
+    """``entry`` as two or more numbers from 0 to 1, if that is what it is."""
+    values = entry.tolist() if hasattr(entry, "tolist") else entry
+    if not isinstance(values, list | tuple) or len(values) < 2:
+        return None
+    fits = all(isinstance(value, Real) and not (float(value) < 0 or float(value) > 1) for value in values)
+    return np.array(values, dtype=np.float32) if fits else None
+
+
+def _indexed_by_id(labels: Any) -> Any:
+    """A pandas frame with the ids as its index. A table without an index has them in a column."""
+    frame = as_pandas(labels)
+    named = [name for name in frame.columns if isinstance(name, str) and names_an_id(name, ITEM_WORDS)]
+    if frame is labels:
+        has_no_index = frame.index.name is None and is_a(frame.index, "pandas", "RangeIndex")
+        named = [name for name in named if frame[name].nunique() > 2 or frame[name].dtype.kind not in "biuf"]
+        if not (has_no_index and named[:1] == [frame.columns[0]] and frame.shape[1] > 1):
+            return frame
+    if frame.shape[1] < 2:
+        raise ValueError("labels: a table needs a column of node ids beside the labels.")
+    frame = frame.set_index((named or frame.columns)[0])
+    if frame.shape[1] == 1 and not frame.index.is_unique:  # pairs of id and label
+        return frame.groupby(level=0, sort=False).agg(list)
+    return frame
+
+
 def _from_sparse(labels: Any) -> Labels:
     entries = as_sparse(labels, "labels")
     rows, d = entries.shape
     require(16 * (rows + d), CPU, f"labels: a {rows:,} × {d:,} matrix", "Drop its unused rows and columns.")
     values = sp.csr_array((entries.data.astype(np.float32), (entries.row, entries.col)), shape=(rows, d))
+    values.sum_duplicates()  # SciPy 1.13.0 leaves that out
     gaps = np.isnan(values.data)
     missing = np.bincount(values.tocoo().row[gaps], minlength=rows)
     refuse_partly_missing(np.flatnonzero((missing > 0) & (missing < d)).tolist())
@@ -97,11 +141,13 @@ def _from_classes(classes: Array) -> Labels:
 
 
 def _from_frame(frame: Any) -> Labels:
+    if frame.shape[1] == 1 and frame.dtypes.iloc[0].kind in "iu" and frame.iloc[:, 0].max() > 1:
+        return from_lists(frame.iloc[:, 0].tolist())  # class numbers
     try:
         matrix = frame.to_numpy(dtype=np.float32, na_value=np.nan)
     except (TypeError, ValueError):
         if frame.shape[1] == 1:
-            return from_lists(frame.iloc[:, 0].tolist())
+            return from_entries(frame.iloc[:, 0].tolist())
         raise ValueError(
             "labels: a DataFrame needs the node ids as its index and a column of numbers per label. "
             "Use set_index() for the ids, or pass one column of label names as a Series."
@@ -124,34 +170,52 @@ def _by_id(table: Labels, ids: Sequence[Any], edges: EdgeList) -> Labels:
     return table.placed(rows, nodes)
 
 
+def _node_attribute(source: Any, name: str | None, edges: EdgeList) -> Any:
+    """The labels that a library's graph carries under ``name``; without a name, PyG's ``y``."""
+    if is_a(source, "torch_geometric.data", "HeteroData"):
+        return _pyg_attribute(dict(source.node_items()).get(source.edge_types[0][2], {}), name)
+    if is_a(source, "torch_geometric.data", "Data"):
+        return _pyg_attribute(source, name)
+    if name is None:
+        return None
+    if is_a(source, "networkx", "Graph"):
+        held = dict(source.nodes(data=name))
+    elif is_a(source, "igraph", "Graph"):
+        held = (
+            dict(zip(igraph_ids(source), source.vs[name], strict=True))
+            if name in source.vs.attributes()
+            else {}
+        )
+    else:
+        raise ValueError(
+            f"labels: {name!r} would name a node attribute, which only PyG, NetworkX and igraph graphs have. "
+            "Pass the labels themselves, or use read_graph() for a file."
+        )
+    held = {node: held[node] for node in edges.node_ids if held.get(node) is not None}
+    if not held:
+        raise ValueError(f"labels: no node has the attribute {name!r}. Check its spelling.")
+    return held
+
+
 def _pyg_attribute(data: Any, name: str | None) -> Any:
-    if name is None and data.y is None:
+    if name is None and "y" not in data:
         return None
     if name is not None and name not in data:
         raise ValueError(f"labels: this Data has no attribute {name!r}. It has {', '.join(data.keys())}.")
     labels = data[name or "y"]
     values = as_sparse(labels, "labels").toarray() if is_sparse(labels) else as_array(labels, "labels")
-    if "train_mask" in data and values.dtype.kind in "biuf":
-        known = as_array(data.train_mask, "graph").astype(bool)
-        if known.shape != values.shape[:1]:
-            raise ValueError(
-                f"graph: train_mask has shape {known.shape}, but the labels have {len(values):,} rows. "
-                "Keep one split, with a True or False per node."
-            )
-        values = values.astype(np.float32 if values.ndim == 2 else np.float64)
-        values[~known] = np.nan
-    if values.shape[1:] == (1,) and (values > 1).any():  # classes, kept as a column
-        return values[:, 0]
-    return values
-
-
-def _networkx_attribute(graph: Any, name: str) -> dict[Any, Any]:
-    if not is_a(graph, "networkx", "Graph"):
+    if values.shape[1:] == (1,) and ((values > 1) | (values == -1)).any():  # classes, kept as a column
+        values = values[:, 0]
+    if "train_mask" not in data:
+        return values
+    known = as_array(data.train_mask, "graph").astype(bool)
+    if known.shape != values.shape[:1]:
         raise ValueError(
-            f"labels: {name!r} would name a node attribute, which only PyG and NetworkX graphs have. "
-            "Pass the labels themselves, or use read_graph() for a file."
+            f"graph: train_mask has shape {known.shape}, but the labels have {len(values):,} rows. "
+            "Keep one split, with a True or False per node."
         )
-    held = {node: attributes[name] for node, attributes in graph.nodes(data=True) if name in attributes}
-    if not held:
-        raise ValueError(f"labels: no node has the attribute {name!r}. Check its spelling.")
-    return held
+    if values.dtype.kind not in "biuf":
+        return [entry if is_known else None for entry, is_known in zip(values.tolist(), known, strict=True)]
+    values = values.astype(np.float32 if values.ndim == 2 else np.float64)
+    values[~known] = np.nan
+    return values

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from ..options import is_integer
 from ..runtime.arrays import Array, examples, is_a
+from .marks import note_marks, unknown_marks
 
 _BLOCK_CELLS = 1 << 22
 
@@ -32,7 +33,9 @@ class Labels:
 
 def from_lists(held: Sequence[Any]) -> Labels:
     """Labels from one entry per user: a label, a collection of labels, or None or NaN for unknown."""
-    lists = [_as_list(entry) for entry in held]
+    marks = unknown_marks({entry for entry in held if isinstance(entry, str)})
+    note_marks(marks)
+    lists = [None if isinstance(entry, str) and entry in marks else _as_list(entry) for entry in held]
     flat = [label for entry in lists for label in entry or ()]
     try:
         names = list(dict.fromkeys(flat))
@@ -53,6 +56,7 @@ def from_lists(held: Sequence[Any]) -> Labels:
 def from_pairs(rows: Array, columns: Array, known: Array, names: Sequence[Any]) -> Labels:
     """Labels in which each user ``rows[i]`` has the label ``columns[i]``."""
     ones = sp.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=(len(known), len(names)))
+    ones.sum_duplicates()  # SciPy 1.13.0 leaves that out
     return Labels(ones.astype(np.float32), known, names)
 
 
@@ -81,7 +85,7 @@ def _as_list(entry: Any) -> list[Any] | None:
     if isinstance(entry, Mapping):
         raise ValueError("labels: a node's labels must be a list. For a weight per label, pass a DataFrame.")
     if isinstance(entry, Iterable) and not isinstance(entry, str | bytes):
-        return [label for label in entry if not _is_missing(label)]
+        return [label for label in entry if not _is_missing(label) and label != ""]
     return None if _is_missing(entry) or entry == -1 else [entry]
 
 

@@ -1,15 +1,18 @@
 """A checked graph as the rest of the package sees it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from ..runtime.arrays import Array
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.sparse import CSR
+from .edges import EdgeList, to_adjacency
 from .labels import Labels
 
 
@@ -20,6 +23,57 @@ class Network:
     follows: CSR  # (n, n): row u holds whom u follows
     labels: Labels
     node_ids: Sequence[Any]
+    weight_unit: float = 1.0  # what a value of 1 in ``follows`` stands for
+    accounts: int | None = None  # of a bipartite graph: the followed side's size. Its rows come first
+
+    @classmethod
+    def of(cls, edges: EdgeList, labels: Labels) -> "Network":
+        """``labels`` has a row for each of ``edges.node_ids``, or more if those are open-ended."""
+        node_ids = range(len(labels.known)) if edges.open_ended else edges.node_ids
+        accounts = None
+        if edges.follower_ids is not None:
+            accounts, node_ids = len(node_ids), [*node_ids, *edges.follower_ids]
+            edges = replace(edges, followers=edges.followers.astype(np.int64) + accounts)
+            labels = labels.placed(np.arange(accounts), len(node_ids))
+        follows, weight_unit = to_adjacency(edges, len(node_ids))
+        return cls(follows, labels, node_ids, weight_unit, accounts)
+
+    def edges_and_labels(self) -> tuple[EdgeList, Labels]:
+        """What :meth:`of` makes this network of."""
+        values = self.follows.values
+        weights = None if values is None else values.double().numpy() * self.weight_unit
+        edges = EdgeList(
+            self.follows.rows().numpy(), self.follows.columns.numpy(), self.account_ids, weights=weights
+        )
+        if (first := self.accounts) is None:
+            return edges, self.labels
+        forward = edges.followers >= first
+        edges = replace(edges.keep(forward), mutual=not forward.all(), follower_ids=self.node_ids[first:])
+        labels = Labels(self.labels.values[:first], self.labels.known[:first], self.labels.names)
+        return replace(edges, followers=edges.followers - first), labels
+
+    @property
+    def account_ids(self) -> Sequence[Any]:
+        """The ids that labels and cores go by: all, or a bipartite graph's followed side."""
+        return self.node_ids if self.accounts is None else self.node_ids[: self.accounts]
+
+    @property
+    def sides(self) -> Array | None:
+        """(n,) "followed" or "follower", for a bipartite graph."""
+        if self.accounts is None:
+            return None
+        return np.array(["followed", "follower"], dtype=object).repeat(
+            [self.accounts, len(self.node_ids) - self.accounts]
+        )
+
+    @property
+    def candidates(self) -> Tensor:
+        """(n,) bool: who may be in a core. Without any labels, every account may."""
+        return (
+            self.known
+            if self.labels.known.any()
+            else torch.arange(len(self.node_ids), device=CPU) < len(self.account_ids)
+        )
 
     @property
     def known(self) -> Tensor:

@@ -39,7 +39,7 @@ class Setting:
 
     @classmethod
     def of(cls, split: Split, random_state: RandomState) -> "Setting":
-        contacts = split.follows.mutual()
+        contacts = split.follows.with_values(None).mutual()
         typical = contacts.take_rows(
             split.periphery[random_state.choose(_TYPICAL_USERS, len(split.periphery))]
         )

@@ -1,0 +1,112 @@
+"""What the other columns of a table say of its edges: weight, sign, direction and type."""
+
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..runtime.arrays import Array, examples
+from .columns import NUMBER, AmbiguousError, Pair, Sample
+from .headers import SIGN_WORDS, TYPE_WORDS, WEIGHT_WORDS
+
+_MUTUAL = {"undirected", "mutual"}
+_HOSTILE = re.compile(
+    r"block|mute|unfollow|unfriend|unsubscribe|distrust|dislike|foe|enemy|negative", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Attributes:
+    """The columns that matter, beside the two ends."""
+
+    weight: Sample | None  # what ``weights=True`` means
+    sign: Sample | None  # where a negative number says that the row is no follow
+    direction: Sample | None  # Gephi's: Directed or Undirected
+    type: Sample | None
+
+    @classmethod
+    def among(cls, columns: Sequence[Sample], ends: Pair) -> "Attributes":
+        others = [column for column in columns if column not in ends and column.distinct]
+        numbers = [c for c in others if c.mostly(NUMBER, 0.5) and not c.is_dates(columns) and not c.naming]
+        after = [c for c in numbers if c.number > max(end.number for end in ends) or not c.is_running_number]
+        third = [
+            c for c in after if not c.words & {"time", "timestamp", "ts", "year", "since", "id", "index"}
+        ]
+        weights = [c for c in others if c.words & {"weight", "weights"}]
+        weights += [c for c in numbers if c.words & WEIGHT_WORDS]
+        signs = [c for c in others if c.words & SIGN_WORDS and (c in numbers or c.distinct <= {"+", "-"})]
+        # Of several, the one that shows a negative value; else the first, which may show one further down.
+        signs.sort(key=lambda column: not any(cell.startswith("-") for cell in column.distinct))
+        directions = [c for c in others if {cell.lower() for cell in c.distinct} <= {"directed", *_MUTUAL}]
+        types = [
+            c for c in others if c.words & TYPE_WORDS and c.words <= TYPE_WORDS | {"edge", "link", "event"}
+        ]
+        types += [
+            c for c in others if not c.name and len(c.distinct) <= 8 and any(map(_HOSTILE.match, c.distinct))
+        ]
+        unnamed = [c for c in third[:1] if not c.name]
+        found = weights + third, signs + unnamed, directions, [c for c in types if c not in directions]
+        return cls(*(next(iter(each), None) for each in found))
+
+
+def is_mutual(cell: str) -> bool:
+    return cell.strip().lower() in _MUTUAL
+
+
+def is_negative(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-−]([0.,]*[1-9].*)?", cell.strip()))
+
+
+def check_one_type(column: Sample, types: Sequence[str], origin: str, cure: str) -> None:
+    """Rows of several ``types`` are all taken for follows, with a warning, unless some plainly are none."""
+    if len(types := sorted(set(types) - {""})) < 2:
+        return
+    problem = f"{column} has several types of edge: {examples(types, 6)}."
+    if any(map(_HOSTILE.match, types)):
+        raise AmbiguousError(f"{origin}: {problem} Not all are follows. {cure}")
+    warnings.warn(f"{origin}: {problem} All are read as follows. {cure}", stacklevel=5)
+
+
+def warn_of_negative(count: int, column: Sample, origin: str) -> None:
+    if count:
+        warnings.warn(
+            f"{origin}: {count:,} rows are negative in {column}, so no follows, and are left out.",
+            stacklevel=5,
+        )
+
+
+def checked_weights(values: Any, edges: int, row_name: Callable[[int], str]) -> Array:
+    """(edges,) float64. ``row_name`` says where in the user's input a row is."""
+    if np.shape(values) == (edges, 1):
+        values = np.asarray(values)[:, 0]
+    if np.shape(values) != (edges,):
+        raise ValueError(
+            f"weights: got shape {np.shape(values)} for {edges:,} edges. Pass one value per edge."
+        )
+    values = np.asarray(values)
+    weights = (
+        values.astype(np.float64) if values.dtype.kind in "biuf" else np.array([*map(_as_float, values)])
+    )
+    for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1].tolist():
+        fault = (
+            "missing or no number"
+            if np.isnan(weights[row])
+            else "negative"
+            if weights[row] < 0
+            else "infinite"
+        )
+        raise ValueError(
+            f"{row_name(row)}: the weight {examples(values[row : row + 1])} is {fault}. "
+            "Give every edge a finite weight of at least 0, or leave that row out."
+        )
+    return weights
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan

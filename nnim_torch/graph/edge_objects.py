@@ -1,0 +1,218 @@
+"""Edges from any object that ``Graph`` takes."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
+from .attributes import checked_weights
+from .edges import EdgeList, numbered
+from .frames import from_frame, is_frame
+
+# An object's edges, and a value for each where it has what was asked for.
+Read = tuple[EdgeList, Any]
+
+_ANY_IDS = "a two-column DataFrame, which takes ids of any kind"
+
+
+def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False) -> EdgeList:
+    """Check ``source``, and number its nodes. The arguments are those of ``Graph``."""
+    if isinstance(source, str | os.PathLike):
+        raise TypeError("graph: got text. Use read_graph() for a file, or datasets.load() for a data set.")
+    weights = None if weights is False else weights
+    if is_frame(source):
+        edges = from_frame(source, weights, bipartite)
+    else:
+        name = weights if isinstance(weights, str) else None
+        edges, own = _read(source, name, weights is True, bipartite)
+        if weights is not None:
+            edges = _weighted(edges, own if name or weights is True else weights, name)
+    return edges.two_sided() if bipartite else edges
+
+
+def _read(source: Any, name: str | None, wants_own: bool, bipartite: bool) -> Read:
+    """The edges; and their attribute ``name`` or, if it ``wants_own``, their weights, where there are any."""
+    if isinstance(source, EdgeList):
+        return source, None if name else source.weights
+    if is_a(source, "networkx", "Graph"):
+        return _from_networkx(source, name or ("weight" if wants_own else None), bipartite)
+    if is_a(source, "igraph", "Graph"):
+        return _from_igraph(source, name or "weight", bipartite)
+    if is_a(source, "torch_geometric.data", "HeteroData"):
+        return _from_hetero_data(source, name)
+    if is_a(source, "torch_geometric.data", "Data"):
+        return _from_data(source, name, bipartite)
+    edges, values = _from_matrix(source, bipartite) if is_sparse(source) else _from_pairs(source, wants_own)
+    return edges, None if name else values
+
+
+def _weighted(edges: EdgeList, values: Any, name: str | None) -> EdgeList:
+    if values is None and name:
+        raise ValueError(
+            f"weights: these edges have no attribute {name!r}. Check its spelling, or pass True."
+        )
+
+    def row_name(row: int) -> str:
+        follower = (edges.node_ids if edges.follower_ids is None else edges.follower_ids)[
+            edges.followers[row]
+        ]
+        return f"weights: row {row} of the edges, {follower!r} → {edges.node_ids[edges.followed[row]]!r}"
+
+    count = len(edges.followers)
+    values = np.ones(count) if values is None else as_array(values, "weights")
+    return replace(edges, weights=checked_weights(values, count, row_name))
+
+
+def _from_pairs(source: Any, may_have_weights: bool = False) -> Read:
+    pairs, values = as_array(source, "graph"), None
+    if pairs.ndim == 0:
+        raise TypeError(
+            f"graph: cannot read a {type(source).__name__}. Pass an integer tensor or array of edges, "
+            "a sparse matrix, a table, or a graph of PyG, NetworkX or igraph."
+        )
+    if pairs.size == 0:
+        pairs = np.empty((2, 0), dtype=np.int64)
+    listed_by_row = isinstance(source, list) and bool(source) and isinstance(source[0], tuple)
+    has_triples = pairs.shape[1:] == (3,) if listed_by_row else 3 in pairs.shape and 2 not in pairs.shape
+    if may_have_weights and pairs.ndim == 2 and has_triples:
+        pairs, values = _without_weights(pairs.T if pairs.shape[1] == 3 else pairs)
+        listed_by_row = False
+    if pairs.ndim != 2 or 2 not in pairs.shape:
+        raise ValueError(
+            f"graph: edges must have shape 2×m or m×2, not {pairs.shape}. For an adjacency matrix, pass "
+            "a sparse one; for a third column of weights, weights=True."
+        )
+    if pairs.dtype.kind not in "iu":
+        raise ValueError(
+            f"graph: node numbers must be integers, not {pairs.dtype}. Convert them, or pass {_ANY_IDS}."
+        )
+    if pairs.min(initial=0) < 0:
+        raise ValueError(
+            f"graph: node number {pairs.min()} is negative. Number the nodes from 0, or pass {_ANY_IDS}."
+        )
+    if len(pairs) != 2 or (listed_by_row and pairs.shape[1] == 2):
+        pairs = pairs.T
+    return EdgeList(
+        pairs[0], pairs[1], numbered(int(pairs.max()) + 1 if pairs.size else 0), open_ended=True
+    ), values
+
+
+def _without_weights(triples: Array) -> tuple[Array, Array]:
+    """From (3, m) numbers, the pairs and the weights. Fractions have made floats of the pairs too."""
+    pairs = triples[:2]
+    if (
+        pairs.dtype.kind == "f"
+        and (np.abs(pairs) <= 2 ** np.finfo(pairs.dtype).nmant).all()
+        and (pairs % 1 == 0).all()
+    ):
+        pairs = pairs.astype(np.int64)
+    return pairs, triples[2]
+
+
+def _from_matrix(source: Any, bipartite: bool) -> Read:
+    matrix = as_sparse(source, "graph")
+    if matrix.shape[0] != matrix.shape[1] and not bipartite:
+        raise ValueError(
+            f"graph: a sparse matrix must be square, a row per node, not {matrix.shape}. "
+            "If its rows are users and its columns are items, pass bipartite=True."
+        )
+    present = slice(None) if matrix.data.all() else matrix.data != 0
+    users = numbered(matrix.shape[0]) if bipartite else None
+    edges = EdgeList(matrix.row[present], matrix.col[present], numbered(matrix.shape[1]), follower_ids=users)
+    return edges, matrix.data[present]
+
+
+def _from_store(store: Any, name: str | None) -> Read:
+    """The edges of PyG's ``Data``, or of one edge type."""
+    if "edge_index" in store:
+        values = store.get(name or "edge_weight")
+        if values is None and not name and "edge_attr" in store and store.edge_attr.shape[1:] in ((), (1,)):
+            values = store.edge_attr
+        return _from_pairs(store.edge_index)[0], values
+    if (key := next((key for key in ("adj_t", "adj") if key in store), None)) is None:
+        raise ValueError("graph: this Data has no edges. Set its edge_index.")
+    matrix = store[key].to_scipy() if hasattr(store[key], "to_scipy") else store[key]
+    if matrix.ndim == 2 and not is_sparse(matrix):
+        matrix = matrix.to_sparse()
+    entries = as_sparse(matrix, "graph")
+    ends = [entries.col, entries.row] if key == "adj_t" else [entries.row, entries.col]
+    return _from_pairs(np.stack(ends))[0], store.get(name) if name else entries.data
+
+
+def _sized(store: Any, named: int) -> range | None:
+    """The nodes of a PyG store, if it says how many there are."""
+    if not any(key in store for key in ("num_nodes", "x", "adj_t", "adj")):
+        return None
+    if store.num_nodes < named:
+        raise ValueError(
+            f"graph: edge_index names node {named - 1}, but the Data has {store.num_nodes} nodes. "
+            "Correct its num_nodes."
+        )
+    return numbered(store.num_nodes)
+
+
+def _from_data(data: Any, name: str | None, bipartite: bool) -> Read:
+    edges, values = _from_store(data.stores[0], name)
+    nodes = _sized(data, len(edges.node_ids))
+    if nodes is not None:
+        edges = replace(edges, node_ids=nodes, open_ended=False, follower_ids=nodes if bipartite else None)
+    return edges, values
+
+
+def _from_hetero_data(data: Any, name: str | None) -> Read:
+    if len(data.edge_types) != 1:
+        raise ValueError(
+            f"graph: this HeteroData has {len(data.edge_types)} edge types, {data.edge_types}. Keep the one "
+            "that means 'follows': data.edge_type_subgraph([edge_type])."
+        )
+    user, _, account = data.edge_types[0]
+    edges, values = _from_store(data[data.edge_types[0]], name)
+    stores = dict(data.node_items())
+    if user != account:
+        edges = edges.two_sided()
+        users = edges.follower_ids or range(0)
+        edges = replace(edges, follower_ids=_sized(stores.get(user, {}), len(users)) or users)
+    nodes = _sized(stores.get(account, {}), len(edges.node_ids))
+    return (edges if nodes is None else replace(edges, node_ids=nodes, open_ended=False)), values
+
+
+def _from_networkx(graph: Any, name: str | None, bipartite: bool) -> Read:
+    row_of = {node: row for row, node in enumerate(graph)}
+    ends = np.fromiter((row_of[node] for edge in graph.edges() for node in edge), dtype=np.int64)
+    edges = EdgeList(ends[::2], ends[1::2], list(graph), mutual=not graph.is_directed())
+    values = [value for *_, value in graph.edges(data=name)] if name else []
+    if bipartite and edges.mutual:
+        edges = _oriented(edges, [side for _, side in graph.nodes(data="bipartite")], "bipartite")
+    return edges, np.fromiter(values, dtype=object) if any(value is not None for value in values) else None
+
+
+def _from_igraph(graph: Any, name: str, bipartite: bool) -> Read:
+    ends = np.array(graph.get_edgelist(), dtype=np.int64).reshape(-1, 2)
+    ids = igraph_ids(graph)
+    edges = EdgeList(ends[:, 0], ends[:, 1], ids, mutual=not graph.is_directed())
+    if bipartite and edges.mutual:
+        edges = _oriented(edges, graph.vs["type"] if "type" in graph.vs.attributes() else [None], "type")
+    return edges, np.fromiter(graph.es[name], dtype=object) if name in graph.es.attributes() else None
+
+
+def igraph_ids(graph: Any) -> list[Any]:
+    ids = graph.vs["name"] if "name" in graph.vs.attributes() else list(range(graph.vcount()))
+    if None in ids or len(set(ids)) < len(ids):
+        raise ValueError(
+            "graph: some of its vertex names are missing or repeated. Mend them, or delete vs['name']."
+        )
+    return ids
+
+
+def _oriented(edges: EdgeList, sides: list[Any], attribute: str) -> EdgeList:
+    """Undirected edges, turned to run from side 0 to side 1."""
+    if not set(sides) <= {0, 1} or ((side := np.array(sides))[edges.followers] == side[edges.followed]).any():
+        raise ValueError(
+            f"bipartite: in an undirected graph, the node attribute {attribute!r} must be 0 for the "
+            "followers and 1 for the followed, and each edge must join the two."
+        )
+    backward = side[edges.followers] == 1
+    followers = np.where(backward, edges.followed, edges.followers)
+    return replace(edges, followers=followers, followed=np.where(backward, edges.followers, edges.followed))

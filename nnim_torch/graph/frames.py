@@ -1,0 +1,168 @@
+"""Edges from a table in memory: pandas', or any that speaks the Arrow interface, such as Polars'."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..runtime.arrays import Array, as_array, examples, is_a
+from .attributes import Attributes, check_one_type, checked_weights, is_mutual, is_negative, warn_of_negative
+from .columns import SAMPLE_ROWS, AmbiguousError, Pair, Sample, are_numbered_apart, choose_ends
+from .edges import EdgeList
+
+_SELECT = "Select the follower's column and the followed account's: frame[[follower, followed]]."
+
+
+def is_frame(value: Any) -> bool:
+    if is_a(value, "polars", "LazyFrame"):
+        raise TypeError("graph: got a LazyFrame. Call its collect() first.")
+    is_column = (
+        is_a(value, "pandas", "Series")
+        or is_a(value, "polars", "Series")
+        or is_a(value, "pyarrow", "ChunkedArray")
+    )
+    return is_a(value, "pandas", "DataFrame") or (hasattr(value, "__arrow_c_stream__") and not is_column)
+
+
+def as_pandas(frame: Any) -> Any:
+    if is_a(frame, "pandas", "DataFrame"):
+        return frame
+    import pandas as pd
+    import pyarrow as pa
+
+    def as_series(column: Any) -> Any:
+        # Through Python's own objects, which neither round long ids beside a null nor depend on versions.
+        is_plain = pa.types.is_primitive(column.type) and column.null_count == 0
+        is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+        return column.to_pandas() if is_plain or is_text else pd.Series(column.to_pylist(), dtype=object)
+
+    table = pa.table(frame)
+    return pd.concat(map(as_series, table.columns), axis=1).set_axis(table.column_names, axis=1)
+
+
+def from_frame(source: Any, weights: Any, bipartite: bool) -> EdgeList:
+    frame = as_pandas(source)
+    if frame.shape[1] < 2:
+        raise ValueError(f"graph: a DataFrame of edges needs two columns, not {frame.shape[1]}. {_SELECT}")
+    if _is_adjacency_matrix(frame):
+        return _from_adjacency_matrix(frame, weights)
+    columns = [_sample(frame, number) for number in range(frame.shape[1])]
+    named = [c for c in columns if isinstance(weights, str) and weights == frame.columns[c.number]]
+    if isinstance(weights, str) and not named:
+        raise ValueError(
+            f"weights: there is no column {weights!r}. The table has {examples(frame.columns, 12)}."
+        )
+    ends = _ends([column for column in columns if column not in named], bipartite)
+    attributes = Attributes.among(columns, ends)
+
+    def cells(column: Sample) -> Any:
+        return frame.iloc[:, column.number]
+
+    if attributes.type:
+        types = [str(each) for each in cells(attributes.type).dropna().unique()]
+        check_one_type(attributes.type, types, "graph", "Keep the rows of one type.")
+    edges, row_of_edge = _numbered(cells(ends[0]), cells(ends[1]))
+    if weights is not None:
+        column = named[0] if named else attributes.weight
+        if named or weights is True:
+            weights = cells(column).to_numpy() if column else np.ones(len(frame))
+        values = checked_weights(
+            as_array(weights, "weights"),
+            len(frame),
+            lambda row: f"weights: row {examples(frame.index[row : row + 1])}",
+        )
+        edges = replace(edges, weights=values[row_of_edge])
+    kept = np.ones(len(edges.followers), dtype=bool)
+    if attributes.sign:
+        kept = ~_judged(cells(attributes.sign), is_negative)[row_of_edge]
+        warn_of_negative(int((~kept).sum()), attributes.sign, "graph")
+        edges = edges.keep(kept)
+    if attributes.direction and not bipartite:
+        edges = edges.with_reversed(_judged(cells(attributes.direction), is_mutual)[row_of_edge][kept])
+    return edges
+
+
+def _sample(frame: Any, number: int) -> Sample:
+    name, head = frame.columns[number], frame.iloc[: SAMPLE_ROWS if frame.shape[1] > 2 else 2000, number]
+    if head.dtype.kind == "f" and (head.dropna() % 1 == 0).all():
+        head = head.map("{:.0f}".format, na_action="ignore")
+    cells = [
+        "" if missing else str(cell)
+        for cell, missing in zip(head.tolist(), head.isna().tolist(), strict=True)
+    ]
+    return Sample(number, name if isinstance(name, str) else "", cells)
+
+
+def _ends(columns: list[Sample], bipartite: bool) -> Pair:
+    if len(columns) < 2:
+        raise ValueError("graph: beside the weights, a DataFrame of edges needs two columns.")
+    try:
+        ends = choose_ends([c for c in columns if not c.name.startswith("Unnamed: ") or len(columns) == 2])
+    except AmbiguousError as error:
+        raise ValueError(f"graph: {error} {_SELECT}") from None
+    if not bipartite and are_numbered_apart(*ends):
+        raise ValueError(
+            f"graph: {ends[0]} and {ends[1]} seem to be numbered apart, yet share numbers. If so, pass "
+            "bipartite=True. If a number means one account in both, call the columns 'source' and 'target'."
+        )
+    return ends
+
+
+def _judged(column: Any, judge: Any) -> Array:
+    """(rows,) bool: what ``judge`` says of each cell as text."""
+    codes, values = column.factorize()
+    verdicts: Array = np.array([*(judge(str(value)) for value in values), False])[codes]
+    return verdicts
+
+
+def _numbered(followers: Any, followed: Any) -> tuple[EdgeList, Array | slice]:
+    """The edges in two columns, and the row that each is from. One column may hold lists."""
+    import pandas as pd
+
+    columns, row_of_edge = [followers, followed], slice(None)
+    for side, column in enumerate(columns):
+        is_list = column.dtype == object and column.map(
+            lambda cell: isinstance(cell, list | set | np.ndarray)
+        )
+        if np.any(is_list):
+            items = column.reset_index(drop=True).explode().dropna().infer_objects()
+            row_of_edge = items.index.to_numpy()
+            columns[side], columns[1 - side] = items, columns[1 - side].iloc[row_of_edge]
+            break
+    for column in columns:
+        if (missing := column.isna().to_numpy()).any():
+            raise ValueError(
+                f"graph: row {examples(column.index[missing][:1])} lacks an id. Fill it, or use dropna()."
+            )
+    if columns[0].dtype != columns[1].dtype or isinstance(columns[0].dtype, pd.CategoricalDtype):
+        columns = [column.astype(object) for column in columns]  # a common numeric type would round long ids
+    ends, ids = pd.factorize(pd.concat(columns, ignore_index=True))
+    with suppress(TypeError):  # ids of mixed kinds stay in order of appearance
+        order = ids.argsort()
+        ends, ids = np.argsort(order)[ends], ids[order]
+    return EdgeList(ends[: len(columns[0])], ends[len(columns[0]) :], ids.tolist()), row_of_edge
+
+
+def _is_adjacency_matrix(frame: Any) -> bool:
+    if frame.shape[0] != frame.shape[1] or set(frame.index) != set(frame.columns):
+        return False
+    # A few edges under the default names look like that too.
+    return (
+        list(frame.columns) != list(range(len(frame)))
+        or len(frame) > 3
+        or (len(frame) == 3 and frame.isin([0, 1]).all(axis=None))
+    )
+
+
+def _from_adjacency_matrix(frame: Any, weights: Any) -> EdgeList:
+    ids = frame.index.tolist()
+    values = frame[ids].fillna(0).to_numpy(dtype=np.float64)
+    rows, columns = values.nonzero()
+    if weights is not None:
+        weights = checked_weights(
+            values[rows, columns] if weights is True else weights,
+            len(rows),
+            lambda entry: f"weights: row {ids[rows[entry]]!r}",
+        )
+    return EdgeList(rows, columns, ids, weights=weights)
