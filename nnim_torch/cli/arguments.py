@@ -109,8 +109,8 @@ def input_files(given: dict[str, Any]) -> list[Path]:
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":
     """The graph in the files, or the data set, that the ``given`` options name."""
     from .. import datasets
+    from ..files.layout import Layout
     from ..files.reading import read_files
-    from ..files.rows import Layout
 
     edges, layout = given["edges"], Layout(**{field.name: given[field.name] for field in fields(Layout)})
     if edges in datasets.NAMES and not os.path.isfile(edges):

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from ..runtime.arrays import Array, examples
 from ..runtime.device import CPU
 from ..runtime.memory import require
+from .formats import open_table
 from .ids import (
     ID_WORDS,
     SPOILED,
@@ -25,8 +26,8 @@ from .ids import (
     stands_out,
     warn_of_near_duplicates,
 )
-from .rows import NUMBER, Layout, Table, words_in
-from .tables import open_table
+from .layout import Layout
+from .table import NUMBER, Table, words_in
 
 _FOLLOWER = frozenset(["source", "src", "from", "follower", "followers", "fan", "subscriber", "who"])
 _FOLLOWED = frozenset(

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .delimited import Delimited
+from .formats import open_table
+from .formats.delimited import Delimited
 from .ids import cleaned, names_an_id
-from .tables import open_table
 
 
 def read_ids(path: Path, node_ids: Sequence[Any]) -> list[Any]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..runtime.arrays import Array, examples
-from .rows import SHEET_ERROR, words_in
+from .table import SHEET_ERROR, words_in
 
 SPOILED = rf"^(?:\d(?:[.,]\d+)?[eE]\+\d+|{SHEET_ERROR})$"
 ID_WORDS = frozenset(

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ..runtime.arrays import Array, examples
 from .cells import as_number
 from .ids import cleaned, names_an_id, rows_in, stands_out
-from .rows import Table, words_in
+from .table import Table, words_in
 
 _LABEL_WORDS = frozenset(
     {"label", "labels", "interest", "interests", "class", "classes", "category", "categories"}

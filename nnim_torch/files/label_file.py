@@ -15,10 +15,10 @@ from ..graph.labels import Labels, from_lists
 from ..runtime.arrays import examples
 from ..runtime.device import CPU
 from ..runtime.memory import require
+from .formats import open_table
 from .ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_near_duplicates
 from .label_sheet import read_sheet
-from .rows import Layout
-from .tables import open_table
+from .layout import Layout
 from .text import Text
 
 MOST_LABELS = 100_000

@@ -12,7 +12,8 @@ from ..runtime.arrays import Array, examples
 from .cells import as_names, list_separator
 from .ids import cleaned, fault_of
 from .label_columns import Column, guess_id_column, guess_label_columns, holds_scores, starts_with_header
-from .rows import Layout, Table
+from .layout import Layout
+from .table import Table
 
 
 def read_sheet(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:

@@ -13,7 +13,7 @@ from ..graph import Graph
 from ..graph.edges import EdgeList
 from .edge_file import Share, read_edges
 from .label_file import read_labels
-from .rows import Layout
+from .layout import Layout
 
 File = str | os.PathLike[str]
 

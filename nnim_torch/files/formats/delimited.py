@@ -12,8 +12,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from .rows import HEAD_ROWS, NUMBER, SHEET_ERROR, Table, first_table_row
-from .text import LONGEST_LINE, Text
+from ..table import HEAD_ROWS, NUMBER, SHEET_ERROR, Table, first_table_row
+from ..text import LONGEST_LINE, Text
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}  # the first wins a tie
 _QUOTED = rb'"[^"]*(?:""[^"]*)*"'

@@ -3,7 +3,6 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +11,6 @@ from ..runtime.arrays import examples
 HEAD_ROWS = 200
 SHEET_ERROR = r"#(?:N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)"
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the user says about her files: the keyword arguments of ``read_graph``."""
-
-    source: str | int | None = None
-    target: str | int | None = None
-    reverse: bool = False
-    directed: bool = True
-    header: bool | None = None
-    id_column: str | int | None = None
-    label_column: Sequence[str | int] = ()
-    label_sep: str | None = None
-    sep: str | None = None
-    encoding: str | None = None
 
 
 class Table(ABC):
