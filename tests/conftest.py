@@ -13,6 +13,30 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("NNIM_TEST_DATA", ROOT.parent / "shared" / "data"))
 
 
+def facts(graph):
+    """The edges and the labels, by id and name."""
+    ids, names = graph.node_ids, graph.label_names
+    edges = {(ids[a], ids[b]) for a, b in graph.edge_index.T.tolist()}
+    rows = {
+        user: row for user, row in zip(ids, graph.labels.tolist(), strict=True) if row and row[0] == row[0]
+    }
+    return edges, {
+        user: {n: round(v, 4) for n, v in zip(names, row, strict=True) if v} for user, row in rows.items()
+    }
+
+
+@pytest.fixture
+def read(tmp_path):
+    def call(edges, labels=None, **options):
+        for name, content in {"edges.csv": edges, "labels.csv": labels or ""}.items():
+            (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return facts(
+            nnim_torch.read_graph(tmp_path / "edges.csv", labels and tmp_path / "labels.csv", **options)
+        )
+
+    return call
+
+
 @pytest.fixture(params=["cpu", "cuda"])
 def device(request):
     if request.param == "cuda" and not torch.cuda.is_available():

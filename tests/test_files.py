@@ -7,6 +7,7 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import facts
 
 from nnim_torch import read_graph
 from nnim_torch.files import text
@@ -28,18 +29,6 @@ IDS = [
 ]
 NAMES = ["jazz", "Café", "Rap/Hip Hop", "R&B"]
 EDGES = "follower,followed\nann,bob\ncat,bob\ncat,dan\n"
-
-
-def facts(graph):
-    """The edges and the labels, by id and name."""
-    ids, names = graph.node_ids, graph.label_names
-    edges = {(ids[a], ids[b]) for a, b in graph.edge_index.T.tolist()}
-    rows = {
-        user: row for user, row in zip(ids, graph.labels.tolist(), strict=True) if row and row[0] == row[0]
-    }
-    return edges, {
-        user: {n: round(v, 4) for n, v in zip(names, row, strict=True) if v} for user, row in rows.items()
-    }
 
 
 def save(rows, path, dice):
@@ -108,16 +97,6 @@ def test_a_graph_survives_every_way_of_saving_it(seed, tmp_path, monkeypatch):
             dice,
         )
     assert facts(read_graph(tmp_path / "edges", labels)) == (set(edges), expected)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def call(edges, labels=None, **options):
-        for name, content in {"edges.csv": edges, "labels.csv": labels or ""}.items():
-            (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return facts(read_graph(tmp_path / "edges.csv", labels and tmp_path / "labels.csv", **options))
-
-    return call
 
 
 @pytest.mark.parametrize(
