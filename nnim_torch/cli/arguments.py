@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..files.atomic import check_writable, replacing
+from ..files.layout import SHAPES, Layout
 from ..options import METHODS, SEARCHES, Options
 from .screen import say
 
@@ -46,19 +47,36 @@ def _setting(name: str, text: str, *short: str, **style: Any) -> Callable[[Comma
 
 network_options = _all_of(
     click.argument("edges"),
-    click.option("--labels", metavar="FILE", help="The known interests: a table, or JSON from id to a list."),
+    click.option(
+        "--labels", metavar="FILE", help="The known interests: a table, JSON, or a node attribute of EDGES."
+    ),
     click.option("--source", metavar="COLUMN", help="The followers' column, by name or number."),
     click.option("--target", metavar="COLUMN", help="The followed accounts' column."),
     click.option("--reverse", is_flag=True, help="Swap follower and followed."),
     click.option(
         "--directed/--mutual", " /--undirected", default=True, help="--mutual makes each edge go both ways."
     ),
+    click.option(
+        "--weight",
+        "weights",
+        metavar="[COLUMN]",
+        is_flag=False,
+        flag_value="",
+        callback=lambda _, __, column: column or (None if column is None else True),
+        help="Use edge weights: this column, the file's own, or else the number of repeats.",
+    ),
+    click.option("--bipartite", is_flag=True, help="The two sides have separate ids: user 1 is not item 1."),
+    click.option(
+        "--where", metavar="COLUMN=VALUE", multiple=True, help="Keep only such rows; may be repeated."
+    ),
+    click.option("--shape", type=click.Choice(SHAPES), help="What a row is, where the content cannot tell."),
     click.option("--header/--no-header", default=None, help="Whether the edges start with a header."),
     click.option("--id-column", metavar="COLUMN", help="The users' column in the labels."),
     click.option(
         "--label-column", metavar="COLUMN", multiple=True, help="The labels' column; may be repeated."
     ),
     click.option("--label-sep", metavar="SIGN", help="What parts the labels in a cell, or 'none'."),
+    click.option("--keep-na", is_flag=True, help="Take NA, NULL and -1 for labels, not for unknown."),
     click.option("--sep", metavar="SIGN", help="The separator in text files, such as ';' or 'tab'."),
     click.option("--encoding", metavar="NAME", help="The encoding of text files, such as cp1251."),
     click.option("--root", metavar="FOLDER", help="Where data sets are kept, if EDGES names one."),
@@ -109,7 +127,6 @@ def input_files(given: dict[str, Any]) -> list[Path]:
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":
     """The graph in the files, or the data set, that the ``given`` options name."""
     from .. import datasets
-    from ..files.layout import Layout
     from ..files.reading import read_files
 
     edges, layout = given["edges"], Layout(**{field.name: given[field.name] for field in fields(Layout)})
@@ -121,7 +138,10 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
         graph = datasets.load(edges, given["root"])
         say(f"{edges}: {graph}")
         return graph
-    if not os.path.exists(os.path.expanduser(edges)):
+    if (
+        not any(map(os.path.isfile, Path(edges).expanduser().parents))
+        and not Path(edges).expanduser().exists()
+    ):
         raise ValueError(f"{edges}: there is no such file, nor data set ({', '.join(datasets.NAMES)}).")
     if needs_labels and not given["labels"]:
         raise click.UsageError(

@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
-from .table import NUMBER
+from ..graph.columns import NUMBER
 
 _YES = ["yes", "y", "true", "t", "x", "✓", "✔", "ja", "oui", "si", "sí", "wahr", "vrai"]
 _NO = ["no", "n", "false", "f", "-", "nein", "non", "falsch", "faux"]
 _TRUTH = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
-_BLANKS = ("", "na", "n/a", "nan", "null", "#n/a")
+_BLANKS = ("", "na", "n/a", "nan", "null", "#n/a", "<na>", "\\n")
 
 
 def as_number(cell: str) -> float | None:
@@ -28,13 +28,13 @@ def as_number(cell: str) -> float | None:
 
 def list_separator(cells: Iterable[str]) -> str | None:
     """The sign that parts the labels within these cells, if any does."""
-    counts = Counter(sign for cell in cells if not _is_bracketed(cell) for sign in ";|,\n" if sign in cell)
+    counts = Counter(sign for cell in cells if not is_bracketed(cell) for sign in ";|,\n" if sign in cell)
     return max(";|,\n", key=counts.__getitem__) if counts else None
 
 
 def as_names(cell: str, separator: str | None) -> list[str] | None:
     """The labels that a cell lists, also as Python or JSON would; None for an empty cell."""
-    if _is_bracketed(cell):
+    if is_bracketed(cell):
         with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             if not re.search(r"""['"]\s+['"]""", cell):  # NumPy prints lists without commas
                 return [name for item in ast.literal_eval(cell) if (name := str(item).strip())]
@@ -45,5 +45,5 @@ def as_names(cell: str, separator: str | None) -> list[str] | None:
     return [name for part in (cell.split(separator) if separator else [cell]) if (name := part.strip())]
 
 
-def _is_bracketed(cell: str) -> bool:
+def is_bracketed(cell: str) -> bool:
     return cell[:1] + cell[-1:] in ("[]", "{}")

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .formats import open_table
+from ..graph.headers import names_an_id
 from .formats.delimited import Delimited
-from .ids import cleaned, names_an_id
+from .ids import cleaned
+from .layout import Layout
+from .parts import open_table
 
 
 def read_ids(path: Path, node_ids: Sequence[Any]) -> list[Any]:
     """The ids in a file's only column, or in the one that is named for ids, written as in ``node_ids``."""
-    table = open_table(path, None, None)
+    table = open_table(path, Layout())
     if isinstance(table, Delimited) and table.separator == " ":  # one column of names with spaces in them
-        table = open_table(path, ",", None)
+        table = open_table(path, Layout(sep=","))
     if not table.head:
         raise ValueError(f"{path}: it has no ids. List one on each line.")
     by_text = {str(node): node for node in node_ids}

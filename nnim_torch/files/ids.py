@@ -1,9 +1,9 @@
 """Users' ids, which are text: cleaning, ordering and matching them."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..runtime.arrays import Array, examples
-from .table import SHEET_ERROR, words_in
+from .table import SHEET_ERROR
 
 SPOILED = rf"^(?:\d(?:[.,]\d+)?[eE]\+\d+|{SHEET_ERROR})$"
-ID_WORDS = frozenset(
-    {"id", "ids", "uid", "user", "users", "userid", "username", "node", "nodes", "nodeid", "vertex"}
-    | {"account", "handle", "screen", "name", "login", "member", "profile", "person", "influencer"}
-)
+_FULL_FLOAT = re.compile(r"\d\.\d{15,}e\+\d\d")  # as numpy.savetxt writes, with every digit
 
 
 def fault_of(user: str) -> str | None:
@@ -30,8 +27,21 @@ def fault_of(user: str) -> str | None:
 
 
 def cleaned(text: Any) -> Any:
-    """An Arrow array of text without stray spaces, and with each accent stored one way."""
-    return pc.utf8_normalize(pc.utf8_trim(text, " \t\r\n\0\u00a0\u200b\ufeff"), "NFC")
+    """An Arrow array of text without stray spaces, and with each accent and whole number written one way."""
+    text = pc.utf8_trim(text, " \t\r\n\0\u00a0\u200b\ufeff")
+    text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+    odd = pc.or_(pc.invert(pc.string_is_ascii(text)), pc.match_substring(text, "e+"))
+    if not pc.any(odd).as_py():
+        return text
+    # Before version 26, Arrow's own NFC takes accents apart.
+    mended = [unicodedata.normalize("NFC", whole_number(cell)) for cell in text.filter(odd).to_pylist()]
+    return pc.replace_with_mask(text, odd, pa.array(mended, text.type))
+
+
+def whole_number(cell: str) -> str:
+    """``1.200000000000000000e+01`` as ``12``, where a float holds it exactly. Any other cell as it is."""
+    is_exact = _FULL_FLOAT.fullmatch(cell) and float(cell).is_integer() and float(cell) < 2**53
+    return str(int(float(cell))) if is_exact else cell
 
 
 def in_order(ids: Any) -> Any:
@@ -46,14 +56,6 @@ def rows_in(ids: Any, node_ids: Any) -> Array:
     """The place of each of ``ids`` among ``node_ids``, or -1."""
     rows: Array = pc.fill_null(pc.index_in(ids, value_set=node_ids), -1).to_numpy(zero_copy_only=False)
     return rows
-
-
-def names_an_id(cell: str, more_words: frozenset[str] = frozenset()) -> bool:
-    """Whether a header might call a column of ids so. ``user_id`` yes; ``user7`` may well be a user."""
-    words = words_in(cell)
-    return any(map(str.isalpha, words)) and all(
-        word in ID_WORDS | more_words or word in "012ab" for word in words
-    )
 
 
 def stands_out(first: str, others: Sequence[str]) -> bool:
@@ -81,7 +83,7 @@ def near_miss_hint(unmatched: Any, node_ids: Any) -> str:
     return ""
 
 
-def warn_of_near_duplicates(names: Any, kind: str, path: Path) -> None:
+def warn_of_near_duplicates(names: Any, kind: str, origin: str) -> None:
     """Warn of distinct ``names`` that look like one name written in two ways."""
     for difference, loosen in _LOOSENINGS.items():
         loose = loosen(names)
@@ -91,7 +93,7 @@ def warn_of_near_duplicates(names: Any, kind: str, path: Path) -> None:
         codes = loose.dictionary_encode().indices.to_numpy()
         if len(alike := names.filter(np.bincount(codes)[codes] > 1)):
             warnings.warn(
-                f"{path}: {len(alike):,} {kind} differ from another only in {difference}, and are kept "
+                f"{origin}: {len(alike):,} {kind} differ from another only in {difference}, and are kept "
                 f"apart: {examples(alike[:4].to_pylist())}. Write them alike if they are the same.",
                 stacklevel=5,
             )

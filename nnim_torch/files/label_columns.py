@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..graph.headers import ITEM_WORDS, names_an_id, words_in
+from ..graph.marks import unknown_marks
 from ..runtime.arrays import Array, examples
-from .cells import as_number
-from .ids import cleaned, names_an_id, rows_in, stands_out
-from .table import Table, words_in
+from .cells import as_number, is_bracketed, list_separator
+from .ids import cleaned, rows_in, stands_out
+from .table import Table
 
 _LABEL_WORDS = frozenset(
     {"label", "labels", "interest", "interests", "class", "classes", "category", "categories"}
@@ -25,11 +27,18 @@ class Column:
     name: str
     cells: list[str]
     codes: Array
+    marked: int = 0  # rows that say "unknown"
 
     @classmethod
     def of(cls, name: str, text: Any) -> "Column":
         encoded = text.dictionary_encode()
         return cls(name, encoded.dictionary.to_pylist(), encoded.indices.to_numpy())
+
+    def without_marks(self) -> "Column":
+        """With the marks for unknown as blanks."""
+        marks = unknown_marks(self.cells)
+        marked = int(np.array([cell in marks for cell in self.cells])[self.codes].sum())
+        return Column(self.name, ["" if cell in marks else cell for cell in self.cells], self.codes, marked)
 
     def numbers(self) -> Array:
         """For each row: its number, NaN for a blank, or -1 for text."""
@@ -74,13 +83,24 @@ def starts_with_header(table: Table, key: int, node_ids: Any) -> bool:
     first, below = table.head[0], table.head[1:]
     if rows_in(cleaned(pa.array([first[key]])), node_ids)[0] >= 0:
         return names_an_id(first[key]) and any(set(words_in(cell)) & _LABEL_WORDS for cell in first)
-    if not first[key] or names_an_id(first[key]) or stands_out(first[key], [row[key] for row in below]):
+    if (
+        not first[key]
+        or names_an_id(first[key], ITEM_WORDS)
+        or stands_out(first[key], [row[key] for row in below])
+    ):
         return True
     # Not a user of the graph: a header, unless its labels turn up again below.
     return not any(cell and cell == row[column] for row in below for column, cell in enumerate(first))
 
 
-def guess_label_columns(table: Table, others: list[Column]) -> list[Column]:
+def guess_label_columns(table: Table, users: Column, others: list[Column]) -> list[Column]:
+    if shown := [column for column in others if _holds_display_names(table, users, column)]:
+        others = [column for column in others if column not in shown and any(column.cells)]
+        if not others:
+            raise ValueError(
+                f"{table.origin}: every user has a {shown[0].name!r} of her own, as if it were her name. "
+                "Add a column of interests, or name that one with --label-column."
+            )
     scores = [column for column in others if column.is_scores()]
     text = [column for column in others if column not in scores]
     named = [column for column in text if set(words_in(column.name)) & _LABEL_WORDS]
@@ -88,15 +108,43 @@ def guess_label_columns(table: Table, others: list[Column]) -> list[Column]:
         return named or others
     text = [column for column in text if not names_an_id(column.name)] or text
     filled = sum(any(column.cells) for column in scores)
+    # Unnamed or numbered columns of 0 and 1 may be features, with the class beside them.
+    stems = {re.sub(r"\d+$", "", column.name) for column in scores}
+    may_be_features = len(stems) == 1 and any(c is others[-1] or c.is_repeating_words() for c in text)
     # One yes/no column beside a column of repeating words could be either.
-    if filled > 1 or (filled and not any(column.is_repeating_words() for column in text)):
+    if (filled > 1 and not may_be_features) or (
+        filled == 1 and not any(c.is_repeating_words() for c in text)
+    ):
         return scores
-    if len(text) == 1 and not filled:
+    if not filled and (len(text) == 1 or (not table.has_header and _share_values(text))):
         return text
     names = examples([column.name for column in others], 12) or "no column"
     raise ValueError(
-        f"{table.path}: the labels could be in any of {names}. Name their column with --label-column."
+        f"{table.origin}: the labels could be in any of {names}. Name their column with --label-column."
     )
+
+
+def _holds_display_names(table: Table, users: Column, column: Column) -> bool:
+    """Whether this is Gephi's ``Label``: what to write beside a node, and no class."""
+    if words_in(column.name) != ["label"] or not 2 < len(set(column.cells) - {""}) >= 0.9 * len(column.codes):
+        return False
+    if (
+        len(users.cells) < len(users.codes)
+        or list_separator(column.cells)
+        or any(map(is_bracketed, column.cells))
+    ):
+        return False
+    pairs = zip(users.codes.tolist(), column.codes.tolist(), strict=True)
+    is_like_ids = all(users.cells[user].lower() in column.cells[code].lower() for user, code in pairs)
+    is_gephis = table.head[0][:2] == ["Id", "Label"] and len(table.head[0]) > 2
+    return is_gephis or is_like_ids or len(column.codes) >= 10
+
+
+def _share_values(columns: list[Column]) -> bool:
+    """Whether each column has a word that an earlier one has, as when they are a user's labels in a row."""
+    values = [set(column.cells) - {""} for column in columns]
+    shared = all(each & set().union(*values[:place]) for place, each in enumerate(values) if place)
+    return bool(columns) and shared and not any(as_number(cell) is not None for cell in values[0])
 
 
 def holds_scores(users: Column, columns: list[Column]) -> bool:
@@ -107,4 +155,5 @@ def holds_scores(users: Column, columns: list[Column]) -> bool:
     pairs = len(set(zip(users.codes.tolist(), column.codes.tolist(), strict=True))) > len(users.cells)
     listed = any(re.search(".[;|].", cell) for cell in column.cells)
     lettered = any(as_number(cell) is None and len(cell) == 1 for cell in column.cells)  # x, y and z; m and f
-    return column.is_scores() and not (pairs or listed or lettered or column.is_classes())
+    signed = "-1" in column.cells
+    return column.is_scores() and not (pairs or signed or listed or lettered or column.is_classes())

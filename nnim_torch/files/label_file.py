@@ -1,36 +1,66 @@
 """Reading a file of users' interests."""
 
-import json
 import logging
-import re
 import unicodedata
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..graph.labels import Labels, from_lists
+from ..graph.edges import EdgeList
+from ..graph.label_objects import from_entries, to_labels
+from ..graph.labels import Labels
+from ..graph.marks import unknown_marks
 from ..runtime.arrays import examples
-from ..runtime.device import CPU
-from ..runtime.memory import require
-from .formats import open_table
+from .formats import json_documents
 from .ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_near_duplicates
 from .label_sheet import read_sheet
 from .layout import Layout
-from .text import Text
+from .parts import open_table
+from .records import Records
+from .source import Source, zip_names
+from .table import Table
 
 MOST_LABELS = 100_000
 
 
 def read_labels(path: Path, node_ids: Any, layout: Layout) -> Labels:
-    """The labels in a table or a JSON file, in the rows of ``node_ids``."""
-    if _is_json(path):
-        ids, labels, how = _read_json(path, layout.encoding)
-    else:
-        table = open_table(path, layout.sep, layout.encoding)
-        ids, labels, how = read_sheet(table, node_ids, layout)
+    """The labels in a file, in the rows of ``node_ids``."""
+    if path.is_file() and (entries := _json_by_id(Source(path), layout)) is not None:
+        return _placed(str(path), *_from_json(str(path), entries, layout), node_ids)
+    table = open_table(path, layout)
+    if table.declared.attributes:
+        return read_attribute(
+            table, layout.label_column[0] if layout.label_column else None, node_ids, layout
+        )
+    return _placed(str(path), *read_sheet(table, node_ids, layout), node_ids)
+
+
+def read_attribute(table: Table, name: str | int | None, node_ids: Any, layout: Layout) -> Labels:
+    """The labels that a graph file's nodes carry under ``name``, or under their only attribute."""
+    attributes = table.declared.attributes
+    found = [key for key in attributes if name is None or key.casefold() == str(name).casefold()]
+    if name not in attributes and len(found) != 1:
+        raise ValueError(
+            f"{table.origin}: --labels must name a file, or one of its node attributes: "
+            f"{examples(attributes, 12)}."
+        )
+    name = name if isinstance(name, str) and name in attributes else found[0]
+    ids, values = list(table.declared.node_ids), attributes[name]
+    if isinstance(values, list):
+        nodes = Records(table.origin, "node attributes", {"node id": ids, name: values})
+        layout = replace(layout, id_column=1, label_column=[2])
+        return _placed(table.origin, *read_sheet(nodes, node_ids, layout), node_ids)
+    labels = to_labels(values, None, EdgeList(np.empty(0), np.empty(0), ids))
+    labels = replace(labels, names=[str(column) for column in labels.names])
+    return _placed(table.origin, pa.array(ids), labels, f"a label per column of {name!r}", node_ids)
+
+
+def _placed(path: str, ids: Any, labels: Labels, how: str, node_ids: Any) -> Labels:
+    """The ``labels`` of some ``ids``, checked, and moved to the rows of ``node_ids``."""
     if not labels.names or not labels.known.any():
         raise ValueError(
             f"{path}: it has no labels. Export it again, or name their column with --label-column."
@@ -52,7 +82,7 @@ def read_labels(path: Path, node_ids: Any, layout: Layout) -> Labels:
     )
 
 
-def _report_unmatched(path: Path, unmatched: Any, labelled: int, node_ids: Any) -> None:
+def _report_unmatched(path: str, unmatched: Any, labelled: int, node_ids: Any) -> None:
     if len(unmatched) == 0:
         return
     shown, hint = examples(unmatched[:4].to_pylist()), near_miss_hint(unmatched, node_ids)
@@ -69,38 +99,46 @@ def _report_unmatched(path: Path, unmatched: Any, labelled: int, node_ids: Any) 
     )
 
 
-def _is_json(path: Path) -> bool:
-    if ".json" in path.name.lower():
-        return True
-    with path.open("rb") as file:
-        return bool(re.match(rb'(\xef\xbb\xbf)?\s*\{\s*"', file.read(256)))
+def _json_by_id(source: Source, layout: Layout) -> dict[str, Any] | None:
+    """The object from id to labels that ``source`` holds, if it is one."""
+    if not (json_documents.recognises(source) or ".json" in source.endings) or zip_names(source):
+        return None
+    documents = json_documents.parse(source, layout)
+    return documents[0] if len(documents) == 1 and json_documents.is_by_id(documents[0]) else None
 
 
-def _read_json(path: Path, encoding: str | None) -> tuple[Any, Labels, str]:
-    require(20 * path.stat().st_size, CPU, f"{path}: reading it", "Save the labels as CSV.")
-    text = Text(path, encoding)
-    try:
-        # Objects stay lists of pairs, so that a repeated id loses nothing; numbers stay as they are written.
-        entries = json.loads(text.whole(), object_pairs_hook=tuple, parse_int=str, parse_float=str)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"{path}, line {error.lineno}: broken JSON: {error.msg}. Mend it there.") from None
-    except RecursionError:
-        entries = None
-    shape = 'JSON labels look like {"id": ["label", "label"]}.'
-    if not isinstance(entries, tuple):
-        raise ValueError(f"{path}: it is not one object. {shape}")
-
+def _from_json(path: str, entries: dict[str, Any], layout: Layout) -> tuple[Any, Labels, str]:
+    marks = (
+        set()
+        if layout.keep_na
+        else unknown_marks({each for each in entries.values() if isinstance(each, str)})
+    )
     held: dict[str, list[str] | None] = {}
-    for user, (_, entry) in zip(
-        cleaned(pa.array([key for key, _ in entries], pa.string())).to_pylist(), entries, strict=True
+    marked = 0
+    for user, value in zip(
+        cleaned(pa.array([*entries], pa.string())).to_pylist(), entries.values(), strict=True
     ):
-        names = entry if isinstance(entry, list) else [entry]
         if fault := fault_of(user):
             raise ValueError(f"{path}: {fault}")
-        if not all(name is None or isinstance(name, str) for name in names):
-            raise ValueError(f"{path}: the entry of {user!r} is not a list of labels. {shape}")
-        if entry is not None:
-            held[user] = (held.get(user) or []) + [
-                unicodedata.normalize("NFC", name.strip()) for name in names if name and name.strip()
-            ]
-    return pa.array(list(held), pa.string()), from_lists(list(held.values())), f"JSON, {text.encoding}"
+        for entry in value if isinstance(value, json_documents.Repeated) else [value]:
+            names = entry if isinstance(entry, list) else [entry]
+            if not all(name is None or isinstance(name, str) for name in names):
+                raise ValueError(
+                    f"{path}: the entry of {user!r} is not a list of labels. "
+                    'JSON labels look like {"id": ["label", "label"]}.'
+                )
+            if entry is None or (isinstance(entry, str) and entry in marks):
+                marked += 1
+            else:
+                names = [
+                    unicodedata.normalize("NFC", name.strip()) for name in names if name and name.strip()
+                ]
+                held[user] = (held.get(user) or []) + names
+    lists: list[Any] = list(held.values())
+    if lists and all(
+        len(names) > 1 and set(names) <= {"0", "1", "0.0", "1.0"} for names in lists
+    ):  # GraphSAGE's
+        lists = [[int(float(name)) for name in names] for names in lists]
+    labels = from_entries(lists)
+    labels = replace(labels, names=[str(name) for name in labels.names])
+    return pa.array(list(held), pa.string()), labels, "JSON" + f", {marked:,} marked unknown" * bool(marked)

@@ -1,5 +1,6 @@
 """Reading a table of labels: pairs, lists in a cell, a class column, or a column per label."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,20 @@ from ..runtime.arrays import Array, examples
 from .cells import as_names, list_separator
 from .ids import cleaned, fault_of
 from .label_columns import Column, guess_id_column, guess_label_columns, holds_scores, starts_with_header
+from .label_rows import read_ragged
 from .layout import Layout
 from .table import Table
 
 
 def read_sheet(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:
     """The distinct ids in ``table``, their labels, and a few words on how it was read."""
+    if not (layout.label_column or layout.id_column) and (ragged := read_ragged(table, node_ids)):
+        table, layout = ragged, replace(layout, id_column=1, label_column=[2])
     if not table.head:
-        raise ValueError(f"{table.path}: it has no rows. Export it again.")
+        raise ValueError(f"{table.origin}: it has no rows. Export it again.")
     if len(table.head[0]) < 2:
         raise ValueError(
-            f"{table.path}: it has one column, not ids and labels. Name the separator with --sep."
+            f"{table.origin}: it has one column, not ids and labels. Name the separator with --sep."
         )
     table.has_header = True
     stated = layout.id_column
@@ -32,6 +36,7 @@ def read_sheet(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
 
     lines, columns = _filled_rows(table)
     users = columns[key]
+    columns = columns if layout.keep_na else [column.without_marks() for column in columns]
     for code, user in enumerate(users.cells):
         if fault := fault_of(user) if user else "there is no id. Mend or delete that row.":
             raise table.error(lines[np.argmax(users.codes == code)], fault)
@@ -44,11 +49,13 @@ def read_sheet(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
         and (any(column.cells) or (table.has_header and table.head[0][number]))
     ]
     chosen = [columns[table.find_column(name, "--label-column")] for name in layout.label_column]
-    chosen = chosen or guess_label_columns(table, others)
+    chosen = chosen or guess_label_columns(table, users, others)
     if holds_scores(users, chosen):
         labels, form = _from_scores(table, lines, users, chosen), "a column per label"
     else:
         labels, form = _from_names(users, chosen, layout.label_sep)
+    if marked := sum(column.marked for column in chosen):
+        form += f", {marked:,} marked unknown"
     if unused := [column.name for column in others if column not in chosen]:
         form += f", not using {examples(unused)}"
     header = "header" if table.has_header else "no header"
@@ -63,9 +70,13 @@ def _filled_rows(table: Table) -> tuple[Array, list[Column]]:
     """The table's numbers for the data rows that are not empty, and their columns."""
     batches = [batch for _, batch in table.batches(range(len(table.head[0])))]
     if not batches:
-        raise ValueError(f"{table.path}: it has a header but no labels. Export it again.")
+        raise ValueError(f"{table.origin}: it has a header but no labels. Export it again.")
     text = [cleaned(pa.concat_arrays(map(_whole, parts))) for parts in zip(*batches, strict=True)]
-    filled = np.flatnonzero(sum(pc.binary_length(column).to_numpy() for column in text))
+    is_filled = sum(pc.binary_length(column).to_numpy() for column in text) > 0
+    again = table.repeated_headers(range(len(text)), text)
+    filled = np.flatnonzero(is_filled if again is None else is_filled & ~again)
+    if len(filled) == 0:
+        raise ValueError(f"{table.origin}: it has a header but no labels. Export it again.")
     columns = [Column.of(table.name_of(number), column.take(filled)) for number, column in enumerate(text)]
     return filled + table.has_header, columns
 

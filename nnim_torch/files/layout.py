@@ -1,20 +1,50 @@
 """What the user says about her files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+from ..options import check_choice
+
+SHAPES = ("edges", "lists", "matrix")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What the user says about her files: the keyword arguments of ``read_graph``."""
+    """The keyword arguments of ``read_graph``."""
 
     source: str | int | None = None
     target: str | int | None = None
     reverse: bool = False
     directed: bool = True
+    weights: Any = None
+    bipartite: bool = False
+    where: str | Sequence[str] | Mapping[Any, Any] | None = ()
+    shape: str | None = None
     header: bool | None = None
     id_column: str | int | None = None
     label_column: Sequence[str | int] = ()
     label_sep: str | None = None
+    keep_na: bool = False
     sep: str | None = None
     encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("shape", self.shape, (None, *SHAPES))
+        self.conditions()
+
+    def conditions(self) -> dict[str | int, set[str]]:
+        """``where``, as the values that each column may have."""
+        where = self.where or ()
+        if isinstance(where, Mapping):
+            return {
+                column: set(map(str, values if isinstance(values, list | tuple | set) else [values]))
+                for column, values in where.items()
+            }
+        wanted: dict[str | int, set[str]] = {}
+        for condition in [where] if isinstance(where, str) else where:
+            column, equals, value = str(condition).partition("=")
+            if not (column and equals):
+                raise ValueError(f"where: got {condition!r}. Write it as COLUMN=VALUE, such as type=follows.")
+            wanted.setdefault(column.strip(), set()).add(value.strip())
+        return wanted

@@ -1,55 +1,102 @@
-"""What all of a user's tables have in common: a title, perhaps a header, and rows of text."""
+"""What every format is read as: rows of text, and what the file declares about them."""
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-from ..runtime.arrays import examples
+import numpy as np
+import pyarrow.compute as pc
+
+from ..graph.columns import NUMBER
+from ..graph.headers import is_header_word, plain_name
+from ..runtime.arrays import Array, examples
 
 HEAD_ROWS = 200
 SHEET_ERROR = r"#(?:N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)"
-NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+Row = tuple[int, list[str]]  # its line, and its trimmed cells
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What a file says of itself."""
+
+    is_graph: bool = False  # its rows are edges, from the first column to the second
+    mutual: bool = False
+    bipartite: bool = False
+    names: Sequence[str] = ()  # of the columns, from a comment or the format
+    node_ids: Sequence[str] = ()  # also those without edges; of a bipartite graph, the followed side's
+    follower_ids: Sequence[str] = ()
+    attributes: Mapping[str, Any] = field(default_factory=dict)  # each has a cell, or a matrix row, per node
 
 
 class Table(ABC):
     """The rows of a file from its header or first data row on."""
 
-    path: Path
-    description: str  # how the file was read
-    head: list[list[str]]  # the first rows, trimmed and of one width
-    unit = "line"
+    origin: str  # the file's name
+    description: str  # how it was read
+    rows: list[Row]  # the first rows as they stand, whatever their widths, and with any title
+    declared = Declared()
     named = False  # whether the format itself says that the first row is a header
     has_header = False  # set by the reader, which knows what a header would look like
 
-    @abstractmethod
-    def _batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
-        """Arrow arrays of text for these columns, over all rows. An empty cell is ""."""
+    @cached_property
+    def head(self) -> list[list[str]]:
+        """The table's first rows, trimmed and of one width."""
+        return [cells for _, cells in self.rows]
 
     @abstractmethod
-    def _line_of(self, row: int) -> int:
-        """Where in the file the ``row``-th of those rows is."""
+    def raw_batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
+        """Arrow arrays of text for these columns, over all rows, the header too. An empty cell is ""."""
 
-    @property
-    def body(self) -> list[list[str]]:
-        """The first data rows."""
-        return self.head[self.has_header :]
+    @abstractmethod
+    def place_of(self, row: int) -> str:
+        """Where the ``row``-th of those rows is: the file, and the line or row in it."""
+
+    def all_rows(self) -> Iterator[Row]:
+        """All rows, in the manner of ``rows``."""
+        batches = self.raw_batches(range(len(self.head[0])))
+        rows = (row for batch in batches for row in zip(*(part.to_pylist() for part in batch), strict=True))
+        return enumerate(([cell.strip() for cell in row] for row in rows), 1)
 
     def batches(self, columns: Sequence[int]) -> Iterator[tuple[int, list[Any]]]:
         """Batches of data rows, not yet trimmed, each with the number of its first row."""
         row = 0
-        for batch in self._batches(columns):
+        for batch in self.raw_batches(columns):
             skipped = max(self.has_header - row, 0)
             if len(batch[0]) > skipped:
                 yield row + skipped, [column[skipped:] for column in batch]
             row += len(batch[0])
 
+    def repeated_headers(self, columns: Sequence[int], batch: list[Any]) -> Array | None:
+        """Which rows of a ``batch`` are the header again, as in files that were joined; None if none is."""
+        if not self.has_header:
+            return None
+        names = [self.head[0][column] for column in columns]
+        telling = max(range(len(names)), key=lambda place: len(names[place]))
+        if not pc.any(pc.ends_with(batch[telling], names[telling])).as_py():
+            return None
+        same = [
+            pc.equal(pc.utf8_trim(cells, ' "\ufeff'), name) for cells, name in zip(batch, names, strict=True)
+        ]
+        rows: Array = np.all([each.to_numpy(zero_copy_only=False) for each in same], axis=0)
+        return rows
+
     def error(self, row: int, problem: str) -> ValueError:
-        return ValueError(f"{self.path}, {self.unit} {self._line_of(row)}: {problem}")
+        return ValueError(f"{self.place_of(row)}: {problem}")
+
+    @property
+    def names(self) -> Sequence[str]:
+        """What each column is called, or ""."""
+        if self.has_header:
+            return self.head[0]
+        return [*self.declared.names, *[""] * len(self.head[0])][: len(self.head[0])]
 
     def name_of(self, column: int) -> str:
-        return self.head[0][column] if self.has_header and self.head[0][column] else f"column {column + 1}"
+        return self.names[column] or f"column {column + 1}"
 
     def filled_columns(self) -> list[int]:
         """The columns that hold something, without the row numbers that pandas and R write."""
@@ -58,50 +105,51 @@ class Table(ABC):
 
     def is_row_counter(self, column: int) -> bool:
         unnamed = re.fullmatch(r"|unnamed: ?\d+", self.head[0][column].lower())
-        return bool(unnamed) and all(row[column].isdigit() for row in self.head[1:])
+        return bool(unnamed) and all(row[column].isdigit() for row in self.head[1:] if row != self.head[0])
 
     def find_column(self, wanted: str | int, option: str) -> int:
         """The column with this name, in any case, or else with this number, counted from 1."""
-        names = [plain_name(cell) for cell in self.head[0]]
-        if isinstance(wanted, str) and self.has_header and plain_name(wanted) in names:
-            exact = wanted in self.head[0]
-            return self.head[0].index(wanted) if exact else names.index(plain_name(wanted))
+        names = [plain_name(name) for name in self.names]
+        if isinstance(wanted, str) and plain_name(wanted) and plain_name(wanted) in names:
+            return self.names.index(wanted) if wanted in self.names else names.index(plain_name(wanted))
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
             return int(wanted) - 1
         raise ValueError(
-            f"{self.path}: {option} names {wanted!r}, but the first row has {examples(self.head[0], 12)}. "
+            f"{self.origin}: {option} names {wanted!r}, but the first row has {examples(self.head[0], 12)}. "
             f"Give one of these, or a number from 1 to {len(names)}."
         )
 
-    def mentions(self, *wanted: str | int | None) -> bool:
+    def mentions(self, *wanted: Any) -> bool:
         """Whether the first row has one of these names, which are not numbers."""
         names = {plain_name(name) for name in wanted if isinstance(name, str) and not name.isdecimal()}
         return any(plain_name(cell) in names for cell in self.head[0])
 
 
-def plain_name(name: str) -> str:
-    """A column's name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
-def words_in(name: str) -> list[str]:
-    """The lower-case words and numbers of a column's name: ``FromNodeId`` has from, node and id."""
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
-
-
 def first_table_row(rows: Sequence[Sequence[str]]) -> int:
-    """How many of some non-empty rows are a title or export details above the table.
+    """How many of some non-empty rows are a title, export details or titles of groups above the table.
 
-    Such a row fills one cell, or two as "Key:" and its value. Unless it reads like a phrase, a header
-    must follow, so that a broken first row of data is not taken for a title.
+    A title fills one cell, or two as "Key:" and its value. Unless it reads like a phrase, a header must
+    follow, so that a broken first row of data is not taken for a title.
     """
     filled = [[cell for cell in row if cell] for row in rows]
     if max(map(len, filled), default=0) < 2:
         return 0
     for first, cells in enumerate(filled[:20]):
+        if _titles_groups(cells, filled[first + 1 : first + 2]):
+            continue
         if len(cells) > 2 or (len(cells) == 2 and not cells[0].endswith(":")):
             phrases = all(re.search("[ :]", " ".join(title)) for title in filled[:first])
             return first if phrases or not any(map(NUMBER.fullmatch, cells)) else 0
         if all(map(NUMBER.fullmatch, cells[0].split())):
             break
     return 0
+
+
+def _titles_groups(cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether the filled ``cells`` of a row stand for groups of the columns that the row ``below`` names."""
+    if not below or len(set(cells)) >= len(below[0]) or any(map(NUMBER.fullmatch, [*cells, *below[0]])):
+        return False
+    plain = [cell for cell in below[0] if is_header_word(cell)]
+    return len(plain) > sum(map(is_header_word, set(cells))) or (
+        len(plain) > 1 and len(cells) < len(below[0])
+    )

@@ -1,12 +1,11 @@
 """A user's text file as UTF-8 with plain line ends, however it was saved."""
 
 import codecs
-import gzip
 import re
-import zlib
 from collections.abc import Iterator
-from io import BufferedIOBase
-from pathlib import Path
+from typing import IO
+
+from .source import Source
 
 LONGEST_LINE = 4 << 20
 _BLOCK = 16 << 20
@@ -24,12 +23,10 @@ _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|[\xe2-\xef][\x80-\xbf]{2}")
 
 
 class Text:
-    """The text in a file, which may be gzipped. ``encoding`` is settled once the whole file is read."""
+    """The text in a file. ``encoding`` is settled once the whole file is read."""
 
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        self.path = path
-        with path.open("rb") as file:
-            self.gzipped = file.read(2) == b"\x1f\x8b"
+    def __init__(self, source: Source, encoding: str | None) -> None:
+        self.source = source
         try:
             self._stated = encoding and codecs.lookup(encoding).name
         except LookupError:
@@ -55,9 +52,13 @@ class Text:
         if rest:
             yield line, rest.removesuffix(b"\r") + b"\n"
 
-    def whole(self) -> bytes:
-        """All the text, with no limit on the length of a line."""
-        return b"".join(self._utf8_pieces())
+    def whole(self, cost: int) -> bytes:
+        """All the text, however long its lines, for a reader that needs ``cost`` times as much memory."""
+        pieces: list[bytes] = []
+        for piece in self._utf8_pieces():
+            pieces.append(piece)
+            self.source.require_room(cost * sum(map(len, pieces)))
+        return b"".join(pieces)
 
     def _refuse_long_lines(self, text: bytes, line: int) -> None:
         start = 0
@@ -65,14 +66,14 @@ class Text:
             if (end := text.rfind(b"\n", start, start + LONGEST_LINE + 1)) < 0:
                 line += text.count(b"\n", 0, start)
                 raise ValueError(
-                    f"{self.path}, line {line}: it is longer than the limit of {LONGEST_LINE >> 20} MiB. "
+                    f"{self.source}, line {line}: it is longer than the limit of {LONGEST_LINE >> 20} MiB. "
                     "Is this a table?"
                 )
             start = end + 1
 
     def _utf8_pieces(self) -> Iterator[bytes]:
         try:
-            with gzip.open(self.path) if self.gzipped else self.path.open("rb") as file:
+            with self.source.open() as file:
                 piece = _read(file, _SNIFFED)
                 marked = _marked_encoding(piece)
                 self.encoding = marked or self._stated or self.encoding
@@ -94,10 +95,6 @@ class Text:
                 decoder.decode(b"", final=True)
         except UnicodeError as error:
             raise self._undecodable(error) from None
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise ValueError(
-                f"{self.path}: the gzip file is cut or damaged ({error}). Export it again."
-            ) from None
 
     def _undecodable(self, error: UnicodeError) -> ValueError:
         near = (
@@ -109,12 +106,12 @@ class Text:
             "UTF-8 or Windows-1252" if self.encoding in ("utf-8", "cp1252") else self.encoding
         )
         return ValueError(
-            f"{self.path}: the text near {near!r} is not {tried}. Save the file as UTF-8, "
+            f"{self.source}: the text near {near!r} is not {tried}. Save the file as UTF-8, "
             "or name its encoding with --encoding, such as cp1251 or gbk."
         )
 
 
-def _read(file: BufferedIOBase, size: int) -> bytes:
+def _read(file: IO[bytes], size: int) -> bytes:
     """About ``size`` bytes. They end in an ASCII one if any is near, so that no letter is judged by half."""
     piece, tail = file.read(size), b""
     while not (tail or piece)[-1:].isascii() and len(tail) < 4096 and (more := file.read(1)):

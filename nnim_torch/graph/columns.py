@@ -42,7 +42,10 @@ class Sample:
 
     @cached_property
     def distinct(self) -> set[str]:
-        return set(self.cells) - {""}
+        """Its values; of a cell like ``['ann', 'bob']``, the entries."""
+        values = set(self.cells) - {""}
+        lists = {cell for cell in values if cell[0] == "[" and cell[-1] == "]"}
+        return (values - lists) | {entry for cell in lists for entry in re.findall(r"[^\s,\[\]'\"]+", cell)}
 
     def mostly(self, form: re.Pattern[str], share: float = 0.9) -> bool:
         cells = [cell for cell in self.cells[:: 1 + len(self.cells) // 500] if cell]
@@ -67,10 +70,10 @@ class Sample:
 
     @cached_property
     def naming(self) -> float:
-        """How plainly its name means users: 2 with their side, 1 without, ½ for a bare ``id``."""
+        """How plainly its name means users: 2 with their side, 1 without, ½ for just "id"."""
         if side_named(self.name) is not None:
             return 2
-        return names_an_id(self.name, ITEM_WORDS) * (0.5 if self.words == {"id"} else 1)
+        return names_an_id(self.name, ITEM_WORDS) * (0.5 if self.words in ({"id"}, {"name"}) else 1)
 
     def is_dates(self, others: Sequence["Sample"]) -> bool:
         # Ids can be as large as Unix times, but then those of another column are too.
@@ -106,8 +109,8 @@ def choose_ends(
 
 
 def are_numbered_apart(follower: Sample, followed: Sample) -> bool:
-    """Whether these are users and items with numbers that collide, as in ``user_id, movie_id``."""
-    if not (follower.is_numbers and followed.is_numbers and follower.distinct & followed.distinct):
+    """Whether these are users and items that go by numbers, as in ``user_id, movie_id``."""
+    if not (follower.is_numbers and followed.is_numbers):
         return False
     kinds = [
         {w for w in column.words - ID_WORDS if len(w) > 1 and w.isalpha()} for column in (follower, followed)

@@ -46,6 +46,12 @@ class EdgeList:
             weights=None if self.weights is None else np.concatenate([self.weights, self.weights[rows]]),
         )
 
+    def sides_overlap(self) -> bool:
+        """Whether any node both follows and is followed."""
+        follows = np.zeros(len(self.node_ids), dtype=bool)
+        follows[self.followers] = True
+        return bool(follows[self.followed].any())
+
     def two_sided(self) -> "EdgeList":
         """With the followers and the followed as separate nodes, even where their ids are the same."""
         if self.follower_ids is not None:

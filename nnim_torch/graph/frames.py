@@ -53,7 +53,7 @@ def from_frame(source: Any, weights: Any, bipartite: bool) -> EdgeList:
         raise ValueError(
             f"weights: there is no column {weights!r}. The table has {examples(frame.columns, 12)}."
         )
-    ends = _ends([column for column in columns if column not in named], bipartite)
+    ends = _ends([column for column in columns if column not in named])
     attributes = Attributes.among(columns, ends)
 
     def cells(column: Sample) -> Any:
@@ -63,6 +63,11 @@ def from_frame(source: Any, weights: Any, bipartite: bool) -> EdgeList:
         types = [str(each) for each in cells(attributes.type).dropna().unique()]
         check_one_type(attributes.type, types, "graph", "Keep the rows of one type.")
     edges, row_of_edge = _numbered(cells(ends[0]), cells(ends[1]))
+    if not bipartite and are_numbered_apart(*ends) and edges.sides_overlap():
+        raise ValueError(
+            f"graph: {ends[0]} and {ends[1]} seem to be numbered apart, yet share numbers. If so, pass "
+            "bipartite=True. If a number means one account in both, call the columns 'source' and 'target'."
+        )
     if weights is not None:
         column = named[0] if named else attributes.weight
         if named or weights is True:
@@ -94,18 +99,13 @@ def _sample(frame: Any, number: int) -> Sample:
     return Sample(number, name if isinstance(name, str) else "", cells)
 
 
-def _ends(columns: list[Sample], bipartite: bool) -> Pair:
+def _ends(columns: list[Sample]) -> Pair:
     if len(columns) < 2:
         raise ValueError("graph: beside the weights, a DataFrame of edges needs two columns.")
     try:
         ends = choose_ends([c for c in columns if not c.name.startswith("Unnamed: ") or len(columns) == 2])
     except AmbiguousError as error:
         raise ValueError(f"graph: {error} {_SELECT}") from None
-    if not bipartite and are_numbered_apart(*ends):
-        raise ValueError(
-            f"graph: {ends[0]} and {ends[1]} seem to be numbered apart, yet share numbers. If so, pass "
-            "bipartite=True. If a number means one account in both, call the columns 'source' and 'target'."
-        )
     return ends
 
 

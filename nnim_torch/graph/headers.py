@@ -100,7 +100,7 @@ def names_an_id(cell: str, more_words: frozenset[str] = frozenset()) -> bool:
 
 def is_header_word(cell: str) -> bool:
     """Whether ``cell`` is made of words that columns are commonly called by."""
-    return names_an_id(cell, _HEADER_WORDS)
+    return (len(cell) > 2 and names_an_id(cell, _HEADER_WORDS)) or cell.lower() in ("id", "to")
 
 
 def side_named(name: str) -> int | None:

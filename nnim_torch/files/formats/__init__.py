@@ -1,21 +1,29 @@
-"""Opening a user's table, in any format, as batches of text columns."""
+"""One module per format. Each has ``recognises(source)``, and ``read(source, layout)``, which gives a table.
 
-from pathlib import Path
+The content decides, not the name. What no module recognises is delimited text.
+"""
 
+import pkgutil
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
+from ..layout import Layout
+from ..source import Source
 from ..table import Table
-from .delimited import Delimited
-from .parquet import Parquet
-from .workbook import Workbook
+from . import delimited
 
 
-def open_table(path: Path, separator: str | None, encoding: str | None) -> Table:
-    """Recognise a file by its content, not by its name."""
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic == b"PAR1":
-        return Parquet(path)
-    if magic == b"PK\x03\x04":
-        return Workbook(path)
-    if magic == b"\xd0\xcf\x11\xe0":
-        raise ValueError(f"{path}: this is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
-    return Delimited(path, separator, encoding)
+def format_of(source: Source) -> ModuleType | None:
+    return next((module for module in _formats() if module.recognises(source)), None)
+
+
+def read_table(source: Source, layout: Layout) -> Table:
+    table: Table = (format_of(source) or delimited).read(source, layout)
+    return table
+
+
+@cache
+def _formats() -> list[ModuleType]:
+    modules = [import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__)]
+    return [module for module in modules if module is not delimited]

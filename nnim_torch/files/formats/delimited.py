@@ -5,14 +5,18 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import dropwhile, islice
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.csv
 
-from ..table import HEAD_ROWS, NUMBER, SHEET_ERROR, Table, first_table_row
+from ...graph.columns import NUMBER
+from ...graph.headers import is_header_word
+from ..layout import Layout
+from ..source import Source
+from ..table import HEAD_ROWS, SHEET_ERROR, Declared, Row, Table, first_table_row
 from ..text import LONGEST_LINE, Text
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}  # the first wins a tie
@@ -22,12 +26,19 @@ _COMMENT = re.compile(
     rb"(^[ \t]*(?!%s)(?:[#%%]|```).*)|(?:^|(?<=[,;\t| ]))%s" % (SHEET_ERROR.encode(), _QUOTED), re.MULTILINE
 )
 _SEP_LINE = re.compile(rb'\A"?sep=(.)"?[,;\t]*$', re.MULTILINE | re.IGNORECASE)
+_OPENING_COMMENTS = re.compile(rb"\A(?:[ \t]*(?:[#%].*)?\n){0,100}")
+_LEAD_IN = r"((this|it) is )?(an? |type: ?|graph: ?)?((un)?(weighted|directed|signed),? )*"
 _SPACES = re.compile(rb"(" + _QUOTED + rb")|[ \t]+")
 
 
+def read(source: Source, layout: Layout) -> Table:
+    return Delimited(source, layout)
+
+
 class Delimited(Table):
-    def __init__(self, path: Path, separator: str | None, encoding: str | None) -> None:
-        self.path, self._text = path, Text(path, encoding)
+    def __init__(self, source: Source, layout: Layout, form: str = "") -> None:
+        self.origin, self._text, self._form = str(source), Text(source, layout.encoding), form
+        separator = layout.sep
         separator = {name: sign for sign, name in _SEPARATORS.items()}.get(separator or "", separator)
         separator = "\t" if separator == r"\t" else separator
         if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n'):
@@ -41,12 +52,14 @@ class Delimited(Table):
             if _without_comments(start)[0].count(b"\n") > 5 * HEAD_ROWS or len(start) > LONGEST_LINE:
                 break
         if start.count(b"\0") > len(start) // 100 + 4:
-            raise ValueError(f"{path}: this is not text. Pass CSV, TSV, gzip, Parquet or xlsx.")
+            raise ValueError(f"{source}: this is not text, nor any format that is read here. Save it as CSV.")
         stated = _SEP_LINE.match(start)
+        comments = _OPENING_COMMENTS.findall(start)[0].decode().splitlines()
         start, self._comments = _without_comments(_SEP_LINE.sub(b"", start))
         self.separator = separator or (stated[1].decode() if stated else _guess_separator(start))
 
-        rows = list(islice(self._rows(start, 1), HEAD_ROWS))
+        self.rows = list(islice(self._rows(start, 1), 5 * HEAD_ROWS))
+        rows = self.rows[:HEAD_ROWS]
         if self.separator == " ":  # a title splits into words: it is what stands above the rows' usual width
             usual = Counter(len(cells) for _, cells in rows).most_common(1)
             rows = list(
@@ -58,31 +71,39 @@ class Delimited(Table):
         # Exports differ in whether the header or the rows end in a spare separator.
         if len(rows) > 1 and not any(any(cells[self._width :]) for _, cells in rows):
             self._width = Counter(max(len(cells), self._width) for _, cells in rows).most_common(1)[0][0]
-        self.head = [self._fitted(cells, line) for line, cells in rows]
+        self._head_rows, self.declared = rows, _declared_in(comments, self._width)
+
+    @cached_property
+    def head(self) -> list[list[str]]:
+        return [self._fitted(cells, line) for line, cells in self._head_rows]
+
+    def all_rows(self) -> Iterator[Row]:
+        for line, block in self._text.blocks():
+            yield from self._rows(_without_comments(_SEP_LINE.sub(b"", block))[0], line)
 
     @property
     def description(self) -> str:  # type: ignore[override]
-        packing = ", gzip" if self._text.gzipped else ""
         start = f", from line {self._first_line}" if self._first_line > 1 else ""
         start += f", {self._comments:,} comment lines skipped" if self._comments else ""
         sign = _SEPARATORS.get(self.separator, self.separator)
-        return f"{sign}-separated, {self._text.encoding}{packing}{start}"
+        return f"{self._form}{sign}-separated, {self._text.encoding}{self._text.source.packing}{start}"
 
-    def _batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
+    def raw_batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
         for line, block in self._blocks():
             if (arrays := self._parse_quickly(block, columns)) is None:
                 rows = [self._fitted(cells, at) for at, cells in self._rows(block, line)]
                 arrays = [pa.array([row[column] for row in rows], pa.string()) for column in columns]
             yield arrays
 
-    def _line_of(self, row: int) -> int:
+    def place_of(self, row: int) -> str:
         for line, block in self._blocks():
             quick = self._parse_quickly(block, [0])
             count = len(quick[0]) if quick else sum(1 for _ in self._rows(block, line))
             if row < count:
-                return next(islice(self._rows(block, line, keep_blank=bool(quick)), row, None))[0]
+                found = next(islice(self._rows(block, line, keep_blank=bool(quick)), row, None), (line, []))
+                return f"{self.origin}, line {found[0]}"
             row -= count
-        raise IndexError(row)
+        return self.origin
 
     def _blocks(self) -> Iterator[tuple[int, bytes]]:
         """The text from the table's first line on, with comment lines emptied."""
@@ -133,16 +154,30 @@ class Delimited(Table):
                     yield at, trimmed
                 at = line + reader.line_num
         except csv.Error as error:
-            raise ValueError(f"{self.path}, line {at}: {error}. Mend that line.") from None
+            raise ValueError(f"{self.origin}, line {at}: {error}. Mend that line.") from None
 
     def _fitted(self, cells: list[str], line: int) -> list[str]:
         """A row at the table's width. It may lack cells at its end, which then are empty, but not add any."""
         if any(cells[self._width :]):
             raise ValueError(
-                f"{self.path}, line {line}: {len(cells)} cells, where the table has {self._width}. "
+                f"{self.origin}, line {line}: {len(cells)} cells, where the table has {self._width}. "
                 "Mend the row, quote a cell that holds the separator, or name the separator with --sep."
             )
         return cells + [""] * (self._width - len(cells))
+
+
+def _declared_in(comments: list[str], width: int) -> Declared:
+    """What the comments above a table say, as SNAP's do: the kind of graph, and the columns' names."""
+    said = [line.strip("#% \t") for line in comments if line.strip("#% \t")]
+
+    def says(kind: str) -> bool:
+        statement = rf"{_LEAD_IN}{kind}\b(?!\s*[:=]\s*(false|no|0))"
+        return any(re.match(statement, line, re.IGNORECASE) for line in said)
+
+    names = re.split(r"\s*[\t,;|]\s*| +", said[-1]) if said else []
+    are_names = len(names) == width and all(map(is_header_word, names[:2]))
+    mutual = says("(undirected|symmetric)") or says(r"directed\s*[:=]\s*(false|no)")
+    return Declared(mutual=mutual, bipartite=says("bipartite"), names=names if are_names else ())
 
 
 def _without_comments(block: bytes) -> tuple[bytes, int]:

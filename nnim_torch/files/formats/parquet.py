@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -10,43 +9,57 @@ import pyarrow.compute as pc
 
 from ...runtime.device import CPU
 from ...runtime.memory import require
+from ..layout import Layout
+from ..source import Source, reading_as
 from ..table import HEAD_ROWS, Table
 
 _BATCH_CELLS = 1 << 21
 
 
+def recognises(source: Source) -> bool:
+    return source.start.startswith(b"PAR1")
+
+
+def read(source: Source, layout: Layout) -> Table:
+    return Parquet(source)
+
+
 class Parquet(Table):
-    unit = "row"
     named = True
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, source: Source) -> None:
         import pyarrow.parquet as pq
 
-        self.path, self.description = path, "Parquet"
+        self.origin, self.description, self._source = str(source), f"Parquet{source.packing}", source
+        self._file = source.seekable()
         try:
-            self._file = pq.ParquetFile(path)
+            with pq.ParquetFile(self._file) as file:
+                rows, self._names = file.metadata.num_rows, file.schema_arrow.names
+                first = next(file.iter_batches(HEAD_ROWS), None)
         except (pa.ArrowException, OSError) as error:
-            raise ValueError(f"{path}: the Parquet file is damaged ({error}). Export it again.") from None
-        rows, self._names = self._file.metadata.num_rows, self._file.schema_arrow.names
-        require(32 * rows, CPU, f"{path}: {rows:,} rows", "Use a larger machine, or several.")
-        first = next(self._file.iter_batches(HEAD_ROWS), None)
-        cells = [_as_text(column).to_pylist() for column in first.columns] if first else []
+            raise ValueError(f"{source}: the Parquet file is damaged ({error}). Export it again.") from None
+        require(32 * rows, CPU, f"{source}: {rows:,} rows", "Use a larger machine, or several.")
+        cells = [as_text(column).to_pylist() for column in first.columns] if first else []
         header = ["" if name.startswith("__index_level_") else name.strip() for name in self._names]
-        self.head = [header, *map(list, zip(*cells, strict=True))]
+        self.rows = list(enumerate([header, *map(list, zip(*cells, strict=True))]))
 
-    def _batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
+    def raw_batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
+        import pyarrow.parquet as pq
+
         names = [self._names[column] for column in columns]
-        yield [pa.array([name]) for name in names]
-        for batch in self._file.iter_batches(
-            max(_BATCH_CELLS // len(names), 1), columns=list(dict.fromkeys(names))
-        ):
-            yield [_as_text(batch[name]) for name in names]
+        yield [pa.array([self.head[0][column]]) for column in columns]
+        with reading_as("Parquet file", self._source), pq.ParquetFile(self._file) as file:
+            for batch in file.iter_batches(
+                max(_BATCH_CELLS // len(names), 1), columns=[*dict.fromkeys(names)]
+            ):
+                yield [as_text(batch[name]) for name in names]
 
-    def _line_of(self, row: int) -> int:
-        return row
+    def place_of(self, row: int) -> str:
+        return f"{self.origin}, row {row}"
 
 
-def _as_text(column: Any) -> Any:
+def as_text(column: Any) -> Any:
+    """An Arrow array of any type, as text."""
     if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
         cells = [
             repr([str(item) for item in cell]) if cell is not None else "" for cell in column.to_pylist()

@@ -1,51 +1,30 @@
 """Excel's .xlsx."""
 
-import zipfile
-from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
-from ...runtime.device import CPU
-from ...runtime.memory import require
-from ..table import HEAD_ROWS, Table, first_table_row
+from ..layout import Layout
+from ..records import Rows
+from ..source import Source, opened_zip, reading_as, zip_names
+from ..table import Table
+from ..xml_text import refuse_entities_in
 
 _EXACT_IN_A_FLOAT = 10**15  # a spreadsheet keeps 15 digits
 
 
-class Workbook(Table):
-    """An .xlsx file."""
+def recognises(source: Source) -> bool:
+    return "[Content_Types].xml" in zip_names(source)
 
-    unit = "row"
 
-    def __init__(self, path: Path) -> None:
-        import openpyxl
+def read(source: Source, layout: Layout) -> Table:
+    import openpyxl
 
-        self.path = path
-        try:
-            with zipfile.ZipFile(path) as archive:
-                size = sum(entry.file_size for entry in archive.infolist())
-            require(4 * size, CPU, f"{path}: the unpacked workbook", "Save it as CSV.")
-            with path.open("rb") as file:
-                sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-                sheet, rows = _first_table(sheets)
-        except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, IndexError) as error:
-            raise ValueError(
-                f"{path}: not a readable .xlsx workbook ({error}). Unzip it, or save it again."
-            ) from None
-        rows = rows[first_table_row([cells for _, cells in rows[:HEAD_ROWS]]) :]
-        width = max((len(cells) for _, cells in rows), default=0)
-        self._lines = [line for line, _ in rows]
-        self._rows = [cells + [""] * (width - len(cells)) for _, cells in rows]
-        self.head = self._rows[:HEAD_ROWS]
-        self.description = f"xlsx, sheet {sheet.title!r}" + (f" of {len(sheets)}" if len(sheets) > 1 else "")
-
-    def _batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
-        yield [pa.array([row[column] for row in self._rows], pa.string()) for column in columns]
-
-    def _line_of(self, row: int) -> int:
-        return self._lines[row]
+    with reading_as(".xlsx workbook", source), opened_zip(source, cost=4) as file:
+        refuse_entities_in(source, file)
+        sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        sheet, rows = _first_table(sheets)
+    return Rows(
+        source, f"xlsx, sheet {sheet.title!r}" + (f" of {len(sheets)}" if len(sheets) > 1 else ""), rows
+    )
 
 
 def _first_table(sheets: list[Any]) -> tuple[Any, list[tuple[int, list[str]]]]:

@@ -1,0 +1,136 @@
+"""Finding the header and the columns of a table of edges."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..graph.attributes import Attributes
+from ..graph.columns import NUMBER, SAMPLE_ROWS, AmbiguousError, Pair, Sample, choose_ends
+from ..graph.headers import FOLLOWED_WORDS, FOLLOWER_WORDS, ITEM_WORDS, is_header_word, names_an_id, words_in
+from ..runtime.arrays import examples
+from .cells import is_bracketed
+from .ids import cleaned, stands_out
+from .layout import Layout
+from .table import Table
+
+_SIDES = FOLLOWER_WORDS | FOLLOWED_WORDS
+_MOST_SAMPLED_CELLS = 1 << 18
+
+
+@dataclass(frozen=True)
+class EdgeColumns:
+    ends: Pair
+    attributes: Attributes
+    conditions: dict[Sample, set[str]]
+
+
+def find_columns(table: Table, layout: Layout) -> EdgeColumns:
+    """Also settles ``table.has_header``."""
+    if not table.head:
+        raise ValueError(f"{table.origin}: it has no rows. Export it again.")
+    named = [layout.source, layout.target, layout.weights, *layout.conditions()]
+    if table.named or table.declared.is_graph:
+        table.has_header = table.named
+    elif layout.header is not None:
+        table.has_header = layout.header
+    elif table.declared.names and not all(map(is_header_word, table.head[0][:2])):
+        table.has_header = False
+    else:
+        table.has_header = True
+        head = [
+            Sample(number, cells[0], cells[1:]) for number, cells in enumerate(zip(*table.head, strict=True))
+        ]
+        table.has_header = table.mentions(*named) or _starts_with_header(
+            table, _ends(table, head, layout, False)
+        )
+
+    columns = _samples(table)
+    conditions = {
+        columns[table.find_column(name, "--where")]: values for name, values in layout.conditions().items()
+    }
+    is_named = isinstance(layout.weights, str | int) and not isinstance(layout.weights, bool)
+    weight = columns[table.find_column(layout.weights, "--weight")] if is_named else None
+    ends = _ends(table, columns, layout, True, weight)
+    attributes = Attributes.among(columns, ends)
+    if attributes.sign and not attributes.sign.name and None not in (layout.source, layout.target):
+        attributes = replace(attributes, sign=None)  # the user has said which columns count
+    return EdgeColumns(ends, replace(attributes, weight=weight or attributes.weight), conditions)
+
+
+def _samples(table: Table) -> list[Sample]:
+    numbers = range(len(table.head[0]))
+    wanted = min(SAMPLE_ROWS, _MOST_SAMPLED_CELLS // len(numbers) + 20) if len(numbers) > 2 else 1
+    rows: list[tuple[str, ...]] = []
+    for _, batch in table.batches(numbers):
+        cells = [cleaned(column[: max(wanted - len(rows), 2000)]).to_pylist() for column in batch]
+        rows += [
+            row
+            for row in zip(*cells, strict=True)
+            if any(row) and not (table.has_header and list(row) == table.head[0])
+        ]
+        if len(rows) >= wanted:
+            break
+    if not rows:
+        lack = "no edges" if table.declared.is_graph else "a header but no edges"
+        raise ValueError(f"{table.origin}: it has {lack}. Export it again.")
+    return [
+        Sample(number, table.names[number], cells) for number, cells in enumerate(zip(*rows, strict=True))
+    ]
+
+
+def _ends(
+    table: Table, columns: Sequence[Sample], layout: Layout, strict: bool, weight: Sample | None = None
+) -> Pair:
+    source, target = (
+        None if wanted is None else columns[table.find_column(wanted, option)]
+        for wanted, option in ((layout.source, "--source"), (layout.target, "--target"))
+    )
+    if table.declared.is_graph and len(columns) > 1 and not (source or target):
+        return columns[0], columns[1]
+    filled = [columns[number] for number in table.filled_columns() if columns[number] is not weight]
+    if len({*filled, source, target} - {None}) < 2 or (source and source is target):
+        raise ValueError(
+            f"{table.origin}: edges need two columns, the follower and the followed, but the first row is "
+            f"{examples(table.head[0])}. Name the separator with --sep, or use --source and --target."
+        )
+    try:
+        return choose_ends(filled, source, target, strict)
+    except AmbiguousError as error:
+        raise ValueError(f"{table.origin}: {error} Name the columns with --source and --target.") from None
+
+
+def _starts_with_header(table: Table, ends: Pair) -> bool:
+    columns = [end.number for end in ends]
+    first = [table.head[0][column] for column in columns]
+    if any(map(NUMBER.fullmatch, first)):
+        # pandas calls unnamed columns 0 and 1, and leaves the corner above its index empty.
+        return table.head[0][:3] == ["", "0", "1"]
+    if any(map(is_bracketed, first)):
+        return False
+    if not all(first):
+        return table.head[0][0] == "" and len(table.filled_columns()) > 2
+    roles = [set(words_in(cell)) & _SIDES for cell in first]
+    if all(names_an_id(cell, _SIDES | ITEM_WORDS) for cell in first) and (
+        all(roles) or len(table.head[0]) > 2
+    ):
+        return True
+    # A user turns up again; a column's name does not.
+    names = pa.array(first)
+    for _, batch in table.batches(columns):
+        if (again := table.repeated_headers(columns, batch)) is not None:
+            batch = [column.filter(~again) for column in batch]
+        if any(
+            pc.any(pc.is_in(pc.utf8_trim_whitespace(column), value_set=names)).as_py() for column in batch
+        ):
+            return False
+        if any(stands_out(table.head[0][c], [row[c] for row in table.head[1:]]) for c in columns):
+            return True
+    if len(table.head) == 1 or any(roles) or all(map(names_an_id, first)):
+        return len(table.head) > 1 or all(map(names_an_id, first))
+    if all(any(map(str.isdigit, cell)) for cell in first):
+        return False
+    raise table.error(
+        0, f"{examples(first)} could be a header or an edge. Say which with --header or --no-header."
+    )

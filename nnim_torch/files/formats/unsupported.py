@@ -1,0 +1,44 @@
+"""Formats that are not read, each refused by its own name."""
+
+import re
+
+from ..layout import Layout
+from ..source import Source, zip_names
+from ..table import Table
+from ..xml_text import has_root
+
+_PICKLE = "a Python pickle, which can run code and is never loaded. Load it yourself, and pass it to Graph"
+_KINDS = {
+    rb"\x80[\x02-\x05]": _PICKLE,
+    rb"\xd0\xcf\x11\xe0": "an old .xls or a locked workbook. Save it as .xlsx or CSV",
+    rb"(?s).{257}ustar[ \0]": "a tar archive. Unpack it, and name the file in it",
+    rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive. Unpack it, and name the file in it",
+    rb"\x89HDF": "an HDF5 file. Save the table as Parquet or CSV",
+    rb"SQLite format 3\0": "an SQLite database. Export the table as CSV",
+    rb"%PDF-": "a PDF. Export the table as CSV",
+    rb"RD[XA]\d\n|X\n\0\0\0": "an R data file. Save the table as CSV",
+    rb"version https://git-lfs": "a Git LFS pointer, not the data. Run git lfs pull",
+    rb"(?i)\s*<(!doctype html|html)": "a web page, perhaps from a failed download. Fetch the data again",
+    rb'\s*(strict\s+)?(di)?graph\s*("[^"]*"|\w+)?\s*\{': "a Graphviz DOT file. Save it as GraphML",
+}
+_IN_ARCHIVES = {"data.pkl": _PICKLE, "mimetype": "an OpenDocument file. Save it as .xlsx or CSV"}
+
+
+def recognises(source: Source) -> bool:
+    return _kind_of(source) is not None
+
+
+def read(source: Source, layout: Layout) -> Table:
+    raise ValueError(f"{source}: this is {_kind_of(source)}.")
+
+
+def _kind_of(source: Source) -> str | None:
+    kinds = [kind for mark, kind in _KINDS.items() if re.match(mark, source.start)]
+    kinds += [
+        kind for end, kind in _IN_ARCHIVES.items() if any(name.endswith(end) for name in zip_names(source))
+    ]
+    if source.start_text.startswith("<?xml") and not (
+        has_root(source, "graphml") or has_root(source, "gexf")
+    ):
+        kinds.append("XML, but neither GraphML nor GEXF. Save it as one of those, or as CSV")
+    return next(iter(kinds), None)
