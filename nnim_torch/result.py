@@ -13,6 +13,7 @@ from .core.split import Split
 from .graph import Network
 from .options import check_integer
 from .runtime.arrays import Array
+from .runtime.device import CPU
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +49,7 @@ class Prediction:
     search: str | None = None
     k: int | None = None
     validation: Validation | None = None
+    indirect: Tensor | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,7 +58,8 @@ class Result:
 
     Attributes:
         scores: (n, d) float32 in [0, 1], on the device. Core rows hold their known labels.
-        core, periphery: int64 row numbers. Everyone else follows nobody in the core.
+        core, periphery: int64 row numbers. The periphery follows someone in the core.
+        indirect: the rows of those whom the method reached in another way. The rest got the core's mean.
         node_ids, label_names: what the rows and the columns are.
         prevalence: (d,), the paper's μ: the mean of the periphery's rows.
         history: a dict per round, with its ``change``, ``groups`` and ``seconds``.
@@ -78,6 +81,7 @@ class Result:
     search: str | None
     k: int | None
     validation: Validation | None
+    indirect: Tensor = field(default_factory=lambda: torch.empty(0, dtype=torch.int64, device=CPU))
     sides: Array | None = None
 
     @property
@@ -121,13 +125,15 @@ class Result:
     def _summary(self) -> dict[str, str]:
         n, d = self.scores.shape
         core, periphery = len(self.core), len(self.periphery)
+        indirect = f"{len(self.indirect):,} indirect, " if len(self.indirect) else ""
+        unreached = n - core - periphery - len(self.indirect)
         columns, shares = best_labels(self.prevalence[None], 5)
         commonest = zip(columns[0], shares[0], strict=True)
         searched = f", k = {self.k}, {self.search} search" if self.search else ""
         summary = {
             "method": f"{self.method}{searched}, device {self.scores.device}",
             "scores": f"{n:,} users × {d:,} labels",
-            "users": f"{core:,} core, {periphery:,} periphery, {n - core - periphery:,} unreached",
+            "users": f"{core:,} core, {periphery:,} periphery, {indirect}{unreached:,} unreached",
             "coverage": f"{(core + periphery) / max(n, 1):.1%} of the users are in the core or follow it",
             "rounds": f"{self.n_iter}, {'converged' if self.converged else 'stopped at max_iter'}",
             "commonest": ", ".join(f"{self.label_names[column]} {share:.1%}" for column, share in commonest),
@@ -147,7 +153,8 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
         sides=None if sides is None else sides[own],
         label_names=list(network.labels.names),
         method=method,
-        **vars(prediction),
+        **vars(prediction)
+        | {"indirect": split.core[:0] if prediction.indirect is None else prediction.indirect},
     )
 
 

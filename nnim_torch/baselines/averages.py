@@ -9,7 +9,7 @@ from .shape import baseline
 @baseline
 def constant(split: Split, seed: int) -> Tensor:
     """Everyone gets the core's mean. A method that does not beat this has learned nothing."""
-    return split.labels.mean(0).expand(len(split.periphery), -1)
+    return split.mean.expand(len(split.periphery), -1)
 
 
 @baseline

@@ -2,11 +2,13 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from ..core.reach import connected_to
 from ..core.split import Split, split_network
 from ..dynamics.scores import lay_out
 from ..graph import network_of
@@ -14,10 +16,14 @@ from ..options import check_integer, check_number, check_seed
 from ..result import Prediction, Result, result_of
 from ..runtime.device import plain_arithmetic, resolve_device
 
-# From the split, the seed and its own settings, a method makes the periphery's scores, (|U|, d).
+# From the split, the seed and its own settings, a method makes the scores of ``split.periphery``, (|U|, d).
 Method = Callable[..., Tensor]
 
 BASELINES: dict[str, Method] = {}
+# These can score nobody but the periphery. The others score whoever stands in its place.
+PERIPHERY_ONLY = ("cf", "random-hk")
+# These do so in their own result too, for everyone with a path to the core.
+_BEYOND_THE_PERIPHERY = ("poisson", "link", "correct-and-smooth")
 
 
 def baseline(method: Method) -> Callable[..., Result]:
@@ -39,7 +45,11 @@ def baseline(method: Method) -> Callable[..., Result]:
         network, device = network_of(graph, labels), resolve_device(device)
         with plain_arithmetic(device):
             split = split_network(network, core, device)
-            prediction = _as_prediction(method(split, check_seed(seed), **settings), split)
+            split.require_periphery()
+            scored = _with_indirect(split) if name in _BEYOND_THE_PERIPHERY else split
+            prediction = _as_prediction(
+                method(scored, check_seed(seed), **settings), scored, len(split.periphery)
+            )
         return result_of(prediction, network, split, name)
 
     shared = inspect.signature(call)
@@ -63,6 +73,13 @@ def _check(settings: dict[str, Any], defaults: dict[str, Any], name: str) -> Non
             check_number(setting, value, 0)
 
 
-def _as_prediction(scores: Tensor, split: Split) -> Prediction:
-    each_alone = torch.arange(len(scores), device=scores.device)
-    return Prediction(lay_out(split, scores, each_alone), scores.mean(0))
+def _with_indirect(split: Split) -> Split:
+    """With everyone else who has a path to the core listed after the periphery."""
+    others = connected_to(split.core, [split.follows, split.follows.transposed()])
+    others[torch.cat([split.core, split.periphery])] = False
+    return replace(split, periphery=torch.cat([split.periphery, others.nonzero().squeeze(1)]))
+
+
+def _as_prediction(scores: Tensor, scored: Split, periphery: int) -> Prediction:
+    everyones = lay_out(scored, scores, torch.arange(len(scores), device=scores.device))
+    return Prediction(everyones, scores[:periphery].mean(0), indirect=scored.periphery[periphery:])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import torch
@@ -28,14 +29,37 @@ class Split:
     follows_core: CSR  # (n, |C|) the edges into the core
     core: Tensor  # (|C|,) rows
     periphery: Tensor  # (|U|,) rows, ascending
-    labels: Tensor  # (|C|, d)
+    sparse_labels: CSR  # (|C|, d)
     peers: Peers = ALONE
 
     @classmethod
     def around(cls, core: Tensor, follows: CSR, network: Network, peers: Peers = ALONE) -> "Split":
         follows_core = follows.take_columns(core)
-        periphery = periphery_rows(peers.gather(follows_core.row_counts()) > 0, core)
-        return cls(follows, follows_core, core, periphery, network.labels_of(core), peers)
+        follows_someone = peers.gather(follows_core.row_counts()) > 0
+        periphery = follows_someone.index_fill_(0, core, False).nonzero().squeeze(1)
+        labels = CSR.from_scipy(network.labels.values[core.numpy(force=True)]).to(core.device)
+        return cls(follows, follows_core, core, periphery, labels, peers)
+
+    @cached_property
+    def labels(self) -> Tensor:
+        """(|C|, d)."""
+        size, d = self.sparse_labels.height, self.sparse_labels.width
+        require(
+            4 * size * d, self.core.device, f"labels: {size:,} rows of {d:,} labels", "Keep fewer labels."
+        )
+        return self.sparse_labels.to_dense()
+
+    @cached_property
+    def mean(self) -> Tensor:
+        """(d,) of the core's labels: the constant prediction."""
+        return self.sparse_labels.transposed().row_sums() / len(self.core)
+
+    def require_periphery(self) -> None:
+        if len(self.periphery) == 0:
+            raise ValueError(
+                "core: nobody outside the core follows anyone in it. Are the edges reversed? An edge (u, v) "
+                "means that u follows v: swap the two columns, make the edges mutual, or choose another core."
+            )
 
     @property
     def own_rows(self) -> range:
@@ -56,6 +80,7 @@ class Split:
 
     def followed_means(self) -> Tensor:
         """(|U|, d): the mean labels of the core accounts that each periphery user follows."""
+        self.require_periphery()
         return self.follows_core.take_rows(self.periphery).mean_of(self.labels)
 
 
@@ -101,16 +126,5 @@ def core_rows(
         raise ValueError(
             f"core: {len(unlabelled):,} of its nodes have no labels: {examples(unlabelled)}. "
             "Give them labels, or leave them out of the core."
-        )
-    return rows
-
-
-def periphery_rows(follows_someone: Tensor, core: Tensor) -> Tensor:
-    """The rows outside ``core`` for which ``follows_someone`` (n,) in the core is true."""
-    rows = follows_someone.index_fill(0, core, False).nonzero().squeeze(1)
-    if len(rows) == 0:
-        raise ValueError(
-            "core: nobody outside the core follows anyone in it. Are the edges reversed? An edge (u, v) "
-            "means that u follows v: swap the two columns, make the edges mutual, or choose another core."
         )
     return rows

@@ -22,6 +22,7 @@ def nnim(
     populate: Callable[[Tensor, Tensor, Options, Workspace], Population] = Population,
 ) -> Prediction:
     """Steps two to five. ``populate`` makes the population, which over ranks is a spread one."""
+    split.require_periphery()
     device, peers = split.core.device, split.peers
     workspace = Workspace(device)
     with stage("pca", device):

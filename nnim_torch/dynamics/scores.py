@@ -18,7 +18,7 @@ def lay_out(split: Split, by_group: Tensor, group_of: Tensor, projection: Projec
         group_of: the group of each of this process's periphery users.
         projection: what ``by_group`` was restored by, if anything.
     """
-    mean = split.labels.mean(0)
+    mean = split.mean
     source = torch.full((split.follows_core.height,), -1, device=group_of.device)
     source[split.local(split.periphery)] = group_of
     scores = take_rows(by_group if len(by_group) else mean[None], source.clamp(min=0))

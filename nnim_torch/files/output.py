@@ -15,7 +15,7 @@ import pyarrow.parquet
 from ..result import Result, top_columns, unused_name
 
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl"}
-_ROLES = ("unreached", "periphery", "core")
+_ROLES = ("unreached", "indirect", "periphery", "core")
 _BATCH_CELLS = 1 << 22
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
@@ -31,7 +31,8 @@ def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
     """Arrow tables with each user's id, her role, and every score or her ``top`` labels. At least one."""
     n, d = result.scores.shape
     roles = np.zeros(n, dtype=np.int8)
-    roles[result.periphery.numpy(force=True)], roles[result.core.numpy(force=True)] = 1, 2
+    for role in _ROLES[1:]:
+        roles[getattr(result, role).numpy(force=True)] = _ROLES.index(role)
     names = [str(name) for name in result.label_names]
     step = max(1, _BATCH_CELLS // d)
     for first in range(0, max(n, 1), step):

@@ -20,6 +20,7 @@ from .validation import validate
 
 
 def nnim_plus(split: Split, options: Options) -> Prediction:
+    split.require_periphery()
     device, users, d = split.core.device, len(split.periphery), split.labels.shape[1]
     random_state, workspace = RandomState(options.seed, device), Workspace(device)
     k = neighbor_count(options.k, users)
