@@ -1,4 +1,4 @@
-"""The paper's rivals. Each is called as ``name(graph, labels=None, *, core, device, seed, **settings)``.
+"""The rivals. Each is called as ``name(graph, labels=None, *, core, device, seed, **settings)``.
 
 Each returns a :class:`Result`, reads only the core's labels, and uses the edges that it is given.
 
@@ -11,17 +11,21 @@ from .averages import cf, constant
 from .graph_wave import graphwave
 from .hegselmann_krause import random_hk
 from .node_sketch import nodesketch
-from .propagation import cf_dynamic, label_propagation, label_spreading
+from .own_edges import correct_and_smooth, link
+from .propagation import cf_dynamic, label_propagation, label_spreading, poisson
 from .walks import node2vec
 
 __all__ = [
     "cf",
     "cf_dynamic",
     "constant",
+    "correct_and_smooth",
     "graphwave",
     "label_propagation",
     "label_spreading",
+    "link",
     "node2vec",
     "nodesketch",
+    "poisson",
     "random_hk",
 ]

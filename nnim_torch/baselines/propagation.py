@@ -46,6 +46,25 @@ def label_spreading(split: Split, seed: int, *, layers: int = 20, alpha: float =
     return torch.cat(spread, 1)
 
 
+@baseline
+def poisson(split: Split, seed: int, *, steps: int = 30) -> Tensor:
+    """Poisson learning (Calder et al., 2020): x ← D⁻¹ (W x + b), where b is a core user's labels less their mean.
+
+    x has no scale, so one rising function, the same for all cells, maps it into [0, 1].
+    """
+    contacts, sources = split.follows.mutual(), split.labels - split.mean
+    n, d = contacts.height, sources.shape[1]
+    require(
+        12 * n * d, sources.device, f"graph: propagating {d:,} labels over {n:,} nodes", "Keep fewer labels."
+    )
+    degree = contacts.row_sums().clamp(min=1e-30)[:, None]
+    x = sources.new_zeros(n, d)
+    for _ in range(steps):
+        x = contacts.times(x).index_add_(0, split.core, sources).div_(degree)
+    x = x[split.periphery]
+    return x.div_(x.abs().mean().clamp(min=1e-30)).asinh_().add_(split.mean.mean().logit(1e-6)).sigmoid_()
+
+
 def _propagate(split: Split, adopt: Callable[[Tensor, Tensor], Tensor], tol: float, max_iter: int) -> Tensor:
     """Set each user to ``adopt(mean of the informed accounts that she follows, her own value)``."""
     n, d, core = split.follows.height, split.labels.shape[1], split.core
@@ -63,4 +82,4 @@ def _propagate(split: Split, adopt: Callable[[Tensor, Tensor], Tensor], tol: flo
         values, informed = moved, (voices > 0).float().index_fill_(0, core, 1)
         if change <= tol:
             break
-    return values[split.periphery]
+    return values.where(informed > 0, split.mean)[split.periphery]
