@@ -30,7 +30,7 @@ def macro_auc(has: Array, scores: Array) -> float:
 
 
 def measure(truth: Array, scores: Array) -> dict[str, float]:
-    """Every figure of the paper, and the Brier score. A truth or a score of 0.5 or more counts as yes."""
+    """Every figure of the paper, the Brier score and top-1. A value of 0.5 or more counts as yes."""
     has, says = truth >= 0.5, scores >= 0.5
     top_half = np.argsort(-has.sum(0), kind="stable")[: math.ceil(has.shape[1] / 2)]
     yeses = np.count_nonzero(has) + np.count_nonzero(says)
@@ -49,4 +49,5 @@ def measure(truth: Array, scores: Array) -> dict[str, float]:
         "rmse_per_label": rmse_of_means(0),
         "rmse_per_user": rmse_of_means(1),
         "brier": float(squared_error / truth.size),
+        "top1": float(100 * has[np.arange(len(has)), scores.argmax(1)].mean()),
     }

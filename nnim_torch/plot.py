@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = ["comparison", "convergence", "coverage", "opinions", "prevalence"]
 
-_BLUE, _ORANGE = "#2a6fb0", "#e08a2c"
+_BLUE, _ORANGE, _GREEN = "#2a6fb0", "#e08a2c", "#4f9d69"
 
 
 class _Picture(Figure):
@@ -76,9 +76,13 @@ def prevalence(result: Result, n: int = 15) -> Figure:
 
 
 def comparison(table: "pd.DataFrame") -> Figure:
-    """Each method's macro and micro AUC, from :func:`nnim_torch.evaluate`."""
-    bars = {"macro AUC": table["auc_macro"], "micro AUC": table["auc_micro"]}
-    figure = _bars("Methods compared", "AUC, % (50 is chance)", list(table.index), bars)
+    """Each method's AUCs and top-1 with their standard errors, from :func:`nnim_torch.evaluate`."""
+    titles = {"auc_macro": "macro AUC", "auc_micro": "micro AUC", "top1": "best label is right"}
+    bars = {title: table[name] for name, title in titles.items() if name in table}
+    errors = {title: table[f"{name}_se"].fillna(0) for name, title in titles.items() if f"{name}_se" in table}
+    figure = _bars(
+        "Methods compared", "%, ± one standard error (an AUC of 50 is chance)", [*table.index], bars, errors
+    )
     figure.axes[0].axvline(50, color="gray", linewidth=1, linestyle=":")
     return figure
 
@@ -127,17 +131,19 @@ def _canvas(title: str, x: str, y: str = "", height: float = 4.0) -> tuple[Figur
     return figure, axes
 
 
-def _bars(title: str, x: str, names: list[Any], bars: dict[str, Any]) -> Figure:
-    figure, axes = _canvas(title, x, height=1.7 + 0.36 * len(names))
-    places = np.arange(len(names))
-    for (name, values), shift, colour in zip(bars.items(), (-0.2, 0.2), (_BLUE, _ORANGE), strict=True):
-        axes.bar_label(
-            axes.barh(places + shift, values, 0.4, label=name, color=colour), fmt="%.1f", padding=2, size=8
-        )
+def _bars(
+    title: str, x: str, names: list[Any], bars: dict[str, Any], errors: dict[str, Any] | None = None
+) -> Figure:
+    figure, axes = _canvas(title, x, height=1.7 + 0.18 * len(names) * len(bars))
+    places, thickness = np.arange(len(names)), 0.8 / len(bars)
+    for number, (name, values) in enumerate(bars.items()):
+        style = {"label": name, "color": (_BLUE, _ORANGE, _GREEN)[number], "xerr": (errors or {}).get(name)}
+        drawn = axes.barh(places - 0.4 + (number + 0.5) * thickness, values, thickness, **style)
+        axes.bar_label(drawn, fmt="%.1f", padding=2, size=8)
     axes.set_yticks(places, [_literal(name) for name in names])
     axes.invert_yaxis()
     axes.margins(x=0.08, y=0.02)
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    figure.legend(loc="outside lower center", ncols=len(bars), frameon=False)
     return figure
 
 

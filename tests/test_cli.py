@@ -82,6 +82,13 @@ def test_evaluate_and_stats(nnim, files):
     assert "with k = degree + 1" in nnim("stats", *PREDICT[1:]).stdout
 
 
+def test_evaluate_cross_validates_where_only_some_have_labels(nnim, files):
+    (files / "labels.csv").write_text("id,label\n" + "".join(f"u{user},c{user % 3}\n" for user in range(99)))
+    table = nnim("evaluate", *PREDICT[1:], "--methods", "poisson", "--weight").stdout
+    assert " ± " in table
+    assert table.split()[-3:] == ["5", "folds", "99"]
+
+
 def test_a_data_set_by_name(nnim, tmp_path):
     (tmp_path / "dblp_areas").mkdir()
     (tmp_path / "dblp_areas/edges.tsv").write_text("0\t1\n2\t3\n")

@@ -5,7 +5,7 @@ import pytest
 import torch
 from sklearn import metrics
 
-from nnim_torch import Graph, datasets, evaluate, homophilic_index, select_core
+from nnim_torch import Graph, datasets, evaluate, homophilic_index, run, select_core
 from nnim_torch.metrics import measure
 
 
@@ -23,6 +23,7 @@ def test_metrics_against_scikit_learn():
             "rmse_per_label": metrics.root_mean_squared_error(truth.mean(0), scores.mean(0)),
             "rmse_per_user": metrics.root_mean_squared_error(truth.mean(1), scores.mean(1)),
             "brier": metrics.mean_squared_error(truth, scores),
+            "top1": 100 * np.mean([row[np.argmax(each)] for row, each in zip(truth, scores, strict=True)]),
         },
         rel=1e-5,
     )
@@ -73,3 +74,36 @@ def test_the_homophilic_index_against_its_definition(k, device):
     expected = 100 * (1 - total / (graph.num_edges + 150))
     assert homophilic_index(graph, k, device=device) == pytest.approx(expected, abs=1e-3)
     assert homophilic_index(graph, k, sample=5000, device=device) == pytest.approx(expected, abs=0.5)
+
+
+def partly_labelled(network, labels):
+    known = torch.full((network.num_nodes, labels.shape[1]), torch.nan)
+    known[: len(labels)] = labels
+    return Graph(network, known)
+
+
+def test_folds_score_every_labelled_user_once_with_all_edges(network):
+    table = evaluate(partly_labelled(network, network.labels[:99]), ["constant", "cf", "poisson"], folds=5)
+    assert set(zip(table.scored, table.edges, table.scored_on, strict=True)) == {(99, "all", "5 folds")}
+    assert table.loc["constant", ["auc_macro", "auc_macro_se"]].tolist() == [50, 0]
+    assert table.auc_macro["poisson"] > 55
+    assert 0 < table.top1_se["poisson"] < 10
+
+
+def test_folds_leak_no_label(network):
+    noise = partly_labelled(network, torch.eye(12).repeat(25, 1))
+    assert evaluate(noise, ["cf", "poisson", "link", "nnim+"], folds=3).auc_macro.max() < 57
+
+
+def test_all_users_are_scored_as_run_scores_them(network):
+    result = run(network, core=30)
+    others = np.setdiff1d(np.arange(network.num_nodes), result.core)
+    expected = measure(network.labels[others].numpy(), result.scores[others].numpy())
+    row = evaluate(network, ["nnim"], 30, users="all").iloc[0]
+    assert row.scored == len(others) > len(result.periphery)
+    assert row[list(expected)].tolist() == pytest.approx(list(expected.values()))
+
+
+def test_the_standard_error_of_top1_is_about_the_binomial_one(network):
+    row = evaluate(network, ["cf"]).iloc[0]
+    assert row.top1_se == pytest.approx(math.sqrt(row.top1 * (100 - row.top1) / row.scored), rel=0.5)

@@ -48,7 +48,7 @@ def label_spreading(split: Split, seed: int, *, layers: int = 20, alpha: float =
 
 @baseline
 def poisson(split: Split, seed: int, *, steps: int = 30) -> Tensor:
-    """Poisson learning (Calder et al., 2020): x ← D⁻¹ (W x + b), where b is a core user's labels less their mean.
+    """Poisson learning (Calder et al., 2020): x ← D⁻¹ (W x + b), with b the core's labels less their mean.
 
     x has no scale, so one rising function, the same for all cells, maps it into [0, 1].
     """

@@ -28,7 +28,7 @@ def regress_on(embed: Callable[[Any], Any], split: Split) -> Tensor:
 
 
 def logistic(features: Any, labels: Tensor, others: Any, strength: float = 1.0) -> Tensor:
-    """(others, d) by a regression per label on ``features`` and ``labels``. ``strength`` is scikit-learn's C."""
+    """(others, d) by a regression per label on ``features`` and ``labels``. ``strength`` is the usual C."""
     from sklearn.linear_model import LogisticRegression
 
     scores = labels.mean(0).repeat(others.shape[0], 1).cpu()  # stands where a label has one class

@@ -55,11 +55,18 @@ def core(**given: Any) -> None:
     "--methods", metavar="A,B", multiple=True, help="Which to compare, or 'all'; by default the quick ones."
 )
 @click.option("--all-edges", is_flag=True, help="Give every method all edges, not only those into the core.")
+@click.option(
+    "--folds",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Cross-validate; 0 does not. By default 5 where only some users have labels.",
+)
+@click.option("--users", type=click.Choice(["periphery", "all"]), help="Whom to score without folds.")
 @arguments.core_option
 @arguments.search_options
 @arguments.device_options
 @_table_option
-@arguments.plot_option("the methods' AUC")
+@arguments.plot_option("the methods' AUC and top-1")
 def evaluate(**given: Any) -> None:
     """Compare methods on users whose labels are known but hidden.
 
@@ -74,18 +81,22 @@ def evaluate(**given: Any) -> None:
     _check_outputs(given)
     named = [name.strip() for names in given["methods"] for name in names.split(",")]
     # Micro AUC flatters, so the constant always stands beside it.
-    methods = ["constant", *(compare.METHODS if named == ["all"] else named or compare.QUICK)]
+    methods = ["constant", *(compare.METHODS if named == ["all"] else named or [*compare.QUICK, "poisson"])]
     graph = arguments.load_graph(given, needs_labels=True)
+    known, folds = network_of(graph).known, given["folds"]
+    if folds is None and given["core"] == "auto" and not given["users"] and not known.all():
+        folds = min(5, int(known.sum())) if known.sum() > 1 else None
     table = compare.evaluate(
         graph,
         methods,
         arguments.load_core(given["core"], network_of(graph)),
         all_edges=given["all_edges"],
+        users=given["users"] or "periphery",
+        folds=folds or None,
         device=given["device"],
         **arguments.run_options(given),
     )
-    percent = dict.fromkeys(["auc_micro", "auc_macro", "auc_top_half", "f1_micro"], "{:.1f}".format)
-    _deliver(table, given, formatters={**percent, "brier": "{:.4f}".format})
+    _deliver(table if given["output"] else _with_errors_beside(table), given)
     arguments.draw(given["plot"], "comparison", table)
 
 
@@ -163,6 +174,16 @@ def demo(**given: Any) -> None:
     show("\nA few followers' predicted interests:")
     show_top(result, 3, users=5)
     arguments.draw(given["plot"], "prevalence", result)
+
+
+def _with_errors_beside(table: Any) -> Any:
+    """The table of ``evaluate`` for the screen, as ``85.1 ± 1.2``."""
+    shown = table[["auc_micro", "auc_macro", "top1", "auc_top_half", "f1_micro", "brier"]].astype(object)
+    for name in shown:
+        digits = 4 if name == "brier" else 1
+        pairs = zip(table[name], table[f"{name}_se"], strict=True)
+        shown[name] = [f"{figure:.{digits}f} ± {error:.{digits}f}" for figure, error in pairs]
+    return shown.join(table[["rmse_per_label", "rmse_per_user", "seconds", "edges", "scored_on", "scored"]])
 
 
 def _check_outputs(given: dict[str, Any]) -> None:

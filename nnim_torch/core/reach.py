@@ -11,7 +11,7 @@ from ..runtime.sparse import CSR
 def layers(sides: Sequence[CSR], reached: Tensor) -> Iterator[Tensor]:
     """Breadth first: the users one step from those ``reached`` (n,) bool, then two steps, and so on.
 
-    ``sides`` are A and Aᵀ, or one mutual matrix. Each layer is marked in ``reached`` when the next is asked for.
+    ``sides`` are A and Aᵀ, or one mutual matrix. Each layer is marked in ``reached`` after its turn.
     """
     rest, marks = (~reached).nonzero().squeeze(1), reached.float()[:, None]
     layer = rest[torch.cat([side.take_rows(rest).with_values(None).times(marks) for side in sides], 1).any(1)]

@@ -4,20 +4,24 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from ..baselines.shape import BASELINES
-from ..core.split import Split, split_network
-from ..graph import Network, network_of
+from ..baselines.shape import BASELINES, PERIPHERY_ONLY
+from ..core.split import Split
+from ..dynamics.scores import lay_out
+from ..graph import network_of
 from ..metrics import measure
-from ..options import Options, check_choice
+from ..options import Options, check_choice, check_integer
 from ..pipeline import predict
-from ..runtime.device import RandomState, plain_arithmetic, resolve_device
+from ..runtime.arrays import Array
+from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.memory import TooLargeError
 from ..runtime.progress import progress_bar
+from .trials import Trial, cross_validation, single_trial
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +34,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 }
 _WHOLE_NETWORK = ("cf-dynamic", "label-propagation")
 QUICK = ("constant", "cf", "label-spreading", *_VARIANTS)
-_HELD_OUT_SHARE = 0.25
+_GROUPS = 10  # of the scored users, whose scatter gives the standard errors where there are no folds
 METHODS = (*_VARIANTS, *BASELINES)
 
 
@@ -41,12 +45,14 @@ def evaluate(
     *,
     labels: Any = None,
     all_edges: bool = False,
+    users: str = "periphery",
+    folds: int | None = None,
     search: str = "auto",
     device: str | torch.device = "auto",
     seed: int = 17,
     progress: bool | str = "auto",
 ) -> "pd.DataFrame":
-    """Score methods on the periphery users whose labels are known, which no method gets to see.
+    """Score methods on users whose labels are known, but hidden from them.
 
     Where there are none, a quarter of the core is held out in their place, with a warning. A method
     that cannot fit the graph gets a row of NaN, also with a warning.
@@ -56,10 +62,13 @@ def evaluate(
             hyphens. By default the quick ones.
         all_edges: give every method every edge. Otherwise only ``cf-dynamic`` and ``label-propagation``
             get them, and the others get the edges into the core.
+        users: score the ``"periphery"``, or ``"all"`` labelled users outside the core.
+        folds: cross-validate instead. Every labelled user is scored once, and every method gets all edges.
 
     Returns:
-        A table indexed by method. AUCs and F1 are in percent; ``edges`` and ``scored_on`` say what the
-        method was given and whom it was scored on.
+        A table indexed by method. AUCs, F1 and ``top1`` are in percent, and a column that ends in ``_se``
+        is a standard error. ``edges``, ``scored_on`` and ``scored`` say what the method was given, and on
+        whom and how many it was scored.
 
     Example:
         >>> from nnim_torch.datasets import synthetic
@@ -71,58 +80,78 @@ def evaluate(
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for name in methods or [""]:
         check_choice("methods", name, METHODS)
+    check_choice("users", users, ("periphery", "all"))
+    if folds is not None:
+        check_integer("folds", folds, 2)
     options = Options(search=search, seed=seed, progress=False)
     network, device = network_of(graph, labels), resolve_device(device)
-    rows = []
+    sees_all = {name: bool(folds) or all_edges or name in _WHOLE_NETWORK for name in methods}
+    runs: dict[str, list[_Run]] = {name: [] for name in methods}
+    scored = 0
     with (
         plain_arithmetic(device),
-        progress_bar(progress, "Evaluating", total=len(methods), unit=" methods") as bar,
+        progress_bar(progress, "Evaluating", total=len(methods) * (folds or 1), unit=" runs") as bar,
     ):
-        whole = split_network(network, core, device)
-        scored_on = "periphery"
-        if not network.known[whole.periphery.cpu()].any():
-            whole, scored_on = _hold_out(whole, network, options.seed), "held-out core"
-        judged = network.known.to(device)[whole.periphery].nonzero().squeeze(1)
-        truth = network.labels_of(whole.periphery[judged].cpu()).numpy()
-        bipartite = whole.only_edges_into_core()
-        for name in methods:
-            bar.set_postfix_str(name, refresh=False)
-            sees_all = all_edges or name in _WHOLE_NETWORK
-            try:
-                began = time.perf_counter()
-                scores = _scores(name, whole if sees_all else bipartite, judged, options).numpy(force=True)
-                seconds = time.perf_counter() - began
-                figures = {**measure(truth, scores), "seconds": seconds}
-            except TooLargeError as error:
-                warnings.warn(f"{name} was not run. {error}", stacklevel=2)
-                figures = dict.fromkeys([*measure(truth[:1], truth[:1]), "seconds"], torch.nan)
-            rows.append({**figures, "edges": "all" if sees_all else "into core", "scored_on": scored_on})
-            bar.update()
+        trials = (
+            cross_validation(network, core, folds, device, options.seed)
+            if folds
+            else [single_trial(network, core, users, device, options.seed)]
+        )
+        for trial in trials:
+            truth, scored = network.labels_of(trial.judged.cpu()).numpy(), scored + len(trial.judged)
+            into_core = trial.split.only_edges_into_core()
+            for name in methods:
+                bar.set_postfix_str(name, refresh=False)
+                given = trial if sees_all[name] else replace(trial, split=into_core)
+                runs[name].append(_run(name, given, truth, options, in_groups=not folds))
+                bar.update()
+
+    rows = []
+    for name in methods:
+        figures = pd.DataFrame([run.figures for run in runs[name]]).mean()
+        errors = pd.DataFrame([part for run in runs[name] for part in run.parts]).sem().add_suffix("_se")
+        given_and_scored = {
+            "seconds": float(np.mean([run.seconds for run in runs[name]])),
+            "edges": "all" if sees_all[name] else "into core",
+            "scored_on": trial.scored_on,
+        }
+        rows.append(
+            {**figures.drop("top1"), **given_and_scored, "scored": scored, "top1": figures.top1, **errors}
+        )
     return pd.DataFrame(rows, index=pd.Index(methods, name="method"))
 
 
+class _Run(NamedTuple):
+    figures: dict[str, float]
+    parts: list[dict[str, float]]  # the figures of disjoint sets of users
+    seconds: float
+
+
+def _run(name: str, trial: Trial, truth: Array, options: Options, in_groups: bool) -> _Run:
+    try:
+        began = time.perf_counter()
+        scores = _scores(name, trial.split, trial.judged, options).numpy(force=True)
+        seconds = time.perf_counter() - began
+    except TooLargeError as error:
+        warnings.warn(f"{name} was not run. {error}", stacklevel=3)
+        nothing = dict.fromkeys(measure(truth[:1], truth[:1]), np.nan)
+        return _Run(nothing, [nothing], np.nan)
+    figures = measure(truth, scores)
+    if not in_groups:
+        return _Run(figures, [figures], seconds)
+    shuffled = np.random.default_rng(options.seed).permutation(len(truth))
+    groups = np.array_split(shuffled, min(max(len(truth) // 20, 2), _GROUPS, len(truth)))
+    return _Run(figures, [measure(truth[group], scores[group]) for group in groups], seconds)
+
+
 def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor:
-    """(judged, d) for the places ``judged`` in the periphery."""
+    """(judged, d). Whom a method cannot reach gets the core's mean."""
+    if name in BASELINES and name not in PERIPHERY_ONLY:
+        rows = torch.cat([split.periphery, judged]).unique()
+        return BASELINES[name](replace(split, periphery=rows), options.seed)[torch.searchsorted(rows, judged)]
+    if len(split.periphery) == 0 and name != "nnim+":
+        return split.mean.expand(len(judged), -1)
     if name in BASELINES:
-        return BASELINES[name](split, options.seed)[judged]
-    return predict(split, replace(options, **_VARIANTS[name])).scores[split.periphery[judged]]
-
-
-def _hold_out(split: Split, network: Network, seed: int) -> Split:
-    """The split without a random part of its core."""
-    core, device = split.core, split.core.device
-    count = max(1, round(_HELD_OUT_SHARE * len(core)))
-    shuffled = core[RandomState(seed, device).choose(len(core), len(core))]
-    held_out, kept = shuffled[:count], shuffled[count:].sort().values
-    reached = int((split.follows.take_rows(held_out).take_columns(kept).row_counts() > 0).sum())
-    if reached == 0:
-        raise ValueError(
-            "labels: only the core has labels, and none of the accounts held out of it follows the rest, so "
-            "there is nobody to score. Add the edges among the labelled accounts, or label some followers."
-        )
-    warnings.warn(
-        f"Only the core has labels, so {count:,} of its {len(core):,} accounts were held out, and the "
-        f"{reached:,} of them that follow the rest were scored. Ordinary users may be harder to predict.",
-        stacklevel=3,
-    )
-    return Split.around(kept, split.follows, network)
+        scores = BASELINES[name](split, options.seed)
+        return lay_out(split, scores, torch.arange(len(scores), device=scores.device))[judged]
+    return predict(split, replace(options, **_VARIANTS[name])).scores[judged]
