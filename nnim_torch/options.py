@@ -60,6 +60,7 @@ class Options:
     search: str = "auto"
     seed: int = 17
     progress: bool | str = "auto"
+    top: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -68,6 +69,8 @@ class Options:
         check_number("alpha", self.alpha, 0)
         check_number("tol", self.tol, 0)
         check_integer("max_iter", self.max_iter, 0)
+        if self.top is not None:
+            check_integer("top", self.top, 1)
         neighbor_count(self.k, users=1)
         self.seed = check_seed(self.seed)
         pca: Any = self.pca

@@ -29,6 +29,7 @@ def run(
     device: str | torch.device = "auto",
     seed: int = 17,
     progress: bool | str = "auto",
+    top: int | None = None,
 ) -> Result:
     """Predict every user's interests from the labels of the core.
 
@@ -46,18 +47,19 @@ def run(
         device: ``"auto"`` (CUDA where there is one), ``"cpu"``, ``"cuda"`` or ``"cuda:N"``.
         seed: one seed gives one result on the CPU.
         progress: ``True``, ``False``, or ``"auto"``: a bar for long runs in a terminal or a notebook.
+        top: keep only each user's best so many scores, in a sparse tensor. For very many labels.
 
     Example:
         >>> result = run([(2, 0), (3, 0), (3, 1)], {0: "jazz", 1: "chess"}, k=1, device="cpu")
         >>> result.label_names, result.scores[3].tolist()
         (['chess', 'jazz'], [0.5, 0.5])
     """
-    options = Options(method, k, alpha, pca, tol, max_iter, search, seed, progress)
+    options = Options(method, k, alpha, pca, tol, max_iter, search, seed, progress, top)
     device = resolve_device(device)
     network = network_of(graph, labels)
     with plain_arithmetic(device):
         with stage("core", device):
-            split = split_network(network, core, device)
+            split = split_network(network, core, device, scores_kept=top)
         return result_of(predict(split, options), network, split, method)
 
 

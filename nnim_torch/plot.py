@@ -9,6 +9,7 @@ import io
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import torch
 
 from .dynamics.stochastic import Simulation
 from .graph import as_graph
@@ -66,10 +67,9 @@ def prevalence(result: Result, n: int = 15) -> Figure:
     """The periphery's n commonest labels, beside their share in the core."""
     check_integer("n", n, 1)
     (columns,), (predicted,) = best_labels(result.prevalence[None], n)
-    bars = {
-        "periphery, predicted": 100 * predicted,
-        "core, known": 100 * result.scores[result.core].mean(0).numpy(force=True)[columns],
-    }
+    bars = {"periphery, predicted": 100 * predicted}
+    if len(result.core) and result.scores.layout == torch.strided:  # else it has not all the core's labels
+        bars["core, known"] = 100 * result.scores[result.core].mean(0).numpy(force=True)[columns]
     return _bars(
         "The commonest interests", "share of users, %", [result.label_names[c] for c in columns], bars
     )
@@ -117,7 +117,7 @@ def _trajectory(source: Any, rounds: int, users: int, options: dict[str, Any]) -
         return list(range(d)), source.trajectory[:, :: max(1, n // users)].numpy(force=True)
     graph, paths = as_graph(source, options.pop("labels", None)), []
     for done in range(rounds + 1):
-        result = run(graph, **{"progress": False, **options, "tol": 0, "max_iter": done})
+        result = run(graph, **{"progress": False, **options, "tol": 0, "max_iter": done, "top": None})
         paths.append(
             result.scores[result.periphery[:: max(1, len(result.periphery) // users)]].numpy(force=True)
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
+import scipy.sparse as sp
 import torch
 from torch import Tensor
 
@@ -13,6 +14,7 @@ from .core.split import Split
 from .graph import Network
 from .options import check_integer
 from .runtime.arrays import Array
+from .runtime.best import best_entries
 from .runtime.device import CPU
 
 if TYPE_CHECKING:
@@ -57,7 +59,8 @@ class Result:
     """Predicted interests, and how they came about.
 
     Attributes:
-        scores: (n, d) float32 in [0, 1], on the device. Core rows hold their known labels.
+        scores: (n, d) float32 in [0, 1], on the device. Core rows hold their known labels. With
+            ``top``, a sparse CSR tensor of each user's best.
         core, periphery: int64 row numbers. The periphery follows someone in the core.
         indirect: the rows of those whom the method reached in another way. The rest got the core's mean.
         node_ids, label_names: what the rows and the columns are.
@@ -90,10 +93,14 @@ class Result:
         return len(self.history)
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A copy of the scores, indexed by node id, with a column per label."""
+        """A copy of the scores, indexed by node id, with a column per label. With ``top``, sparse ones."""
         import pandas as pd
 
         columns = pd.Index(self.label_names, tupleize_cols=False)
+        if self.scores.layout != torch.strided:
+            parts = (self.scores.values(), self.scores.col_indices(), self.scores.crow_indices())
+            matrix = sp.csr_matrix(tuple(part.numpy(force=True) for part in parts), tuple(self.scores.shape))
+            return self._table(pd.DataFrame.sparse.from_spmatrix(matrix, columns=columns))
         return self._table(pd.DataFrame(self.scores.numpy(force=True), columns=columns, copy=True))
 
     def top(self, n: int = 3) -> "pd.DataFrame":
@@ -178,10 +185,5 @@ def top_columns(scores: Tensor, label_names: Sequence[Any], n: int) -> dict[str,
 
 def best_labels(scores: Tensor, n: int) -> tuple[Array, Array]:
     """The columns of each row's n highest ``scores``, and those scores. Ties go to the earlier column."""
-    columns, values = [], []
-    for rows in scores.split(max(1, (1 << 22) // scores.shape[1])):
-        earlier = torch.arange(rows.shape[1] - 1, -1, -1, device=rows.device)
-        keys = (rows.abs().view(torch.int32).long() << 32) | earlier  # such floats sort as their bits do
-        columns.append(keys.topk(min(n, rows.shape[1])).indices)
-        values.append(rows.gather(1, columns[-1]))
-    return torch.cat(columns).numpy(force=True), torch.cat(values).numpy(force=True)
+    columns, values = best_entries(scores, n)
+    return columns.numpy(force=True), values.numpy(force=True)

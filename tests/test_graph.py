@@ -146,7 +146,9 @@ def test_bad_input_names_its_argument(arguments, message):
 
 def test_scores_that_memory_cannot_hold_are_refused():
     labels = sp.coo_array(([1.0], ([0], [0])), (2_000_000, 2_000_000))
-    with pytest.raises(MemoryError, match=r"2,000,000 nodes × 2,000,000 labels would take 16,000\.0 GB"):
+    with pytest.raises(
+        MemoryError, match=r"2,000,000 nodes × 2,000,000 labels would take 16,000\.0 GB.*top=10"
+    ):
         run(EDGES, labels)
 
 

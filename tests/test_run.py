@@ -3,10 +3,12 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
-from nnim_torch import Graph, run, select_core
+from nnim_torch import Graph, datasets, run, select_core
+from nnim_torch.runtime.best import best_entries
 
 NAN = float("nan")
 both_methods = pytest.mark.parametrize("method", ["nnim", "nnim+"])
@@ -111,3 +113,20 @@ def test_a_cpu_run_loads_no_heavy_library():
         assert not {"faiss", "sklearn", "torch_geometric", "pandas"} & set(sys.modules)
     """
     subprocess.run([sys.executable, "-W", "error", "-c", script], check=True)
+
+
+@pytest.mark.parametrize("method", ["nnim"])
+@pytest.mark.parametrize(("labels", "top"), [(12, 3), (12, 99), (900, 2)])
+def test_top_keeps_each_users_best_scores(method, labels, top, device):
+    graph = datasets.synthetic(1500, labels=labels, communities=6)
+    dense, best = (run(graph, method=method, device=device, top=each) for each in (None, top))
+    assert (best.scores.layout, best.scores.shape) == (torch.sparse_csr, dense.scores.shape)
+    pd.testing.assert_frame_equal(best.top(top), dense.top(top))
+    torch.testing.assert_close(best.prevalence, dense.prevalence)
+    assert best.to_pandas().iloc[7].max() == pytest.approx(dense.to_pandas().iloc[7].max())
+
+
+@pytest.mark.parametrize(("d", "n"), [(7, 7), (300, 2), (5003, 10)])
+def test_the_best_entries_are_those_of_a_stable_sort(d, n):
+    scores = torch.randint(d // 2, (40, d), generator=torch.Generator().manual_seed(d)).float()
+    assert best_entries(scores, n)[0].equal(scores.argsort(dim=1, descending=True, stable=True)[:, :n])

@@ -81,5 +81,5 @@ def _with_indirect(split: Split) -> Split:
 
 
 def _as_prediction(scores: Tensor, scored: Split, periphery: int) -> Prediction:
-    everyones = lay_out(scored, scores, torch.arange(len(scores), device=scores.device))
+    everyones = lay_out(scored, scores)
     return Prediction(everyones, scores[:periphery].mean(0), indirect=scored.periphery[periphery:])

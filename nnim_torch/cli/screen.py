@@ -30,9 +30,11 @@ def show_top(result: Any, count: int, users: int = 10) -> None:
     """The best labels of the first few periphery users."""
     from dataclasses import replace
 
+    from ..runtime.best import rows_of_scores
+
     rows = result.periphery[:users]
     ids = [result.node_ids[row] for row in rows.tolist()]
-    few = replace(result, scores=result.scores[rows], node_ids=ids, sides=None)
+    few = replace(result, scores=rows_of_scores(result.scores, rows), node_ids=ids, sides=None)
     show_table(few.top(count).reset_index(), index=False)
 
 

@@ -84,18 +84,27 @@ class Split:
         return self.follows_core.take_rows(self.periphery).mean_of(self.labels)
 
 
-def split_network(network: Network, core: Any, device: torch.device, peers: Peers = ALONE) -> Split:
-    """Find the core that the argument ``core`` asks for, and who follows it."""
+def split_network(
+    network: Network, core: Any, device: torch.device, peers: Peers = ALONE, scores_kept: int | None = None
+) -> Split:
+    """Find the core that the argument ``core`` asks for, and who follows it.
+
+    First it makes sure of room for the scores: all of them, or ``scores_kept`` a user.
+    """
     with peers.together():
         network.require_labels()
-        require_room_for_scores(network.follows.height, len(network.labels.names), device)
+        require_room_for_scores(network.follows.height, len(network.labels.names), scores_kept, device)
     follows = network.follows.to(device)
     rows = core_rows(core, follows, network.known.to(device), network.account_ids, peers)
     return Split.around(rows, follows, network, peers)
 
 
-def require_room_for_scores(n: int, d: int, device: torch.device) -> None:
-    cure = "Keep fewer labels or nodes, or spread the run over machines with nnim_torch.distributed."
+def require_room_for_scores(n: int, d: int, top: int | None, device: torch.device) -> None:
+    if top is not None:
+        return require(
+            12 * n * min(top, d), device, f"top: {top:,} scores for each of {n:,} nodes", "Lower it."
+        )
+    cure = "Keep only each user's best labels with top=10 (--top 10), or spread the run over machines."
     require(4 * n * d, device, f"labels: scores for {n:,} nodes × {d:,} labels", cure)
 
 

@@ -32,6 +32,7 @@ def run(
     device: str | torch.device = "auto",
     seed: int = 17,
     progress: bool | str = "auto",
+    top: int | None = None,
 ) -> Result:
     """As :func:`nnim_torch.run`, called by every rank with the same labels and options.
 
@@ -44,7 +45,7 @@ def run(
         The rows of this rank's users: rank 0 has the first ⌈n / ranks⌉ nodes, and so on. ``core`` and
         ``periphery`` count within those rows; ``prevalence`` and ``history`` are of the whole network.
     """
-    options = Options(method, k, alpha, pca, tol, max_iter, search, seed, progress)
+    options = Options(method, k, alpha, pca, tol, max_iter, search, seed, progress, top)
     check_spread(options)
     with joined(device) as ranks:
         return run_on(ranks, deal(graph, labels, ranks), core, options)
@@ -64,6 +65,6 @@ def run_on(ranks: Ranks, network: Network, core: Any, options: Options) -> Resul
         raise ValueError("core: it, or another option, differs between the ranks. Give all ranks the same.")
     options = replace(options, progress=options.progress if ranks.rank == 0 else False)
     with plain_arithmetic(ranks.device):
-        split = split_network(network, core, ranks.device, ranks)
+        split = split_network(network, core, ranks.device, ranks, options.top)
         prediction = nnim(split, options, partial(SpreadPopulation, ranks))
     return result_of(prediction, network, split, options.method)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import torch
 from torch import Tensor
 
 from ..core.split import Split
@@ -13,7 +12,7 @@ from ..runtime.progress import stage
 from .groups import group_equal, start_fingerprints
 from .meanfield import Population, has_converged, iterate
 from .projection import fit_projection
-from .scores import lay_out
+from .scores import lay_out_groups
 
 
 def nnim(
@@ -43,8 +42,15 @@ def nnim(
         search, k = population.search.name, population.k
         group_of, state = population.opinions_of(split.is_own(split.periphery))
         del population
-        by_group = projection.restore(state)
-        del state
-        prevalence = peers.total(torch.bincount(group_of).float() @ by_group) / len(split.periphery)
-        scores = lay_out(split, by_group, group_of, projection)
+        scores, total = workspace.retrying(
+            lambda: lay_out_groups(
+                split,
+                group_of,
+                lambda groups: projection.restore(state[groups]),
+                projection.is_pca,
+                options.top,
+                workspace,
+            )
+        )
+    prevalence = peers.total(total) / len(split.periphery)
     return Prediction(scores, prevalence, history, has_converged(history, options.tol), search, k)

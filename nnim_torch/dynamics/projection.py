@@ -6,7 +6,6 @@ import torch
 from torch import Tensor
 
 from ..options import is_integer
-from ..runtime.memory import empty_matrix
 from ..runtime.peers import Peers
 
 # The inverse PCA leaves noise under this step. Rounding to it keeps level the scores that are level on paper.
@@ -19,6 +18,10 @@ class Projection:
 
     mean: Tensor  # (d,)
     components: Tensor | None  # V, (p, d), the strongest first
+
+    @property
+    def is_pca(self) -> bool:
+        return self.components is not None
 
     def shared_by(self, peers: Peers) -> "Projection":
         """The first process's: on unlike machines, eigenvectors may come out with other signs."""
@@ -36,8 +39,7 @@ class Projection:
         """(rows, p) → (rows, d), clipped to [0, 1]."""
         if self.components is None:
             return state.clamp(0, 1)
-        scores = empty_matrix(len(state), len(self.mean), state.device)
-        torch.addmm(self.mean, state, self.components, out=scores)
+        scores = torch.addmm(self.mean, state, self.components)
         return scores.clamp_(0, 1).div_(_SCORE_STEP).round_().mul_(_SCORE_STEP)
 
 

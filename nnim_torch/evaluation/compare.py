@@ -153,5 +153,5 @@ def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor
         return split.mean.expand(len(judged), -1)
     if name in BASELINES:
         scores = BASELINES[name](split, options.seed)
-        return lay_out(split, scores, torch.arange(len(scores), device=scores.device))[judged]
+        return lay_out(split, scores)[judged]
     return predict(split, replace(options, **_VARIANTS[name])).scores[judged]

@@ -11,8 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
+import torch
 
 from ..result import Result, top_columns, unused_name
+from ..runtime.best import rows_of_scores
 
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl"}
 _ROLES = ("unreached", "indirect", "periphery", "core")
@@ -34,7 +36,7 @@ def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
     for role in _ROLES[1:]:
         roles[getattr(result, role).numpy(force=True)] = _ROLES.index(role)
     names = [str(name) for name in result.label_names]
-    step = max(1, _BATCH_CELLS // d)
+    step = max(1, _BATCH_CELLS // (d if result.scores.layout == torch.strided else 16 * (top or 1)))
     for first in range(0, max(n, 1), step):
         rows = slice(first, first + step)
         if top is None:
@@ -42,7 +44,7 @@ def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
                 zip(names, np.ascontiguousarray(result.scores[rows].numpy(force=True).T), strict=True)
             )
         else:
-            columns = top_columns(result.scores[rows], names, top)
+            columns = top_columns(rows_of_scores(result.scores, rows), names, top)
         ids = pa.array(map(str, result.node_ids[rows]), pa.string())
         sides = {} if result.sides is None else {"side": pa.array(result.sides[rows], pa.string())}
         front = {"id": ids, **sides, "role": pa.array(_ROLES).take(roles[rows])}

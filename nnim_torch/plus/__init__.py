@@ -59,7 +59,7 @@ def nnim_plus(split: Split, options: Options) -> Prediction:
         history = iterate(population, fit_projection(split.labels, None), replace(options, max_iter=rounds))
 
     by_group = population.state.clamp_(0, 1)
-    scores = lay_out(split, by_group, population.group_of)
+    scores = lay_out(split, by_group[population.group_of])
     return Prediction(
         scores, scores[split.periphery].mean(0), history, True, population.search.name, k, validation
     )
