@@ -35,7 +35,7 @@ def run(
 
     Args:
         graph, labels: a :class:`Graph`, or what it takes. An edge (u, v) means that u follows v.
-        method: ``"nnim"``, the paper's, or ``"nnim+"``, which learns a better start from the core.
+        method: ``"nnim"``, the paper's, or ``"nnim+"``, which is more accurate and reaches more users.
         core: node ids; a budget for :func:`select_core`; or ``"auto"``: the labelled users, or,
             where everyone has labels, those whom :func:`select_core` chooses.
         k: the number of neighbours: an int, ``"log"`` (⌈ln |U|⌉) or ``"sqrt"`` (⌈√|U|⌉).
@@ -48,6 +48,8 @@ def run(
         seed: one seed gives one result on the CPU.
         progress: ``True``, ``False``, or ``"auto"``: a bar for long runs in a terminal or a notebook.
         top: keep only each user's best so many scores, in a sparse tensor. For very many labels.
+
+    The arguments from ``k`` to ``search`` concern the rounds, of which ``"nnim+"`` has none.
 
     Example:
         >>> result = run([(2, 0), (3, 0), (3, 1)], {0: "jazz", 1: "chess"}, k=1, device="cpu")

@@ -136,7 +136,7 @@ class Result:
         unreached = n - core - periphery - len(self.indirect)
         columns, shares = best_labels(self.prevalence[None], 5)
         commonest = zip(columns[0], shares[0], strict=True)
-        searched = f", k = {self.k}, {self.search} search" if self.search else ""
+        searched = f", k = {self.k}, {self.search} search" if self.search and self.method == "nnim" else ""
         summary = {
             "method": f"{self.method}{searched}, device {self.scores.device}",
             "scores": f"{n:,} users × {d:,} labels",
@@ -146,6 +146,7 @@ class Result:
             "commonest": ", ".join(f"{self.label_names[column]} {share:.1%}" for column, share in commonest),
         }
         if self.validation:
+            del summary["rounds"]
             summary["validation"] = self.validation["note"]
         return summary
 

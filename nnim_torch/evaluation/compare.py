@@ -149,7 +149,10 @@ def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor
     if name in BASELINES and name not in PERIPHERY_ONLY:
         rows = torch.cat([split.periphery, judged]).unique()
         return BASELINES[name](replace(split, periphery=rows), options.seed)[torch.searchsorted(rows, judged)]
-    if len(split.periphery) == 0 and name != "nnim+":
+    is_followed = len(split.periphery) > 0
+    if not is_followed and (
+        name != "nnim+" or torch.isin(split.follows.take_rows(split.core).columns, split.core).all()
+    ):
         return split.mean.expand(len(judged), -1)
     if name in BASELINES:
         scores = BASELINES[name](split, options.seed)

@@ -1,83 +1,155 @@
-"""Weighing the signals: a logistic regression that all labels share."""
+"""From signals to probabilities, by small networks that were trained beforehand on other graphs.
 
+    logit(u, l) = base_l + Σ_k outer_kl f(inner_kl z_k(u, l)) + outer_l log(share(u, l) + ε_l) + a_u · b_l
+
+Each z_k = Σ_s gate_ks(u) signal_s(u, l) is one mix of the signals, f(x) = ±log(1 + |x|), and ``share`` is
+the label's share of the walks that reach u. The gates follow from the evidence on each signal and from the
+user's features; what carries an l follows from the evidence on that label.
+"""
+
+import json
 from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import silu
 
-from .signals import SIGNALS
+from ..runtime.device import CPU
+from .evidence import Evidence
+from .remainder import WHOLE
+from .signals import SIGNALS, Reading
+from .targets import SUMMARIES, LabelSpace
 
-_FIXED_WEIGHT = 0.4
-_PULL = 40.0  # the precision of the prior on each weight
-_LEAST_WEIGHT = 0.03  # keeps a ranking even where the scores all but equal the prior
-_NEWTON_STEPS = 5
-_HARMLESS = 0.005  # the share that the Brier score may lose if the signals are mere noise
-_SPECTRAL_SHARE = 0.3  # the spectral signal is the noisiest, and starts with less say
+Weights = dict[str, Tensor]  # a layer is a matrix (inputs + 1, outputs), whose last row is the bias
+
+MIXES = 2
+_WALKS, _PAIRED, _SHIFTS = 3, 3, 7
+_GATES = MIXES * len(SIGNALS)
+_USER_OUTPUTS = (_GATES, _WALKS, 1, _PAIRED)
+_LABEL_OUTPUTS = (1, MIXES, MIXES + 1, 1, _PAIRED, SUMMARIES)
+
+
+def layer_shapes(evidence: Evidence, reading: Reading) -> dict[str, tuple[int, int]]:
+    """The inputs and outputs of each layer, for whoever trains them."""
+    context, hidden = 16, 40
+    return {
+        "signal": (evidence.signals.shape[1] + len(evidence.network) + len(SIGNALS), hidden),
+        "context": (hidden + len(evidence.network), context),
+        "signal again": (hidden + context, hidden),
+        "gate": (hidden, 4 * MIXES),
+        "user": (reading.features.shape[1] + context, hidden),
+        "user out": (hidden, sum(_USER_OUTPUTS)),
+        "label": (evidence.labels.shape[1] + _SHIFTS + context, hidden),
+        "trend": (context, _SHIFTS + evidence.labels.shape[1] + 1),
+        "label out": (hidden, sum(_LABEL_OUTPUTS)),
+    }
+
+
+@cache
+def trained_weights() -> Weights:
+    layers = json.loads(files(__package__).joinpath("weights.json").read_text())["layers"]
+    return {name: torch.tensor(rows, dtype=torch.float32, device=CPU) for name, rows in layers.items()}
 
 
 @dataclass(frozen=True)
 class Blend:
-    """logit p = logit prior + bias + Σ_s weights[s] × signal s."""
+    """The trained networks, evaluated as far as one graph's evidence allows."""
 
-    weights: Tensor  # (signals,)
-    bias: float = 0.0
+    gates: Tensor  # (mixes, signals)
+    remainder_gates: Tensor  # (mixes, 3) the share of a gate that holds off the axes too
+    centres: Tensor  # (mixes, signals, r + 2) the part of each signal's centre that a mix takes back
+    user_layer: Tensor
+    user_out: Tensor
+    axes: Tensor  # (r + 2, d) from components and summaries to labels
+    mean: Tensor  # (d,) each
+    spread: Tensor
+    base: Tensor
+    epsilon: Tensor
+    inner: Tensor  # (mixes, d)
+    outer: Tensor  # (mixes + 1, d)
+    paired: Tensor  # (3, d) b
+    is_exclusive: bool
 
-    def __call__(self, signals: Tensor, prior: Tensor) -> Tensor:
-        """(users, d) probabilities from ``signals`` (signals, users, d)."""
-        logits = (self.weights @ signals.flatten(1)).view(signals.shape[1:])
-        return logits.add_(prior.logit() + self.bias).sigmoid_()
+    @classmethod
+    def of(cls, weights: Weights, evidence: Evidence, labels: LabelSpace) -> "Blend":
+        axes, mean, prior, counts, is_exclusive = labels
 
-    def trusted(self, trust: float, typical: Tensor, prior: Tensor) -> "Blend":
-        """Scaled down to ``trust``, but no further than it takes to be harmless to the ``typical`` users."""
-        harm = (self(typical, prior) - prior).square().mean() / (prior * (1 - prior)).mean()
-        share = max(trust, min(1.0, (_HARMLESS / max(float(harm), 1e-12)) ** 0.5))
-        return Blend(share * self.weights, share * self.bias)
+        def layer(name: str, *inputs: Tensor) -> Tensor:
+            rows = inputs[0].shape[:-1]
+            return _apply(weights[name], torch.cat([each.expand(*rows, -1) for each in inputs], -1))
+
+        which = torch.eye(len(SIGNALS), dtype=mean.dtype, device=mean.device)
+        signals = silu(layer("signal", evidence.signals, evidence.network, which))
+        context = layer("context", signals.mean(0, keepdim=True), evidence.network)[0].tanh()
+        signals = silu(layer("signal again", signals, context))
+        offset, slope, off_axes, uncentred = layer("gate", signals).T.split(MIXES)
+        gates = 0.1 * offset + (0.3 + slope) * evidence.stacking
+
+        hidden = silu(layer("label", evidence.labels, evidence.shifts, context))
+        shift, inner, outer, epsilon, paired, borrowed = layer("label out", hidden).T.split(_LABEL_OUTPUTS)
+        # The more examples a label has, the less the network may move it by itself.
+        rarity = (1 + counts / 4).rsqrt()
+        trends = layer("trend", context[None])[0]
+        base = evidence.shifts @ trends[:_SHIFTS] + 3 * rarity * (shift[0] / 3).tanh()
+        base += (
+            prior.log()
+            if is_exclusive
+            else prior.logit() + _apply(trends[_SHIFTS:, None], evidence.labels)[:, 0]
+        )
+        spread = (prior * (1 - prior)).sqrt()
+        user = weights["user"]
+        features = len(user) - len(context) - 1
+        return cls(
+            gates,
+            off_axes[:, WHOLE].sigmoid(),
+            uncentred.sigmoid()[..., None] * evidence.centres,
+            torch.cat([user[:features], _apply(user[features:], context[None])]),
+            weights["user out"],
+            torch.cat([axes, 0.3 * borrowed]),
+            mean,
+            spread,
+            base,
+            (prior * (3 * (epsilon[0] / 2).tanh() - 1).exp()).clamp(min=1e-6),
+            _positive(inner) / spread,
+            _positive(outer),
+            paired * (rarity + 0.1),
+            is_exclusive,
+        )
+
+    def logits(self, reading: Reading, whole: Tensor | None) -> Tensor:
+        """(users, d). ``whole`` (users, 3, d) is the :class:`Remainder`'s, if there is one."""
+        user = _apply(self.user_out, silu(_apply(self.user_layer, reading.features)))
+        modulation, walks, trust, paired = user.split(_USER_OUTPUTS, 1)
+        gates = self.gates * _positive(modulation).unflatten(1, self.gates.shape)
+        mixes = gates @ reading.signals + torch.einsum("uks,ksr->ukr", gates, self.centres)
+        if whole is not None:
+            off_axes = gates[..., WHOLE] * self.remainder_gates
+            mixes[..., :-SUMMARIES] -= off_axes @ reading.signals[:, WHOLE, :-SUMMARIES]
+
+        share = (walks.softmax(1)[..., None] * reading.shares).sum(1) @ (self.axes * self.spread)
+        share = ((share + self.mean).relu() + self.epsilon) / (self.mean + self.epsilon)
+        logits = torch.addmm(self.base, paired, self.paired)
+        logits = logits.addcmul_(share.log() * (0.2 * _positive(trust)), self.outer[-1])
+        for k in range(MIXES):
+            z = mixes[:, k] @ self.axes
+            for s in range(0 if whole is None else len(WHOLE)):
+                z = z.addcmul_(off_axes[:, k, s, None], whole[:, s])  # type: ignore[index]
+            z = z * self.inner[k]
+            logits = logits.addcmul_(z.abs().log1p().copysign(z), self.outer[k])
+        return logits
+
+    def __call__(self, reading: Reading, whole: Tensor | None) -> Tensor:
+        """(users, d) probabilities. Where classes exclude each other, a row sums to 1."""
+        logits = self.logits(reading, whole)
+        return logits.softmax(1) if self.is_exclusive else logits.sigmoid_()
 
 
-def common_scale(typical: Tensor, prior: Tensor) -> Tensor:
-    """(signals,): factors that give the ``typical`` users' signals one spread, their geometric mean."""
-    variances = prior * (1 - prior)
-    spreads = (typical.square().mean(1) @ variances / variances.sum()).sqrt()
-    alive = spreads > 1e-5
-    middle = ((spreads.clamp(min=1e-5).log() * alive).sum() / alive.sum().clamp(min=1)).exp()
-    scale = middle / spreads.clamp(min=1e-5) * alive
-    scale[SIGNALS.index("spectral")] *= _SPECTRAL_SHARE
-    return scale
+def _apply(layer: Tensor, inputs: Tensor) -> Tensor:
+    return torch.addmm(layer[-1], inputs, layer[:-1])
 
 
-def fixed_blend(scale: Tensor) -> Blend:
-    return Blend(_FIXED_WEIGHT * scale)
-
-
-def fit_blend(
-    signals: Tensor, priors: Tensor, truth: Tensor, scale: Tensor, row_weight: float, most_lead: float
-) -> Blend:
-    """Fit to held-out ``signals`` (signals, rows, d), whose ``priors`` and ``truth`` are (rows, d).
-
-    The weights stay positive and are pulled toward the fixed ones, since a small core is a noisy judge.
-    None ends above ``most_lead`` times the next.
-    """
-    x = pad(signals.flatten(1) * scale[:, None], (0, 0, 0, 1), value=1.0)  # (signals + 1, cells)
-    offsets, y = priors.logit().flatten(), truth.flatten()
-    weights = fixed = pad(torch.full_like(scale, _FIXED_WEIGHT), (0, 1))
-    for _ in range(_NEWTON_STEPS):
-        p = (offsets + weights @ x).sigmoid()
-        gradient = row_weight * (x @ (p - y)) + _PULL * (weights - fixed)
-        hessian = row_weight * ((x * (p * (1 - p))) @ x.T)
-        hessian.diagonal().add_(_PULL)
-        weights = _bounded_step(hessian, gradient, weights)
-    most = most_lead * weights[:-1].topk(2).values[1]
-    return Blend(weights[:-1].minimum(most) * scale, float(weights[-1]))
-
-
-def _bounded_step(hessian: Tensor, gradient: Tensor, weights: Tensor) -> Tensor:
-    """Newton's step, with all weights but the last, the bias, kept positive. It is done on the host."""
-    from scipy.optimize import lsq_linear
-
-    root = torch.linalg.cholesky(hessian.double().cpu())
-    target = torch.linalg.solve(root, (hessian.double() @ weights.double() - gradient).cpu())
-    lowest = [_LEAST_WEIGHT] * (len(weights) - 1) + [-torch.inf]
-    return weights.new_tensor(
-        lsq_linear(root.T.numpy(), target.numpy(), (lowest, torch.inf), method="bvls").x
-    )
+def _positive(x: Tensor) -> Tensor:
+    """From 0 to 5, and 1 at 0."""
+    return 5 * (x - 1.386).sigmoid()

@@ -1,148 +1,183 @@
-"""Six opinions on how a user differs from the typical one, each learned from some of the core."""
+"""Estimates of how a user's labels differ from the core's mean, each from her own edges and some tables.
+
+With ``votes`` the core's standardised labels, zero for everyone else, a user's signals are her rows of:
+
+    follows, followers               A votes and Aᵀ votes
+    near, middle, far, second pass   (A + Aᵀ) × the tables of ``diffusion.walks``
+    same follows, same followers     R Rᵀ votes and Rᵀ R votes, with R = D^-½ A D^-½
+
+each divided by the mass that arrives with it; five ridge regressions, on her community, her own edges (link),
+her factors, her contacts' labels and her degrees; and ``shared``, a sum of these along the labels' main axes.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize, pad
 
-from ..core.split import Split
-from ..dynamics.projection import fit_projection
-from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
-from .spectral import spectral_coordinates
-from .standins import StandIns
+from .contacts import Contacts
+from .diffusion import co_neighbors, link, walks
+from .positions import Position
+from .ridge import ridge
+from .setting import Setting
+from .targets import SUMMARIES
 
-SIGNALS = ("direct", "two steps", "three steps", "far", "spectral", "shared")
+MEANS = ("follows", "followers", "near", "middle", "far", "second pass", "same follows", "same followers")
+REGRESSIONS = ("community", "factors", "other labels", "degrees")
+SIGNALS = (*MEANS, "link", *REGRESSIONS, "shared")
+_PSEUDO_MASS = 0.3  # of the typical user's
+_WALKS = slice(MEANS.index("near"), MEANS.index("far") + 1)
+_SHARING = 3.0  # an axis with this many times the mean variance is shared by half
+_OTHER_LABELS = 64  # components, the strongest, from which the others are predicted
 
-_TYPICAL_USERS = 2_000
-_UNSEEN_MASS = 0.05  # of a core user, given to each label that is not seen twice
-_LEAST_RARITY = 10  # a core that shows fewer labels than this says little about unseen ones
-_DIFFUSION_WORK = 6e8  # contacts × columns in one step; past this, only the leading components diffuse
-_FAR_STEPS = 8
-_DOUBT = 0.3  # of the typical user's evidence, on the side of the prior
-_RIDGE = 100.0  # users
-_SHARING = 3.0
-_LEAST_SLOPE = 0.002
-_FLATTENING = 0.04  # with no evidence, a user's labels are taken to be this much more even than the prior
+
+class Reading(NamedTuple):
+    """The signals of some users."""
+
+    signals: Tensor  # (users, signals, r + 2) centred and scaled on typical users
+    shares: Tensor  # (users, 3, r + 2) the walks' means, as they are
+    features: Tensor  # (users, f) how much each signal has to go on
 
 
 @dataclass(frozen=True)
-class Setting:
-    """What all fits on one network have in common. No label has gone into it."""
+class Tables:
+    """What reaches each account from the core. A last column holds the mass."""
 
-    core: Tensor
-    contacts: CSR  # (n, n) whom each user follows or is followed by
-    typical: CSR  # the contacts of a sample of the periphery
-    stand_ins: StandIns
-    coordinates: Tensor  # (n, 64)
+    core_place: Tensor  # (n,) int32: each account's place in the core, or -1
+    votes: Tensor  # (|C|, r + 3)
+    walks: Tensor  # (4, n, r + 3)
+    same_follows: Tensor  # (n, r + 3) each
+    same_followers: Tensor
+    link_by_follows: Tensor  # (n, r + 2) each
+    link_by_followers: Tensor
 
     @classmethod
-    def of(cls, split: Split, random_state: RandomState) -> "Setting":
-        contacts = split.follows.with_values(None).mutual()
-        typical = contacts.take_rows(
-            split.periphery[random_state.choose(_TYPICAL_USERS, len(split.periphery))]
-        )
-        stand_ins = StandIns.of(split, contacts, random_state)
-        return cls(split.core, contacts, typical, stand_ins, spectral_coordinates(contacts, random_state))
-
-    def position(self, contacts: CSR) -> Tensor:
-        """(users, 64): the direction in which the ``contacts`` of some users lie."""
-        return normalize(contacts.times(self.coordinates))
-
-
-class Signals:
-    """The signals learned from those ``labels`` (|C|, d) for which ``trains`` (|C|,) is true."""
-
-    def __init__(self, setting: Setting, labels: Tensor, trains: Tensor) -> None:
-        self._setting = setting
-        labels = _with_unseen(labels * trains[:, None])
-        seen = labels[trains]
-        self.prior = seen.mean(0).clamp(1e-6, 1 - 1e-6)
-        self._tilt = _FLATTENING * (self.prior - self.prior.mean())
-        self._votes = _with_mass(labels - self.prior, trains)
-
-        work = len(setting.contacts.columns) + 8 * setting.contacts.height
-        room = 16 * max(1, int(_DIFFUSION_WORK / work / 16)) - 1  # with the mass, whole cache lines
-        axes = fit_projection(seen, room).components
-        self._axes = torch.ones_like(seen[:1]) if axes is None else axes  # (r, d)
-        variances = (seen @ self._axes.T).var(0, correction=0)
-        self._sharing = variances / (variances + _SHARING * variances.mean() + 1e-20)
-
-        self._diffused = _diffuse(setting, _with_mass(self._votes[:, :-1] @ self._axes.T, trains))
-        self._doubts = [
-            _DOUBT * setting.typical.times(table[:, -1:]).median() + 1e-20 for table in self._diffused
+    def fit(cls, setting: Setting, votes: Tensor) -> "Tables":
+        everyone, core, effort = setting.everyone, setting.core, setting.effort
+        degrees = everyone.degrees + everyone.degrees.mean()
+        core_columns = list(reversed(setting.into_core.sides))
+        same = [
+            co_neighbors(side, degrees[:, 1 - way, None], degrees[core, way, None], votes)
+            for way, side in enumerate(core_columns)
         ]
-        self._slopes = _ridge(setting, labels, trains)
-        deviations = self._deviations(setting.typical)
-        self._centre = deviations.mean(1, keepdim=True)
-        self.typical = self._in_logits(deviations)
+        linked = link(list(everyone.take(core).sides), core_columns, votes, effort.link_steps)
+        walked = walks(everyone, core, votes, effort.walk_steps)
+        return cls(setting.core_place, votes, walked, same[0], same[-1], linked[0], linked[-1])
 
-    def __call__(self, contacts: CSR) -> Tensor:
-        """(signals, users, d) for users with these ``contacts``, in logits, and 0 for the typical user."""
-        return self._in_logits(self._deviations(contacts))
+    def into_core(self, side: CSR) -> CSR:
+        """(users, |C|): the edges of one ``side`` that end in the core."""
+        return side.renumbered(self.core_place, len(self.votes))
 
-    def _in_logits(self, deviations: Tensor) -> Tensor:
-        # The logit's slope at the prior turns a deviation into logits; asinh tames it for rare labels.
-        slope = self.prior * (1 - self.prior) + _LEAST_SLOPE
-        return _asinh(deviations.sub_(self._centre).div_(slope))
+    def sums(self, users: Contacts) -> Tensor:
+        """(users, 8, r + 3): the votes that reach each user, for each of ``MEANS``."""
+        direct = [self.into_core(side).times(self.votes) for side in users.sides]
+        same = users.follows.times(self.same_follows), users.followers.times(self.same_followers)
+        return torch.stack([direct[0], direct[-1], *map(users.sum_of, self.walks), *same], 1)
 
-    def _deviations(self, contacts: CSR) -> Tensor:
-        """(signals, users, d): each signal's estimate of the labels, less the prior."""
-        votes = contacts.take_columns(self._setting.core).times(self._votes)
-        deviations = [(votes[:, :-1] + votes[:, -1:] * self._tilt) / (votes[:, -1:] + 1)]
-        for table, doubt in zip(self._diffused, self._doubts, strict=True):
-            arrived = contacts.times(table)
-            arrived = arrived / (arrived[:, -1:] + doubt)
-            deviations.append(arrived[:, :-1] @ self._axes + arrived[:, -1:] * self._tilt)
-        deviations.append(self._setting.position(contacts) @ self._slopes)
-        # Labels that go together in the core lend each other strength, along their leading components.
-        together = torch.stack(deviations).sum(0)
-        deviations.append((together @ self._axes.T * self._sharing) @ self._axes)
-        return torch.stack(deviations)
+    def link(self, users: Contacts) -> Tensor:
+        """(users, r + 2)."""
+        scales = users.degrees.clamp(min=1e-12).rsqrt()
+        linked = users.follows.times(self.link_by_follows).mul_(scales[:, :1])
+        return linked.addcmul_(users.followers.times(self.link_by_followers), scales[:, 1:])
 
 
-def _with_unseen(labels: Tensor) -> Tensor:
-    """Good and Turing's idea: labels that the core hardly has are likeliest near other rare ones."""
-    counts = labels.sum(0)
-    rarity = (labels / counts.clamp(min=1)).sum(1, keepdim=True)
-    return (
-        labels + _UNSEEN_MASS * rarity / rarity.sum().clamp(min=_LEAST_RARITY) * (counts < 2) * (1 - labels)
-    ).clamp_(max=1)
+@dataclass(frozen=True)
+class Estimators:
+    """From the tables to every signal but the shared one, in the labels' own units."""
+
+    tables: Tables
+    typical_mass: Tensor  # (8, 1)
+    pseudo_mass: Tensor  # (8, 1) counted on the side of the core's mean
+    typical_degrees: Tensor  # (2, 3) the mean and the spread of ``Position.degrees``
+    slopes: list[Tensor]  # (features + 1, r + 2) for each of ``REGRESSIONS``; the last row is the intercept
+
+    @classmethod
+    def fit(cls, setting: Setting, trains: Tensor) -> "Estimators":
+        tables = Tables.fit(setting, setting.targets.votes(trains))
+        mass, degrees = tables.sums(setting.typical)[..., -1], setting.typical_position.degrees
+        typical_mass = mass.where(mass > 0, torch.nan).nanquantile(0.5, dim=0).nan_to_num(1.0)[:, None]
+        pseudo_mass = _PSEUDO_MASS * typical_mass
+        pseudo_mass[MEANS.index("far")] = 1e-35  # however far she is, she gets a prediction
+        typical_degrees = torch.stack([degrees.mean(0), degrees.std(0, correction=0) + 0.2])
+        self = cls(tables, typical_mass, pseudo_mass, typical_degrees, [])
+
+        used = trains[setting.member_places]
+        truth = tables.votes[setting.member_places[used], :-1]
+        for features in self._regressors(setting.member_position, self._means(tables.sums(setting.members))):
+            centred, solve = ridge(features[used], truth[:, :-SUMMARIES])
+            slopes = solve(centred.T @ truth)
+            self.slopes.append(torch.cat([slopes, -features[used].mean(0, keepdim=True) @ slopes]))
+        return self
+
+    def __call__(self, users: Contacts, position: Position, sums: Tensor) -> Tensor:
+        """(users, signals - 1, r + 2)."""
+        means = self._means(sums)
+        regressors = zip(self._regressors(position, means), self.slopes, strict=True)
+        regressed = [torch.addmm(slopes[-1], features, slopes[:-1]) for features, slopes in regressors]
+        return torch.cat([means, torch.stack([self.tables.link(users), *regressed], 1)], 1)
+
+    def _means(self, sums: Tensor) -> Tensor:
+        """The votes' means, shrunk toward 0 where little mass arrived."""
+        return sums[..., :-1] / (sums[..., -1:] + self.pseudo_mass)
+
+    def _regressors(self, position: Position, means: Tensor) -> list[Tensor]:
+        degrees = (position.degrees - self.typical_degrees[0]) / self.typical_degrees[1]
+        knots = torch.linspace(-1.5, 2.5, 5, dtype=degrees.dtype, device=degrees.device)
+        steps = (degrees[..., None] - knots).mul_(1.5).tanh_().flatten(1) / 4
+        balance = (degrees[:, :1] - degrees[:, 1:2]).tanh_() / 2
+        leading = means[:, :2, -_OTHER_LABELS:]
+        other_labels = leading.flatten(1) / leading.shape[2] ** 0.5
+        return [position.community, position.factors, other_labels, torch.cat([steps, balance], 1)]
 
 
-def _with_mass(values: Tensor, trains: Tensor) -> Tensor:
-    """A last column of ones, which counts the evidence; and zeros for the users who are held out."""
-    return pad(values, (0, 1), value=1.0) * trains[:, None]
+@dataclass(frozen=True)
+class Signals:
+    """The estimators learned from some of the core, scaled so that each is 0 ± 1 over the typical users."""
+
+    estimators: Estimators
+    centre: Tensor  # (signals - 1, r + 2)
+    spread: Tensor  # (signals, 1)
+    sharing: Tensor  # (r + 2,)
+    labels: int  # d
+
+    @classmethod
+    def fit(cls, setting: Setting, trains: Tensor) -> "Signals":
+        """Learn from the core users for whom ``trains`` (|C|,) is true."""
+        estimators, d = Estimators.fit(setting, trains), len(setting.targets.mean)
+        variances = setting.targets.variances
+        sharing = variances / (variances + _SHARING * variances.mean() + 1e-20)
+        sharing = torch.cat([sharing, sharing.new_zeros(SUMMARIES)])
+        typical = estimators(
+            setting.typical, setting.typical_position, estimators.tables.sums(setting.typical)
+        )
+        centre = typical.mean(0)
+
+        def spread_of(deviations: Tensor) -> Tensor:
+            return (deviations[..., :-SUMMARIES].square().sum(2).mean(0) / d).sqrt()[:, None] + 1e-4
+
+        spread = spread_of(typical - centre)
+        spread = torch.cat([spread, spread_of(_shared((typical - centre) / spread, sharing))])
+        return cls(estimators, centre, spread, sharing, d)
+
+    def __call__(self, users: Contacts, position: Position) -> Reading:
+        estimators = self.estimators
+        sums = estimators.tables.sums(users)
+        signals = estimators(users, position, sums).sub_(self.centre).div_(self.spread[:-1])
+        signals = torch.cat([signals, _shared(signals, self.sharing / self.spread[-1])], 1)
+        strength = torch.linalg.vector_norm(signals[..., :-SUMMARIES], dim=2).div_(self.labels**0.5)
+        features = [
+            (position.degrees - estimators.typical_degrees[0]).div_(2).tanh_(),
+            position.degrees[:, :2].div(3).tanh_(),
+            position.agreement,
+            (sums[..., -1] / estimators.typical_mass.T).add_(0.02).log_().div_(3).tanh_(),
+            strength.add_(0.1).log_().clamp_(max=3),
+        ]
+        shares = sums[:, _WALKS, :-1] / sums[:, _WALKS, -1:].clamp(min=1e-35)
+        return Reading(signals, shares, torch.cat(features, 1))
 
 
-def _diffuse(setting: Setting, votes: Tensor) -> list[Tensor]:
-    """(n, r + 1) each: what reaches an account from the core in one step, in two, and in more."""
-    contacts = setting.contacts
-    # An account with many contacts says less about each of them.
-    step = votes.new_zeros(contacts.height, votes.shape[1])
-    step[setting.core] = votes / contacts.row_counts()[setting.core, None].clamp(min=1)
-    one = contacts.mean_of(step)
-    two = step = contacts.mean_of(one)
-    far = torch.zeros_like(step)
-    for _ in range(_FAR_STEPS - 2):
-        step = contacts.mean_of(step)
-        far += step
-    return [one, two, far]
-
-
-def _ridge(setting: Setting, labels: Tensor, trains: Tensor) -> Tensor:
-    """(64, d): the ridge regression of the stand-ins' labels on their positions."""
-    stand_ins = setting.stand_ins
-    used = trains[stand_ins.member]
-    x, y = setting.position(stand_ins.contacts)[used], labels[stand_ins.member[used]]
-    x -= x.sum(0) / max(len(x), 1)
-    gram = x.T @ x
-    gram.diagonal().add_(_RIDGE / stand_ins.weight * gram.diagonal().mean() / max(len(x), 1) + 1e-6)
-    slopes: Tensor = torch.linalg.solve(gram, x.T @ y)
-    return slopes
-
-
-def _asinh(x: Tensor) -> Tensor:
-    """torch's own is not vectorised on a CPU, and several times slower."""
-    return x.square().add_(1).sqrt_().add_(x.abs()).log_().copysign_(x)
+def _shared(signals: Tensor, sharing: Tensor) -> Tensor:
+    """(users, 1, r + 2): labels that go together lend each other strength, along their leading axes."""
+    return signals[:, : SIGNALS.index("other labels")].sum(1, keepdim=True) * sharing

@@ -63,7 +63,8 @@ class CSR:
         """(height,) float32."""
         if self.values is None:
             return self.row_counts().float()
-        return self.times(self.values.new_ones(self.width, 1))[:, 0]
+        one_column = replace(self, columns=torch.zeros_like(self.columns), width=1)
+        return one_column.times(self.values.new_ones(1, 1))[:, 0]
 
     def rows(self) -> Tensor:
         """(entries,) int32: the row of each entry."""

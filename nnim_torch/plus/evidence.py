@@ -1,0 +1,155 @@
+"""What cross-fitting on the core shows of each signal and each label."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from .positions import Position
+from .setting import Setting
+from .signals import SIGNALS, Reading, Signals
+from .targets import SUMMARIES, Targets
+
+_FOLDS = 5
+_ENOUGH_HELD_OUT = 1_000
+_SHIFTS = [SIGNALS.index(name) for name in ("follows", "community", "middle", "factors", "degrees")]
+
+
+class Evidence(NamedTuple):
+    """All that the blend knows of a network. Every entry is of the order of 1."""
+
+    network: Tensor  # (g,)
+    signals: Tensor  # (signals, s)
+    labels: Tensor  # (d, l)
+    shifts: Tensor  # (d, h) log ratios: how much commoner a label seems outside the core than in it
+    centres: Tensor  # (signals, r + 2) what was taken off each signal to centre it
+    stacking: Tensor  # (signals,) the weights of a ridge regression of held-out labels on the signals
+
+
+def cross_fit(setting: Setting) -> tuple[Tensor, Reading]:
+    """Places in the core, and their signals as learned from the rest. A large core needs few folds."""
+    size = len(setting.member_places)
+    members, readings = [], []
+    for fold in range(min(_FOLDS, math.ceil(_FOLDS * _ENOUGH_HELD_OUT / size))):
+        held_out = torch.arange(fold, size, _FOLDS, device=setting.core.device)[: 2 * _ENOUGH_HELD_OUT]
+        members.append(setting.member_places[held_out])
+        trains = torch.ones_like(setting.core, dtype=torch.bool).index_fill_(0, members[-1], False)
+        position = Position(*(part[held_out] for part in setting.member_position))
+        readings.append(Signals.fit(setting, trains)(setting.members.take(held_out), position))
+    return torch.cat(members), Reading(*map(torch.cat, zip(*readings, strict=True)))
+
+
+def gather_evidence(setting: Setting, signals: Signals, members: Tensor, held_out: Tensor) -> Evidence:
+    """From the final ``signals``, and the ``held_out`` ones (members, signals, r + 2) of some core users."""
+    skill = _skill(setting.targets, members, held_out[..., :-SUMMARIES])
+    # By how much the core is better connected than the typical user, in logs.
+    gap = (setting.member_position.degrees.mean(0) - signals.estimators.typical_degrees[0])[:2].mean()
+    return Evidence(
+        _on_the_network(setting, signals, skill, gap),
+        _on_signals(signals, skill),
+        _on_labels(setting, skill),
+        _shifts(setting, signals, skill, gap),
+        pad(signals.centre / signals.spread[:-1], (0, 0, 0, 1)).clamp(-10, 10),
+        skill.weights,
+    )
+
+
+class _Skill(NamedTuple):
+    """How the held-out users' signals agree with their labels."""
+
+    users: int
+    size: Tensor  # (signals,) each: the root mean square
+    correlation: Tensor
+    z_score: Tensor
+    weights: Tensor  # in a ridge regression on all the signals
+    explained: Tensor  # () that regression's correlation
+    by_label: Tensor  # (d,) its z-scores
+
+
+def _skill(targets: Targets, members: Tensor, x: Tensor) -> _Skill:
+    users, y = len(members), targets.components[members, :-SUMMARIES]
+    x, y = x - x.mean(0), y - y.mean(0)
+    agreement, gram = torch.einsum("usr,ur->us", x, y), torch.einsum("usr,utr->st", x, x)
+    lengths = gram.diagonal().sqrt() + 1e-6
+    correlation = agreement.sum(0) / (lengths * y.norm() + 1e-6)
+    z_score = agreement.sum(0) / (agreement.norm(dim=0) + 1e-6)
+
+    # The penalty is that of some imagined users without signal, and a share of the real ones.
+    gram = gram / lengths.outer(lengths)
+    gram.diagonal().add_(20 / math.sqrt(x.shape[2]) / users + 0.03)
+    weights = torch.linalg.solve(gram, correlation)
+    stacked = torch.einsum("usr,s->ur", x, weights / lengths)
+    by_label = (targets.correlated_with(stacked, members) * targets.axes).sum(0)
+    by_label /= ((stacked.T @ stacked @ targets.axes) * targets.axes).sum(0).clamp(min=1e-12).sqrt()
+    size, explained = lengths / math.sqrt(users * len(targets.mean)), (weights @ correlation).relu().sqrt()
+    return _Skill(users, size, correlation, z_score, weights, explained, by_label)
+
+
+def _on_the_network(setting: Setting, signals: Signals, skill: _Skill, gap: Tensor) -> Tensor:
+    targets = setting.targets
+    sizes = math.log(min(len(setting.core), 5_000) / 150) / 2, math.log(min(len(targets.mean), 300) / 12) / 2
+    measured = [
+        2 * skill.explained,
+        skill.z_score.max().div(6).tanh(),
+        targets.kept.log().div(2).tanh(),
+        targets.mean.sum().add(0.1).log().div(2).tanh(),
+        gap.div(2).tanh(),
+        signals.estimators.typical_degrees[0, :2].mean().div(2).sub(1).tanh(),
+    ]
+    counted = gap.new_tensor([*sizes, targets.is_exclusive, setting.everyone.is_mutual])
+    return torch.cat([counted, torch.stack(measured)])
+
+
+def _on_signals(signals: Signals, skill: _Skill) -> Tensor:
+    correlation, weights = skill.correlation, skill.weights
+    features = [
+        2 * correlation,
+        correlation.mul(8).tanh(),
+        correlation / (correlation.abs().max() + 0.01),
+        skill.z_score.div(4).tanh(),
+        (weights / (skill.explained + 0.01)).mul(3).tanh(),
+        weights.mul(6).tanh(),
+        skill.size.add(0.05).log().div(2).tanh(),
+        signals.spread[:, 0].add(0.01).log().div(3).tanh(),
+    ]
+    return torch.stack(features, 1)
+
+
+def _on_labels(setting: Setting, skill: _Skill) -> Tensor:
+    prior, counts = setting.targets.prior, setting.targets.space.counts
+    features = [
+        counts.clamp(max=3_000).log1p() / 3 - 1,
+        (1 - counts).clamp(min=0),
+        (2 - counts).clamp(0, 1),
+        prior.logit().div(8).tanh(),
+        (prior / prior.mean()).log().div(3).tanh(),
+        skill.by_label.div(5).tanh(),
+        skill.by_label.mul(3 / math.sqrt(skill.users)).tanh(),
+        (_summed_by_label(setting, _standard_degrees(setting)[:, None])[:, 0] / (counts + 1)).tanh(),
+    ]
+    return torch.stack(features, 1)
+
+
+def _shifts(setting: Setting, signals: Signals, skill: _Skill, gap: Tensor) -> Tensor:
+    targets = setting.targets
+    # What the typical users' signals say, as far as held-out users bear them out.
+    credit = (skill.z_score.relu().div(4).tanh() * skill.correlation.relu().mul(3).tanh())[_SHIFTS, None]
+    by_signals = (
+        targets.mean + credit * (signals.centre[_SHIFTS, :-SUMMARIES] @ targets.axes) * targets.spread
+    )
+    # And what the core says, with more weight on those who are connected as the typical user is.
+    likeness = torch.outer(-gap.tanh() * _standard_degrees(setting), gap.new_tensor([0.7, 2.0])).softmax(0)
+    shares = torch.cat([by_signals, _summed_by_label(setting, likeness).T])
+    return ((shares.relu() + targets.prior / 3) / (targets.mean + targets.prior / 3)).log().div(2).tanh().T
+
+
+def _standard_degrees(setting: Setting) -> Tensor:
+    degrees = setting.member_position.degrees[:, :2].mean(1)
+    return (degrees - degrees.mean()) / (degrees.std(correction=0) + 0.1)
+
+
+def _summed_by_label(setting: Setting, values: Tensor) -> Tensor:
+    """(d, v): for each label, the sum of the ``values`` (members, v) of the members who have it."""
+    return setting.targets.labels.take_rows(setting.member_places).transposed().times(values)

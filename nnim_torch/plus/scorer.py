@@ -1,0 +1,116 @@
+"""What ``run`` and ``fit`` learn: a function from a user's own edges to her scores."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..core.split import Split
+from ..metrics import auc, macro_auc
+from ..options import Options
+from ..result import Validation
+from ..runtime.best import ScoreMatrix
+from ..runtime.device import RandomState
+from ..runtime.memory import Workspace
+from ..runtime.progress import progress_bar, stage
+from .blend import Blend, trained_weights
+from .contacts import Contacts
+from .learning import LEAST_CORE, Learned, Reader, learn
+from .setting import Effort, Setting
+from .signals import SIGNALS, Reading
+
+_MOST_VALIDATED_CELLS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Scorer:
+    reader: Reader
+    blend: Blend
+    is_constant: bool  # all of the core have the same labels, so there is nothing to tell users apart by
+
+    def __call__(self, users: Contacts) -> Tensor:
+        """(users, d) probabilities."""
+        if self.is_constant:
+            return self.blend.mean.repeat(users.follows.height, 1)
+        return self.blend(*self.reader(users))
+
+    @property
+    def bytes_per_user(self) -> int:
+        """What a call holds at its peak."""
+        components, d = self.blend.axes.shape
+        return 4 * (4 * len(SIGNALS) * (components + 1) + 12 * d + 1000)
+
+    def fill(
+        self, scores: ScoreMatrix, users: Contacts, rows: Tensor, workspace: Workspace, progress: bool | str
+    ) -> Tensor:
+        """Write the scores of those ``rows`` of ``users``, and return their mean."""
+
+        def attempt() -> Tensor:
+            total = torch.zeros_like(self.blend.mean, dtype=torch.float64)
+            bar.reset()
+            for batch in workspace.batches(len(rows), self.bytes_per_user, at_least=32):
+                predicted = self(users.take(rows[batch]))
+                total += predicted.sum(0)
+                scores.put(rows[batch], predicted)
+                bar.update(len(predicted))
+            return total
+
+        with progress_bar(len(rows) > 0 and progress, "Scoring", total=len(rows), unit=" users") as bar:
+            return (workspace.retrying(attempt) / max(len(rows), 1)).float()
+
+
+class Fitted(NamedTuple):
+    scorer: Scorer
+    contacts: Contacts  # everyone's
+    reached: Tensor  # (n,) bool: who has a path to the core
+    validation: Validation
+
+
+def fit_scorer(split: Split, options: Options, workspace: Workspace) -> Fitted:
+    device, effort = split.core.device, Effort.allowed(split.follows)
+    with progress_bar(options.progress, "Learning from the core", total=2, unit=" steps") as bar:
+        with stage("structure", device):
+            setting = workspace.retrying(
+                lambda: Setting.of(
+                    split.follows, split.core, split.sparse_labels, effort, RandomState(options.seed, device)
+                )
+            )
+            bar.update()
+        with stage("signals", device):
+            learned = workspace.retrying(lambda: learn(setting))
+            bar.update()
+    weights = {name: layer.to(device) for name, layer in trained_weights().items()}
+    blend = Blend.of(weights, learned.evidence, setting.targets.space)
+    scorer = Scorer(learned.reader, blend, is_constant=bool(setting.targets.variances.max() < 1e-6))
+    return Fitted(scorer, setting.contacts, setting.reached, _validation(setting, learned, blend))
+
+
+def _validation(setting: Setting, learned: Learned, blend: Blend) -> Validation:
+    figures, count = (
+        [math.nan] * 4,
+        min(len(learned.held_out), max(_MOST_VALIDATED_CELLS // len(blend.mean), 100)),
+    )
+    if learned.held_out_reading is None:
+        note = f"too few core users to validate on (under {LEAST_CORE}), so it used fixed weights"
+        warnings.warn(f"nnim+: {note}.", stacklevel=6)
+    else:
+        has = (setting.targets.labels.take_rows(learned.held_out[:count]).to_dense() >= 0.5).numpy(force=True)
+        ours = blend(Reading(*(part[:count] for part in learned.held_out_reading)), None)
+        both = (scores.numpy(force=True) for scores in (ours, blend.mean.expand_as(ours)))
+        figures = [figure(has, scores) for scores in both for figure in (auc, macro_auc)]
+        note = (
+            "held-out core AUC {:.1f} micro, {:.1f} macro; the constant's {:.1f} and {:.1f}. "
+            "The core differs from the periphery, so this shows whether there is signal, not the accuracy."
+        ).format(*figures)
+    micro, macro, constant_micro, constant_macro = figures
+    return Validation(
+        held_out=count,
+        auc_micro=micro,
+        auc_macro=macro,
+        constant_auc_micro=constant_micro,
+        constant_auc_macro=constant_macro,
+        note=note,
+    )
