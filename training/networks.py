@@ -1,0 +1,246 @@
+"""Generated networks to train on, of every kind that the blend should know.
+
+A network is drawn in four steps: users fall into groups; edges follow the groups, a space, or shared
+interests; some triangles close; and labels follow the groups, or spread along the edges.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.spatial import KDTree
+
+KINDS = {"communities": 8, "interests": 3, "space": 3, "unlike": 3, "direction": 1, "degrees": 1.5}
+Random = np.random.Generator
+
+
+@dataclass
+class Users:
+    groups: np.ndarray  # (n,)
+    activity: np.ndarray  # (n,) how much each follows
+    fame: np.ndarray  # (n,) how much each is followed
+
+
+def generate(random: Random) -> tuple[sp.csr_array, np.ndarray]:
+    """A, boolean or with weights; and the labels, (n, d)."""
+    kind = random.choice(list(KINDS), p=_shares(np.array(list(KINDS.values()))))
+    n = int(log_uniform(random, 200, 6_000) if random.random() < 0.93 else log_uniform(random, 6_000, 40_000))
+    edges = int(n * log_uniform(random, 1.2, 30 if n < 10_000 else 12))
+    most_groups = {"communities": min(n / 15, 300), "interests": 50, "space": 80}.get(kind, 12)
+    users = _users(random, n, int(log_uniform(random, 2, most_groups)), 1.0 if kind == "degrees" else 0.5)
+
+    labels = None
+    if kind == "space":
+        pairs, fitting = _in_space(random, users, edges)
+    elif kind == "interests":
+        labels = _overlapping(random, users)
+        pairs, fitting = _by_interests(random, users, labels, edges)
+    else:
+        pairs, fitting = _by_groups(random, users, _affinity(random, kind, users), edges)
+    if kind in ("communities", "interests", "space") and random.random() < 0.5:
+        pairs, fitting = _with_triangles(random, pairs, fitting, n)
+
+    kept = pairs[0] != pairs[1]
+    matrix = sp.csr_array((_weights(random, fitting[kept]), tuple(pairs[:, kept])), (n, n))
+    if kind != "direction" and random.random() < 0.5:
+        matrix = (matrix + matrix.T).tocsr()
+    matrix.sort_indices()
+    if labels is None:
+        labels = _classes(random, users.groups) if random.random() < 0.58 else _tastes(random, users)
+    if kind in ("communities", "space") and random.random() < 0.4:
+        labels = _copied_from_contacts(random, matrix, labels)
+    return matrix, _blurred(random, labels).astype(np.float32)
+
+
+def log_uniform(random: Random, least: float, most: float) -> float:
+    return float(np.exp(random.uniform(np.log(least), np.log(most + 1))))
+
+
+def _shares(weights: np.ndarray) -> np.ndarray:
+    return weights / weights.sum(-1, keepdims=True)
+
+
+def _users(random: Random, n: int, count: int, degree_spread: float) -> Users:
+    """Groups are numbered from the largest. Some are better connected than others, often the small ones."""
+    sizes = np.arange(1, count + 1) ** -random.choice([0, random.uniform(0, 1), random.uniform(0.7, 2.3)])
+    groups = random.choice(count, n, p=_shares(sizes))
+    activity = random.lognormal(0, random.uniform(0.2, 1.4), n)
+    is_alike = random.random() < 0.6
+    fame = (
+        activity * random.lognormal(0, 0.3, n) if is_alike else random.pareto(random.uniform(1.1, 4), n) + 0.3
+    )
+    if random.random() < degree_spread:
+        factors = random.lognormal(0, random.uniform(0.3, 1.2) * degree_spread, (2, count))
+        factors[1] = factors[0] if is_alike else factors[1]
+        factors *= sizes ** -random.choice([0, random.uniform(0, 0.7)])
+        activity, fame = activity * factors[0, groups], fame * factors[1, groups]
+    return Users(groups, activity, fame)
+
+
+def _affinity(random: Random, kind: str, users: Users) -> np.ndarray:
+    """(groups, groups): how much each is drawn to each. What a row lacks of 1 goes to anyone."""
+    count = users.groups.max() + 1
+    own = np.eye(count)
+    if kind == "unlike":
+        liked = [
+            own[random.permutation(count)],
+            np.roll(own, 1, 1),
+            1 - own,
+            random.dirichlet([0.3] * count, count),
+        ]
+        affinity = liked[random.integers(len(liked))]
+    elif kind == "direction":  # as many edges between any two groups, but they run one way
+        upper = np.triu(random.random((count, count)) < 0.5, 1)
+        affinity = upper + np.tril(~upper.T, -1) + 0.5 * own
+    else:  # groups within larger groups; or the small groups keep to each other
+        parent = random.integers(max(count // random.integers(2, 8), 1), size=count)
+        parent = np.minimum(np.arange(count), random.integers(1, 4)) if random.random() < 0.35 else parent
+        affinity = own + random.uniform(0, 0.9) * _shares((parent[:, None] == parent) * 1.0)
+    strength = random.uniform(0, 0.4) if kind == "degrees" else 1 - 0.85 * random.random() ** 1.5
+    return strength * _shares(affinity + 1e-9)
+
+
+def _famous(random: Random, users: Users, members: np.ndarray, count: int) -> np.ndarray:
+    return random.choice(members, count, p=_shares(users.fame[members]))
+
+
+def _anyone(random: Random, users: Users, edges: int) -> np.ndarray:
+    everyone = np.arange(len(users.groups))
+    return np.stack(
+        [random.choice(everyone, edges, p=_shares(users.activity)), _famous(random, users, everyone, edges)]
+    )
+
+
+def _by_groups(
+    random: Random, users: Users, affinity: np.ndarray, edges: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A degree-corrected block model: the edges (2, m), and which of them the affinity drew."""
+    pairs, count = _anyone(random, users, edges), len(affinity)
+    wanted = np.full(edges, count)
+    for group, bounds in enumerate(affinity.cumsum(1)):
+        own = users.groups[pairs[0]] == group
+        wanted[own] = np.searchsorted(bounds, random.random(own.sum()))
+    for group in np.unique(users.groups):
+        pairs[1, wanted == group] = _famous(
+            random, users, np.flatnonzero(users.groups == group), (wanted == group).sum()
+        )
+    return pairs, wanted < count
+
+
+def _overlapping(random: Random, users: Users) -> np.ndarray:
+    """(n, d): each user has her group's interest, and perhaps more; the well connected may have more."""
+    n, d = len(users.groups), users.groups.max() + 1
+    rates = _shares(np.bincount(users.groups) + 1.0) * log_uniform(random, 1.1, 3) / 2
+    keenness = (users.activity / np.median(users.activity)) ** random.uniform(0, 0.4)
+    return (random.random((n, d)) < np.outer(keenness, rates)) | np.eye(d, dtype=bool)[users.groups]
+
+
+def _by_interests(
+    random: Random, users: Users, labels: np.ndarray, edges: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A user picks one of her interests, and may follow someone who has it too. Some interests bind more."""
+    pairs = _anyone(random, users, edges)
+    picked = (labels[pairs[0]] * random.random((edges, labels.shape[1]), np.float32)).argmax(1)
+    binding = log_uniform(random, 4, 90) / 100 * random.lognormal(0, random.uniform(0, 0.8), labels.shape[1])
+    fitting = random.random(edges) < binding[picked]
+    for label in np.unique(picked):
+        drawn = fitting & (picked == label)
+        pairs[1, drawn] = _famous(random, users, np.flatnonzero(labels[:, label]), drawn.sum())
+    return pairs, fitting
+
+
+def _in_space(random: Random, users: Users, edges: int) -> tuple[np.ndarray, np.ndarray]:
+    """Users follow the famous among those near them. The groups become regions of the space."""
+    n, count = len(users.groups), users.groups.max() + 1
+    points = random.normal(size=(n, random.integers(2, 7)))
+    nearest = KDTree(points).query(points, int(min(edges / n * random.uniform(2, 6) + 3, n)))[1]
+    pairs = _anyone(random, users, edges)
+    offers = nearest[pairs[0], random.integers(1, nearest.shape[1], (random.integers(1, 4), edges))]
+    fitting = random.random(edges) > random.uniform(0, 0.7) ** 2
+    pairs[1, fitting] = np.take_along_axis(offers, users.fame[offers].argmax(0)[None], 0)[0, fitting]
+    users.groups = KDTree(points[:count]).query(
+        points + random.normal(0, random.uniform(0, 0.4), points.shape)
+    )[1]
+    return pairs, fitting
+
+
+def _with_triangles(
+    random: Random, pairs: np.ndarray, fitting: np.ndarray, n: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some edges give way to edges to a contact's contact."""
+    closed = random.random(len(fitting)) < random.uniform(0.1, 0.6)
+    others = pairs[:, ~closed]
+    middle = others[:, random.integers(others.shape[1], size=closed.sum())]
+    pairs[:, closed] = middle[0], _random_contact(random, others, n)[middle[1]]
+    return pairs, fitting
+
+
+def _random_contact(random: Random, pairs: np.ndarray, n: int) -> np.ndarray:
+    """(n,): for each user, someone at the other end of one of her edges; or herself."""
+    both = random.permutation(np.hstack([pairs, pairs[::-1]]), axis=1)
+    contact = np.arange(n)
+    contact[both[0]] = both[1]
+    return contact
+
+
+def _weights(random: Random, fitting: np.ndarray) -> np.ndarray:
+    """None; or weights that may be larger on the edges that say something."""
+    if random.random() < 0.82:
+        return np.ones(len(fitting), dtype=bool)
+    return np.ceil(random.lognormal(random.uniform(0, 2.5) * fitting, random.uniform(0.2, 1.3)))
+
+
+def _classes(random: Random, groups: np.ndarray) -> np.ndarray:
+    """(n, d): one class each, which is one group or several. Two classes may be one yes/no label."""
+    count = groups.max() + 1
+    d = (
+        count
+        if random.random() < 0.6 and count <= 100
+        else int(log_uniform(random, 2, max(2, min(count * 0.7, 60))))
+    )
+    odds = _shares(np.arange(1, d + 1) ** -random.uniform(0, 1.5))
+    class_of = (
+        np.arange(count) if d == count else np.r_[np.arange(d), random.choice(d, count, p=odds)][:count]
+    )
+    labels = np.eye(max(d, 2), dtype=bool)[class_of[groups]]
+    return labels[:, 1:] if d == 2 and random.random() < 0.5 else labels
+
+
+def _tastes(random: Random, users: Users) -> np.ndarray:
+    """(n, d): any number of interests, by each group's taste. Some of them may go together."""
+    n, count = len(users.groups), users.groups.max() + 1
+    d = int(log_uniform(random, 3, 300))
+    leaning = random.normal(size=(count, d))
+    if random.random() < 0.4:
+        themes = random.integers(1, 6)
+        leaning = (
+            leaning + random.normal(size=(count, themes)) @ random.normal(size=(themes, d)) / themes**0.5
+        ) / 1.4
+    tastes = np.arange(1, d + 1) ** -random.uniform(0.3, 1.5) * np.exp(leaning * random.uniform(0.3, 3))
+    keenness = random.lognormal(0, random.uniform(0, 0.5), count)[users.groups] * random.lognormal(
+        0, random.uniform(0, 0.7), n
+    )
+    keenness *= (users.activity / np.median(users.activity)) ** random.choice([0, random.uniform(0, 0.4)])
+    rates = _shares(tastes)[users.groups] * keenness[:, None] * log_uniform(random, 1, min(d / 3, 10))
+    return random.random((n, d)) < -np.expm1(-rates)
+
+
+def _copied_from_contacts(random: Random, matrix: sp.csr_array, labels: np.ndarray) -> np.ndarray:
+    """For a few rounds, some users take over a contact's class, or some of her interests."""
+    is_exclusive, pairs = (labels.sum(1) == 1).all(), np.stack(matrix.nonzero())
+    rate = random.uniform(0.1, 0.6)
+    for _ in range(random.integers(1, 7)):
+        copies = random.random((len(labels), 1 if is_exclusive else labels.shape[1])) < rate
+        labels = np.where(copies, labels[_random_contact(random, pairs, len(labels))], labels)
+    return labels
+
+
+def _blurred(random: Random, labels: np.ndarray) -> np.ndarray:
+    """With none, some, most or all of the users' labels shuffled among them."""
+    share = random.choice(
+        [0, random.uniform(0, 0.2), random.uniform(0.2, 0.95), 1], p=[0.42, 0.27, 0.23, 0.08]
+    )
+    astray = np.flatnonzero(random.random(len(labels)) < share)
+    labels = labels.copy()
+    labels[astray] = labels[random.permutation(astray)]
+    return labels
