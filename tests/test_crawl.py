@@ -1,0 +1,104 @@
+import subprocess
+import sys
+from collections import Counter, defaultdict
+
+import pytest
+from conftest import facts
+
+from nnim_torch import crawl, datasets
+
+
+class Service:
+    """A generated network that answers for one account at a time, and fails at the call ``fails_at``."""
+
+    def __init__(self, name=str, fails_at=None, failure=KeyboardInterrupt):
+        self.follows, self.fans, self.calls = defaultdict(list), defaultdict(list), Counter()
+        self.fails_at, self.failure = fails_at, failure
+        for user, account in datasets.synthetic(1500, communities=4).edge_index.T.tolist():
+            self.follows[name(user)].append(name(account))
+            self.fans[name(account)].append(name(user))
+
+    def following(self, user):
+        self.calls["following", user] += 1
+        return ((account, len(self.fans[account])) for account in self.follows[user])
+
+    def followers(self, account):
+        self.calls["followers", account] += 1
+        yield from self.fans[account][:1]
+        if self.calls.total() == self.fails_at:
+            raise self.failure()
+        yield from self.fans[account][1:]
+
+    def crawl(self, size=60, seeds=("5",), **options):
+        return crawl(seeds, self.following, self.followers, size, **options)
+
+
+def test_it_always_visits_the_most_followed_account_seen():
+    service = Service()
+    graph = service.crawl()
+    visited = [account for kind, account in service.calls if kind == "followers"]
+    assert (len(visited), len(service.calls), set(service.calls.values())) == (60, 120, {1})
+    for turn in range(1, 60):
+        seen = {account for user in visited[:turn] for account in service.follows[user]} - set(visited[:turn])
+        assert len(service.fans[visited[turn]]) == max(len(service.fans[account]) for account in seen)
+    assert facts(graph)[0] == {(user, account) for account in visited for user in service.fans[account]}
+
+
+@pytest.mark.parametrize("name", [str, int, lambda number: ("user", number)])
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, ConnectionError])
+def test_it_goes_on_where_it_stopped(name, failure, tmp_path):
+    service, options = Service(name, 40, failure), {"seeds": [name(5)], "state": tmp_path / "state"}
+    with pytest.raises(failure):
+        service.crawl(**options)
+    with options["state"].open("ab") as state:
+        state.write(b'["a line that was cu')
+    resumed, plain = service.crawl(**options), Service(name).crawl(seeds=[name(5)])
+    assert service.calls.total() == 122
+    assert (resumed.node_ids, facts(resumed)) == (plain.node_ids, facts(plain))
+    assert facts(service.crawl(10, **options)) == facts(Service(name).crawl(10, [name(5)]))
+    assert service.calls.total() == 122
+
+
+def test_it_survives_a_kill(tmp_path):
+    script = f"""if True:
+        import os, sys
+        sys.path.insert(0, os.path.dirname({__file__!r}))
+        from test_crawl import Service
+        Service(fails_at=40, failure=lambda: os._exit(9)).crawl(state="state")
+    """
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 9
+    service = Service()
+    assert facts(service.crawl(state=tmp_path / "state")) == facts(Service().crawl())
+    assert service.calls.total() == 120 - 38
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("my notes", "not the state of a crawl"),
+        ('["nnim-torch crawl",2,["5"]]\n', "newer"),
+        ('["nnim-torch crawl",1,["6"]]\n', "other seeds"),
+        ('["nnim-torch crawl",1,["5"]]\n["5",[[\n', "line 2, is damaged"),
+    ],
+)
+def test_another_file_is_refused_and_left_alone(content, cause, tmp_path):
+    (tmp_path / "state").write_text(content)
+    with pytest.raises(ValueError, match=cause):
+        Service().crawl(state=tmp_path / "state")
+    assert (tmp_path / "state").read_text() == content
+
+
+def test_a_state_of_version_1_opens(tmp_path):
+    (tmp_path / "state").write_text('["nnim-torch crawl",1,["a"]]\n["a",[["b",2.0]],[]]\n["b",[],["a",7]]\n')
+    assert facts(crawl(["a"], None, None, 2, state=tmp_path / "state"))[0] == {("a", "b"), (7, "b")}
+
+
+def test_at_a_dead_end_it_turns_to_the_followers():
+    fans = {"star": ["ann"], "ann": [], "moon": ["ann"]}
+    graph = crawl("star", lambda user: [("moon", 1)] * (user == "ann"), fans.get, 99)
+    assert facts(graph)[0] == {("ann", "star"), ("ann", "moon")}
+
+
+def test_ids_without_their_counts_are_refused():
+    with pytest.raises(ValueError, match="following: for 'a' it gave 'bo'"):
+        crawl(["a"], lambda user: ["bo"], lambda user: [], 2)
