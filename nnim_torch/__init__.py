@@ -9,26 +9,32 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import baselines, datasets, distributed, plot
     from .core.coverage import coverage, coverage_curve
+    from .core.crawling import crawl
     from .core.selection import select_core
     from .dynamics.stochastic import simulate
     from .evaluation.compare import evaluate
     from .evaluation.homophily import homophilic_index
     from .files.reading import read_graph
     from .graph import Graph
+    from .model import Model, fit, load_model
     from .pipeline import run
     from .result import Result
 
 __version__ = "0.1.0"
 __all__ = [
     "Graph",
+    "Model",
     "Result",
     "baselines",
     "coverage",
     "coverage_curve",
+    "crawl",
     "datasets",
     "distributed",
     "evaluate",
+    "fit",
     "homophilic_index",
+    "load_model",
     "plot",
     "read_graph",
     "run",
@@ -39,11 +45,15 @@ __all__ = [
 # Names load on first use, so that `nnim --help` does not wait for torch.
 _HOMES = {
     "Graph": "graph",
+    "Model": "model",
     "Result": "result",
     "coverage": "core.coverage",
     "coverage_curve": "core.coverage",
+    "crawl": "core.crawling",
     "evaluate": "evaluation.compare",
+    "fit": "model",
     "homophilic_index": "evaluation.homophily",
+    "load_model": "model",
     "read_graph": "files.reading",
     "run": "pipeline",
     "select_core": "core.selection",

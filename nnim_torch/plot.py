@@ -25,7 +25,7 @@ except ImportError:
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["comparison", "convergence", "coverage", "opinions", "prevalence"]
+__all__ = ["comparison", "convergence", "coverage", "explanation", "opinions", "prevalence"]
 
 _BLUE, _ORANGE, _GREEN = "#2a6fb0", "#e08a2c", "#4f9d69"
 
@@ -84,6 +84,15 @@ def comparison(table: "pd.DataFrame") -> Figure:
         "Methods compared", "%, ± one standard error (an AUC of 50 is chance)", [*table.index], bars, errors
     )
     figure.axes[0].axvline(50, color="gray", linewidth=1, linestyle=":")
+    return figure
+
+
+def explanation(table: "pd.DataFrame") -> Figure:
+    """The accounts behind a score, from :meth:`nnim_torch.Model.explain`."""
+    label = f" for {_literal(table['label'].iloc[0])}" if len(table) else ""
+    effects = {"how much the score falls without that account": 100 * table["effect"]}
+    figure = _bars(f"What raises the score{label}", "percentage points", list(table["account"]), effects)
+    figure.axes[0].axvline(0, color="gray", linewidth=1)
     return figure
 
 

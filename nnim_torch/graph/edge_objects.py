@@ -1,6 +1,7 @@
 """Edges from any object that ``Graph`` takes."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,13 @@ def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False) -> E
     if isinstance(source, str | os.PathLike):
         raise TypeError("graph: got text. Use read_graph() for a file, or datasets.load() for a data set.")
     weights = None if weights is False else weights
+    if (
+        isinstance(source, list)
+        and source
+        and isinstance(source[0], tuple)
+        and any(isinstance(end, str) for end in source[0][:2])
+    ):
+        source = from_named_rows(source, weights is True)
     if is_frame(source):
         edges = from_frame(source, weights, bipartite)
     else:
@@ -30,6 +38,25 @@ def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False) -> E
         if weights is not None:
             edges = _weighted(edges, own if name or weights is True else weights, name)
     return edges.two_sided() if bipartite else edges
+
+
+def from_named_rows(rows: list[tuple[Any, ...]], may_have_weights: bool) -> EdgeList:
+    """From tuples of (follower, followed) or (follower, followed, weight), with ids of any kind."""
+    width = 3 if may_have_weights and len(rows[0]) == 3 else 2
+    for number, row in enumerate(rows):
+        if len(row) != width or any(end is None or end != end for end in row[:2]):
+            raise ValueError(
+                f"graph: row {number} is {row!r}. Pass (follower, followed); for a third value, weights=True."
+            )
+    ids = list(dict.fromkeys(end for row in rows for end in row[:2]))
+    with suppress(TypeError):  # ids of mixed kinds stay in order of appearance
+        ids = sorted(ids)
+    row_of = {node: place for place, node in enumerate(ids)}
+    followers, followed = np.array([(row_of[row[0]], row_of[row[1]]) for row in rows]).T
+    edges = EdgeList(followers, followed, ids)
+    return (
+        _weighted(edges, np.fromiter((row[2] for row in rows), dtype=object), None) if width == 3 else edges
+    )
 
 
 def _read(source: Any, name: str | None, wants_own: bool, bipartite: bool) -> Read:

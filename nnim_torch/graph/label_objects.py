@@ -40,7 +40,8 @@ def to_labels(labels: Any, source: Any, edges: EdgeList) -> Labels:
             f"labels: got {rows:,} rows for a graph of {nodes:,} nodes. Give every node a row (NaN, or class "
             "-1, where unknown), or pass a mapping from node id to labels."
         )
-    if is_frame(source) and edges.node_ids != list(range(nodes)):
+    has_own_ids = is_frame(source) or (isinstance(source, list) and not isinstance(edges.node_ids, range))
+    if has_own_ids and edges.node_ids != list(range(nodes)):
         raise ValueError(
             "labels: rows cannot be matched by position to the ids in a DataFrame of edges. "
             "Pass a mapping, or a Series or DataFrame indexed by node id."

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import torch
@@ -37,6 +37,21 @@ class Scorer:
             return self.blend.mean.repeat(users.follows.height, 1)
         return self.blend(*self.reader(users))
 
+    def for_follows_alone(self) -> "Scorer":
+        """Without the tables that only a user's followers lead to."""
+        reader, estimators = self.reader, self.reader.signals.estimators
+        positions = replace(
+            reader.positions, factors_by_followers=reader.positions.factors_by_followers[:1] * 0
+        )
+        tables = estimators.tables
+        tables = replace(
+            tables,
+            same_followers=tables.same_followers[:1] * 0,
+            link_by_followers=tables.link_by_followers[:1] * 0,
+        )
+        signals = replace(reader.signals, estimators=replace(estimators, tables=tables))
+        return replace(self, reader=replace(reader, positions=positions, signals=signals))
+
     @property
     def bytes_per_user(self) -> int:
         """What a call holds at its peak."""
@@ -44,7 +59,12 @@ class Scorer:
         return 4 * (4 * len(SIGNALS) * (components + 1) + 12 * d + 1000)
 
     def fill(
-        self, scores: ScoreMatrix, users: Contacts, rows: Tensor, workspace: Workspace, progress: bool | str
+        self,
+        scores: ScoreMatrix,
+        users: Contacts,
+        rows: Tensor,
+        workspace: Workspace,
+        progress: bool | str = False,
     ) -> Tensor:
         """Write the scores of those ``rows`` of ``users``, and return their mean."""
 
