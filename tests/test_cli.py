@@ -101,7 +101,9 @@ def test_demo_and_doctor(nnim):
     assert "approximate  ok" in nnim("doctor").stdout
 
 
-@pytest.mark.parametrize("command", ["", "predict", "core", "evaluate", "stats", "demo", "doctor"])
+@pytest.mark.parametrize(
+    "command", ["", "predict", "fit", "explain", "core", "evaluate", "stats", "demo", "doctor"]
+)
 def test_help_has_examples_and_loads_no_torch(command):
     words = [sys.executable, "-X", "importtime", "-m", "nnim_torch", *command.split(), "--help"]
     done = subprocess.run(words, capture_output=True, text=True, check=True)

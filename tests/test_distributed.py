@@ -97,6 +97,18 @@ def test_the_command_writes_what_one_process_does(output, files):
     assert output == "out.csv" or len(os.listdir(files / output)) == 2
 
 
+def test_a_model_predicts_over_ranks(files):
+    graph = nnim_torch.read_graph(files / "edges.csv", files / "labels.csv")
+    (model := nnim_torch.fit(graph, device="cpu")).save(files / "model")
+    log, code = finish(
+        launch(2, [*PREDICT[:4], "--model", "model", "--weight", "--top", "2", "-o", "out.csv"], files)
+    )
+    assert code == 0, log
+    table, alone = pd.read_csv(files / "out.csv"), model.predict(graph).top(2)
+    assert table.id.tolist() == alone.index.tolist()
+    np.testing.assert_allclose(table.score_2, alone.score_2, atol=1e-5)
+
+
 def test_a_broken_row_stops_every_rank(files):
     with (files / "edges.csv").open("a") as edges:
         edges.write("u1,\n")

@@ -12,12 +12,13 @@ import click
 from .. import __version__
 from .doctor import doctor
 from .explore import core, demo, evaluate, stats
+from .models import explain, fit
 from .predict import predict
 from .screen import say
 
 
 @click.group(
-    commands=[predict, core, evaluate, stats, demo, doctor],
+    commands=[predict, fit, explain, core, evaluate, stats, demo, doctor],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="nnim-torch")

@@ -88,15 +88,13 @@ core_option = click.option(
     metavar="auto|N|FILE",
     help="A budget, or a file with an id a line.",
 )
-device_options = _all_of(
-    click.option("--device", default="auto", show_default=True, help="auto, cpu, cuda or cuda:N."),
-    _setting("seed", "One seed gives one result on the CPU."),
+device_option = click.option("--device", default="auto", show_default=True, help="auto, cpu, cuda or cuda:N.")
+device_options = _all_of(device_option, _setting("seed", "One seed gives one result on the CPU."))
+progress_option = click.option(
+    "--progress/--no-progress", default=None, help="By default, long runs show it in a terminal."
 )
 search_options = _all_of(
-    _setting("search", "How to find neighbours.", type=click.Choice(SEARCHES)),
-    click.option(
-        "--progress/--no-progress", default=None, help="By default, long runs show it in a terminal."
-    ),
+    _setting("search", "How to find neighbours.", type=click.Choice(SEARCHES)), progress_option
 )
 method_options = _all_of(
     _setting("method", "The paper's method, or the more accurate nnim+.", type=click.Choice(METHODS)),
@@ -121,7 +119,9 @@ def run_options(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def input_files(given: dict[str, Any]) -> list[Path]:
-    return [Path(given[name]).expanduser() for name in ("edges", "labels", "core") if given.get(name)]
+    return [
+        Path(given[name]).expanduser() for name in ("edges", "labels", "core", "model") if given.get(name)
+    ]
 
 
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":

@@ -1,6 +1,8 @@
 """``nnim predict``, in one process or under ``torchrun``."""
 
 import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +11,7 @@ import click
 from ..files.atomic import replacing
 from ..options import Options
 from . import arguments
+from .models import load_edges
 from .screen import is_spread, say, show, show_top
 
 if TYPE_CHECKING:
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     "--top", type=click.IntRange(1), metavar="N", help="Give each user's N best labels, not every score."
 )
 @click.option("--exact-names", is_flag=True, help="In CSV, put no apostrophe before a name like a formula.")
+@click.option("--model", metavar="MODEL", help="Score the followers in EDGES by what nnim fit wrote.")
 @arguments.core_option
 @arguments.method_options
 @arguments.search_options
@@ -44,13 +48,53 @@ def predict(**given: Any) -> None:
     Examples:
       nnim predict follows.csv --labels interests.xlsx
       nnim predict follows.csv --labels interests.json --method nnim+ --top 3 -o best.csv
+      nnim predict new_follows.csv --model model.safetensors -o new_users.csv
       torchrun --nproc-per-node 4 -m nnim_torch predict follows.parquet --labels known.csv -o parts/
     """
     options = arguments.run_options(given)
+    if given["model"]:
+        _refuse_options_of_a_run()
     if is_spread():
         _predict_on_ranks(given, Options(**options))
+    elif given["model"]:
+        _predict_from_model(given)
     else:
         _predict_alone(given, options)
+
+
+def _refuse_options_of_a_run() -> None:
+    context = click.get_current_context()
+    for name in ("core", "method", "k", "alpha", "pca", "tol", "max_iter", "search", "seed", "plot"):
+        if (
+            context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
+            and context.params[name] != "nnim+"
+        ):
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} does not go with --model, which is fitted already."
+            )
+
+
+def _predict_from_model(given: dict[str, Any]) -> None:
+    from ..files.output import format_of, write_batches
+    from ..graph import network_of
+    from ..model import load_model, predict_in_batches
+
+    path = _destination(given["output"], rank=0, ranks=1)
+    arguments.check_outputs(given, path)
+    model = load_model(given["model"], device=given["device"])
+    network = network_of(load_edges(given, model))
+    results = predict_in_batches(model, network, range(len(network.node_ids)), given["top"])
+    if path is None:
+        return _preview(next(results), given)
+    with replacing(path) as draft:
+        rows = write_batches(_tables(results, given), draft, format_of(path), given["exact_names"])
+    say(f"Wrote {rows:,} users to {given['output']}.")
+
+
+def _tables(results: Iterable["Result"], given: dict[str, Any]) -> Iterator[Any]:
+    from ..files.output import prediction_batches
+
+    return (table for result in results for table in prediction_batches(result, given["top"]))
 
 
 def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
@@ -85,9 +129,10 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
     from ..distributed.ranks import joined
     from ..distributed.shards import deal
     from ..files.edge_file import Share
-    from ..files.output import prediction_batches
+    from ..model import load_model, predict_in_batches
 
-    check_spread(options)
+    if not given["model"]:
+        check_spread(options)
     if given["plot"] and given["picture"] != "convergence":
         raise ValueError("--plot: over ranks, only --picture convergence is drawn.")
     in_parts = _is_folder(given["output"])
@@ -97,18 +142,29 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
             if in_parts or ranks.rank == 0:
                 arguments.check_outputs(given, path)
         share = Share(ranks.rank, ranks.size, lambda ids: pa.concat_arrays(ranks.objects(ids)))
-        network = deal(arguments.load_graph(given, share, needs_labels=True), None, ranks)
-        with ranks.together():
-            core = arguments.load_core(given["core"], network)
-        result = run_on(ranks, network, core, options)
+        results: Iterator[Result]
+        if given["model"]:
+            with ranks.together():
+                model = load_model(given["model"], device=ranks.device)
+            network = deal(load_edges(given, model, share=share), None, ranks)
+            results = predict_in_batches(model, network, ranks.share(len(network.node_ids)), given["top"])
+        else:
+            network = deal(arguments.load_graph(given, share, needs_labels=True), None, ranks)
+            with ranks.together():
+                core = arguments.load_core(given["core"], network)
+            results = iter([run_on(ranks, network, core, options)])
+        first = next(results)
+        tables = _tables(chain([first], results), given)
         if path and in_parts:
-            write_part(prediction_batches(result, given["top"]), path, ranks)
+            write_part(tables, path, ranks)
         elif path:
-            write_one_file(prediction_batches(result, given["top"]), path, given["exact_names"], ranks)
-    if ranks.rank == 0:
+            write_one_file(tables, path, given["exact_names"], ranks)
+    if ranks.rank == 0 and given["model"] and path:
+        say(f"{ranks.size} ranks wrote their users to {given['output']}.")
+    elif ranks.rank == 0:
         say(f"The first of {ranks.size} ranks holds:")
-        _report(result, len(network.node_ids), given)
-        arguments.draw(given["plot"], "convergence", result)
+        _report(first, len(network.node_ids), given)
+        arguments.draw(given["plot"], "convergence", first)
 
 
 def _is_folder(output: str | None) -> bool:
@@ -139,6 +195,10 @@ def _report(result: "Result", users: int, given: dict[str, Any]) -> None:
     if given["output"]:
         say(f"{result}\nWrote {users:,} users to {given['output']}.")
     else:
-        show(f"{result}\n")
-        show_top(result, given["top"] or 3)
-        say("This is a preview. Save every user's predictions with -o FILE.")
+        _preview(result, given)
+
+
+def _preview(result: "Result", given: dict[str, Any]) -> None:
+    show(f"{result}\n")
+    show_top(result, given["top"] or 3)
+    say("This is a preview. Save every user's predictions with -o FILE.")

@@ -32,7 +32,7 @@ def show_top(result: Any, count: int, users: int = 10) -> None:
 
     from ..runtime.best import rows_of_scores
 
-    rows = result.periphery[:users]
+    rows = (result.periphery if len(result.periphery) else result.indirect)[:users]
     ids = [result.node_ids[row] for row in rows.tolist()]
     few = replace(result, scores=rows_of_scores(result.scores, rows), node_ids=ids, sides=None)
     show_table(few.top(count).reset_index(), index=False)

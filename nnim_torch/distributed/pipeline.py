@@ -53,7 +53,10 @@ def run(
 
 def check_spread(options: Options) -> None:
     if options.method != "nnim":
-        raise ValueError(f"method: {options.method!r} is not spread over ranks. Use 'nnim', or one process.")
+        raise ValueError(
+            f"method: {options.method!r} is not spread over ranks. Use 'nnim'; or fit a model in one "
+            "process, and spread `nnim predict --model`."
+        )
     if options.search == "faiss":
         raise ValueError("search: 'faiss' is not spread over ranks. Use 'auto', 'exact' or 'approximate'.")
 

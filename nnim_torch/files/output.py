@@ -54,11 +54,12 @@ def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
         yield pa.table({**front, **typed})
 
 
-def write_batches(batches: Iterable[Any], path: Path, form: str, exact_names: bool = False) -> None:
-    """Write Arrow tables of one schema to ``path``, in a ``form`` that :func:`format_of` gives."""
+def write_batches(batches: Iterable[Any], path: Path, form: str, exact_names: bool = False) -> int:
+    """Write Arrow tables of one schema in a ``form`` that :func:`format_of` gives, and count their rows."""
     with path.open("wb") as file, ExitStack() as writers:
-        writer = None
+        writer, rows = None, 0
         for batch in batches:
+            rows += len(batch)
             if form == "jsonl":
                 file.writelines(_json_lines(batch))
                 continue
@@ -68,6 +69,7 @@ def write_batches(batches: Iterable[Any], path: Path, form: str, exact_names: bo
                 kind = pyarrow.csv.CSVWriter if form == "csv" else pyarrow.parquet.ParquetWriter
                 writer = writers.enter_context(kind(file, batch.schema))
             writer.write_table(batch)
+    return rows
 
 
 def _without_formulas(batch: Any) -> Any:

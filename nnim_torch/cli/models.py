@@ -1,0 +1,84 @@
+"""The commands that keep a model: ``fit``, ``explain``, and the work of ``predict --model``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from . import arguments
+from .screen import is_spread, say, show_table
+
+if TYPE_CHECKING:
+    from ..graph import Graph
+    from ..model import Model
+
+
+@click.command()
+@arguments.network_options
+@click.option("-o", "--output", type=Path, required=True, metavar="MODEL", help="The file to write.")
+@arguments.core_option
+@arguments.progress_option
+@arguments.device_options
+def fit(**given: Any) -> None:
+    """Learn nnim+ once, and save it as a model.
+
+    The file holds ids and interests, so it is personal data.
+
+    \b
+    Example:
+      nnim fit follows.csv --labels interests.csv -o model.safetensors
+    """
+    from .. import model
+    from ..graph import network_of
+    from ..runtime.device import resolve_device
+
+    if is_spread():
+        raise ValueError("fit runs in one process. Under torchrun, use predict --model.")
+    options, device = arguments.run_options(given), resolve_device(given["device"])
+    path = given["output"].expanduser()
+    arguments.check_outputs(given, path)
+    graph = arguments.load_graph(given, needs_labels=True)
+    fitted = model.fit(
+        graph, core=arguments.load_core(given["core"], network_of(graph)), device=device, **options
+    )
+    fitted.save(path)
+    say(f"Wrote {fitted} to {path}.")
+
+
+@click.command()
+@arguments.network_options
+@click.option("--model", required=True, metavar="MODEL", help="What nnim fit wrote.")
+@click.option("--user", required=True, metavar="ID", help="Whose score to explain.")
+@click.option("--label", metavar="NAME", help="Which score; by default her best.")
+@click.option(
+    "-n", "--top", "count", type=click.IntRange(1), default=5, show_default=True, help="How many accounts."
+)
+@arguments.device_option
+@arguments.plot_option("the effects")
+def explain(**given: Any) -> None:
+    """List the accounts that raise a user's score most.
+
+    The effect is how much the score falls without that one edge.
+
+    \b
+    Example:
+      nnim explain new_follows.csv --model model.safetensors --user ada --plot why.png
+    """
+    from ..model import load_model
+
+    arguments.check_outputs(given)
+    model = load_model(given["model"], device=given["device"])
+    graph = load_edges(given, model)
+    user = next((node for node in graph.node_ids if str(node) == given["user"]), given["user"])
+    label = next((name for name in model.label_names if str(name) == given["label"]), given["label"])
+    table = model.explain(graph, user, label, given["count"])
+    show_table(table, index=False, float_format="{:+.4f}".format)
+    arguments.draw(given["plot"], "explanation", table)
+
+
+def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph":
+    from ..model import has_two_sides
+
+    if given["labels"]:
+        raise click.UsageError("A model brings its labels along. Leave out --labels, or --model.")
+    return arguments.load_graph(given | {"bipartite": given["bipartite"] or has_two_sides(model)}, **options)
