@@ -6,7 +6,8 @@ from importlib import import_module
 import pytest
 import torch
 
-from nnim_torch.neighbors.faiss_search import FaissSearch, faiss_packages
+from nnim_torch.neighbors.faiss_install import faiss_packages
+from nnim_torch.neighbors.faiss_search import FaissSearch
 from nnim_torch.runtime.memory import Workspace
 
 pytestmark = pytest.mark.skipif(list(faiss_packages()) != ["faiss-gpu"], reason="faiss-gpu is not installed")
@@ -38,10 +39,10 @@ def test_the_wheel_has_the_fields_that_we_set(search):
         assert all(isinstance(getattr(owner, field), property) for field in fields)
 
 
-def test_gpu_indexes_take_tensors(search):
+def test_gpu_indexes_take_pointers_and_a_stream(search):
     faiss = import_module("faiss")
     for index in (faiss.GpuIndexFlatL2, faiss.GpuIndexIVFFlat):
         assert callable(index.reset)
-        for method, arguments in {"train": ["x"], "add": ["x"], "search": ["x", "k"]}.items():
-            assert getattr(index, method).__module__ == "faiss.contrib.torch_utils"
-            inspect.signature(getattr(index, method)).bind("self", *arguments)
+        for method, more in {"train": [], "add": [], "search": ["k", "distances", "labels"]}.items():
+            inspect.signature(getattr(index, f"{method}_ex")).bind("self", "n", "x", faiss.Float32, *more)
+    search._resources.setDefaultStream(0, faiss.cast_integer_to_cudastream_t(0))

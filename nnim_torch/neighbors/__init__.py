@@ -8,7 +8,8 @@ import torch
 from ..runtime.memory import Workspace
 from .approximate import ApproximateSearch
 from .exact import ExactSearch
-from .faiss_search import GPU_MOST_NEIGHBORS, FaissSearch, faiss_problem
+from .faiss_install import card_problem, faiss_problem
+from .faiss_search import GPU_MOST_NEIGHBORS, FaissSearch
 from .interface import Neighbors, Search
 
 __all__ = ["Neighbors", "Search", "choose_search", "torch_search"]
@@ -20,14 +21,17 @@ def choose_search(
     wanted: str, points: int, dimensions: int, k: int, device: torch.device, workspace: Workspace, seed: int
 ) -> Search:
     """The search that the argument ``search`` means for so many distinct points."""
-    on_gpu = device.type == "cuda"
     if wanted == "faiss" and (problem := faiss_problem(device)):
         raise ImportError(f"search: 'faiss' cannot run. {problem} Or pass search='auto'.")
-    if on_gpu and min(k, points) > GPU_MOST_NEIGHBORS and wanted in ("auto", "faiss"):
+    if device.type != "cuda":
         if wanted == "faiss":
-            warnings.warn(f"k = {k} is past faiss's limit on a GPU: searching in torch.", stacklevel=2)
-    elif wanted == "faiss" or (wanted == "auto" and on_gpu and _has_gpu_faiss(device)):
-        return FaissSearch(device, workspace, seed)
+            return FaissSearch(device, workspace, seed)
+    elif wanted in ("auto", "faiss"):
+        if min(k, points) > GPU_MOST_NEIGHBORS:
+            if wanted == "faiss":
+                warnings.warn(f"k = {k} is past faiss's limit on a GPU: searching in torch.", stacklevel=2)
+        elif _has_gpu_faiss(device):
+            return FaissSearch(device, workspace, seed)
     return torch_search(wanted, points, dimensions, k, workspace, seed)
 
 
@@ -47,6 +51,6 @@ def is_cheap(points: int, dimensions: int, k: int) -> bool:
 
 @cache  # so that the warning comes once
 def _has_gpu_faiss(device: torch.device) -> bool:
-    if problem := faiss_problem(device):
+    if problem := faiss_problem(device) or card_problem(device):
         warnings.warn(f"Searching in torch on {device}, without faiss. {problem}", stacklevel=2)
     return problem is None

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import nullcontext
-from importlib import import_module, metadata
+from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 import torch
@@ -14,90 +14,113 @@ from ..runtime.memory import Workspace
 from .interface import Neighbors
 
 GPU_MOST_NEIGHBORS = 2048
-_MOST_FLAT = {"cpu": 30_000, "cuda": 200_000}  # points; past this, IVF
+MOST_FLAT = {"cpu": 30_000, "cuda": 200_000}  # points; past this, IVF
 _PROBES = 8
 _SAMPLE_PER_LIST = 48  # faiss warns under 39
 _SCRATCH_BYTES = 512 << 20
-_CURE = "pip uninstall -y faiss-cpu faiss-gpu && pip install faiss-gpu"
+_ADDING_BYTES = 512 << 20  # faiss adds 256 MiB of points at a time, and sorts them into lists
 
 
-def faiss_packages() -> dict[str, str]:
-    """The version of each installed package that provides the module ``faiss``."""
-    found = {(package.name or "").lower().replace("_", "-"): package for package in metadata.distributions()}
-    return {name: package.version for name, package in sorted(found.items()) if name.startswith("faiss")}
+def gpu_index_bytes(points: int, dimensions: int) -> int:
+    """What faiss holds outside torch's allocator, a search's batch aside. IVF lists grow by doubling."""
+    if points <= MOST_FLAT["cuda"]:
+        return _SCRATCH_BYTES + points * (4 * dimensions + 4)
+    return _SCRATCH_BYTES + _ADDING_BYTES + 2 * points * (4 * dimensions + 8)
 
 
-def faiss_clash() -> str | None:
-    """What to do about several faiss packages, if there are several."""
-    if len(packages := faiss_packages()) < 2:
-        return None
-    return (
-        f"{' and '.join(packages)} overwrite each other. "
-        f"Cure: pip uninstall -y {' '.join(packages)} && pip install faiss-gpu"
-    )
-
-
-def faiss_problem(device: torch.device) -> str | None:
-    """Why faiss cannot search on ``device``, with the cure; None if it can."""
-    try:
-        faiss = import_module("faiss")
-    except (ImportError, OSError) as error:
-        package = "faiss-gpu" if device.type == "cuda" else "faiss-cpu"
-        return faiss_clash() or f"faiss does not load ({error}). Cure: pip install {package}"
-    if device.type == "cuda" and not hasattr(faiss, "StandardGpuResources"):
-        return faiss_clash() or f"This faiss is built for CPUs only. Cure: {_CURE}"
-    if device.type == "cuda" and faiss.get_num_gpus() == 0:
-        return "faiss-gpu sees no GPU. It needs a driver for CUDA 12.6 or newer."
-    return None
+def gpu_query_bytes(hits: int) -> int:
+    """What faiss takes for each query of a batch in an IVF search."""
+    return 32 * _PROBES + 96 * hits
 
 
 class FaissSearch:
-    """A flat index for few points and an IVF index for many, which is trained once and then refilled."""
+    """A flat index for few points and an IVF index for many, which is trained once and then refilled.
+
+    Tensors go to faiss by pointer. Its own ``torch_utils`` would do that too, but patches every index class.
+    """
 
     name = "faiss"
 
     def __init__(self, device: torch.device, workspace: Workspace, seed: int) -> None:
         self._faiss: Any = import_module("faiss")
-        import_module("faiss.contrib.torch_utils")  # teaches the indexes to take tensors
         self._device, self._workspace, self._seed = device, workspace, seed
-        self._trained: Any = None
-        self._resources: Any = None  # must outlive the indexes
+        self._trained: Any = None  # before the resources, so that it is freed before them
+        self._resources: Any = None
         if device.type == "cuda":
             self._resources = self._faiss.StandardGpuResources()
             self._resources.setTempMemory(min(_SCRATCH_BYTES, workspace.size))
 
     def __call__(self, points: Tensor, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
         hits = min(k, len(points))
-        with self._own_stream():
-            index = self._index_of(points.contiguous())
-        for batch in self._workspace.batches(len(queries), 4 * points.shape[1] + 64 * hits):
-            with self._own_stream():
-                _, found = index.search(points[queries[batch]], hits)
-            yield Neighbors.with_self(queries[batch], found, sizes, k)
+        index = self._index_of(points.contiguous())
+        bytes_each = Neighbors.bytes_each(hits, points.shape[1]) + gpu_query_bytes(hits)
+        for batch in self._workspace.batches(len(queries), bytes_each):
+            asked = queries[batch]
+            distances, found = points.new_empty(len(asked), hits), asked.new_empty(len(asked), hits)
+            outputs = self._faiss.cast_integer_to_float_ptr(distances.data_ptr())
+            self._call(
+                index,
+                "search",
+                points[asked],
+                hits,
+                outputs,
+                self._faiss.cast_integer_to_idx_t_ptr(found.data_ptr()),
+            )
+            yield Neighbors.with_self(asked, found, sizes, k)
 
-    def _own_stream(self) -> Any:
-        # faiss orders its work on the stream of the current device, which need not be ours.
-        return torch.cuda.device(self._device) if self._device.type == "cuda" else nullcontext()
+    def _call(self, index: Any, method: str, rows: Tensor, *others: Any) -> None:
+        """``index.method`` on contiguous float32 ``rows``, through the C++ signature."""
+        pointer = self._faiss.cast_integer_to_float_ptr(rows.data_ptr())
+        with self._on_torchs_stream():
+            if hasattr(index, f"{method}_ex"):
+                getattr(index, f"{method}_ex")(len(rows), pointer, self._faiss.Float32, *others)
+            else:  # an older faiss
+                getattr(index, f"{method}_c")(len(rows), pointer, *others)
+
+    @contextmanager
+    def _on_torchs_stream(self) -> Iterator[None]:
+        """A block in which faiss queues behind torch's work, and runs out of memory as torch does."""
+        try:
+            with torch.cuda.device(self._device.index if self._device.type == "cuda" else -1):
+                if self._resources is not None:
+                    stream = torch.cuda.current_stream(self._device).cuda_stream
+                    self._resources.setDefaultStream(
+                        self._device.index, self._faiss.cast_integer_to_cudastream_t(stream)
+                    )
+                yield
+        except RuntimeError as error:
+            if "alloc fail" in str(error) or "out of memory" in str(error):
+                raise torch.OutOfMemoryError(f"faiss ran out of memory: {error}") from None
+            raise
 
     def _index_of(self, points: Tensor) -> Any:
         count, p = points.shape
-        if count <= _MOST_FLAT[self._device.type]:
+        torch.cuda.empty_cache()  # faiss cannot use what torch keeps cached
+        if count <= MOST_FLAT[self._device.type]:
             self._trained = None
-            index = self._flat(p)
-        elif self._trained is None:
-            lists = 2 * math.isqrt(count)
-            index = self._trained = self._ivf(p, lists)
-            index.nprobe = _PROBES
-            index.cp.seed = self._seed % 2**31
-            # In many dimensions plain k-means puts the crowd around the centre into one huge list.
-            index.cp.spherical = p > 16
-            index.train(
-                points[RandomState(self._seed, points.device).choose(lists * _SAMPLE_PER_LIST, count)]
-            )
+            with self._on_torchs_stream():
+                index = self._flat(p)
         else:
-            index = self._trained
-            index.reset()
-        index.add(points)
+            index = self._trained = self._trained or self._trained_on(points)
+            with self._on_torchs_stream():
+                index.reset()
+        self._call(index, "add", points)
+        return index
+
+    def _trained_on(self, points: Tensor) -> Any:
+        count, p = points.shape
+        lists = 2 * math.isqrt(count)
+        with self._on_torchs_stream():
+            index = self._ivf(p, lists)
+        index.nprobe = _PROBES
+        index.cp.seed = self._seed % 2**31
+        # In many dimensions plain k-means puts the crowd around the centre into one huge list.
+        index.cp.spherical = p > 16
+        self._call(
+            index,
+            "train",
+            points[RandomState(self._seed, points.device).choose(lists * _SAMPLE_PER_LIST, count)],
+        )
         return index
 
     def _flat(self, p: int) -> Any:

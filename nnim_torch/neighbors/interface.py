@@ -39,6 +39,11 @@ class Neighbors:
         nearest = torch.cat([own, hits.where(counted, own)], 1)
         return cls.from_nearest(queries, nearest, sizes[nearest] * pad(counted, (1, 0), value=True), k)
 
+    @staticmethod
+    def bytes_each(hits: int, dimensions: int) -> int:
+        """What one query takes on the way from its hits to its mean."""
+        return 96 * (hits + 1) + 12 * dimensions
+
     def mean_of(self, values: Tensor) -> Tensor:
         """A Φ, (b, p): the sparse × dense product with ``values`` (points, p)."""
         blocks, j = self.points.shape
