@@ -3,6 +3,7 @@ import torch
 
 from nnim_torch import evaluate
 from nnim_torch.neighbors import Neighbors, choose_search, faiss_search
+from nnim_torch.neighbors.exact import FlatIndex
 from nnim_torch.neighbors.ranking import smallest
 from nnim_torch.runtime.memory import Workspace
 
@@ -23,7 +24,7 @@ def weights_of(name, points, sizes, k):
 @pytest.mark.parametrize(("k", "p"), [(1, 20), (9, 1), (9, 20), (150, 20)])
 def test_every_search_finds_k_users_near_the_query(k, p, ivf, search, device, monkeypatch):
     if ivf:
-        monkeypatch.setattr(faiss_search, "_MOST_FLAT", {"cpu": 100, "cuda": 100})
+        monkeypatch.setattr(faiss_search, "MOST_FLAT", {"cpu": 100, "cuda": 100})
     device = torch.empty(0, device=device).device
     random = torch.Generator().manual_seed(k)
     points = torch.randn(20, p, generator=random).repeat(150, 1) + 0.1 * torch.randn(
@@ -55,3 +56,21 @@ def test_self_is_added_and_missing_hits_are_masked():
     values, sizes = torch.tensor([[0.0], [3.0], [100.0]]), torch.tensor([1, 2, 1])
     found = Neighbors.with_self(torch.tensor([0]), torch.tensor([[1, -1, -1, -1]]), sizes, 4)
     assert found.mean_of(values).item() == 2
+
+
+@pytest.mark.parametrize("p", [1, 5, 40])
+@pytest.mark.parametrize("kind", ["tied", "close", "plain"])
+def test_the_exact_search_has_the_order_of_float64(kind, p):
+    random = torch.Generator().manual_seed(p)
+    points = torch.rand(1500, p, generator=random)
+    # Hundreds of equal distances; or distances that float32 would cancel away.
+    points = {"tied": (points < 0.03).float(), "close": 100 + points / 64, "plain": points}[kind]
+    found, everyone = torch.empty(1500, 7, dtype=torch.int64), torch.arange(1500)
+    for places, keys in FlatIndex(points, everyone, Workspace(points.device)).nearest_keys(
+        points, everyone, 7
+    ):
+        found[places] = keys & 0xFFFFFFFF
+    distances = torch.cdist(points.double(), points.double(), compute_mode="donot_use_mm_for_euclid_dist")
+    expected = distances.argsort(dim=1, stable=True)[:, :7]
+    torch.testing.assert_close(distances.gather(1, found), distances.gather(1, expected), rtol=1e-5, atol=0)
+    assert kind != "tied" or found.equal(expected)

@@ -102,7 +102,7 @@ class SpreadPopulation(Population):
     def _exact_means(self) -> Tensor:
         """Each batch of queries goes to every rank, and the nearest of all their answers count."""
         means = empty_matrix(len(self.state), self.state.shape[1], self.state.device)
-        index, hits = FlatIndex(self.state, self._numbers), min(self.k, len(self.sizes))
+        index, hits = FlatIndex(self.state, self._numbers, self.workspace), min(self.k, len(self.sizes))
         moving = (self.sizes < self.k).nonzero().squeeze(1)
         for queries in moving.split(max(32, _HITS_AT_ONCE // hits)) if len(moving) else ():
             keys = self._ranks.gather(self._nearest_here(index, self.fetch(self.state, queries), hits)[None])
@@ -119,6 +119,8 @@ class SpreadPopulation(Population):
     def _nearest_here(self, index: FlatIndex, queries: Tensor, hits: int) -> Tensor:
         keys = self._numbers.new_full((len(queries), hits), FARTHEST)
         if held := len(self.state):
-            for batch in self.workspace.batches(len(queries), 8 * held + 48 * hits, at_least=32):
-                keys[batch, :held] = index.nearest_keys(queries[batch], hits)
+            for places, found in index.nearest_keys(
+                queries, torch.arange(len(queries), device=keys.device), hits
+            ):
+                keys[places, :held] = found
         return keys

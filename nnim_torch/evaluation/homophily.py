@@ -92,9 +92,13 @@ def homophilic_index(
 
 def _nearest_means(points: Tensor, sizes: Tensor, queries: Tensor, k: Tensor, workspace: Workspace) -> Tensor:
     """(queries, d): the mean of the ``k[i]`` users nearest to each point ``queries[i]``."""
-    index = FlatIndex(points, torch.arange(len(points), device=points.device))
-    means = []
-    for batch in workspace.batches(len(queries), 16 * len(points), at_least=64):
-        keys = index.nearest_keys(points[queries[batch]], int(k[batch].max()))
-        means.append(from_keys(queries[batch], keys, sizes, k[batch, None]).mean_of(points))
-    return torch.cat(means)
+    index = FlatIndex(points, torch.arange(len(points), device=points.device), workspace)
+    means = points.new_empty(len(queries), points.shape[1])
+    # The queries come in order of k, and those within a factor of two go together.
+    for some in torch.arange(len(k), device=k.device).split(k.double().log2().long().bincount().tolist()):
+        for places, keys in (
+            index.nearest_keys(points, queries[some], int(k[some].max())) if len(some) else ()
+        ):
+            asked = some[places]
+            means[asked] = from_keys(queries[asked], keys, sizes, k[asked, None]).mean_of(points)
+    return means

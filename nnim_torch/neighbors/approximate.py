@@ -14,12 +14,12 @@ from torch.nn.functional import normalize
 
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
+from .distances import FEW_DIMENSIONS, by_differences
 from .interface import Neighbors
 from .ranking import smallest
 
 _BLOCK = 128
 _MARGIN = 128
-_FEW_DIMENSIONS = 8
 _POINTS_PER_RAY = 768
 _MOST_RAYS = 768  # a cap keeps the routing linear in the number of points
 _RAY_BITS = 1023
@@ -54,7 +54,10 @@ class ApproximateSearch:
         """Answer for the blocks in a ``segment`` of the line, which holds the numbers of points."""
         size, margin, width, p = blocks.size, blocks.margin, blocks.width, points.shape[1]
         count = (len(segment) - 2 * margin) // size
-        bytes_each = 4 * size * (width * (1 if k < _MANY_NEIGHBORS else 3) + 3 * p)
+        if k < _MANY_NEIGHBORS:
+            bytes_each = size * (4 * width * (3 if p <= FEW_DIMENSIONS else 2) + Neighbors.bytes_each(k, p))
+        else:
+            bytes_each = 4 * (size * (4 * width + 3 * p) + width * p)
         # The last block may run on into the first. It goes ahead, so that the first one's answers stand.
         for batch in (slice(count - 1, count), *self.workspace.batches(count - 1, bytes_each, at_least=2)):
             numbers = segment[batch.start * size : batch.stop * size + 2 * margin]
@@ -99,13 +102,14 @@ class Blocks:
 
 def _distances(rows: Tensor, blocks: Blocks, ranks_only: bool) -> Tensor:
     """(blocks, size, width): |x - y|² within each window of ``rows``; less |x|² if only the order matters."""
-    if rows.shape[1] <= _FEW_DIMENSIONS:
-        rows = rows.double()  # here neighbours are so close that float32 would cancel their distance away
     own = slice(blocks.margin, blocks.margin + blocks.size)
+    if rows.shape[1] <= FEW_DIMENSIONS:
+        windows = rows.T.contiguous().unfold(1, blocks.width, blocks.size).transpose(0, 1)
+        return by_differences(windows[..., own].mT, windows)
     lengths = torch.linalg.vector_norm(rows, dim=1).square_().unfold(0, blocks.width, blocks.size)
     windows = rows.unfold(0, blocks.width, blocks.size)  # (blocks, p, width), overlapping views
     distances = torch.baddbmm(lengths[:, None], windows[..., own].mT, windows, alpha=-2)
-    return distances if ranks_only else distances.add_(lengths[:, own, None]).float()
+    return distances if ranks_only else distances.add_(lengths[:, own, None])
 
 
 class Rays:
