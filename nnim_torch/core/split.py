@@ -17,6 +17,8 @@ from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
 from .selection import bgmc
 
+_BYTES_PER_EDGE = 28
+
 
 @dataclass(frozen=True)
 class Split:
@@ -94,6 +96,13 @@ def split_network(
     with peers.together():
         network.require_labels()
         require_room_for_scores(network.follows.height, len(network.labels.names), scores_kept, device)
+        edges = len(network.follows.columns)
+        require(
+            _BYTES_PER_EDGE * edges,
+            device,
+            f"graph: choosing a core among {edges:,} edges",
+            "Use the CPU, or more machines.",
+        )
     follows = network.follows.to(device)
     rows = core_rows(core, follows, network.known.to(device), network.account_ids, peers)
     return Split.around(rows, follows, network, peers)

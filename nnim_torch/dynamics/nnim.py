@@ -5,9 +5,11 @@ from collections.abc import Callable
 from torch import Tensor
 
 from ..core.split import Split
+from ..neighbors.faiss_search import gpu_index_bytes
 from ..options import Options
 from ..result import Prediction
-from ..runtime.memory import Workspace
+from ..runtime.memory import Workspace, require
+from ..runtime.peers import ALONE
 from ..runtime.progress import stage
 from .groups import group_equal, start_fingerprints
 from .meanfield import Population, has_converged, iterate
@@ -30,6 +32,7 @@ def nnim(
     with stage("start", device):
         prints = start_fingerprints(split.follows_core, split.labels, workspace)
         group_of, firsts = group_equal(peers.gather(prints[split.local(split.periphery)]))
+        _require_room(split, len(split.local(split.periphery[firsts])), projection.dimensions, options)
         followed = split.follows_core.take_rows(split.local(split.periphery[firsts]))
         start = followed.mean_of(projection.reduce(split.labels))
 
@@ -54,3 +57,20 @@ def nnim(
         )
     prevalence = peers.total(total) / len(split.periphery)
     return Prediction(scores, prevalence, history, has_converged(history, options.tol), search, k)
+
+
+def _require_room(split: Split, groups: int, p: int, options: Options) -> None:
+    """Refuse now what would run out of memory in the rounds, or at the very end."""
+    device, users, states = split.core.device, split.follows.height, 4 * groups * p
+    has_index = device.type == "cuda" and options.search in ("auto", "faiss") and split.peers is ALONE
+    rounds = (3 if options.alpha else 2) * states + has_index * gpu_index_bytes(groups, p)
+    scores = states + users * (12 * min(options.top, len(split.mean)) if options.top else 4 * len(split.mean))
+    cures = ["top=10 (--top 10)"] * (options.top is None) + ["a lower pca"]
+    cures += ["search='approximate'"] * has_index + ["device='cpu'"] * (device.type == "cuda")
+    with split.peers.together():
+        require(
+            max(rounds, scores) + 100 * users,
+            device,
+            f"labels: {groups:,} states of {p:,} dimensions, and the scores,",
+            f"Try {', '.join(cures)}, or more machines.",
+        )

@@ -23,6 +23,10 @@ class Projection:
     def is_pca(self) -> bool:
         return self.components is not None
 
+    @property
+    def dimensions(self) -> int:
+        return len(self.mean if self.components is None else self.components)
+
     def shared_by(self, peers: Peers) -> "Projection":
         """The first process's: on unlike machines, eigenvectors may come out with other signs."""
         return self if self.components is None else Projection(self.mean, peers.broadcast(self.components))

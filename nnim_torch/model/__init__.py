@@ -46,7 +46,7 @@ def fit(
         >>> model.predict([("ada", 3), ("ada", 7)]).scores.shape
         torch.Size([1, 8])
     """
-    options = Options("nnim+", seed=seed, progress=progress)
+    options = Options("nnim+", seed=seed, progress=progress, top=1)
     network, device = network_of(graph, labels), resolve_device(device)
     with plain_arithmetic(device):
         split = split_network(network, core, device, scores_kept=1)

@@ -11,7 +11,7 @@ from ..runtime.device import RandomState
 from .contacts import Contacts
 from .spectral import communities, factors
 
-_COORDINATES = 64
+COORDINATES = 64
 _CLUSTERS = 128
 _K_MEANS_STEPS = 5
 _SHARPNESS = 8.0  # of the soft assignment to clusters, by cosine
@@ -40,7 +40,7 @@ class Positions:
     def of(
         cls, everyone: Contacts, sample: Contacts, width: int, steps: int, random_state: RandomState
     ) -> "Positions":
-        coordinates = communities(everyone, _COORDINATES, steps, random_state)
+        coordinates = communities(everyone, COORDINATES, steps, random_state)
         points = normalize(sample.sum_of(coordinates))
         centroids = points[:_CLUSTERS]
         for _ in range(_K_MEANS_STEPS):

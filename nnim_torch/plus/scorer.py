@@ -14,7 +14,7 @@ from ..options import Options
 from ..result import Validation
 from ..runtime.best import ScoreMatrix
 from ..runtime.device import RandomState
-from ..runtime.memory import Workspace
+from ..runtime.memory import Workspace, require
 from ..runtime.progress import progress_bar, stage
 from .blend import Blend, trained_weights
 from .contacts import Contacts
@@ -91,6 +91,13 @@ class Fitted(NamedTuple):
 
 def fit_scorer(split: Split, options: Options, workspace: Workspace) -> Fitted:
     device, effort = split.core.device, Effort.allowed(split.follows)
+    n, d = split.follows.height, len(split.mean)
+    require(
+        effort.bytes_needed(split.follows, d, n * (12 * min(options.top, d) if options.top else 4 * d)),
+        device,
+        f"graph: nnim+ on {n:,} users with {d:,} labels",
+        "Try top=10 (--top 10), device='cpu', or method='nnim', which also spreads over machines.",
+    )
     with progress_bar(options.progress, "Learning from the core", total=2, unit=" steps") as bar:
         with stage("structure", device):
             setting = workspace.retrying(

@@ -9,7 +9,7 @@ from ..core.reach import connected_to
 from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
 from .contacts import Contacts
-from .positions import Position, Positions
+from .positions import COORDINATES, Position, Positions
 from .targets import SUMMARIES, Targets
 
 _TYPICAL_USERS = 3_000
@@ -35,6 +35,16 @@ class Effort:
         lines = min(max(int((_LARGE / work) ** 1.6), 1), _MOST_LINES)
         components = 16 * lines - SUMMARIES - 1
         return cls(components, 64, 10, 24, 8) if lines > 4 else cls(components, 32, 4, 8, 3)
+
+    def bytes_needed(self, follows: CSR, labels: int, scores: int) -> int:
+        """About the most that is held at once, with so many ``labels``, and so many bytes of ``scores``."""
+        columns = min(self.components, labels) + SUMMARIES + 1
+        tables = 4 * (COORDINATES + 2 * self.factors + 8 * columns)
+        building = 4 * max(4 * COORDINATES, COORDINATES + 2 * self.factors + 12 * columns)
+        per_edge = 24 if follows.values is None else 56
+        return per_edge * len(follows.columns) + max(
+            follows.height * building, follows.height * tables + scores
+        )
 
 
 @dataclass(frozen=True)
