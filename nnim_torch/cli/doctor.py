@@ -1,25 +1,22 @@
-"""``nnim doctor``: what is installed, and whether each device and search gives the right result."""
+"""``nnim doctor``: what is installed, and whether each path of a large run gives the right result."""
 
 import platform
 import sys
 from importlib import metadata
-from typing import Any
 
 import click
 
 from .. import __version__
 from .screen import show
 
-_PACKAGES = ("torch", "numpy", "scipy", "pyarrow", "pandas", "torch-geometric", "matplotlib", "fastnode2vec")
-_MOST_AUC_GAP = 1.5
-_MOST_SCORE_GAP = 0.005  # on average: a tie broken the other way moves single scores further
+_PACKAGES = ("torch", "numpy", "scipy", "pyarrow", "pandas", "numba", "torch-geometric", "matplotlib")
 
 
 @click.command()
 def doctor() -> None:
-    """Check the installation.
+    """Check the installation, and print a report to paste into a bug report.
 
-    It compares each device and search with the exact CPU result.
+    On each device it takes every path that a large run takes, and compares the result with the CPU's.
 
     \b
     Example:
@@ -27,39 +24,36 @@ def doctor() -> None:
     """
     import torch
 
-    from ..neighbors.faiss_search import faiss_clash, faiss_packages, faiss_problem
+    from ..evaluation.checks import run_checks
+    from ..neighbors.faiss_install import faiss_clash, faiss_packages
 
+    show("If you report a bug, paste in all that follows.\n")
     show(f"nnim-torch {__version__}, Python {platform.python_version()}, {platform.platform()}")
-    for name, version in {
-        **{name: _version(name) for name in _PACKAGES},
-        **(faiss_packages() or {"faiss": "not installed"}),
-    }.items():
+    versions = {name: _version(name) for name in _PACKAGES} | (faiss_packages() or {"faiss": "not installed"})
+    for name, version in versions.items():
         show(f"  {name:<17}{version}")
-    gpus = [f"cuda:{index}" for index in range(torch.cuda.device_count())]
+    gpus = [torch.device("cuda", index) for index in range(torch.cuda.device_count())]
     for gpu in gpus:
-        show(f"  {gpu:<17}{torch.cuda.get_device_name(gpu)}")
+        card = torch.cuda.get_device_properties(gpu)
+        size = f"{card.total_memory / 1e9:.1f} GB"
+        show(f"  {gpu!s:<17}{card.name}, sm_{card.major}{card.minor}, {size}, CUDA {torch.version.cuda}")
     if not gpus:
         cause = "sees no GPU" if torch.version.cuda else "is built without it"
         show(f"  {'CUDA':<17}not available: torch {cause}")
     if clash := faiss_clash():
         show(f"\nClash: {clash}")
 
-    show("\nAgainst the exact search on the CPU, on a generated network:")
-    checks = _Checks()
+    show("\nChecks on generated data, with the time and the peak memory (on the CPU, the whole process's):")
     healthy = not clash
-    for device in ["cpu", *gpus]:
-        for search in ("exact", "approximate", "faiss", "nnim+"):
-            problem = None
-            if search == "faiss":
-                # Loading faiss beside torch can crash a process on macOS.
-                problem = (
-                    "faiss and torch clash on macOS."
-                    if sys.platform == "darwin"
-                    else faiss_problem(torch.device(device))
-                )
-            passed, verdict = (True, f"skipped: {problem}") if problem else checks.compare(device, search)
-            healthy &= passed
-            show(f"  {device:<8}{search:<13}{verdict}")
+    for device in [torch.device("cpu"), *gpus]:
+        for check in run_checks(device):
+            healthy &= check.verdict != "FAILED"
+            cost = (
+                ""
+                if check.verdict == "skipped"
+                else f" [{check.seconds:.1f} s, {check.peak_bytes / 1e9:.2f} GB]"
+            )
+            show(f"  {device!s:<8}{check.name:<13}{check.verdict}: {check.finding}{cost}")
     show("\nEverything that ran is in order." if healthy else "\nSomething is wrong: see above.")
     sys.exit(0 if healthy else 1)
 
@@ -69,35 +63,3 @@ def _version(package: str) -> str:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
         return "not installed"
-
-
-class _Checks:
-    def __init__(self) -> None:
-        from ..datasets import synthetic
-
-        self._graph = synthetic(4_000, communities=8, homophily=0.8)
-        self._references = {method: self._run("cpu", "exact", method) for method in ("nnim", "nnim+")}
-
-    def compare(self, device: str, search: str) -> tuple[bool, str]:
-        method, search = ("nnim+", "exact") if search == "nnim+" else ("nnim", search)
-        try:
-            scores, auc = self._run(device, search, method)
-        except Exception as error:  # whatever a broken driver raises is the finding
-            return False, f"FAILED: {type(error).__name__}: {error}"
-        right_scores, right_auc = self._references[method]
-        gap = float(abs(scores - right_scores).mean())
-        passed = abs(auc - right_auc) <= _MOST_AUC_GAP and gap <= _MOST_SCORE_GAP * (
-            5 if search == "approximate" else 1
-        )
-        figures = f"scores differ by {gap:.4f} on average; macro AUC {auc:.1f} against {right_auc:.1f}"
-        return passed, f"{'ok' if passed else 'FAILED'}: {figures}"
-
-    def _run(self, device: str, search: str, method: str) -> tuple[Any, float]:
-        from ..metrics import macro_auc
-        from ..pipeline import run
-
-        result = run(
-            self._graph, method=method, search=search, device=device, tol=0, max_iter=3, progress=False
-        )
-        scores = result.scores[result.periphery].numpy(force=True)
-        return scores, macro_auc(self._graph.labels[result.periphery.cpu()].numpy() >= 0.5, scores)
