@@ -13,3 +13,19 @@ def test_it_runs_at_a_small_size_and_shows_a_picture(name, tmp_path, monkeypatch
     assert any(
         "image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
     )
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb")), ids=lambda path: path.stem
+)
+def test_a_source_is_never_a_name_on_the_index(path, tmp_path, monkeypatch):
+    setup = next(cell.source for cell in nbformat.read(path, as_version=4).cells if "SOURCE =" in cell.source)
+    setup, commands = setup.replace('SOURCE = ""', 'SOURCE = "nnim-torch"'), []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    monkeypatch.setattr("subprocess.check_call", commands.append)
+    with pytest.raises(ValueError, match="'nnim-torch' is none"):
+        exec(setup, {})
+    (tmp_path / "nnim-torch").mkdir()
+    exec(setup, {})
+    assert str(tmp_path.resolve() / "nnim-torch") in commands[0]
