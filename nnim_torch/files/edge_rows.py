@@ -115,7 +115,8 @@ class EdgeRows:
         cells = pc.utf8_trim_whitespace(cells)
         commas = pc.match_substring(cells, ",").to_numpy(zero_copy_only=False)
         with_comma = cells.filter(commas).to_pylist()
-        if with_comma and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in with_comma):
+        may_be_thousands = all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in with_comma)
+        if with_comma and (may_be_thousands or pc.any(pc.match_substring(cells, ".")).as_py()):
             problem = f"the comma in the weight {with_comma[0]!r} could mark decimals or thousands."
             raise self.table.error(rows[commas][0], f"{problem} Write it without.")
         cells = pc.replace_substring(cells, ",", ".") if with_comma else cells

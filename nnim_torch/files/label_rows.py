@@ -22,45 +22,42 @@ def read_ragged(table: Table, node_ids: Any) -> Table | None:
     def share_of_users(cells: list[str]) -> float:
         return float((rows_in(cleaned(pa.array(cells, pa.string())), node_ids) >= 0).mean())
 
-    if is_header_word(rows[0][0]) and not share_of_users(rows[0][:1]):
+    firsts, rest = [row[0] for row in rows], [cell for row in rows for cell in row[1:] if cell]
+    opens_with_user, widths = share_of_users(firsts[:1]) > 0, {len(row) for row in rows}
+    are_scores = all((number := as_number(cell)) is not None and not number > 1 for cell in set(rest))
+    if are_scores or (is_header_word(firsts[0]) and not opens_with_user):
         return None
-    rest = [cell for row in rows for cell in row[1:] if cell]
-    starts_with_user, has_members = (
-        share_of_users([row[0] for row in rows]) >= 0.5,
-        share_of_users(rest) >= 0.8,
-    )
-    are_scores = all(0 <= (as_number(cell) or 0) <= 1 and as_number(cell) is not None for cell in set(rest))
-    if are_scores or (
-        starts_with_user
-        and len({len(cells) for _, cells in table.rows}) < 2
-        and len({len(row) for row in rows}) < 3
+    has_members = share_of_users(rest) >= 0.8
+    if share_of_users(firsts) < 0.5:
+        is_plain_table = len(widths) == 1 and len(rows) > len(rows[0])
+        are_groups = has_members and len(set(firsts)) == len(rows) and not is_plain_table
+        return _by_member(table, named=True) if are_groups else None
+
+    is_padded = len({len(cells) for _, cells in table.rows}) == 1
+    if len({len(row) for row in rows[not opens_with_user :]}) < (
+        3 if is_padded or not opens_with_user else 1
     ):
-        return None
-    if not starts_with_user and has_members and len({row[0] for row in rows}) == len(rows):
-        is_table = len({len(row) for row in rows}) == 1 and len(rows) > len(rows[0])
-        return None if is_table else _by_member(table, named=True)
-    if not starts_with_user or (share_of_users(rows[0][:1]) == 0 and len({len(row) for row in rows[1:]}) < 3):
-        return None  # a title or a header stands above a plain table
+        return None  # a plain table, perhaps with blanks, or under a title or a header
     if has_members and ".cmty" in table.origin:  # SNAP's communities, a line each
         return _by_member(table, named=False)
     if has_members and len(set(rest)) > len(rows):
         raise ValueError(
             f"{table.origin}: each row could be a user and her labels, or the members of a group. Save it "
-            "as pairs of id and label, or end its name in .cmty if the rows are groups."
+            "as pairs of id and label, or put .cmty in its name if the rows are groups."
         )
-    listed = [(line, without_padding(cells)) for line, cells in table.all_rows()]
-    listed = listed[share_of_users(rows[0][:1]) == 0 and rows[0][-1] not in rest[len(rows[0]) - 1 :] :]
-    labels = [
-        cells[1]
-        if len(cells) == 2 and cells[1] in unknown_marks([cells[1]])
-        else repr(cells[1:])
-        if cells[1:]
-        else ""
-        for _, cells in listed
-    ]
-    columns = {"id": [cells[0] for _, cells in listed], "labels": labels}
+    has_header = not opens_with_user and rows[0][-1] not in rest[len(rows[0]) - 1 :]
+    return _by_user(table, has_header)
+
+
+def _by_user(table: Table, has_header: bool) -> Table:
+    def as_cell(labels: list[str]) -> str:
+        is_unknown = not labels or (len(labels) == 1 and unknown_marks(labels))
+        return "".join(labels) if is_unknown else repr(labels)
+
+    rows = [(line, without_padding(cells)) for line, cells in table.all_rows()][has_header:]
+    columns = {"id": [cells[0] for _, cells in rows], "labels": [as_cell(cells[1:]) for _, cells in rows]}
     return Records(
-        table.origin, f"{table.description}, a user a row", columns, lines=[line for line, _ in listed]
+        table.origin, f"{table.description}, a user a row", columns, lines=[line for line, _ in rows]
     )
 
 

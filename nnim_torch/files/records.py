@@ -157,3 +157,13 @@ def matrix_table(
         {"source": ends[0], "target": ends[1], "weight": pa.array(entries.data[present])},
         declared,
     )
+
+
+def edge_rows_table(table: Table, shape: str, edges: Iterable[Row], declared: Declared) -> Table:
+    """From the rows (follower, followed), perhaps with a weight, that a ``table`` stands for."""
+    rows = list(edges)
+    names = ["source", "target", "weight"][: len(rows[0][1]) if rows else 2]
+    columns = {name: [cells[place] for _, cells in rows] for place, name in enumerate(names)}
+    return Records(
+        table.origin, f"{table.description}, {shape}", columns, declared, [line for line, _ in rows]
+    )

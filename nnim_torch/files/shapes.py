@@ -1,19 +1,17 @@
-"""Tables that do not have an edge a row: adjacency lists and matrices, and a transposed list."""
+"""Tables that do not have an edge a row: adjacency lists, a transposed list, or a matrix."""
 
 import re
-from collections.abc import Iterable
-from itertools import chain, islice
+from itertools import chain
 
 from ..graph.columns import NUMBER
 from ..graph.headers import is_header_word, side_named
 from .ids import whole_number
 from .layout import Layout
-from .records import Records
-from .table import HEAD_ROWS, Declared, Row, Table
+from .matrix_tables import from_matrix, is_matrix, refuse_broken_matrix
+from .records import Records, edge_rows_table
+from .table import HEAD_ROWS, Declared, Table, first_table_row
 
 _CURE = "Say which with --shape edges, --shape lists or --shape matrix."
-_ZERO = re.compile(r"|-?0+([.,]0*)?([eE][+-]?\d+)?|false", re.IGNORECASE)
-_ONE = re.compile(r"1([.,]0*)?([eE][+-]?0+)?|true|x", re.IGNORECASE)
 
 
 def with_an_edge_a_row(table: Table, layout: Layout) -> Table:
@@ -27,8 +25,11 @@ def with_an_edge_a_row(table: Table, layout: Layout) -> Table:
     ):
         return table
     rows = [cells for _, cells in table.rows]
-    if layout.shape == "matrix" or (not layout.shape and _is_matrix(rows)):
-        return _from_matrix(table, layout)
+    title = first_table_row(rows[:HEAD_ROWS])
+    if layout.shape == "matrix" or (not layout.shape and is_matrix(rows[title:])):
+        return from_matrix(table, title, layout)
+    if not layout.shape:
+        refuse_broken_matrix(table, rows[title:])
     rows = [without_padding(cells) for cells in rows]
     if (
         layout.shape is None
@@ -123,96 +124,9 @@ def _from_lists(table: Table, layout: Layout) -> Table:
         (line, [cells[0].removesuffix(":"), cell]) for line, cells in rows for cell in cells[1 + is_counted :]
     )
     users = [cells[0].removesuffix(":") for _, cells in rows]
-    return _edges(
+    return edge_rows_table(
         table,
         "adjacency lists",
         edges,
         Declared(True, table.declared.mutual, table.declared.bipartite, follower_ids=users),
-    )
-
-
-def _is_matrix(rows: list[list[str]]) -> bool:
-    body = rows[1:50]
-    width = len(body[0]) if body else 0
-    if width < 3 or any(len(row) != width for row in body) or len(rows[0]) not in (width, width - 1):
-        return False
-    values = [cell for row in body for cell in row[1:200]]
-    are_flags = all(_ZERO.fullmatch(cell) or _ONE.fullmatch(cell) for cell in values)
-    if not are_flags and not all(NUMBER.fullmatch(cell) for cell in values if cell):
-        return False
-    names, users = rows[0][1 - width :], [row[0] for row in rows[1:]]
-    is_cut = len(rows) >= HEAD_ROWS or width > 1000  # so that the rows cannot be counted
-    has_corner = len(rows[0]) < width or not NUMBER.fullmatch(rows[0][0])
-    if (
-        has_corner
-        and len(set(users)) == len(users)
-        and (set(users) == set(names) or (is_cut and set(users) < set(names)))
-    ):
-        # A few edges under pandas' default names look like that too.
-        return width > 4 or not NUMBER.fullmatch(names[0]) or (width == 4 and are_flags)
-    if are_flags and any(values):  # 0 and 1 are not the only accounts
-        return width > 3 or all(_ZERO.fullmatch(row[0]) or _ONE.fullmatch(row[0]) for row in rows)
-    is_square = len(rows) in (width, width + 1) or (is_cut and width > len(rows))
-    zeros = sum(bool(_ZERO.fullmatch(cell)) for cell in values)
-    return (
-        is_square
-        and width > 3
-        and all(map(NUMBER.fullmatch, users))
-        and zeros >= max(len(body), 0.25 * len(values))
-    )
-
-
-def _from_matrix(table: Table, layout: Layout) -> Table:
-    """A row follows its columns. Without names, both count from 0."""
-    first, *body = (cells for _, cells in table.rows[:HEAD_ROWS])
-    width = len(body[0]) if body else len(first)
-    has_users = len(first) < width or (not NUMBER.fullmatch(first[0]) and not _ONE.fullmatch(first[0]))
-    has_names = has_users or (len(set(first)) == width > 2 and sum(1 for _ in table.all_rows()) == width + 1)
-    if (
-        has_users
-        and len(first) == width
-        and first[0]
-        and all(NUMBER.fullmatch(row[0]) for row in body)
-        and len({row[0] for row in body}) < len(body)
-    ):
-        has_users = False  # names above, but none at the side
-    names = first[-(width - has_users) :] if has_names else [str(number) for number in range(width)]
-    users: list[str] = []
-    edges: list[Row] = []
-    for line, cells in islice(table.all_rows(), has_names, None):
-        if len(cells) != width:
-            raise ValueError(
-                f"{table.origin}, line {line}: {len(cells)} cells, where the matrix has {width}. Mend it."
-            )
-        own = names[len(users)] if has_names and len(users) < len(names) else str(len(users))
-        users.append(cells[0] if has_users else own)
-        for name, cell in zip(names, cells[has_users:], strict=True):
-            if cell != "0" and not _ZERO.fullmatch(cell):
-                if not (_ONE.fullmatch(cell) or NUMBER.fullmatch(cell)):
-                    raise ValueError(
-                        f"{table.origin}, line {line}: {cell!r} in a matrix is no number. Mend it."
-                    )
-                edges.append((line, [users[-1], name, "1" if _ONE.fullmatch(cell) else cell]))
-    are_numbered_apart = (
-        set(users) != set(names) and all(map(str.isdecimal, [*users, *names])) and set(users) & set(names)
-    )
-    if are_numbered_apart and not layout.bipartite:
-        raise ValueError(
-            f"{table.origin}: this matrix has {len(users):,} rows and {len(names):,} columns that are not "
-            "the same nodes. For users and items, pass --bipartite; for no matrix, --shape edges."
-        )
-    return _edges(
-        table,
-        "adjacency matrix",
-        edges,
-        Declared(True, table.declared.mutual, node_ids=names, follower_ids=users),
-    )
-
-
-def _edges(table: Table, shape: str, edges: Iterable[Row], declared: Declared) -> Table:
-    rows = list(edges)
-    names = ["source", "target", "weight"][: len(rows[0][1]) if rows else 2]
-    columns = {name: [cells[place] for _, cells in rows] for place, name in enumerate(names)}
-    return Records(
-        table.origin, f"{table.description}, {shape}", columns, declared, [line for line, _ in rows]
     )

@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import pairwise, permutations
 
 from ..runtime.arrays import examples
-from .headers import ATTRIBUTE_WORDS, ID_WORDS, ITEM_WORDS, names_an_id, side_named, words_in
+from .headers import ATTRIBUTE_WORDS, ID_WORDS, ITEM_WORDS, WEIGHT_WORDS, names_an_id, side_named, words_in
 
 SAMPLE_ROWS = 20_000
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
@@ -97,6 +97,9 @@ def choose_ends(
     if len(undated) < 2 and strict:
         dates = " and ".join(str(column) for column in columns if column not in undated)
         raise AmbiguousError(f"edges need two columns of ids, but {dates} holds dates.")
+    are_values = all(c.is_numbers and c.words & WEIGHT_WORDS for c in undated if c not in usable)
+    if strict and are_values and len(usable) == 1 and not (usable[0].is_numbers or source or target):
+        raise AmbiguousError(f"edges need two columns of ids, but beside {usable[0]} there are only values.")
     usable = next(some for some in (usable, undated, list(columns)) if len(some) > 1)
     pairs = sorted(_pairs(usable[:40], source, target), key=lambda pair: -_naming(pair))
     pairs.sort(key=_is_alias)

@@ -15,6 +15,7 @@ _OPENING = re.compile(
     r"""\{\s*("(\\.|[^"\\])*"\s*:|\}\s*$)|\[\s*([\[{]|\]\s*$|("[^"]*"|[\d.-]+)\s*,.*\]\s*(\n\s*\[|$))"""
 )
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))
+_COMMENTS = re.compile(r"^[ \t]*(?:#|//|```).*", re.MULTILINE)  # no JSON string spans lines
 _SPACE = re.compile(r"\s*")
 
 
@@ -23,7 +24,7 @@ class Repeated(list[Any]):
 
 
 def recognises(source: Source) -> bool:
-    return bool(_OPENING.match(source.start_text))
+    return bool(_OPENING.match(_COMMENTS.sub("", source.start_text).lstrip()))
 
 
 def read(source: Source, layout: Layout) -> Table:
@@ -40,7 +41,7 @@ def read(source: Source, layout: Layout) -> Table:
 
 def parse(source: Source, layout: Layout) -> list[Any]:
     """The documents in a file: one, or one a line. Numbers stay as they are written."""
-    text = Text(source, layout.encoding).whole(cost=20).decode()
+    text = _COMMENTS.sub("", Text(source, layout.encoding).whole(cost=20).decode())
     decoder = json.JSONDecoder(object_pairs_hook=_without_loss, parse_int=str, parse_float=str)
     documents, done = [], 0
     try:
