@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+import torch
 
 from ..runtime.arrays import Array
 from ..runtime.device import CPU
@@ -97,9 +98,19 @@ def to_adjacency(edges: EdgeList, nodes: int) -> tuple[CSR, float]:
             np.concatenate([columns, rows]),
             np.tile(values, 2),
         )
+    if edges.weights is None and _are_in_order(rows, columns):  # as a CSR matrix has them
+        starts = rows.searchsorted(np.arange(nodes + 1, dtype=np.int32))
+        return CSR(torch.from_numpy(starts), torch.from_numpy(np.array(columns)), nodes), unit
     matrix = sp.csr_array((values, (rows, columns)), (nodes, nodes))
     matrix.sum_duplicates()  # SciPy 1.13.0 leaves that out
     if edges.weights is not None and matrix.nnz:
         unit *= (largest := float(matrix.data.max()))
         matrix.data = np.maximum(matrix.data / largest, _LEAST_WEIGHT)
     return CSR.from_scipy(matrix), unit
+
+
+def _are_in_order(rows: Array, columns: Array) -> bool:
+    """Whether the pairs are sorted, and none comes twice."""
+    return bool(
+        (rows[1:] >= rows[:-1]).all() and ((rows[1:] > rows[:-1]) | (columns[1:] > columns[:-1])).all()
+    )

@@ -1,17 +1,20 @@
 """Who has which label, and building that from lists, pairs or a matrix."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+import torch
 
 from ..options import is_integer
 from ..runtime.arrays import Array, examples, is_a
+from ..runtime.threads import slices
 from .marks import note_marks, unknown_marks
 
-_BLOCK_CELLS = 1 << 22
+_BLOCK_CELLS = 1 << 20
 
 
 @dataclass
@@ -64,19 +67,27 @@ def from_matrix(matrix: Array, names: Sequence[Any], row_names: Sequence[Any]) -
     """Labels from an n×d array in which a row of NaN is unknown."""
     rows, d = matrix.shape
     known = np.zeros(rows, dtype=bool)
-    blocks = [sp.csr_array((0, d), dtype=np.float32)]
-    step = max(1, _BLOCK_CELLS // max(d, 1))
-    for first in range(0, rows, step):
-        block = matrix[first : first + step].astype(np.float32)
-        missing = np.isnan(block)
-        unknown = missing.all(axis=1)
+
+    def stored(some: slice) -> Any:
+        """Those rows as a sparse matrix. NumPy finds what is not zero far faster among booleans."""
+        block = np.ascontiguousarray(matrix[some], dtype=np.float32)
+        is_entry = block != 0
+        unknown = np.flatnonzero(np.isnan(block[:, :1]).all(1))
+        unknown = unknown[np.isnan(block[unknown]).all(1)]
+        known[some], known[some.start + unknown], is_entry[unknown] = True, False, False
+        places = np.flatnonzero(is_entry)
+        values = block.ravel()[places]
         refuse_partly_missing(
-            [row_names[first + row] for row in np.flatnonzero(missing.any(axis=1) & ~unknown).tolist()]
+            [row_names[some.start + row] for row in np.unique(places[np.isnan(values)] // d).tolist()]
         )
-        block[unknown] = 0
-        known[first : first + step] = ~unknown
-        blocks.append(sp.csr_array(block))
-    return checked(Labels(sp.vstack(blocks, format="csr"), known, names))
+        starts = places.searchsorted(np.arange(len(block) + 1) * d)
+        return sp.csr_array((values, (places % d).astype(np.int32), starts.astype(np.int32)), block.shape)
+
+    with ThreadPoolExecutor(torch.get_num_threads()) as threads:
+        blocks = [*threads.map(stored, slices(rows, max(1, _BLOCK_CELLS // max(d, 1))))]
+    return checked(
+        Labels(sp.vstack(blocks or [sp.csr_array((0, d), dtype=np.float32)], format="csr"), known, names)
+    )
 
 
 def _as_list(entry: Any) -> list[Any] | None:

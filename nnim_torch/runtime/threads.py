@@ -1,0 +1,138 @@
+"""Sharing a CPU run among threads of our own, in few large tasks.
+
+torch splits each operation among OpenMP threads, which then all wait for the slowest. Beside one busy
+process that is many times slower, and in a forked child it hangs. So a large run gives torch one thread
+in each task. A task's result then does not depend on the number of threads either.
+"""
+
+import multiprocessing
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
+
+import numpy as np
+import torch
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_KEPT_BY_MALLOC = 31 << 20
+
+_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
+_is_ours = ContextVar("own threads", default=False)
+_lock = threading.Lock()
+_importer = os.getpid()
+
+
+def _new_lock() -> None:
+    global _lock
+    _lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_lock)
+
+
+def is_forked() -> bool:
+    is_worker = multiprocessing.parent_process() is not None
+    return os.getpid() != _importer or (is_worker and multiprocessing.get_start_method(True) == "fork")
+
+
+def each(work: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
+    """``map``, on the run's threads if it has any. Only a few results are held ahead."""
+    if (shared := _pool.get()) is None or (isinstance(tasks, list) and len(tasks) == 1):
+        yield from map(work, tasks)
+        return
+    (pool, threads), pending = shared, deque[Future[R]]()
+    for task in tasks:
+        context = copy_context()
+        context.run(_pool.set, None)  # a task does not wait for other tasks
+        pending.append(pool.submit(context.run, work, task))
+        if len(pending) > 2 * threads:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def for_each(work: Callable[[T], object], tasks: Iterable[T]) -> None:
+    deque(each(work, tasks), maxlen=0)
+
+
+def slices(count: int, length: int) -> list[slice]:
+    return [slice(first, min(first + length, count)) for first in range(0, count, length)]
+
+
+def by_rows(work: Callable[..., R], *matrices: torch.Tensor) -> list[R]:
+    """``work`` on the same runs of rows of each matrix, as views."""
+    return list(each(lambda rows: work(*(matrix[rows] for matrix in matrices)), _row_tasks(matrices[0])))
+
+
+def matmul(a: torch.Tensor, b: torch.Tensor) -> torch.Tensor:
+    """``a @ b``, by runs of rows."""
+    out = a.new_empty(len(a), b.shape[1])
+    by_rows(lambda rows, some: torch.mm(some, b, out=rows), out, a)
+    return out
+
+
+def interruptibly(work: Callable[[], R]) -> R:
+    """Wait for one long call into torch in such a way that Ctrl-C is heard. The call then runs out unseen."""
+    if not _is_ours.get():
+        return work()
+    outcome = Future[R]()
+
+    def attend() -> None:
+        try:
+            _set_torchs_threads(1)
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attend, daemon=True).start()
+    return outcome.result()
+
+
+def _row_tasks(matrix: torch.Tensor) -> list[slice]:
+    """Runs of rows that fit a cache, where the run has its own threads; else all the rows as one."""
+    rows = (1 << 18) // max(matrix[:1].numel(), 1) if _is_ours.get() else len(matrix)
+    return slices(len(matrix), max(rows, 256)) or [slice(0)]
+
+
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """A block in which :func:`each` has as many threads as torch had, and torch has one in each."""
+    if _is_ours.get():
+        yield
+        return
+    # Once glibc has freed a block of this size, it keeps smaller ones for reuse. Otherwise each batch's
+    # temporaries go back to the system, and writing them again costs more than their arithmetic.
+    np.empty(_KEPT_BY_MALLOC, dtype=np.uint8)
+    threads = _set_torchs_threads(1)
+    pool = ThreadPoolExecutor(threads, "nnim", initializer=_set_torchs_threads, initargs=(1,))
+    tokens = _pool.set((pool, threads) if threads > 1 else None), _is_ours.set(True)
+    try:
+        yield
+    finally:
+        _pool.reset(tokens[0])
+        _is_ours.reset(tokens[1])
+        pool.shutdown(cancel_futures=True)
+        _set_torchs_threads(threads)
+
+
+def _set_torchs_threads(count: int) -> int:
+    """Set how many threads torch uses in the calling thread alone, and return how many it used."""
+    with _lock:
+        before, default = torch.get_num_threads(), _in_a_new_thread(torch.get_num_threads)
+        torch.set_num_threads(count)
+        # That has also set the number that threads start with, which only another thread can put back.
+        _in_a_new_thread(lambda: torch.set_num_threads(default))
+    return before
+
+
+def _in_a_new_thread(work: Callable[[], R]) -> R:
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(work).result()
