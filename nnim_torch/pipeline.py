@@ -59,7 +59,7 @@ def run(
     options = Options(method, k, alpha, pca, tol, max_iter, search, seed, progress, top)
     device = resolve_device(device)
     network = network_of(graph, labels)
-    with plain_arithmetic(device):
+    with plain_arithmetic(device, len(network.follows.columns)):
         with stage("core", device):
             split = split_network(network, core, device, scores_kept=top)
         return result_of(predict(split, options), network, split, method)

@@ -11,8 +11,10 @@ from torch import Tensor
 from ..graph import network_of
 from ..options import check_integer, check_number
 from ..runtime.arrays import Array
+from ..runtime.device import CPU
 from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
+from ..runtime.speedup import kernels, sped_up
 
 _BAR = 0.75  # lower means fewer passes over all edges, but more leaders in each step
 
@@ -43,7 +45,8 @@ def select_core(
         [0, 4]
     """
     network = network_of(graph)
-    rows, _ = bgmc(network.follows, network.candidates, size, exponent, gamma, min_degree)
+    with sped_up(CPU, len(network.follows.columns)):
+        rows, _ = bgmc(network.follows, network.candidates, size, exponent, gamma, min_degree)
     if len(rows) == 0:
         warnings.warn(
             f"The core is empty: no candidate has a follower who follows {min_degree} accounts or more. "
@@ -112,6 +115,14 @@ def _greedy(follows: CSR, uncovered: Tensor, budget: int, peers: Peers) -> tuple
     """
     width = follows.width
     tie_break = torch.arange(width - 1, -1, -1, device=follows.device)
+    if peers is ALONE and (fast := kernels("sparse")):
+        followers, found = follows.with_values(None).transposed(), tie_break.new_empty(2, min(budget, width))
+        heap = (followers.row_counts() * width + tie_break).sort(descending=True).values
+        count = fast.greedy(
+            *(each.numpy() for each in (followers.starts, followers.columns, uncovered, heap, *found))
+        )
+        return found[0, :count], found[1, :count]
+
     final_rank = torch.zeros_like(tie_break)  # above 0 for the chosen
     best_offer = torch.zeros_like(uncovered, dtype=torch.int64)
     edges = follows.rows(), follows.columns

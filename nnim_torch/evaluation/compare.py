@@ -89,7 +89,7 @@ def evaluate(
     runs: dict[str, list[_Run]] = {name: [] for name in methods}
     scored = 0
     with (
-        plain_arithmetic(device),
+        plain_arithmetic(device, len(network.follows.columns)),
         progress_bar(progress, "Evaluating", total=len(methods) * (folds or 1), unit=" runs") as bar,
     ):
         trials = (

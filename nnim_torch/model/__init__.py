@@ -48,7 +48,7 @@ def fit(
     """
     options = Options("nnim+", seed=seed, progress=progress, top=1)
     network, device = network_of(graph, labels), resolve_device(device)
-    with plain_arithmetic(device):
+    with plain_arithmetic(device, len(network.follows.columns)):
         split = split_network(network, core, device, scores_kept=1)
         fitted = fit_scorer(split, options, Workspace(device))
         return Model(storage.standardised(Contents.of(fitted, network)))

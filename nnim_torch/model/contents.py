@@ -86,7 +86,7 @@ class Contents:
     def result_for(self, queries: "Queries", top: int | None) -> Result:
         device, users = self.reached.device, len(queries.user_ids)
         require_room_for_scores(users, len(self.label_names), top, device)
-        with plain_arithmetic(device):
+        with plain_arithmetic(device, len(queries.follows.columns)):
             scores, periphery, indirect, prevalence = self.scores_of(
                 queries.follows.to(device), top, Workspace(device)
             )

@@ -43,6 +43,10 @@ class ScoreMatrix:
         self._d, self.values = d, empty_matrix(n, min(top or d, d), device)
         self._columns = None if top is None else torch.empty_like(self.values, dtype=torch.int64)
 
+    @property
+    def is_dense(self) -> bool:
+        return self._columns is None
+
     def put(self, rows: Tensor, scores: Tensor) -> None:
         """``scores`` is (len(rows), d), or (1, d) for all of them."""
         if self._columns is not None:

@@ -6,6 +6,10 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor
 
+from .memory import empty_matrix
+from .speedup import sped_up
+from .threads import for_each, slices
+
 CPU = torch.device("cpu")
 
 
@@ -31,14 +35,17 @@ def resolve_device(wanted: str | torch.device) -> torch.device:
 
 
 @contextmanager
-def plain_arithmetic(device: torch.device) -> Iterator[None]:
-    """Switch off gradients, autocast and TF32: rounded distances would pick other neighbours."""
+def plain_arithmetic(device: torch.device, edges: int = 0) -> Iterator[None]:
+    """Switch off gradients, autocast and TF32: rounded distances would pick other neighbours.
+
+    Work on so many ``edges`` is sped up as their number warrants.
+    """
     backends = (torch.backends.cuda.matmul, torch.backends.mkldnn.matmul)  # type: ignore[attr-defined]
     lowered = [(each, each.fp32_precision) for each in backends if each.fp32_precision in ("tf32", "bf16")]
     try:
         for backend, _ in lowered:
             backend.fp32_precision = "ieee"
-        with torch.no_grad(), torch.autocast(device.type, enabled=False):
+        with torch.no_grad(), torch.autocast(device.type, enabled=False), sped_up(device, edges):
             yield
     finally:
         for backend, precision in lowered:
@@ -58,6 +65,16 @@ class RandomState:
 
     def integers(self, below: int, *shape: int) -> Tensor:
         return torch.randint(below, shape, generator=self._generator, device=CPU).to(self._device)
+
+    def uniform_matrix(self, rows: int, columns: int) -> Tensor:
+        """As ``uniform``, for a large matrix: each run of rows has a generator of its own."""
+        matrix, runs = empty_matrix(rows, columns, CPU), slices(rows, 1 << 14)
+        seeds = torch.randint(2**62, (len(runs),), generator=self._generator, device=CPU).tolist()
+        for_each(
+            lambda run: matrix[run[0]].uniform_(generator=torch.Generator(CPU).manual_seed(run[1])),
+            zip(runs, seeds, strict=True),
+        )
+        return matrix.to(self._device)
 
     def uniform(self, *shape: int) -> Tensor:
         return torch.rand(shape, generator=self._generator, dtype=torch.float32, device=CPU).to(self._device)

@@ -11,9 +11,12 @@ import psutil
 import torch
 from torch import Tensor
 
+from .threads import by_rows
+
 T = TypeVar("T")
 
 _CACHE_SIZED = 12 << 20
+_HUGE_PAGES = 1 << 20  # floats
 _LARGEST_BATCH = 2 << 30
 _SMALLEST_BATCH = 1 << 20
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -46,15 +49,19 @@ def require(size: int, device: torch.device, what: str, cure: str) -> None:
 
 def empty_matrix(rows: int, columns: int, device: torch.device) -> Tensor:
     """An uninitialised float32 matrix."""
-    if device.type == "cpu" and rows * columns > 0:
+    if device.type == "cpu" and rows * columns > _HUGE_PAGES:
         # NumPy asks Linux for huge pages, which makes the first write several times faster.
-        return torch.from_numpy(np.empty((rows, columns), dtype=np.float32))
+        memory = np.empty(rows * columns + 16, dtype=np.float32)
+        first = -memory.ctypes.data // 4 % 16  # of a cache line
+        return torch.from_numpy(memory[first : first + rows * columns].reshape(rows, columns))
     return torch.empty(rows, columns, dtype=torch.float32, device=device)
 
 
 def take_rows(matrix: Tensor, rows: Tensor) -> Tensor:
     """``matrix[rows]`` for a large float32 matrix."""
-    return torch.index_select(matrix, 0, rows, out=empty_matrix(len(rows), matrix.shape[1], matrix.device))
+    taken = empty_matrix(len(rows), matrix.shape[1], matrix.device)
+    by_rows(lambda out, some: torch.index_select(matrix, 0, some, out=out), taken, rows)
+    return taken
 
 
 class Workspace:
@@ -62,6 +69,11 @@ class Workspace:
 
     def __init__(self, device: torch.device) -> None:
         self.size = _CACHE_SIZED if device.type == "cpu" else min(free_bytes(device) // 4, _LARGEST_BATCH)
+
+    @property
+    def is_cache_sized(self) -> bool:
+        """Whether the size was chosen for speed, so that a batch may well be larger."""
+        return self.size == _CACHE_SIZED < _LARGEST_BATCH // 100
 
     def batches(self, count: int, bytes_each: int, at_least: int = 1) -> Iterator[slice]:
         """Cut ``range(count)`` into the longest slices that fit."""

@@ -2,12 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag, pad
 
+from .memory import empty_matrix
+from .speedup import kernels
+from .threads import by_rows, each, for_each
+
+_TASK = 1 << 19  # entries
 _LONGEST_PIECE = 1024  # entries that one thread sums
 
 
@@ -57,6 +64,9 @@ class CSR:
         return self.starts.diff()
 
     def column_counts(self) -> Tensor:
+        if fast := kernels("sparse"):
+            fast.count(self.columns.numpy(), counts := np.zeros(self.width, dtype=np.int64))
+            return torch.from_numpy(counts)
         return torch.bincount(self.columns, minlength=self.width)
 
     def row_sums(self) -> Tensor:
@@ -83,8 +93,24 @@ class CSR:
 
     def renumbered(self, new_number: Tensor, width: int) -> "CSR":
         """With each column j moved to ``new_number[j]``, or dropped where that is -1."""
-        moved = replace(self, columns=new_number.index_select(0, self.columns), width=width)
-        return moved.keep(moved.columns >= 0)
+        is_kept = new_number >= 0 if len(self.columns) > self.width else None
+        if is_kept is None:
+            kept = self.keep(new_number.index_select(0, self.columns) >= 0)
+        elif fast := kernels("sparse"):
+            counts = torch.zeros_like(self.starts)
+
+            def select(rows: slice) -> Tensor:
+                starts = self.starts[rows.start : rows.stop + 1].numpy()
+                places = np.empty(starts[-1] - starts[0] + 1, dtype=np.int32)
+                found = fast.select(
+                    starts, self.columns.numpy(), is_kept.numpy(), counts[1:][rows].numpy(), places
+                )
+                return torch.from_numpy(places[:found])
+
+            kept = self._entries_at(torch.cat(list(each(select, self._tasks()))), counts.cumsum(0))
+        else:
+            kept = self.keep(is_kept.index_select(0, self.columns))
+        return replace(kept, columns=new_number.index_select(0, kept.columns), width=width)
 
     def take_rows(self, rows: Tensor | slice) -> "CSR":
         """``self[rows]``. A slice shares this matrix's memory."""
@@ -100,6 +126,20 @@ class CSR:
         return self._entries_at(places, starts)
 
     def transposed(self) -> "CSR":
+        if fast := kernels("sparse"):
+            starts = pad(self.column_counts().cumsum(0), (1, 0))
+            rows, moved = np.empty_like(self.columns.numpy()), np.empty_like(self._values_or_none)
+            fast.transpose(
+                self.starts.numpy(),
+                self.columns.numpy(),
+                self._values_or_none,
+                starts.numpy().copy(),
+                rows,
+                moved,
+            )
+            return CSR(
+                starts, torch.from_numpy(rows), self.height, torch.from_numpy(moved) if len(moved) else None
+            )
         order = self.columns.argsort(stable=True)
         values = None if self.values is None else self.values[order]
         return CSR.from_sorted(self.columns, self.rows()[order], self.width, self.height, values)
@@ -118,18 +158,44 @@ class CSR:
         dense = torch.zeros(self.height, self.width, dtype=torch.float32, device=self.device)
         return dense.index_put_((self.rows(), self.columns), self.values_or_ones())
 
-    def times(self, dense: Tensor) -> Tensor:
-        """``self @ dense``, (height, p).
+    def times(self, dense: Tensor, out: Tensor | None = None, adds: bool = False) -> Tensor:
+        """``self @ dense``, (height, p); if given, into the contiguous ``out``, or added to what it holds."""
+        fast = kernels("sparse") if dense.dtype == torch.float32 else None
+        dense, is_one_task = dense.contiguous(), self.device.type != "cpu" or len(self._tasks(dense)) == 1
+        if out is None and is_one_task and not fast:
+            return self._product(dense)
+        if out is None:
+            out = empty_matrix(self.height, dense.shape[1], self.device).to(dense.dtype)
 
-        ``embedding_bag`` is this product, and beats torch's CSR tensors on a CPU. On a GPU one thread walks
-        a whole row, so the row of an account with millions of followers is summed in pieces.
+        def multiply(rows: slice) -> None:
+            if fast:
+                entries = self.starts.numpy()[rows.start :], self.columns.numpy(), self._values_or_none
+                fast.product(*entries, dense.numpy(), out[rows].numpy(), adds)
+            else:
+                sums = (self if is_one_task else self.take_rows(rows))._product(dense)
+                (out[rows].add_ if adds else out[rows].copy_)(sums)
+
+        for_each(multiply, [slice(0, self.height)] if is_one_task else self._tasks(dense))
+        return out
+
+    def _product(self, dense: Tensor) -> Tensor:
+        """``embedding_bag`` is this product, and beats torch's CSR tensors on a CPU.
+
+        On a GPU one thread walks a whole row, so the row of a much followed account goes in pieces.
         """
         offsets, pieces = self._pieces
         weights = None if self.values is None else self.values.to(dense.dtype)
-        sums = embedding_bag(
-            self.columns, dense.contiguous(), offsets, mode="sum", per_sample_weights=weights
+        sums = embedding_bag(self.columns, dense, offsets, mode="sum", per_sample_weights=weights)
+        return sums if pieces is None else pieces._product(sums)
+
+    def add_product(self, other: "CSR", out: Tensor, scale: float = 1.0) -> None:
+        """Add ``scale`` × ``self`` @ ``other`` to the contiguous ``out``."""
+        reached = other.take_rows(self.columns)
+        entry = reached.rows()
+        places = self.rows().long().mul_(other.width)[entry].add_(reached.columns)
+        out.view(-1).index_add_(
+            0, places, reached.values_or_ones() * self.values_or_ones()[entry], alpha=scale
         )
-        return sums if pieces is None else pieces.times(sums)
 
     def mean_of(self, dense: Tensor) -> Tensor:
         """(height, p): for each row, the weighted mean of the rows of ``dense`` that it names; 0 if none."""
@@ -138,7 +204,22 @@ class CSR:
             rows = self.rows().long()
             largest = self.values.new_zeros(self.height).scatter_reduce_(0, rows, self.values, "amax")
             scaled = self.with_values(self.values / largest[rows])
-        return scaled.times(dense).div_(scaled.row_sums().clamp(min=1)[:, None])
+        sums, totals = scaled.times(dense), scaled.row_sums().clamp(min=1)[:, None]
+        by_rows(Tensor.div_, sums, totals)
+        return sums
+
+    @property
+    def _values_or_none(self) -> Any:
+        """As a kernel takes them."""
+        return np.empty(0, dtype=np.float32) if self.values is None else self.values.numpy()
+
+    def _tasks(self, dense: Tensor | None = None) -> list[slice]:
+        """Runs of rows with about as many entries each, and fewer the wider ``dense`` is."""
+        step = max(_TASK * 32 // max(32 if dense is None else dense.shape[1], 32), 1)
+        if len(self.columns) <= step:
+            return [slice(0, self.height)]
+        cuts = self.starts.numpy().searchsorted(np.arange(step, len(self.columns), step)).tolist()
+        return [slice(first, last) for first, last in pairwise([0, *cuts, self.height])]
 
     @cached_property
     def _pieces(self) -> tuple[Tensor, "CSR | None"]:

@@ -1,0 +1,169 @@
+"""Sixteen floats as one value, for Numba, whose own vectoriser keeps no tile in registers.
+
+It is LLVM's generic vector, so each processor gets its own instructions. Arithmetic works on it.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+_INT = ir.IntType(32)
+_FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_lanes = _LanesType("lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    type_callable(operation)(lambda _: lambda a, b: _lanes if a == b == _lanes else None)
+    # "contract" lets a product and a sum become one instruction.
+    lower_builtin(operation, _lanes, _lanes)(
+        lambda context, builder, signature, values: getattr(builder, instruction)(*values, flags=["contract"])
+    )
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Any = _FLOATS) -> Any:
+    """Of an entry of a contiguous array, counted flat."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
+
+
+def _in_every_lane(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _INT(0))
+    return builder.shuffle_vector(first, first, _INTS([0] * LANES))
+
+
+@intrinsic
+def load(_: Any, array: Any, place: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return _lanes(array, types.intp), code
+
+
+@intrinsic
+def load_one(_: Any, array: Any, place: Any) -> Any:
+    """One entry, in every lane."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _in_every_lane(
+            builder, builder.load(_address(context, builder, signature, values, ir.FloatType()))
+        )
+
+    return _lanes(array, types.intp), code
+
+
+@intrinsic
+def store(_: Any, array: Any, place: Any, value: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, _lanes), code
+
+
+@intrinsic
+def filled(_: Any, value: Any) -> Any:
+    return _lanes(types.float32), lambda context, builder, signature, values: _in_every_lane(
+        builder, values[0]
+    )
+
+
+@intrinsic
+def in_order(_: Any, a: Any, b: Any) -> Any:
+    """Lane by lane, the smaller and the larger."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pair = [builder.select(builder.fcmp_ordered(sign, *values), *values) for sign in "<>"]
+        return context.make_tuple(builder, signature.return_type, pair)
+
+    return types.UniTuple(_lanes, 2)(_lanes, _lanes), code
+
+
+@intrinsic
+def tagged(_: Any, value: Any, tag: Any, mask: Any) -> Any:
+    """With the low bits ``mask`` of each float replaced by ``tag``."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kept = builder.and_(
+            builder.bitcast(values[0], _INTS), _in_every_lane(builder, builder.not_(values[2]))
+        )
+        return builder.bitcast(builder.or_(kept, _in_every_lane(builder, values[1])), _FLOATS)
+
+    return _lanes(_lanes, types.int32, types.int32), code
+
+
+@intrinsic
+def with_sign_of(_: Any, size: Any, sign: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS, _FLOATS])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.copysign.v16f32"), values
+        )
+
+    return _lanes(_lanes, _lanes), code
+
+
+@intrinsic
+def _exponent_and_fraction(_: Any, value: Any) -> Any:
+    """e and m of a positive value m 2ᵉ, with m from √½ to √2."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits, root_of_half, shift = (
+            builder.bitcast(values[0], _INTS),
+            _INTS([0x3F3504F3] * LANES),
+            _INTS([23] * LANES),
+        )
+        exponent = builder.ashr(builder.sub(bits, root_of_half), shift)
+        fraction = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _FLOATS)
+        return context.make_tuple(
+            builder, signature.return_type, [builder.sitofp(exponent, _FLOATS), fraction]
+        )
+
+    return types.UniTuple(_lanes, 2)(_lanes), code
+
+
+@njit(inline="always")
+def log(value: Any) -> Any:
+    """By the series log m = 2 (s + s³/3 + s⁵/5 + s⁷/7), with s = (m - 1) / (m + 1). It is good to 3e-8."""
+    exponent, fraction = _exponent_and_fraction(value)
+    s = (fraction - filled(1)) / (fraction + filled(1))
+    square = s * s
+    series = filled(2) + square * (filled(2 / 3) + square * (filled(2 / 5) + square * filled(2 / 7)))
+    return s * series + exponent * filled(0.6931471805599453)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, place: Any) -> Any:
+    """Start to bring that entry's cache line in. It never faults."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, _INT(0), _INT(3), _INT(1)])  # to read, to keep, data
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), code

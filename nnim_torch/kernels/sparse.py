@@ -1,0 +1,117 @@
+"""The work of ``runtime.sparse.CSR``, and greedy coverage."""
+
+import numpy as np
+
+from ..runtime.arrays import Array
+from .compiling import kernel
+from .lanes import LANES, filled, load, load_one, prefetch, store
+
+_AHEAD = 12  # entries, whose rows are on their way from memory while this one is added
+
+
+@kernel("i8[::1], i4[::1], f4[::1], f4[:,::1], f4[:,::1], b1")
+def product(starts: Array, columns: Array, values: Array, dense: Array, out: Array, adds: bool) -> None:
+    """``out`` = CSR × ``dense``, or that added to it. Without ``values``, the entries are ones."""
+    p, last, is_weighted, zero = dense.shape[1], len(columns) - 1, len(values) > 0, filled(0)
+    for row in range(len(out)):
+        entries, j = range(np.uint64(starts[row]), np.uint64(starts[row + 1])), 0
+        if p < LANES:
+            for j in range(p):
+                total = out[row, j] if adds else np.float32(0)
+                for entry in entries:
+                    total += (values[entry] if is_weighted else np.float32(1)) * dense[
+                        np.uint32(columns[entry]), j
+                    ]
+                out[row, j] = total
+            continue
+        # The last 16 columns may overlap those before them, so what they add to is read first.
+        tail = load(out, row * p + p - LANES) if adds else zero
+        while j + 4 * LANES <= p:
+            s0 = s1 = s2 = s3 = zero
+            for entry in entries:
+                source, soon = (
+                    columns[entry] * p + j,
+                    columns[min(entry + np.uint64(_AHEAD), np.uint64(last))] * p + j,
+                )
+                for line in range(0, 4 * LANES, LANES):
+                    prefetch(dense, soon + line)
+                weight = load_one(values, entry) if is_weighted else filled(1)
+                s0, s1 = s0 + weight * load(dense, source), s1 + weight * load(dense, source + LANES)
+                s2, s3 = (
+                    s2 + weight * load(dense, source + 2 * LANES),
+                    s3 + weight * load(dense, source + 3 * LANES),
+                )
+            for sums in (s0, s1, s2, s3):
+                store(out, row * p + j, sums + load(out, row * p + j) if adds else sums)
+                j += LANES
+        while j < p:
+            j = min(j, p - LANES)
+            sums = tail if j == p - LANES else load(out, row * p + j) if adds else zero
+            for entry in entries:
+                prefetch(dense, columns[min(entry + np.uint64(2 * _AHEAD), np.uint64(last))] * p + j)
+                weight = load_one(values, entry) if is_weighted else filled(1)
+                sums = sums + weight * load(dense, columns[entry] * p + j)
+            store(out, row * p + j, sums)
+            j += LANES
+
+
+@kernel("i4[::1], i8[::1]")
+def count(columns: Array, counts: Array) -> None:
+    for column in columns:
+        counts[np.uint32(column)] += 1
+
+
+@kernel("i8[::1], i4[::1], b1[::1], i8[::1], i4[::1]", returns="i8")
+def select(starts: Array, columns: Array, is_kept: Array, counts: Array, places: Array) -> int:
+    """List the ``places`` of the entries whose column ``is_kept``, and count them by row and in all."""
+    kept = 0
+    for row in range(len(counts)):
+        before = kept
+        for entry in range(starts[row], starts[row + 1]):
+            places[np.uint64(kept)] = entry  # written over unless kept, which saves a branch
+            kept += is_kept[np.uint32(columns[np.uint64(entry)])]
+        counts[row] = kept - before
+    return kept
+
+
+@kernel("i8[::1], i4[::1], f4[::1], i8[::1], i4[::1], f4[::1]")
+def transpose(starts: Array, columns: Array, values: Array, ends: Array, rows: Array, moved: Array) -> None:
+    """Deal each column's entries to its place in ``ends``, which moves on."""
+    last = len(columns) - 1
+    for row in range(len(starts) - 1):
+        for entry in range(starts[row], starts[row + 1]):
+            column = columns[entry]
+            prefetch(ends, columns[min(entry + 2 * _AHEAD, last)])
+            prefetch(rows, ends[columns[min(entry + _AHEAD, last)]])
+            rows[ends[column]] = row
+            if len(values):
+                moved[ends[column]] = values[entry]
+            ends[column] += 1
+
+
+@kernel("i8[::1], i4[::1], b1[::1], i8[::1], i8[::1], i8[::1]", returns="i8")
+def greedy(
+    starts: Array, followers: Array, uncovered: Array, heap: Array, chosen: Array, gains: Array
+) -> int:
+    """Lazy greedy coverage. Updates ``uncovered``, fills ``chosen`` and ``gains``, and returns how far.
+
+    ``heap`` holds gain × accounts + (accounts - 1 - account) in falling order. Its gains may be too high.
+    """
+    accounts, done = len(heap), 0
+    while done < len(chosen) and heap[0] >= accounts:
+        account, gain = accounts - 1 - heap[0] % accounts, 0
+        for entry in range(starts[account], starts[account + 1]):
+            gain += uncovered[followers[entry]]
+        if gain == heap[0] // accounts:
+            chosen[done], gains[done], done, gain = account, gain, done + 1, 0
+            for entry in range(starts[account], starts[account + 1]):
+                uncovered[followers[entry]] = False
+        key, place = gain * accounts + heap[0] % accounts, 0
+        while 2 * place + 1 < accounts:  # sift it down
+            child = 2 * place + 1
+            child += child + 1 < accounts and heap[child + 1] > heap[child]
+            if heap[child] < key:
+                break
+            heap[place], place = heap[child], child
+        heap[place] = key
+    return done
