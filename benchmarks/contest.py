@@ -12,6 +12,7 @@ import nnim_torch
 from nnim_torch.dynamics.meanfield import Population
 from nnim_torch.graph import network_of
 from nnim_torch.metrics import auc, macro_auc
+from nnim_torch.neighbors import Neighbors
 
 _RECALL_SAMPLE = 1_000
 _FLAT_SAMPLE = 10_000
@@ -70,21 +71,21 @@ def _described(recalls: list[float]) -> str:
 
 
 def _our_recalls(graph: nnim_torch.Graph, device: str) -> list[float]:
-    recalls, neighbor_means = [], Population.neighbor_means
+    recalls, neighbors = [], Population.neighbors
 
-    def watched(self: Population) -> Tensor:
-        state, k = self.state, self.k
+    def watched(self: Population) -> list[Neighbors]:
+        state, k, answers = self.state, self.k, list(neighbors(self))
         # A group that is not searched is at rest: all its neighbours are its own.
         hits = torch.arange(len(state), device=state.device)[:, None].repeat(1, k + 1)
         weights = torch.zeros_like(hits, dtype=torch.float32).index_fill_(1, hits.new_zeros(1), k)
-        for found in self.search(state, self.sizes, (self.sizes < k).nonzero().squeeze(1), k):
+        for found in answers:
             hits[found.queries, : found.points.shape[1]] = found.points
             weights[found.queries, : found.points.shape[1]] = found.weights
         asked = self.group_of[torch.linspace(0, len(self.group_of) - 1, _RECALL_SAMPLE).long()]
         recalls.append(_recall(state, self.sizes, asked, hits[asked], weights[asked], k))
-        return neighbor_means(self)
+        return answers
 
-    with mock.patch.object(Population, "neighbor_means", watched):
+    with mock.patch.object(Population, "neighbors", watched):
         nnim_torch.run(graph, device=device, progress=False)
     return recalls
 

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 import torch
 from sklearn.decomposition import PCA
 
@@ -11,6 +12,7 @@ from nnim_torch import Graph, run
 from nnim_torch.dynamics.groups import group_equal, start_fingerprints
 from nnim_torch.graph import network_of
 from nnim_torch.runtime.memory import Workspace
+from nnim_torch.runtime.sparse import CSR
 
 
 def user_by_user(start, k, alpha, rounds):
@@ -96,5 +98,13 @@ def test_starts_that_are_equal_on_paper_share_a_group():
     labels = np.array([[1, 0], [0, 1], [0, 1], [1, 0], [0, 1], [0, 1]])
     graph, _ = followers_of(labels, [[0, 1], [0, 1, 2], [0, 1, 2, 3, 4, 5], [0, 2, 3, 4]])
     follows = network_of(graph).follows.take_rows(torch.arange(6, 10)).take_columns(torch.arange(6))
-    prints = start_fingerprints(follows, torch.tensor(labels).float(), Workspace(torch.device("cpu")))
+    prints = start_fingerprints(follows, CSR.from_scipy(sp.csr_array(labels)), Workspace(torch.device("cpu")))
     assert group_equal(prints)[0].tolist() == [0, 1, 1, 0]
+
+
+@pytest.mark.parametrize("k", [1, 3, 40])
+def test_wide_states_that_are_joined_by_their_neighbours_follow_the_formula(k, search, device):
+    random = np.random.default_rng(k)
+    graph, start = followers_of(random.random((60, 40)), [[random.zipf(1.3) % 60] for _ in range(150)])
+    result = run(graph, k=k, pca=None, tol=0, max_iter=2, search=search, device=device)
+    np.testing.assert_allclose(result.scores[60:].cpu(), user_by_user(start, k, 0, 2), atol=1e-5)

@@ -60,10 +60,11 @@ def test_the_result(network, method, search, device):
     assert (result.scores.device.type, scores.dtype, scores.shape) == (device, torch.float32, labels.shape)
     assert 0 <= scores.min() <= scores.max() <= 1
     assert torch.equal(scores[core], labels[core])
-    unreached = np.setdiff1d(np.arange(len(labels)), torch.cat([core, periphery]))
+    unreached = np.setdiff1d(np.arange(len(labels)), torch.cat([core, periphery, result.indirect.cpu()]))
     torch.testing.assert_close(scores[unreached], labels[core].mean(0).expand(len(unreached), -1))
     torch.testing.assert_close(result.prevalence.cpu(), scores[periphery].mean(0))
-    assert f"{search} search, device {device}" in repr(result)
+    assert (result.search, result.method) == (search, method)
+    assert f"device {device}" in repr(result)
 
 
 @both_methods
@@ -115,7 +116,7 @@ def test_a_cpu_run_loads_no_heavy_library():
     subprocess.run([sys.executable, "-W", "error", "-c", script], check=True)
 
 
-@pytest.mark.parametrize("method", ["nnim"])
+@both_methods
 @pytest.mark.parametrize(("labels", "top"), [(12, 3), (12, 99), (900, 2)])
 def test_top_keeps_each_users_best_scores(method, labels, top, device):
     graph = datasets.synthetic(1500, labels=labels, communities=6)
@@ -130,3 +131,23 @@ def test_top_keeps_each_users_best_scores(method, labels, top, device):
 def test_the_best_entries_are_those_of_a_stable_sort(d, n):
     scores = torch.randint(d // 2, (40, d), generator=torch.Generator().manual_seed(d)).float()
     assert best_entries(scores, n)[0].equal(scores.argsort(dim=1, descending=True, stable=True)[:, :n])
+
+
+@pytest.mark.parametrize("options", [{}, {"alpha": 1}, {"pca": None}])
+def test_wide_states_as_mixtures_give_the_same_best_labels(options, monkeypatch, device):
+    graph = datasets.synthetic(3000, labels=4000, communities=6, labels_per_user=6)
+    options = {
+        "core": range(1000),
+        "search": "approximate",
+        "tol": 0,
+        "max_iter": 2,
+        "device": device,
+        **options,
+    }
+    dense = run(graph, **options)
+    monkeypatch.setattr("nnim_torch.dynamics.nnim._WIDEST_STATES", 0)
+    monkeypatch.setattr("nnim_torch.dynamics.nnim._require_room", None)  # which only dense states reach
+    best = run(graph, top=10, **options)
+    kept = dense.scores.gather(1, best.scores.col_indices().view(-1, 10))
+    assert (kept >= dense.scores.topk(10).values[:, -1:] - 1e-5).float().mean() > 0.97
+    assert best.history[1]["change"] == pytest.approx(dense.history[1]["change"], rel=0.02)

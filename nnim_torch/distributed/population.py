@@ -1,15 +1,18 @@
 """The population, with its states spread over the ranks. The round itself is the single process's."""
 
 import logging
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from ..dynamics.meanfield import Population
+from ..dynamics.projection import Projection
 from ..neighbors import Neighbors, Search, torch_search
-from ..neighbors.approximate import ApproximateSearch, Blocks, Rays
+from ..neighbors.approximate import ApproximateSearch
 from ..neighbors.exact import FARTHEST, FlatIndex, from_keys
+from ..neighbors.rays import Rays, sample_for_rays
 from ..options import Options
 from ..runtime.memory import Workspace, empty_matrix, take_rows
 from .ranks import Ranks
@@ -33,15 +36,19 @@ class SpreadPopulation(Population):
         groups, p = len(self.sizes), self.state.shape[1]
         return torch_search(options.search, groups, p, self.k, self.workspace, options.seed)
 
-    def opinions_of(self, own: Tensor) -> tuple[Tensor, Tensor]:
+    def opinions_of(self, own: Tensor, projection: Projection) -> tuple[Tensor, Callable[[slice], Tensor]]:
         needed, among_them = self.group_of[own].unique(return_inverse=True)
-        return among_them, self.fetch(self.state, needed)
+        state = self.fetch(self.state, needed)
+        return among_them, lambda groups: projection.invert(state[groups])
 
-    def advance(self) -> Tensor:
+    def advance(self, projection: Projection, watched: Tensor) -> float:
         already = self._ranks.bytes_sent
-        before = super().advance()
+        change = super().advance(projection, watched)
         logging.getLogger(__name__).debug("Sent %d bytes for a round.", self._ranks.bytes_sent - already)
-        return before
+        return change
+
+    def joins_by_neighbors(self) -> bool:
+        return False
 
     def neighbor_means(self) -> Tensor:
         if isinstance(self.search, ApproximateSearch):
@@ -79,9 +86,12 @@ class SpreadPopulation(Population):
     def _means_along_the_line(self, search: ApproximateSearch) -> Tensor:
         """All ranks work out one line. Each takes over a segment of it, and scans that."""
         groups = len(self.sizes)
-        rays = Rays(self.fetch(self.state, search.sample(groups, self.state.device)), self.workspace)
-        line = self.everyones(rays.places(self.state)).argsort(stable=True)
-        blocks = Blocks.covering(groups, self.k)
+
+        def by_rays() -> Tensor:
+            sample = self.fetch(self.state, sample_for_rays(groups, search.seed, self.state.device))
+            return self.everyones(Rays(sample, self.workspace).places(self.state))
+
+        line, blocks = search.line_up(by_rays, self.state.shape[1], self.k)
         mine = self._ranks.share(blocks.count)
         segment = blocks.segment(line, mine) if mine else line[:0]
         own = slice(

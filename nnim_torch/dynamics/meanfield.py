@@ -7,12 +7,16 @@ import torch
 from torch import Tensor
 
 from ..neighbors import Neighbors, Search, choose_search
+from ..neighbors.interface import MANY_DIMENSIONS, MANY_NEIGHBORS
 from ..options import Options, neighbor_count
 from ..result import Round
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace, empty_matrix, take_rows
 from ..runtime.progress import progress_bar
+from ..runtime.sparse import CSR
+from ..runtime.threads import by_rows, each
 from .groups import fingerprints, group_equal
+from .neighborhoods import Neighborhoods
 from .projection import Projection
 
 _WATCHED_USERS = 10_000  # a larger periphery estimates its change on a fixed sample of this size
@@ -22,7 +26,8 @@ class Population:
     """The periphery's opinions: ``state[group_of[u]]`` is the paper's φ_u.
 
     Groups are numbered by their first user, so a search that breaks ties by number follows the paper's
-    total order. With α > 0 they never merge, since their users are drawn to different starts.
+    total order, unless it asks for another. With α > 0 they never merge, since their users are drawn to
+    different starts.
 
     Args:
         group_of: (|U|,) the group of each user.
@@ -35,72 +40,122 @@ class Population:
         self.start = start if options.alpha else None
         self.k, self.alpha = neighbor_count(options.k, len(group_of)), float(options.alpha)
         self.workspace = workspace
+        self._spare: Tensor | None = None
+        self._lent: Tensor | None = None
         self.search = self.choose_search(options)
 
-    def advance(self) -> Tensor:
-        """Do one round, and return the state before it, row for row.
+    def advance(self, projection: Projection, watched: Tensor) -> float:
+        """Do one round, join the groups that reach one state, and return the mean change of a score.
 
         φ_u ← (Σ_{v ∈ K(u)} φ_v + α φ_u⁽⁰⁾) / (k + α)
         """
-        means = self.neighbor_means()
-        resting = (self.held(self.sizes) >= self.k).nonzero().squeeze(1)
-        means[resting] = self.state[resting]  # a group of k or more is its own neighbourhood
-        if self.start is not None:
-            means.lerp_(self.start, self.alpha / (self.k + self.alpha))
-        before, self.state = self.state, means
-        return before
+        if self.start is None and self.joins_by_neighbors():
+            found = self.workspace.retrying(lambda: Neighborhoods.of(self.neighbors(), self.sizes, self.k))
+            merged, firsts, matrix = found.joined(self.search.order(self.sizes))
+            before, self.state = self.state, self.product(matrix)
+            change = self._change(before, merged, projection, watched)
+            self._join(merged, firsts)
+            return change
 
-    def neighbor_means(self) -> Tensor:
-        """(groups, p): the mean state of the k nearest users, for at least each group smaller than k."""
+        before, self.state = self.state, self.moved()
+        change = self._change(before, None, projection, watched)
+        del before
+        if self.start is None:
+            merged, firsts = group_equal(self.everyones(fingerprints(self.state, self.workspace)))
+            if len(firsts) < len(merged):
+                self._join(merged, firsts)
+                self.keep_groups(firsts, merged)
+                return change
+        self.search.after_round(None, None)
+        return change
+
+    def borrow(self, memory: Tensor) -> None:
+        """Use the ``memory`` of a matrix that is not needed until :meth:`opinions_of`, if a state fits."""
+        if self.start is None and self.joins_by_neighbors() and memory.numel() >= self.state.numel():
+            self._spare = self._lent = memory.view(-1)[: self.state.numel()].view_as(self.state)
+
+    def neighbors(self) -> Iterable[Neighbors]:
+        """The k nearest users of at least each group smaller than k."""
         moving = (self.sizes < self.k).nonzero().squeeze(1)
-        return self.averaged(
-            lambda: self.search(self.state, self.sizes, moving, self.k) if len(moving) else (), self.state
-        )
+        return self.search(self.state, self.sizes, moving, self.k) if len(moving) else ()
+
+    def product(self, matrix: CSR) -> Tensor:
+        """``matrix`` × the state."""
+        return matrix.times(self.state, out=self._next_buffer(matrix.height))
+
+    def _next_buffer(self, rows: int) -> Tensor:
+        """Two buffers take turns to hold the state, since the first write to new memory is slow."""
+        spare, self._spare = self._spare, self.state
+        return empty_matrix(rows, self.state.shape[1], self.state.device) if spare is None else spare[:rows]
 
     def averaged(self, find: Callable[[], Iterable[Neighbors]], values: Tensor) -> Tensor:
         """A × ``values``, in the rows for which ``find`` yields neighbours."""
         means = empty_matrix(len(values), values.shape[1], values.device)
 
         def fill() -> None:
-            for neighbors in find():
-                means.index_copy_(0, neighbors.queries, neighbors.mean_of(values))
+            for queries, rows in each(lambda found: (found.queries, found.mean_of(values)), find()):
+                means.index_copy_(0, queries, rows)
 
         self.workspace.retrying(fill)
         return means
 
-    def change_since(self, before: Tensor, projection: Projection, watched: Tensor) -> float:
-        """The mean absolute change of a score among the ``watched`` users."""
-        watchers = torch.zeros_like(self.sizes).index_add_(
-            0, self.group_of[watched], torch.ones_like(watched)
-        )
-        watchers = self.held(watchers)
-        seen = watchers.nonzero().squeeze(1)
-        change = before.new_zeros((), dtype=torch.float64)
-        for batch in self.workspace.batches(len(seen), 16 * len(projection.mean), at_least=1024):
-            rows = seen[batch]
-            steps = projection.expand(self.state[rows] - before[rows])
-            change += (steps.abs_().mean(1).double() * watchers[rows]).sum()
-        return float(self.total(change)) / len(watched)
+    def moved(self) -> Tensor:
+        """The next state of every group."""
+        means, start, pull = self.neighbor_means(), self.start, self.alpha / (self.k + self.alpha)
+        resting = (self.held(self.sizes) >= self.k).nonzero().squeeze(1)
+        means[resting] = self.state[resting]  # a group of k or more is its own neighbourhood
+        if start is not None:
+            by_rows(lambda rows, began: rows.lerp_(began, pull), means, start)
+        return means
 
-    def merge(self) -> None:
-        """Join the groups that have reached one state."""
-        if self.start is not None:
-            return
-        merged, firsts = group_equal(self.everyones(fingerprints(self.state, self.workspace)))
-        if len(firsts) < len(merged):
-            self.group_of = merged[self.group_of]
-            self.sizes = torch.zeros_like(firsts).index_add_(0, merged, self.sizes)
-            self.keep_groups(firsts, merged)
+    def steps(self, rows: Tensor, before: Tensor, rows_before: Tensor, projection: Projection) -> Tensor:
+        """How the scores of some rows differ from those of some rows ``before``."""
+        return projection.expand(self.state[rows] - before[rows_before])
 
-    # One process holds every group. `distributed` overrides what follows, and `neighbor_means`.
+    def _change(
+        self, before: Tensor, merged: Tensor | None, projection: Projection, watched: Tensor
+    ) -> float:
+        """Since ``before``, whose row g has become the state's row ``merged[g]``, or g."""
+
+        def sum_over(rows: Tensor) -> Tensor:
+            steps = self.steps(rows if merged is None else merged[rows], before, rows, projection)
+            return (steps.abs_().sum(1).double() * watchers[rows]).sum() / projection.labels
+
+        # A sample cannot tell that nothing moves, so a zero is confirmed on everyone.
+        for groups in (self.group_of[watched], self.group_of)[: 1 + (len(watched) < len(self.group_of))]:
+            watchers = self.held(torch.zeros_like(self.sizes).index_add_(0, groups, torch.ones_like(groups)))
+            seen = watchers.nonzero().squeeze(1)
+            batches = self.workspace.batches(len(seen), 16 * len(projection.mean), at_least=64)
+            sums = each(sum_over, (seen[batch] for batch in batches))
+            if change := float(self.total(sum(sums, watchers.new_zeros((), dtype=torch.float64)))):
+                break
+        return change / len(groups)
+
+    def _join(self, merged: Tensor, firsts: Tensor) -> None:
+        self.group_of = merged[self.group_of]
+        self.sizes = torch.zeros_like(firsts).index_add_(0, merged, self.sizes)
+        self.search.after_round(merged, firsts)
+
+    # One process holds every group. `distributed` overrides what follows.
+
+    def joins_by_neighbors(self) -> bool:
+        """Whether to find equal states by their equal neighbours, which saves passes over wide states."""
+        return self.state.shape[1] >= MANY_DIMENSIONS and self.k < MANY_NEIGHBORS
+
+    def neighbor_means(self) -> Tensor:
+        """(groups, p): the mean state of the k nearest users, for at least each group smaller than k."""
+        return self.averaged(self.neighbors, self.state)
 
     def choose_search(self, options: Options) -> Search:
         (groups, p), device = self.state.shape, self.state.device
         return choose_search(options.search, groups, p, self.k, device, self.workspace, options.seed)
 
-    def opinions_of(self, own: Tensor) -> tuple[Tensor, Tensor]:
-        """For this process's users, ``own`` (|U|,) bool: each one's row in some states, and those states."""
-        return self.group_of, self.state
+    def opinions_of(self, own: Tensor, projection: Projection) -> tuple[Tensor, Callable[[slice], Tensor]]:
+        """For this process's users, ``own`` (|U|,) bool: their groups, and a run of groups' inverse PCA."""
+        state = self.state
+        if self._lent is not None and state.data_ptr() == self._lent.data_ptr():
+            by_rows(Tensor.copy_, state := self._next_buffer(len(state)), self.state)
+        return self.group_of, lambda groups: projection.invert(state[groups])
 
     def held(self, per_group: Tensor) -> Tensor:
         """From a value per group, the value for each row of ``state``."""
@@ -122,17 +177,12 @@ class Population:
 def iterate(population: Population, projection: Projection, options: Options) -> list[Round]:
     """Do rounds until the change is at most ``tol``, or ``max_iter`` are done."""
     users = len(population.group_of)
-    shuffled = RandomState(options.seed, population.state.device).choose(users, among=users)
+    watched = RandomState(options.seed, population.state.device).choose(_WATCHED_USERS, among=users)
     history: list[Round] = []
     with progress_bar(options.progress, "NNIM", unit=" rounds") as bar:
         while len(history) < options.max_iter and not has_converged(history, options.tol):
             began = time.perf_counter()
-            before = population.advance()
-            change = population.change_since(before, projection, shuffled[:_WATCHED_USERS])
-            if change == 0 and users > _WATCHED_USERS:  # a sample cannot tell that nothing moves
-                change = population.change_since(before, projection, shuffled)
-            del before
-            population.merge()
+            change = population.advance(projection, watched)
             history.append(
                 Round(change=change, groups=len(population.sizes), seconds=time.perf_counter() - began)
             )

@@ -6,15 +6,21 @@ from torch import Tensor
 
 from ..core.split import Split
 from ..neighbors.faiss_search import gpu_index_bytes
-from ..options import Options
+from ..neighbors.interface import MANY_NEIGHBORS
+from ..options import Options, neighbor_count
 from ..result import Prediction
+from ..runtime.best import ScoreMatrix
 from ..runtime.memory import Workspace, require
 from ..runtime.peers import ALONE
 from ..runtime.progress import stage
 from .groups import group_equal, start_fingerprints
 from .meanfield import Population, has_converged, iterate
+from .mixtures import MixedPopulation, Mixtures
 from .projection import fit_projection
 from .scores import lay_out_groups
+
+_LARGEST_PCA = 8_000  # rows; its time grows with their cube
+_WIDEST_STATES = 1 << 25  # floats
 
 
 def nnim(
@@ -27,36 +33,41 @@ def nnim(
     device, peers = split.core.device, split.peers
     workspace = Workspace(device)
     with stage("pca", device):
-        projection = fit_projection(split.labels, options.pca).shared_by(peers)
+        most = None if options.top is None else _LARGEST_PCA
+        projection = fit_projection(split.sparse_labels, options.pca, most).shared_by(peers)
+        coordinates = projection.reduce(split.sparse_labels)
 
     with stage("start", device):
-        prints = start_fingerprints(split.follows_core, split.labels, workspace)
+        prints = start_fingerprints(split.follows_core, split.sparse_labels, workspace)
         group_of, firsts = group_equal(peers.gather(prints[split.local(split.periphery)]))
-        _require_room(split, len(split.local(split.periphery[firsts])), projection.dimensions, options)
-        followed = split.follows_core.take_rows(split.local(split.periphery[firsts]))
-        start = followed.mean_of(projection.reduce(split.labels))
+        start = Mixtures(split.follows_core.take_rows(split.local(split.periphery[firsts])), coordinates)
+        if _is_too_wide(start, split, options):
+            population: Population = MixedPopulation(group_of, start, projection, options, workspace)
+        else:
+            _require_room(split, *start.shape, options)
+            population = populate(group_of, start[0 : len(start)], options, workspace)
+        scores = ScoreMatrix(split.follows.height, projection.labels, options.top, device)
 
     with stage("rounds", device):
-        population = populate(group_of, start, options, workspace)
-        del start  # the population frees it after the first round
+        population.borrow(scores.values)
         history = iterate(population, projection, options)
 
     with stage("scores", device):
         search, k = population.search.name, population.k
-        group_of, state = population.opinions_of(split.is_own(split.periphery))
+        group_of, inverted = population.opinions_of(split.is_own(split.periphery), projection)
         del population
-        scores, total = workspace.retrying(
-            lambda: lay_out_groups(
-                split,
-                group_of,
-                lambda groups: projection.restore(state[groups]),
-                projection.is_pca,
-                options.top,
-                workspace,
-            )
+        total = workspace.retrying(
+            lambda: lay_out_groups(split, group_of, inverted, projection, scores, workspace)
         )
     prevalence = peers.total(total) / len(split.periphery)
-    return Prediction(scores, prevalence, history, has_converged(history, options.tol), search, k)
+    return Prediction(scores.finished(), prevalence, history, has_converged(history, options.tol), search, k)
+
+
+def _is_too_wide(start: Mixtures, split: Split, options: Options) -> bool:
+    """Whether the states would be the users × labels matrix that ``top`` avoids, and mixtures will do."""
+    (groups, p), k = start.shape, neighbor_count(options.k, len(split.periphery))
+    can_mix = split.peers is ALONE and options.search in ("auto", "approximate") and k < MANY_NEIGHBORS
+    return options.top is not None and can_mix and p > 512 and groups * p > _WIDEST_STATES
 
 
 def _require_room(split: Split, groups: int, p: int, options: Options) -> None:
@@ -69,7 +80,7 @@ def _require_room(split: Split, groups: int, p: int, options: Options) -> None:
     cures += ["search='approximate'"] * has_index + ["device='cpu'"] * (device.type == "cuda")
     with split.peers.together():
         require(
-            max(rounds, scores) + 100 * users,
+            max(rounds - states, 0) + scores + 100 * users,
             device,
             f"labels: {groups:,} states of {p:,} dimensions, and the scores,",
             f"Try {', '.join(cures)}, or more machines.",

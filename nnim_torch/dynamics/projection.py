@@ -1,66 +1,92 @@
 """PCA on the core's labels."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from ..options import is_integer
+from ..runtime.memory import require
 from ..runtime.peers import Peers
+from ..runtime.sparse import CSR
+from ..runtime.threads import interruptibly, matmul
 
 # The inverse PCA leaves noise under this step. Rounding to it keeps level the scores that are level on paper.
 _SCORE_STEP = 2.0**-20
+_MOST_IN_FLOAT64 = 2_000  # rows of the matrix to decompose
 
 
 @dataclass(frozen=True)
 class Projection:
-    """The map z = (x - mean) Vᵀ from d labels to p coordinates. Without components, z = x."""
+    """The map z = (x - mean) Vᵀ from labels to p coordinates. Without components, z = x.
 
-    mean: Tensor  # (d,)
-    components: Tensor | None  # V, (p, d), the strongest first
+    Only the u labels that someone in the core has take part. The others score 0.
+    """
+
+    labels: int  # d
+    used: Tensor  # (u,) their columns
+    mean: Tensor  # (u,)
+    components: Tensor | None = None  # V, (p, u), the strongest first
 
     @property
     def is_pca(self) -> bool:
         return self.components is not None
 
-    @property
-    def dimensions(self) -> int:
-        return len(self.mean if self.components is None else self.components)
-
     def shared_by(self, peers: Peers) -> "Projection":
         """The first process's: on unlike machines, eigenvectors may come out with other signs."""
-        return self if self.components is None else Projection(self.mean, peers.broadcast(self.components))
+        return self if self.components is None else replace(self, components=peers.broadcast(self.components))
 
-    def reduce(self, labels: Tensor) -> Tensor:
+    def reduce(self, labels: CSR) -> Tensor:
         """(rows, d) → (rows, p)."""
-        return labels if self.components is None else (labels - self.mean) @ self.components.T
+        used = labels.take_columns(self.used).to_dense()
+        return used if self.components is None else matmul(used.sub_(self.mean), self.components.T)
 
     def expand(self, steps: Tensor) -> Tensor:
-        """Differences between states, (rows, p), as differences between scores, (rows, d)."""
+        """Differences between states, (rows, p), as differences between scores, (rows, u)."""
         return steps if self.components is None else steps @ self.components
 
-    def restore(self, state: Tensor) -> Tensor:
-        """(rows, p) → (rows, d), clipped to [0, 1]."""
-        if self.components is None:
-            return state.clamp(0, 1)
-        scores = torch.addmm(self.mean, state, self.components)
-        return scores.clamp_(0, 1).div_(_SCORE_STEP).round_().mul_(_SCORE_STEP)
+    def invert(self, state: Tensor) -> Tensor:
+        """(rows, p) → a new (rows, u)."""
+        return state.clone() if self.components is None else torch.addmm(self.mean, state, self.components)
+
+    def as_scores(self, inverted: Tensor) -> Tensor:
+        """(rows, u) → (rows, d), clipped to [0, 1]. It changes its argument."""
+        scores = inverted.clamp_(0, 1)
+        if self.is_pca:
+            scores.div_(_SCORE_STEP).round_().mul_(_SCORE_STEP)
+        if len(self.used) == self.labels:
+            return scores
+        return scores.new_zeros(len(scores), self.labels).index_copy_(1, self.used, scores)
 
 
-def fit_projection(labels: Tensor, keep: float | None) -> Projection:
-    """Fit to ``labels`` (|C|, d), keeping a share of the variance, a number of components, or everything."""
-    users, d = labels.shape
-    centred = labels.double()
-    mean = centred.mean(0)
-    if keep is None or d == 1 or (labels == labels[0]).all():
-        return Projection(mean.float(), None)
+def fit_projection(labels: CSR, keep: float | None, most: int | None = None) -> Projection:
+    """Fit to ``labels`` (|C|, d), keeping a share of the variance, a number of components, or everything.
 
-    centred -= mean
-    wide = d > users  # XXᵀ has the spectrum of XᵀX: decompose the smaller
-    variances, vectors = torch.linalg.eigh(centred @ centred.T if wide else centred.T @ centred)
-    variances, vectors = variances.flip(0), vectors.flip(1)
-    rank = int((variances > 1e-10 * variances[0]).sum())
+    Where both the core and its labels number over ``most``, it keeps everything, with a note in the log.
+    """
+    users, d = labels.height, labels.width
+    is_used = labels.column_counts() > 0
+    is_used[0] |= ~is_used.any()
+    used = is_used.nonzero().squeeze(1)
+    size = min(users, len(used))
+    what = f"labels: a core of {users:,} with {len(used):,} different labels"
+    require(12 * users * len(used), labels.device, what, "Pass a smaller core, such as core=5000.")
+    centred = labels.take_columns(used).to_dense()
+    plain = Projection(d, used, centred.mean(0, dtype=torch.float64).float())
+    if keep is not None and most is not None and size > most:
+        logging.getLogger(__name__).warning("No PCA: one of %s rows would take too long.", f"{size:,}")
+        return plain
+    if keep is None or d == 1 or (centred == centred[0]).all():
+        return plain
+
+    centred = centred.double() if size <= _MOST_IN_FLOAT64 else centred
+    centred -= centred.mean(0)
+    wide = len(used) > users  # XXᵀ has the spectrum of XᵀX: decompose the smaller
+    gram = matmul(centred, centred.T) if wide else matmul(centred.T, centred)
+    variances, vectors = (part.flip(-1) for part in interruptibly(lambda: torch.linalg.eigh(gram)))
+    rank = int((variances > (1e-10 if size <= _MOST_IN_FLOAT64 else 1e-6) * variances[0]).sum())
     wanted = int(keep) if is_integer(keep) else int((variances.cumsum(0) < keep * variances.sum()).sum()) + 1
     p = min(wanted, rank)
-    components = (vectors[:, :p] / variances[:p].sqrt()).T @ centred if wide else vectors[:, :p].T
-    return Projection(mean.float(), components.float().contiguous())
+    components = matmul((vectors[:, :p] / variances[:p].sqrt()).T, centred) if wide else vectors[:, :p].T
+    return replace(plain, components=components.float().contiguous())

@@ -8,25 +8,29 @@ from torch import Tensor
 from ..core.split import Split
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import Workspace
+from ..runtime.speedup import kernels
+from ..runtime.threads import each, for_each
+from .projection import Projection
 
 _NUDGE = 2.0**-18
 
 
-def start_scores(split: Split, predicted: Tensor, top: int | None, workspace: Workspace) -> ScoreMatrix:
-    """This process's rows: the core's labels, and its mean for the others that are not ``predicted``."""
+def write_unpredicted(split: Split, predicted: Tensor, scores: ScoreMatrix, workspace: Workspace) -> None:
+    """Write the core's labels, and its mean for the others that are not ``predicted``."""
     users, d, device = split.follows.height, len(split.mean), split.core.device
-    scores = ScoreMatrix(users, d, top, device)
     core, places = split.local(split.core), split.is_own(split.core).nonzero().squeeze(1)
     unreached = torch.ones(users, dtype=torch.bool, device=device).index_fill_(0, predicted, False)
-    scores.put(unreached.nonzero().squeeze(1), split.mean[None])
-    for batch in workspace.batches(len(core), 24 * d):
-        scores.put(core[batch], split.sparse_labels.take_rows(places[batch]).to_dense())
-    return scores
+    for_each(lambda rows: scores.put(rows, split.mean[None]), unreached.nonzero().squeeze(1).split(1 << 14))
+    for_each(
+        lambda batch: scores.put(core[batch], split.sparse_labels.take_rows(places[batch]).to_dense()),
+        workspace.batches(len(core), 24 * d),
+    )
 
 
 def lay_out(split: Split, periphery_scores: Tensor) -> Tensor:
     """(n, d), from the periphery's scores, (|U|, d)."""
-    scores = start_scores(split, split.periphery, None, Workspace(split.core.device))
+    scores = ScoreMatrix(split.follows.height, len(split.mean), None, split.core.device)
+    write_unpredicted(split, split.periphery, scores, Workspace(split.core.device))
     scores.put(split.periphery, periphery_scores)
     return scores.finished()
 
@@ -34,32 +38,43 @@ def lay_out(split: Split, periphery_scores: Tensor) -> Tensor:
 def lay_out_groups(
     split: Split,
     group_of: Tensor,
-    restore: Callable[[slice], Tensor],
-    is_rounded: bool,
-    top: int | None,
+    inverted: Callable[[slice], Tensor],
+    projection: Projection,
+    scores: ScoreMatrix,
     workspace: Workspace,
-) -> tuple[Tensor, Tensor]:
-    """This process's scores, and their sum over its periphery users.
+) -> Tensor:
+    """Write this process's ``scores``, and return their sum over its periphery users.
 
     Args:
         group_of: the group of each of those users. Every group has one.
-        restore: gives the scores of a run of groups, (groups, d).
-        is_rounded: whether those come from an inverse PCA, so that ties are to be ordered.
+        inverted: gives the inverse PCA of the states of a run of groups.
     """
     users = split.local(split.periphery)
-    scores = start_scores(split, users, top, workspace)
+    write_unpredicted(split, users, scores, workspace)
     group_of, order = group_of.sort(stable=True)
     users, groups = users[order], group_of.cpu()
     followed = split.follows_core.row_counts()[users]
-    total = torch.zeros_like(split.mean, dtype=torch.float64)
-    for batch in workspace.batches(len(users), (12 if top is None else 32) * len(split.mean)):
+    fast = kernels("rounds") if scores.is_dense else None
+
+    def write(batch: slice) -> Tensor:
+        """Returns the sum of the rows."""
         first, last = int(groups[batch.start]), int(groups[batch.stop - 1])
-        rows = restore(slice(first, last + 1)).index_select(0, group_of[batch] - first)
-        total += rows.sum(0)
-        if is_rounded:
+        by_group, places = projection.as_scores(inverted(slice(first, last + 1))), group_of[batch] - first
+        if fast:
+            total, nudge = torch.zeros_like(split.mean), _NUDGE * projection.is_pca
+            given = (part.contiguous().numpy() for part in (by_group, places, followed[batch], split.mean))
+            fast.write_scores(*given, nudge, users[batch].numpy(), scores.values.numpy(), total.numpy())
+            return total.double()
+        rows = by_group.index_select(0, places)
+        total = rows.sum(0)
+        if projection.is_pca:
             order_ties(rows, followed[batch], split.mean)
         scores.put(users[batch], rows)
-    return scores.finished(), total.float()
+        return total.double()
+
+    sums = each(write, workspace.batches(len(users), 16 * len(split.mean)))
+    total = sum(sums, torch.zeros_like(split.mean, dtype=torch.float64))
+    return total.float()
 
 
 def order_ties(scores: Tensor, followed: Tensor, mean: Tensor) -> None:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..runtime.memory import Workspace
 from .distances import FEW_DIMENSIONS, by_differences
-from .interface import Neighbors
+from .interface import Neighbors, Points, Search
 from .ranking import smallest
 
 # A key is a float64 distance whose low bits give way to the point's number. Keys sort by (distance, number)
@@ -23,7 +23,7 @@ _SPARE_CANDIDATES = 12
 _TIED = 1 + 2.0**-18
 
 
-class ExactSearch:
+class ExactSearch(Search):
     """Orders points by (distance, number), with the query's own point first."""
 
     name = "exact"
@@ -31,7 +31,8 @@ class ExactSearch:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 
-    def __call__(self, points: Tensor, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
+    def __call__(self, points: Points, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
+        points = points[:]
         index = FlatIndex(points, torch.arange(len(points), device=points.device), self.workspace)
         for places, keys in index.nearest_keys(points, queries, k):
             yield from_keys(queries[places], keys, sizes, k)

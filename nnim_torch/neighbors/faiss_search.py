@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
-from .interface import Neighbors
+from .interface import Neighbors, Points, Search
 
 GPU_MOST_NEIGHBORS = 2048
 MOST_FLAT = {"cpu": 30_000, "cuda": 200_000}  # points; past this, IVF
@@ -33,7 +33,7 @@ def gpu_query_bytes(hits: int) -> int:
     return 32 * _PROBES + 96 * hits
 
 
-class FaissSearch:
+class FaissSearch(Search):
     """A flat index for few points and an IVF index for many, which is trained once and then refilled.
 
     Tensors go to faiss by pointer. Its own ``torch_utils`` would do that too, but patches every index class.
@@ -50,8 +50,8 @@ class FaissSearch:
             self._resources = self._faiss.StandardGpuResources()
             self._resources.setTempMemory(min(_SCRATCH_BYTES, workspace.size))
 
-    def __call__(self, points: Tensor, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
-        hits = min(k, len(points))
+    def __call__(self, points: Points, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
+        points, hits = points[:], min(k, len(points))
         index = self._index_of(points.contiguous())
         bytes_each = Neighbors.bytes_each(hits, points.shape[1]) + gpu_query_bytes(hits)
         for batch in self._workspace.batches(len(queries), bytes_each):

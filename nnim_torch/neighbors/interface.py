@@ -1,5 +1,6 @@
 """What every search takes and gives."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -7,6 +8,9 @@ from typing import Protocol
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag, pad
+
+MANY_NEIGHBORS = 64  # from here on, finding a radius beats ranking
+MANY_DIMENSIONS = 32  # from here on, a round costs more in moving the states than in ranking them
 
 
 @dataclass(frozen=True)
@@ -55,12 +59,34 @@ class Neighbors:
         return sums.div_(self.weights.sum(1, keepdim=True))
 
 
-class Search(Protocol):
+class Points(Protocol):
+    """A float32 matrix (g, p), or something that makes its rows on demand."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def device(self) -> torch.device: ...
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: Tensor | slice, /) -> Tensor: ...
+
+
+class Search(ABC):
     """A way to find neighbours by Euclidean distance. One object serves all rounds of a run."""
 
     name: str
 
-    def __call__(self, points: Tensor, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
+    def order(self, sizes: Tensor) -> Tensor:
+        """The points' numbers, in the order in which this search would have them renumbered."""
+        return torch.arange(len(sizes), device=sizes.device)
+
+    def after_round(self, merged: Tensor | None, firsts: Tensor | None) -> None:  # noqa: B027
+        """Hear that the points have moved; and, if some were joined, that point g now is ``merged[g]``."""
+
+    @abstractmethod
+    def __call__(self, points: Points, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
         """Yield the k nearest users of each query in batches, her own point first.
 
         Args:
@@ -68,4 +94,3 @@ class Search(Protocol):
             sizes: (g,) int64, the number of users at each point; k or more in all.
             queries: the numbers of the points to answer for. A search may answer for others too.
         """
-        ...

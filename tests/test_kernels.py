@@ -1,0 +1,180 @@
+"""The compiled kernels against the torch code that they stand for, and a large run's manners."""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import torch
+
+from nnim_torch import datasets, run, select_core
+from nnim_torch.dynamics.groups import group_equal
+from nnim_torch.metrics import macro_auc
+from nnim_torch.neighbors.approximate import ApproximateSearch
+from nnim_torch.runtime import sparse, speedup
+from nnim_torch.runtime.device import CPU
+from nnim_torch.runtime.memory import Workspace
+
+
+@contextmanager
+def as_if_large():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(speedup, "_LARGE", 0)
+        patch.setattr(sparse, "_TASK", 500)
+        with speedup.sped_up(CPU, 1):
+            assert speedup.kernels("sparse")
+            assert speedup.kernels("rounds")
+            yield
+
+
+def both_ways(work):
+    with as_if_large():
+        fast = work()
+    return fast, work()
+
+
+@pytest.fixture(scope="module")
+def wide():
+    return datasets.synthetic(4000, labels=90, communities=6, homophily=0.85)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sparse_operations(seed):
+    random = np.random.default_rng(seed)
+    matrix = sp.random(300, 90, random.choice([0, 0.01, 0.3]), "csr", np.float32, random)
+    matrix = matrix if seed % 2 else matrix.astype(bool)
+    dense, kept = (
+        torch.rand(90, int(random.choice([1, 15, 16, 35, 64, 67, 150]))),
+        torch.from_numpy(random.permutation(90)[:30]),
+    )
+
+    def work():
+        csr = sparse.CSR.from_scipy(matrix)
+        changed = [each.to_dense() for each in (csr.transposed(), csr.take_columns(kept))]
+        return [
+            csr.times(dense),
+            csr.times(dense, csr.mean_of(dense), adds=True),
+            csr.column_counts(),
+            *changed,
+        ]
+
+    torch.testing.assert_close(*both_ways(work))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_core_selection(seed):
+    graph = datasets.synthetic(2000, 3000 * (seed + 1), seed=seed)
+    np.testing.assert_array_equal(
+        *both_ways(lambda: select_core(graph, 20 + 90 * seed, min_degree=1 + seed % 4))
+    )
+
+
+def test_grouping():
+    prints = torch.randint(-(2**62), 2**62, (700,))[torch.randint(700, (3000,))]
+    torch.testing.assert_close(*both_ways(lambda: group_equal(prints)))
+
+
+@pytest.mark.parametrize("is_later", [False, True])
+@pytest.mark.parametrize(("k", "p"), [(1, 9), (2, 1), (13, 5), (13, 47), (63, 33), (64, 20), (300, 3)])
+def test_the_scan(k, p, is_later):
+    random = torch.Generator().manual_seed(k * p)
+    points, sizes = torch.randn(9001, p, generator=random), torch.randint(1, 4, (9001,), generator=random)
+
+    def means():
+        search, found = ApproximateSearch(Workspace(CPU), seed=0), torch.empty_like(points)
+        if is_later:
+            search.line = torch.arange(len(points))
+            search.after_round(None, None)
+        for neighbors in search(points, sizes, torch.arange(len(points)), k):
+            found[neighbors.queries] = neighbors.mean_of(points)
+        return found
+
+    # The kernel takes distances within 2⁻¹³ of each other for tied.
+    assert torch.isclose(*both_ways(means), atol=1e-4).all(1).float().mean() > 0.98
+
+
+@pytest.mark.parametrize("options", [{"max_iter": 0}, {"max_iter": 0, "pca": None}, {"method": "nnim+"}])
+def test_the_start_and_the_scores(wide, options):
+    fast, plain = both_ways(lambda: run(wide, device="cpu", **options))
+    torch.testing.assert_close(
+        fast.scores, plain.scores, atol=3e-6 if "max_iter" in options else 2e-3, rtol=0
+    )
+    torch.testing.assert_close(fast.prevalence, plain.prevalence, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("options", [{}, {"alpha": 1}, {"k": 80}])
+def test_whole_runs(wide, options):
+    results = both_ways(lambda: run(wide, device="cpu", search="approximate", **options))
+    has = wide.labels[results[0].periphery].numpy() > 0
+    fast, plain = (macro_auc(has, each.scores[each.periphery].numpy()) for each in results)
+    assert fast == pytest.approx(plain, abs=0.3)
+
+
+def send_scores(graph, pipe):
+    pipe.send(run(graph, device="cpu", search="approximate").scores.numpy())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forking is Linux's")
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("large", [0, 10**9])
+def test_a_run_works_in_a_forked_child(wide, large, monkeypatch):
+    monkeypatch.setattr(speedup, "_LARGE", large)
+    torch.rand(1 << 20).sum()  # starts OpenMP's threads, which a child lacks
+    expected, (ours, childs) = run(wide, device="cpu", search="approximate").scores, multiprocessing.Pipe()
+    child = multiprocessing.get_context("fork").Process(target=send_scores, args=(wide, childs), daemon=True)
+    child.start()
+    assert ours.poll(60)
+    assert np.abs(ours.recv() - expected.numpy()).mean() <= (0.005 if large else 0)
+
+
+@pytest.mark.parametrize("method", ["nnim", "nnim+"])
+def test_runs_in_several_threads_give_one_result_and_leave_torch_as_it_was(wide, method, monkeypatch):
+    monkeypatch.setattr(speedup, "_LARGE", 0)
+    threads = torch.get_num_threads()
+    with ThreadPoolExecutor(3) as pool:
+        first, *others = pool.map(
+            lambda _: run(wide, method=method, device="cpu", search="approximate"), range(3)
+        )
+        assert pool.submit(torch.get_num_threads).result() == threads
+    assert all(other.scores.equal(first.scores) for other in others)
+    assert run(wide, method=method, device="cpu", search="approximate").scores.equal(first.scores)
+    assert torch.get_num_threads() == threads
+
+
+LARGE_RUN = """if True:
+    import nnim_torch.runtime.speedup, sys
+    nnim_torch.runtime.speedup._LARGE = 0
+    graph = nnim_torch.datasets.synthetic(20_000)
+"""
+
+
+def test_without_numba_torch_does_the_work():
+    script = (
+        LARGE_RUN + "    sys.modules['numba'] = None; print(nnim_torch.run(graph, device='cpu').converged)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr.count("so torch does their work")) == ("True\n", 1)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
+def test_ctrl_c_stops_a_run_and_its_threads():
+    script = (
+        LARGE_RUN
+        + """    import signal; signal.signal(signal.SIGINT, signal.default_int_handler)
+    nnim_torch.run(graph, device="cpu", max_iter=1); print(flush=True)
+    nnim_torch.run(graph, device="cpu", alpha=1, tol=0, max_iter=10**6)"""
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        process.stdout.readline()
+        time.sleep(0.3)
+        process.send_signal(signal.SIGINT)
+        assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
