@@ -22,7 +22,7 @@ from .ranking import smallest
 from .rays import Rays, sample_for_rays
 
 _BLOCK = 32
-_MARGIN, _LATER_MARGIN = 160, 64
+_MARGIN, _LATER_MARGIN = 128, 32
 _BLOCKS_A_TASK = 256
 
 
@@ -49,7 +49,7 @@ class ApproximateSearch(Search):
         if self.line is None or not self._is_kept or dimensions < MANY_DIMENSIONS:
             self.line, self._is_kept = places().argsort(stable=True), False
         margin = _LATER_MARGIN if self._is_kept else _MARGIN
-        return self.line, Blocks.covering(len(self.line), max(k, margin))
+        return self.line, Blocks.covering(len(self.line), margin, k)
 
     def order(self, sizes: Tensor) -> Tensor:
         return super().order(sizes) if self.line is None else self.line
@@ -102,7 +102,9 @@ class Blocks:
     margin: int
 
     @classmethod
-    def covering(cls, points: int, margin: int) -> "Blocks":
+    def covering(cls, points: int, margin: int, k: int) -> "Blocks":
+        """With a ``margin`` of whole blocks, or more where k asks for it."""
+        margin = max(margin, math.ceil(k / _BLOCK) * _BLOCK)
         if points <= _BLOCK + 2 * margin:
             return cls(1, points, 0)
         return cls(math.ceil(points / _BLOCK), _BLOCK, margin)

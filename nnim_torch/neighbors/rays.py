@@ -13,12 +13,12 @@ from ..runtime.speedup import kernels
 from ..runtime.threads import for_each
 from .interface import Points
 
-_POINTS_PER_RAY = 768
+_POINTS_PER_RAY = 512
 _MOST_RAYS = 768  # a cap keeps the routing linear in the number of points
 _RAY_BITS = 1023
 _SAMPLE_PER_RAY = 32
 _FITTING_STEPS = 2
-_ROUTING_DIMENSIONS = 48
+_ROUTING_DIMENSIONS = 64
 
 
 def sample_for_rays(points: int, seed: int, device: torch.device) -> Tensor:
