@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import torch
 
-from nnim_torch import memory, simulate
+from nnim_torch import simulate
+from nnim_torch.runtime import memory
 
 
 def test_the_papers_three_agents(device):
