@@ -208,7 +208,7 @@ def test_the_callers_faiss_stays_as_it_was(network, job):
 @pytest.mark.parametrize("job", ["faiss"], indirect=True)
 @pytest.mark.parametrize("step", ["train_ex", "add_ex", "search_ex"])
 def test_faisss_own_out_of_memory_error_is_retried(network, job, step, monkeypatch):
-    monkeypatch.setattr(faiss_search, "MOST_FLAT", {"cpu": 100})
+    monkeypatch.setattr(faiss_search, "MOST_FLAT", {"cpu": 100, "cuda": 100})
     expected, kind, failures = job(network).scores, sys.modules["faiss"].IndexIVFFlat, [1, 1]
     works = getattr(kind, step)
 
@@ -233,7 +233,7 @@ def test_no_sum_is_left_to_one_thread_however_long_the_row(monkeypatch):
     longest, embedding_bag = [], sparse.embedding_bag
 
     def watched(columns, dense, offsets, **options):
-        longest.append(int(offsets.diff(append=torch.tensor([len(columns)])).max()))
+        longest.extend(offsets.diff(append=torch.tensor([len(columns)])).tolist())
         return embedding_bag(columns, dense, offsets, **options)
 
     monkeypatch.setattr(sparse, "embedding_bag", watched)

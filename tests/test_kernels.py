@@ -13,11 +13,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import torch
+from torch.nn.functional import normalize
 
 from nnim_torch import datasets, run, select_core
 from nnim_torch.dynamics.groups import group_equal
 from nnim_torch.metrics import macro_auc
-from nnim_torch.neighbors.approximate import ApproximateSearch
+from nnim_torch.neighbors.approximate import ApproximateSearch, Blocks
+from nnim_torch.neighbors.rays import _most_aligned
 from nnim_torch.runtime import sparse, speedup
 from nnim_torch.runtime.device import CPU
 from nnim_torch.runtime.memory import Workspace
@@ -81,18 +83,26 @@ def test_grouping():
     torch.testing.assert_close(*both_ways(lambda: group_equal(prints)))
 
 
-@pytest.mark.parametrize("is_later", [False, True])
-@pytest.mark.parametrize(("k", "p"), [(1, 9), (2, 1), (13, 5), (13, 47), (63, 33), (64, 20), (300, 3)])
-def test_the_scan(k, p, is_later):
+def test_routing():
+    random = torch.Generator().manual_seed(0)
+    offsets, directions = (
+        torch.randn(5003, 20, generator=random),
+        normalize(torch.randn(37, 20, generator=random)),
+    )
+    assert torch.eq(*both_ways(lambda: _most_aligned(offsets, directions))).float().mean() > 0.995
+
+
+@pytest.mark.parametrize("margin", [32, 128])
+@pytest.mark.parametrize(("k", "p"), [(1, 9), (2, 1), (13, 5), (13, 47), (63, 33), (64, 20), (90, 3)])
+def test_the_scan(k, p, margin):
     random = torch.Generator().manual_seed(k * p)
     points, sizes = torch.randn(9001, p, generator=random), torch.randint(1, 4, (9001,), generator=random)
+    blocks = Blocks.covering(len(points), margin)
+    segment = blocks.segment(torch.randperm(len(points), generator=random), range(blocks.count))
 
     def means():
-        search, found = ApproximateSearch(Workspace(CPU), seed=0), torch.empty_like(points)
-        if is_later:
-            search.line = torch.arange(len(points))
-            search.after_round(None, None)
-        for neighbors in search(points, sizes, torch.arange(len(points)), k):
+        found = torch.empty_like(points)
+        for neighbors in ApproximateSearch(Workspace(CPU), seed=0).scan(points, sizes, segment, blocks, k):
             found[neighbors.queries] = neighbors.mean_of(points)
         return found
 

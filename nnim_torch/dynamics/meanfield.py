@@ -102,8 +102,12 @@ class Population:
     def moved(self) -> Tensor:
         """The next state of every group."""
         means, start, pull = self.neighbor_means(), self.start, self.alpha / (self.k + self.alpha)
-        resting = (self.held(self.sizes) >= self.k).nonzero().squeeze(1)
-        means[resting] = self.state[resting]  # a group of k or more is its own neighbourhood
+        is_resting = (self.held(self.sizes) >= self.k)[
+            :, None
+        ]  # a group of k or more is its own neighbourhood
+        by_rows(
+            lambda rows, rests, own: torch.where(rests, own, rows, out=rows), means, is_resting, self.state
+        )
         if start is not None:
             by_rows(lambda rows, began: rows.lerp_(began, pull), means, start)
         return means

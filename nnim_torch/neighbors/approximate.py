@@ -22,7 +22,7 @@ from .ranking import smallest
 from .rays import Rays, sample_for_rays
 
 _BLOCK = 32
-_MARGIN, _LATER_MARGIN = 128, 32
+_WIDE_MARGIN, _NARROW_MARGIN = 128, 192  # on a new line, for states of many dimensions and of few
 _BLOCKS_A_TASK = 256
 
 
@@ -34,7 +34,7 @@ class ApproximateSearch(Search):
     def __init__(self, workspace: Workspace, seed: int) -> None:
         self.workspace, self.seed = workspace, seed
         self.line: Tensor | None = None  # the numbers of the points
-        self._is_kept = False
+        self._has_moved = False
 
     def __call__(self, points: Points, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
         def places() -> Tensor:
@@ -46,16 +46,22 @@ class ApproximateSearch(Search):
 
     def line_up(self, places: Callable[[], Tensor], dimensions: int, k: int) -> tuple[Tensor, "Blocks"]:
         """The line that was kept, or else a new one by the points' ``places``; and its blocks."""
-        if self.line is None or not self._is_kept or dimensions < MANY_DIMENSIONS:
-            self.line, self._is_kept = places().argsort(stable=True), False
-        margin = _LATER_MARGIN if self._is_kept else _MARGIN
-        return self.line, Blocks.covering(len(self.line), margin, k)
+        is_kept = self._has_moved and dimensions >= MANY_DIMENSIONS
+        if self.line is None or not is_kept:
+            self.line = places().argsort(stable=True)
+        if k >= MANY_NEIGHBORS:
+            margin = max(_NARROW_MARGIN, k + 48)
+        elif is_kept:
+            margin = 2 * k
+        else:
+            margin = max(6 * k, _WIDE_MARGIN if dimensions >= MANY_DIMENSIONS else _NARROW_MARGIN)
+        return self.line, Blocks.covering(len(self.line), math.ceil(margin / _BLOCK) * _BLOCK)
 
     def order(self, sizes: Tensor) -> Tensor:
         return super().order(sizes) if self.line is None else self.line
 
     def after_round(self, merged: Tensor | None, firsts: Tensor | None) -> None:
-        self._is_kept = True
+        self._has_moved = True
         if self.line is not None and merged is not None and firsts is not None:
             numbers = merged[self.line]
             self.line = numbers[firsts[numbers] == self.line]
@@ -102,9 +108,7 @@ class Blocks:
     margin: int
 
     @classmethod
-    def covering(cls, points: int, margin: int, k: int) -> "Blocks":
-        """With a ``margin`` of whole blocks, or more where k asks for it."""
-        margin = max(margin, math.ceil(k / _BLOCK) * _BLOCK)
+    def covering(cls, points: int, margin: int) -> "Blocks":
         if points <= _BLOCK + 2 * margin:
             return cls(1, points, 0)
         return cls(math.ceil(points / _BLOCK), _BLOCK, margin)
