@@ -1,5 +1,6 @@
 """Baselines that regress the labels on a user's own edges. The regressions run on the CPU."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,6 @@ from ..runtime.arrays import Array
 from ..runtime.memory import require
 from .regression import as_scipy, logistic
 from .shape import baseline
-
-_MOST_SCALE = 1000.0
 
 
 @baseline
@@ -34,7 +33,7 @@ def correct_and_smooth(
 ) -> Tensor:
     """Correct & Smooth (Huang et al., 2021), on a logistic regression over both sides of an SVD of A.
 
-    The regression's errors on the core are spread over the edges and added, then the scores are smoothed.
+    The regression's errors, held fixed on the core, are spread and added. Then the scores are smoothed.
     """
     core, labels, n = split.core, split.labels, split.follows.height
     require(
@@ -45,22 +44,18 @@ def correct_and_smooth(
     contacts = split.follows.mutual()
     scale = contacts.row_sums().clamp(min=1e-30).rsqrt()[:, None]
 
-    def spread(start: Tensor, least: float) -> Tensor:
+    def spread(start: Tensor, after_step: Callable[[Tensor], Tensor]) -> Tensor:
         state = start
         for _ in range(layers):
-            state = (
-                contacts.times(state * scale)
-                .mul_(alpha * scale)
-                .add_(start, alpha=1 - alpha)
-                .clamp_(least, 1)
-            )
+            state = after_step(contacts.times(state * scale).mul_(alpha * scale).add_(start, alpha=1 - alpha))
         return state
 
     errors = labels - scores[core]
-    arrived = spread(torch.zeros_like(scores).index_copy_(0, core, errors), least=-1)
-    gain = errors.abs().sum(1).mean() / arrived.abs().sum(1, keepdim=True)
-    scores += arrived * gain.where(gain <= _MOST_SCALE, 1)
-    return spread(scores.index_copy_(0, core, labels), least=0)[split.periphery]
+    scores += spread(
+        torch.zeros_like(scores).index_copy_(0, core, errors),
+        lambda state: state.index_copy_(0, core, errors),
+    )
+    return spread(scores.index_copy_(0, core, labels), lambda state: state.clamp_(0, 1))[split.periphery]
 
 
 def _factors(follows: Any, rank: int, seed: int) -> Array:
