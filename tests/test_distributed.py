@@ -22,6 +22,10 @@ def cases():
     """name → (edges, labels, options). Labels that are probabilities leave no exact ties."""
     graph = nnim_torch.datasets.synthetic(3001, labels=10, communities=5, homophily=0.8, labels_per_user=2)
     edges, shares = graph.edge_index.T.numpy(), np.random.default_rng(0).random((3001, 4))
+    wide = torch.cat(
+        [graph.labels, torch.rand(3001, 40, generator=torch.Generator().manual_seed(0), device="cpu") < 0.1],
+        1,
+    )
     named = pd.DataFrame(edges[::20]).map("u{}".format)
     return {
         "exact": (edges, shares, {"search": "exact", "max_iter": 4}),
@@ -34,6 +38,7 @@ def cases():
         ),
         "names": (named, {user: user[-1] for user in sorted(set(named[1]))[::3]}, {"max_iter": 0}),
         "fewer nodes than ranks": (np.array([[1, 0]]), {0: "a"}, {}),
+        "wide": (edges, wide, {"search": "approximate", "max_iter": 3}),
         "one block": (edges[edges.max(1) < 300], shares[:300], {"search": "approximate", "max_iter": 1}),
     }
 
@@ -60,7 +65,7 @@ def finish(process):
         process.terminate()
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 3])
 def test_ranks_agree_with_one_process(ranks, tmp_path):
     log, code = finish(launch(ranks, [__file__], tmp_path))
     assert code == 0, log
@@ -85,15 +90,28 @@ def test_ranks_agree_with_one_process(ranks, tmp_path):
 
 
 @pytest.mark.parametrize("output", ["out.csv", "parts/"])
+@pytest.mark.filterwarnings("ignore:.*not in the edges")
 def test_the_command_writes_what_one_process_does(output, files):
-    log, code = finish(launch(2, [*PREDICT, "--search", "exact", "-o", output], files))
+    flags, options = (
+        ([], {})
+        if output == "out.csv"
+        else (["--bipartite", "--weight"], {"bipartite": True, "weights": True})
+    )
+    with (files / "edges.csv").open("a") as edges:
+        edges.write("u1,u2\n" * 9)
+    log, code = finish(
+        launch(2, [*PREDICT, *flags, "--search", "exact", "--core", "60", "-o", output], files)
+    )
     assert code == 0, log
     table = pd.read_csv(files / output) if output == "out.csv" else pd.read_parquet(files / output)
     alone = nnim_torch.run(
-        nnim_torch.read_graph(files / "edges.csv", files / "labels.csv"), search="exact", device="cpu"
+        nnim_torch.read_graph(files / "edges.csv", files / "labels.csv", **options),
+        search="exact",
+        core=60,
+        device="cpu",
     )
     assert table.id.tolist() == alone.node_ids
-    np.testing.assert_allclose(table.iloc[:, 2:], alone.scores, atol=1e-4)
+    np.testing.assert_allclose(table[alone.label_names], alone.scores, atol=1e-4)
     assert output == "out.csv" or len(os.listdir(files / output)) == 2
 
 

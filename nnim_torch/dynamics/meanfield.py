@@ -57,9 +57,10 @@ class Population:
             self._join(merged, firsts)
             return change
 
-        before, self.state = self.state, self.moved()
+        moved = self.moved()  # over ranks, that may also change which groups the state holds
+        before, self.state = self.state, moved
         change = self._change(before, None, projection, watched)
-        del before
+        del before, moved
         if self.start is None:
             merged, firsts = group_equal(self.everyones(fingerprints(self.state, self.workspace)))
             if len(firsts) < len(merged):
