@@ -16,6 +16,8 @@ def best_entries(scores: Tensor, n: int) -> tuple[Tensor, Tensor]:
 
     Ties go to the earlier column. ``scores`` (rows, d) may be what a :class:`ScoreMatrix` with ``top`` gives.
     """
+    if len(scores) == 0:
+        scores = torch.empty(scores.shape, dtype=scores.dtype, device=scores.device)
     if scores.layout != torch.strided:
         columns, values = _kept(scores)
         places, values = best_entries(values, n)
