@@ -16,6 +16,7 @@ from .options import check_integer
 from .runtime.arrays import Array
 from .runtime.best import best_entries
 from .runtime.device import CPU
+from .runtime.threads import fork_safe
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -186,5 +187,6 @@ def top_columns(scores: Tensor, label_names: Sequence[Any], n: int) -> dict[str,
 
 def best_labels(scores: Tensor, n: int) -> tuple[Array, Array]:
     """The columns of each row's n highest ``scores``, and those scores. Ties go to the earlier column."""
-    columns, values = best_entries(scores, n)
+    with fork_safe():
+        columns, values = best_entries(scores, n)
     return columns.numpy(force=True), values.numpy(force=True)

@@ -127,21 +127,22 @@ def test_whole_runs(wide, options):
     assert fast == pytest.approx(plain, abs=0.3)
 
 
-def send_scores(graph, pipe):
-    pipe.send(run(graph, device="cpu", search="approximate").scores.numpy())
+def scores_from_scratch(edges, labels):
+    return run(edges, labels, device="cpu", search="approximate", max_iter=2).scores.numpy()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forking is Linux's")
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("large", [0, 10**9])
-def test_a_run_works_in_a_forked_child(wide, large, monkeypatch):
+def test_a_run_works_in_a_forked_child(large, monkeypatch):
     monkeypatch.setattr(speedup, "_LARGE", large)
+    graph = datasets.synthetic(40_000, 200_000, labels=8)  # torch shares out what has over 32,768 entries
+    given = graph.edge_index.flip(1), graph.labels
     torch.rand(1 << 20).sum()  # starts OpenMP's threads, which a child lacks
-    expected, (ours, childs) = run(wide, device="cpu", search="approximate").scores, multiprocessing.Pipe()
-    child = multiprocessing.get_context("fork").Process(target=send_scores, args=(wide, childs), daemon=True)
-    child.start()
-    assert ours.poll(60)
-    assert np.abs(ours.recv() - expected.numpy()).mean() <= (0.005 if large else 0)
+    expected = scores_from_scratch(*given)
+    with multiprocessing.get_context("fork").Pool(1) as child:
+        scores = child.apply_async(scores_from_scratch, [each.numpy() for each in given]).get(timeout=60)
+    assert np.abs(scores - expected).mean() <= (0.005 if large else 0)
 
 
 @pytest.mark.parametrize("method", ["nnim", "nnim+"])

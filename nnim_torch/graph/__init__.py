@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ..runtime.device import CPU
+from ..runtime.threads import fork_safe
 from .edge_objects import to_edge_list
 from .edges import EdgeList
 from .label_objects import to_labels
@@ -46,9 +47,10 @@ class Graph:
         weights: Any = None,
         bipartite: bool = False,
     ) -> None:
-        listed, labels = edges_and_labels(edges, labels, weights, bipartite)
-        listed = replace(listed, mutual=listed.mutual or not directed)
-        self._network = Network.of(listed, to_labels(labels, edges, listed))
+        with fork_safe():
+            listed, labels = edges_and_labels(edges, labels, weights, bipartite)
+            listed = replace(listed, mutual=listed.mutual or not directed)
+            self._network = Network.of(listed, to_labels(labels, edges, listed))
         if self.num_edges == 0 and not listed.is_share:
             raise ValueError(
                 "graph: it has no edges, self-loops aside. Pass at least one pair (follower, followed)."

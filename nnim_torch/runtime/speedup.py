@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
@@ -11,7 +11,7 @@ from typing import Any
 
 import torch
 
-from .threads import is_forked, own_threads
+from .threads import fork_safe, own_threads
 
 _LARGE = 2_000_000  # edges; a smaller run is over before a compiler would be
 
@@ -22,11 +22,12 @@ _is_wanted = ContextVar("kernels", default=False)
 def sped_up(device: torch.device, edges: int) -> Iterator[None]:
     """A block in which a large run on the CPU has its own threads and the kernels."""
     is_large = device.type == "cpu" and edges >= _LARGE
-    with ExitStack() as stack:
-        if is_large or is_forked():
-            stack.enter_context(own_threads())
-        stack.callback(_is_wanted.reset, _is_wanted.set(is_large and os.environ.get("NNIM_KERNELS") != "0"))
-        yield
+    token = _is_wanted.set(is_large and os.environ.get("NNIM_KERNELS") != "0")
+    try:
+        with own_threads() if is_large else fork_safe():
+            yield
+    finally:
+        _is_wanted.reset(token)
 
 
 def kernels(name: str) -> Any:

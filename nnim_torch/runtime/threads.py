@@ -11,7 +11,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
@@ -38,9 +38,11 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_new_lock)
 
 
-def is_forked() -> bool:
+def fork_safe() -> AbstractContextManager[None]:
+    """A block in which torch does not hang, even in a forked child."""
     is_worker = multiprocessing.parent_process() is not None
-    return os.getpid() != _importer or (is_worker and multiprocessing.get_start_method(True) == "fork")
+    is_forked = os.getpid() != _importer or (is_worker and multiprocessing.get_start_method(True) == "fork")
+    return own_threads() if is_forked else nullcontext()
 
 
 def each(work: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
