@@ -1,9 +1,9 @@
+import numpy as np
 import pandas as pd
 import pytest
 import torch
 
 from nnim_torch import Graph, datasets, evaluate, run
-from nnim_torch.plus import validation
 
 
 @pytest.mark.parametrize(("users", "labels", "core"), [(700, 300, 50), (3000, 20, "auto"), (3000, 2, 70)])
@@ -45,9 +45,66 @@ def test_a_tiny_core_gets_fixed_weights_and_says_so(network):
     assert result.scores[result.periphery].std(0).min() > 0
 
 
-@pytest.mark.parametrize(("gain", "max_iter", "rounds"), [(9, 100, 3), (9, 1, 1), (0, 100, 0)])
-def test_rounds_follow_the_held_out_users_verdict(network, gain, max_iter, rounds, monkeypatch):
-    rising = iter(range(100, 0, -1))  # each round's new scores are judged before the old ones
-    monkeypatch.setattr(validation, "_z_score", lambda *_: gain)
-    monkeypatch.setattr(validation, "macro_auc", lambda *_: next(rising))
-    assert run(network, method="nnim+", tol=0, max_iter=max_iter).n_iter == rounds
+def planted(affinity, n=900, edges=9000, seed=0):
+    """Edges between classes, as often as ``affinity`` says, and each user's class."""
+    random, count = np.random.default_rng(seed), len(affinity)
+    pairs = random.integers(n, size=(2, edges * count))
+    return pairs[:, random.random(pairs.shape[1]) < np.array(affinity)[tuple(pairs % count)]], np.arange(
+        n
+    ) % count
+
+
+def top1(graph, known=60):
+    return evaluate(graph, "nnim+", range(known), all_edges=True, users="all").top1.item()
+
+
+@pytest.mark.parametrize(
+    ("affinity", "directed", "known"),
+    [
+        (np.eye(4) + 0.05, True, 20),
+        (np.roll(np.eye(4), 2, 1) + 0.03, False, 60),  # unlike users connect
+        (
+            0.5 + 0.45 * (np.roll(np.eye(3), 1, 1) - np.roll(np.eye(3), 2, 1)),
+            True,
+            90,
+        ),  # only direction tells
+    ],
+)
+def test_it_finds_planted_classes(affinity, directed, known):
+    assert top1(Graph(*planted(affinity), directed=directed), known) > 90
+
+
+def test_weights_count_and_their_unit_does_not():
+    edges, classes = planted(np.full((3, 3), 0.5))
+    weights = np.where(classes[edges[0]] == classes[edges[1]], 30.0, 1.0)
+    assert top1(Graph(edges, classes, weights=weights)) > 90 > 45 > top1(Graph(edges, classes))
+    small, large = (
+        run(Graph(edges, classes, weights=unit * weights), method="nnim+", core=range(60))
+        for unit in (1e-40, 7e60)
+    )
+    torch.testing.assert_close(small.scores, large.scores)
+
+
+def test_classes_that_exclude_each_other_sum_to_one(network):
+    scores = run(network, np.arange(network.num_nodes) % 5, method="nnim+").scores
+    torch.testing.assert_close(scores.sum(1), torch.ones(len(scores), device=scores.device))
+
+
+def test_everyone_with_a_path_gets_a_prediction_and_a_role():
+    edges, classes = planted(np.eye(3) + 0.02, n=300, edges=2000)
+    # A long chain that a core user starts and nobody in it follows back; and two users by themselves.
+    chain = np.stack([[0, *range(300, 399)], range(300, 400)])
+    result = run(
+        np.hstack([edges, chain, [[400], [401]]]), dict(enumerate(classes[:30].tolist())), method="nnim+"
+    )
+    assert set(result.indirect.tolist()) >= set(range(300, 400))
+    assert len(result.core) + len(result.periphery) + len(result.indirect) == 400
+    assert result.scores[300:400].argmax(1).tolist() == [0] * 100
+    torch.testing.assert_close(result.scores[400:].cpu(), torch.full((2, 3), 1 / 3))
+    assert "indirect, 2 unreached" in repr(result)
+
+
+def test_it_needs_no_periphery():
+    edges = [(account, 12 + account % 2 + 2 * n) for account in range(12) for n in range(4)]
+    result = run(edges, {account: account % 2 for account in range(12)}, method="nnim+")
+    assert result.scores[result.indirect].argmax(1).tolist() == [0, 1] * 4

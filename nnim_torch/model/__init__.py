@@ -17,6 +17,7 @@ from ..runtime.arrays import examples
 from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.memory import Workspace
 from ..runtime.sparse import CSR
+from ..runtime.threads import fork_safe
 from . import storage
 from .contents import Contents
 from .queries import Queries, network_of_queries
@@ -56,7 +57,8 @@ def fit(
 
 def load_model(path: str | os.PathLike[str], *, device: str | torch.device = "auto") -> "Model":
     """Open what :meth:`Model.save` wrote, on any device. No code in the file is run."""
-    return Model(storage.load(Path(path).expanduser(), resolve_device(device)))
+    with fork_safe():
+        return Model(storage.load(Path(path).expanduser(), resolve_device(device)))
 
 
 class Model:
@@ -84,7 +86,8 @@ class Model:
         """
         if top is not None:
             check_integer("top", top, 1)
-        queries = Queries.of(network_of_queries(edges, weights, self._contents), self._contents)
+        with fork_safe():
+            queries = Queries.of(network_of_queries(edges, weights, self._contents), self._contents)
         queries.warn_of_unknown()
         return self._contents.result_for(queries, top)
 

@@ -1,10 +1,11 @@
 """``method="nnim+"``: many signals learned from the core's labels, and a blend of them trained beforehand."""
 
 from ..core.split import Split
-from ..dynamics.scores import start_scores
+from ..dynamics.scores import write_unpredicted
 from ..neighbors import torch_search
 from ..options import Options, neighbor_count
 from ..result import Prediction
+from ..runtime.best import ScoreMatrix
 from ..runtime.memory import Workspace
 from ..runtime.progress import stage
 from .contacts import Contacts
@@ -22,9 +23,8 @@ def nnim_plus(split: Split, options: Options) -> Prediction:
     if not others.any():
         split.require_periphery()
     with stage("scores", device):
-        scores = workspace.retrying(
-            lambda: start_scores(split, others.nonzero().squeeze(1), options.top, workspace)
-        )
+        scores = ScoreMatrix(split.follows.height, len(split.mean), options.top, device)
+        workspace.retrying(lambda: write_unpredicted(split, others.nonzero().squeeze(1), scores, workspace))
         means = [
             scorer.fill(scores, contacts, rows, workspace, options.progress)
             for rows in (split.periphery, indirect)

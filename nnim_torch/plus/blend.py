@@ -9,7 +9,7 @@ user's features; what carries an l follows from the evidence on that label.
 
 import json
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 
 import torch
@@ -17,6 +17,7 @@ from torch import Tensor
 from torch.nn.functional import silu
 
 from ..runtime.device import CPU
+from ..runtime.speedup import kernels
 from .evidence import Evidence
 from .remainder import WHOLE
 from .signals import SIGNALS, Reading
@@ -38,7 +39,7 @@ def layer_shapes(evidence: Evidence, reading: Reading) -> dict[str, tuple[int, i
         "signal": (evidence.signals.shape[1] + len(evidence.network) + len(SIGNALS), hidden),
         "context": (hidden + len(evidence.network), context),
         "signal again": (hidden + context, hidden),
-        "gate": (hidden, 4 * MIXES),
+        "gate": (hidden, (3 + len(evidence.stacking)) * MIXES),
         "user": (reading.features.shape[1] + context, hidden),
         "user out": (hidden, sum(_USER_OUTPUTS)),
         "label": (evidence.labels.shape[1] + _SHIFTS + context, hidden),
@@ -49,7 +50,11 @@ def layer_shapes(evidence: Evidence, reading: Reading) -> dict[str, tuple[int, i
 
 @cache
 def trained_weights() -> Weights:
-    layers = json.loads(files(__package__).joinpath("weights.json").read_text())["layers"]
+    return weights_in(files(__package__).joinpath("weights.json").read_text())
+
+
+def weights_in(text: str) -> Weights:
+    layers = json.loads(text)["layers"]
     return {name: torch.tensor(rows, dtype=torch.float32, device=CPU) for name, rows in layers.items()}
 
 
@@ -84,8 +89,9 @@ class Blend:
         signals = silu(layer("signal", evidence.signals, evidence.network, which))
         context = layer("context", signals.mean(0, keepdim=True), evidence.network)[0].tanh()
         signals = silu(layer("signal again", signals, context))
-        offset, slope, off_axes, uncentred = layer("gate", signals).T.split(MIXES)
-        gates = 0.1 * offset + (0.3 + slope) * evidence.stacking
+        outputs = layer("gate", signals).T.unflatten(0, (-1, MIXES))
+        (offset, off_axes, uncentred), slopes = outputs[:3], outputs[3:]
+        gates = 0.1 * offset + ((0.08 + 0.5 * slopes) * evidence.stacking[:, None]).sum(0)
 
         hidden = silu(layer("label", evidence.labels, evidence.shifts, context))
         shift, inner, outer, epsilon, paired, borrowed = layer("label out", hidden).T.split(_LABEL_OUTPUTS)
@@ -124,21 +130,41 @@ class Blend:
         modulation, walks, trust, paired = user.split(_USER_OUTPUTS, 1)
         gates = self.gates * _positive(modulation).unflatten(1, self.gates.shape)
         mixes = gates @ reading.signals + torch.einsum("uks,ksr->ukr", gates, self.centres)
+        off_axes = gates[..., WHOLE] * self.remainder_gates
         if whole is not None:
-            off_axes = gates[..., WHOLE] * self.remainder_gates
             mixes[..., :-SUMMARIES] -= off_axes @ reading.signals[:, WHOLE, :-SUMMARIES]
+        mixes = torch.cat([mixes, walks.softmax(1)[:, None] @ reading.shares], 1)
+        return self._by_cell(mixes, whole, off_axes, 0.2 * _positive(trust), paired)
 
-        share = (walks.softmax(1)[..., None] * reading.shares).sum(1) @ (self.axes * self.spread)
-        share = ((share + self.mean).relu() + self.epsilon) / (self.mean + self.epsilon)
-        logits = torch.addmm(self.base, paired, self.paired)
-        logits = logits.addcmul_(share.log() * (0.2 * _positive(trust)), self.outer[-1])
+    def _by_cell(
+        self, mixes: Tensor, whole: Tensor | None, off_axes: Tensor, trust: Tensor, paired: Tensor
+    ) -> Tensor:
+        """The formula at the top, from the ``mixes`` and then the walks' mean, (users, 3, r + 2)."""
+        if (fast := kernels("blend")) and len(self.mean) >= fast.LANES:
+            logits = mixes.new_empty(len(mixes), len(self.mean))
+            signals = mixes[:0] if whole is None else whole.transpose(0, 1)
+            parts = mixes, self.axes, signals, off_axes, torch.cat([trust, paired], 1), self._by_label
+            fast.logits(*(part.contiguous().numpy() for part in parts), logits.numpy())
+            return logits
+        expanded, logits = mixes @ self.axes, torch.addmm(self.base, paired, self.paired)
+        share = torch.addcmul(self.mean, self.spread, expanded[:, MIXES]).relu()
+        logits.addcmul_(
+            ((share + self.epsilon) / (self.mean + self.epsilon)).log() * trust, self.outer[MIXES]
+        )
         for k in range(MIXES):
-            z = mixes[:, k] @ self.axes
-            for s in range(0 if whole is None else len(WHOLE)):
-                z = z.addcmul_(off_axes[:, k, s, None], whole[:, s])  # type: ignore[index]
+            z = expanded[:, k]
+            for s, signal in enumerate(() if whole is None else whole.unbind(1)):
+                z = z.addcmul(off_axes[:, k, s, None], signal)
             z = z * self.inner[k]
-            logits = logits.addcmul_(z.abs().log1p().copysign(z), self.outer[k])
+            logits.addcmul_(z.abs().log1p().copysign(z), self.outer[k])
         return logits
+
+    @cached_property
+    def _by_label(self) -> Tensor:
+        """As the kernel takes them."""
+        return torch.stack(
+            [*self.inner, *self.outer, self.mean, self.spread, self.epsilon, self.base, *self.paired]
+        )
 
     def __call__(self, reading: Reading, whole: Tensor | None) -> Tensor:
         """(users, d) probabilities. Where classes exclude each other, a row sums to 1."""

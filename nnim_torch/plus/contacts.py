@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ..runtime.sparse import CSR
+from ..runtime.threads import by_rows
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,13 @@ class Contacts:
     def take(self, rows: Tensor | slice) -> "Contacts":
         return Contacts.from_sides([side.take_rows(rows) for side in self.sides])
 
-    def sum_of(self, table: Tensor) -> Tensor:
+    def sum_of(self, table: Tensor, out: Tensor | None = None) -> Tensor:
         """(A + Aᵀ) × ``table``."""
-        sums = self.follows.times(table)
-        return sums.add_(sums if self.is_mutual else self.followers.times(table))
+        sums = self.follows.times(table, out)
+        if not self.is_mutual:
+            return self.followers.times(table, sums, adds=True)
+        by_rows(lambda rows: rows.mul_(2), sums)
+        return sums
 
     def damped(self, per_user: bool) -> "Contacts":
         """With each weight w as log₂(1 + w / g), where g is the geometric mean of all weights or of a user's.

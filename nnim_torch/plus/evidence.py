@@ -7,13 +7,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from .positions import Position
+from .crossfit import HeldOut
 from .setting import Setting
-from .signals import SIGNALS, Reading, Signals
+from .signals import SIGNALS, Signals
 from .targets import SUMMARIES, Targets
 
-_FOLDS = 5
-_ENOUGH_HELD_OUT = 1_000
+_PROJECTED_STEPS = 60
 _SHIFTS = [SIGNALS.index(name) for name in ("follows", "community", "middle", "factors", "degrees")]
 
 
@@ -25,34 +24,24 @@ class Evidence(NamedTuple):
     labels: Tensor  # (d, l)
     shifts: Tensor  # (d, h) log ratios: how much commoner a label seems outside the core than in it
     centres: Tensor  # (signals, r + 2) what was taken off each signal to centre it
-    stacking: Tensor  # (signals,) the weights of a ridge regression of held-out labels on the signals
+    stacking: Tensor  # (4, signals) weights of regressions of held-out labels on the signals
 
 
-def cross_fit(setting: Setting) -> tuple[Tensor, Reading]:
-    """Places in the core, and their signals as learned from the rest. A large core needs few folds."""
-    size = len(setting.member_places)
-    members, readings = [], []
-    for fold in range(min(_FOLDS, math.ceil(_FOLDS * _ENOUGH_HELD_OUT / size))):
-        held_out = torch.arange(fold, size, _FOLDS, device=setting.core.device)[: 2 * _ENOUGH_HELD_OUT]
-        members.append(setting.member_places[held_out])
-        trains = torch.ones_like(setting.core, dtype=torch.bool).index_fill_(0, members[-1], False)
-        position = Position(*(part[held_out] for part in setting.member_position))
-        readings.append(Signals.fit(setting, trains)(setting.members.take(held_out), position))
-    return torch.cat(members), Reading(*map(torch.cat, zip(*readings, strict=True)))
-
-
-def gather_evidence(setting: Setting, signals: Signals, members: Tensor, held_out: Tensor) -> Evidence:
-    """From the final ``signals``, and the ``held_out`` ones (members, signals, r + 2) of some core users."""
-    skill = _skill(setting.targets, members, held_out[..., :-SUMMARIES])
+def gather_evidence(setting: Setting, signals: Signals, held_out: HeldOut) -> Evidence:
+    skill = thinned = _skill(setting.targets, held_out.members, held_out.signals)
+    if len(held_out.thinned_members) > 1:
+        thinned = _skill(setting.targets, held_out.thinned_members, held_out.thinned_signals)
     # By how much the core is better connected than the typical user, in logs.
     gap = (setting.member_position.degrees.mean(0) - signals.estimators.typical_degrees[0])[:2].mean()
     return Evidence(
         _on_the_network(setting, signals, skill, gap),
-        _on_signals(signals, skill),
+        torch.cat(
+            [_on_signals(skill), _on_signals(thinned), signals.spread.add(0.01).log().div(3).tanh()], 1
+        ),
         _on_labels(setting, skill),
         _shifts(setting, signals, skill, gap),
         pad(signals.centre / signals.spread[:-1], (0, 0, 0, 1)).clamp(-10, 10),
-        skill.weights,
+        torch.stack([skill.weights, skill.positive_weights, thinned.weights, thinned.positive_weights]),
     )
 
 
@@ -64,27 +53,37 @@ class _Skill(NamedTuple):
     correlation: Tensor
     z_score: Tensor
     weights: Tensor  # in a ridge regression on all the signals
+    positive_weights: Tensor  # in one whose weights cannot be negative
     explained: Tensor  # () that regression's correlation
     by_label: Tensor  # (d,) its z-scores
 
 
 def _skill(targets: Targets, members: Tensor, x: Tensor) -> _Skill:
-    users, y = len(members), targets.components[members, :-SUMMARIES]
+    """``x`` is (members, signals, r + 2). The copies of one member count as one user."""
+    distinct, user_of = members.unique(return_inverse=True)
+    users, x, y = len(distinct), x[..., :-SUMMARIES], targets.components[members, :-SUMMARIES]
     x, y = x - x.mean(0), y - y.mean(0)
     agreement, gram = torch.einsum("usr,ur->us", x, y), torch.einsum("usr,utr->st", x, x)
+    agreement = agreement.new_zeros(users, len(gram)).index_add_(0, user_of, agreement)
     lengths = gram.diagonal().sqrt() + 1e-6
     correlation = agreement.sum(0) / (lengths * y.norm() + 1e-6)
     z_score = agreement.sum(0) / (agreement.norm(dim=0) + 1e-6)
 
     # The penalty is that of some imagined users without signal, and a share of the real ones.
     gram = gram / lengths.outer(lengths)
-    gram.diagonal().add_(20 / math.sqrt(x.shape[2]) / users + 0.03)
+    gram.diagonal().add_(20 / math.sqrt(x.shape[2]) / users + 0.08)
     weights = torch.linalg.solve(gram, correlation)
+    positive, step = weights.relu(), 1 / gram.abs().sum(1).max()
+    for _ in range(_PROJECTED_STEPS):
+        positive = positive.addmv(gram, positive * step, alpha=-1).addcmul_(correlation, step).relu_()
     stacked = torch.einsum("usr,s->ur", x, weights / lengths)
     by_label = (targets.correlated_with(stacked, members) * targets.axes).sum(0)
     by_label /= ((stacked.T @ stacked @ targets.axes) * targets.axes).sum(0).clamp(min=1e-12).sqrt()
-    size, explained = lengths / math.sqrt(users * len(targets.mean)), (weights @ correlation).relu().sqrt()
-    return _Skill(users, size, correlation, z_score, weights, explained, by_label)
+    size, explained = (
+        lengths / math.sqrt(len(members) * len(targets.mean)),
+        (weights @ correlation).relu().sqrt(),
+    )
+    return _Skill(users, size, correlation, z_score, weights, positive, explained, by_label)
 
 
 def _on_the_network(setting: Setting, signals: Signals, skill: _Skill, gap: Tensor) -> Tensor:
@@ -96,13 +95,14 @@ def _on_the_network(setting: Setting, signals: Signals, skill: _Skill, gap: Tens
         targets.kept.log().div(2).tanh(),
         targets.mean.sum().add(0.1).log().div(2).tanh(),
         gap.div(2).tanh(),
+        3 * (~setting.reached).float().mean().clamp(max=0.4),
         signals.estimators.typical_degrees[0, :2].mean().div(2).sub(1).tanh(),
     ]
     counted = gap.new_tensor([*sizes, targets.is_exclusive, setting.everyone.is_mutual])
     return torch.cat([counted, torch.stack(measured)])
 
 
-def _on_signals(signals: Signals, skill: _Skill) -> Tensor:
+def _on_signals(skill: _Skill) -> Tensor:
     correlation, weights = skill.correlation, skill.weights
     features = [
         2 * correlation,
@@ -112,7 +112,7 @@ def _on_signals(signals: Signals, skill: _Skill) -> Tensor:
         (weights / (skill.explained + 0.01)).mul(3).tanh(),
         weights.mul(6).tanh(),
         skill.size.add(0.05).log().div(2).tanh(),
-        signals.spread[:, 0].add(0.01).log().div(3).tanh(),
+        skill.positive_weights.mul(8).tanh(),
     ]
     return torch.stack(features, 1)
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ..runtime.device import RandomState
 from .contacts import Contacts
-from .evidence import Evidence, cross_fit, gather_evidence
+from .crossfit import HeldOut, cross_fit
+from .evidence import Evidence, gather_evidence
 from .positions import Positions
 from .remainder import Remainder
 from .setting import Setting
-from .signals import SIGNALS, Reading, Signals
-
-LEAST_CORE = 10  # to hold anyone out
+from .signals import Reading, Signals
 
 
 @dataclass(frozen=True)
@@ -35,18 +35,12 @@ class Reader:
 class Learned:
     reader: Reader
     evidence: Evidence
-    held_out: Tensor  # places in the core; none if it is too small
-    held_out_reading: Reading | None
+    held_out: HeldOut
 
 
-def learn(setting: Setting) -> Learned:
-    members, reading = cross_fit(setting) if len(setting.core) >= LEAST_CORE else (setting.core[:0], None)
+def learn(setting: Setting, random_state: RandomState) -> Learned:
+    held_out = cross_fit(setting, random_state)
     signals = Signals.fit(setting, torch.ones_like(setting.core, dtype=torch.bool))
-    if reading is None:  # no evidence at all
-        nothing = signals.centre.new_zeros(len(setting.core), len(SIGNALS), signals.centre.shape[1])
-        evidence = gather_evidence(setting, signals, setting.member_places, nothing)
-    else:
-        evidence = gather_evidence(setting, signals, members, reading.signals)
     is_truncated = len(setting.targets.axes) < len(setting.targets.mean)
-    remainder = Remainder.fit(setting, signals) if is_truncated else None
-    return Learned(Reader(setting.positions, signals, remainder), evidence, members, reading)
+    reader = Reader(setting.positions, signals, Remainder.fit(setting, signals) if is_truncated else None)
+    return Learned(reader, gather_evidence(setting, signals, held_out), held_out)

@@ -44,11 +44,8 @@ class Remainder:
         whole = self.mean.new_empty(len(WHOLE), users.follows.height, len(self.mean))
         for way, side in enumerate(_both(users)):
             shares = self._shares(signals, side, way)
-            torch.addr(self.centre[way], shares.row_sums(), self.mean, beta=-1, alpha=-1, out=whole[way])
-            held = self.labels.take_rows(shares.columns)
-            edge = held.rows()
-            places = shares.rows().long().mul_(len(self.mean))[edge].add_(held.columns)
-            whole[way].view(-1).index_add_(0, places, held.values_or_ones() * shares.values_or_ones()[edge])
+            torch.addcmul(-self.centre[way], shares.row_sums()[:, None], self.mean, value=-1, out=whole[way])
+            shares.add_product(self.labels, whole[way])
         torch.addmm(self.centre[2], position.community, self.slopes, beta=-1, out=whole[2])
         return whole.transpose(0, 1)
 

@@ -16,9 +16,11 @@ from ..runtime.best import ScoreMatrix
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace, require
 from ..runtime.progress import progress_bar, stage
+from ..runtime.threads import each
 from .blend import Blend, trained_weights
 from .contacts import Contacts
-from .learning import LEAST_CORE, Learned, Reader, learn
+from .crossfit import LEAST_CORE
+from .learning import Learned, Reader, learn
 from .setting import Effort, Setting
 from .signals import SIGNALS, Reading
 
@@ -68,14 +70,19 @@ class Scorer:
     ) -> Tensor:
         """Write the scores of those ``rows`` of ``users``, and return their mean."""
 
+        def write(batch: slice) -> tuple[int, Tensor]:
+            predicted = self(users.take(rows[batch]))
+            scores.put(rows[batch], predicted)
+            return len(predicted), predicted.sum(0)
+
         def attempt() -> Tensor:
             total = torch.zeros_like(self.blend.mean, dtype=torch.float64)
             bar.reset()
-            for batch in workspace.batches(len(rows), self.bytes_per_user, at_least=32):
-                predicted = self(users.take(rows[batch]))
-                total += predicted.sum(0)
-                scores.put(rows[batch], predicted)
-                bar.update(len(predicted))
+            # A batch is some hundred operations, so on a CPU it pays to let it outgrow the cache.
+            bytes_each = self.bytes_per_user // (4 if workspace.is_cache_sized else 1)
+            for count, sums in each(write, workspace.batches(len(rows), bytes_each, at_least=32)):
+                total += sums
+                bar.update(count)
             return total
 
         with progress_bar(len(rows) > 0 and progress, "Scoring", total=len(rows), unit=" users") as bar:
@@ -107,7 +114,7 @@ def fit_scorer(split: Split, options: Options, workspace: Workspace) -> Fitted:
             )
             bar.update()
         with stage("signals", device):
-            learned = workspace.retrying(lambda: learn(setting))
+            learned = workspace.retrying(lambda: learn(setting, RandomState(options.seed, device)))
             bar.update()
     weights = {name: layer.to(device) for name, layer in trained_weights().items()}
     blend = Blend.of(weights, learned.evidence, setting.targets.space)
@@ -118,14 +125,17 @@ def fit_scorer(split: Split, options: Options, workspace: Workspace) -> Fitted:
 def _validation(setting: Setting, learned: Learned, blend: Blend) -> Validation:
     figures, count = (
         [math.nan] * 4,
-        min(len(learned.held_out), max(_MOST_VALIDATED_CELLS // len(blend.mean), 100)),
+        min(len(learned.held_out.members), max(_MOST_VALIDATED_CELLS // len(blend.mean), 100)),
     )
-    if learned.held_out_reading is None:
+    if learned.held_out.reading is None:
         note = f"too few core users to validate on (under {LEAST_CORE}), so it used fixed weights"
+        count = 0
         warnings.warn(f"nnim+: {note}.", stacklevel=6)
     else:
-        has = (setting.targets.labels.take_rows(learned.held_out[:count]).to_dense() >= 0.5).numpy(force=True)
-        ours = blend(Reading(*(part[:count] for part in learned.held_out_reading)), None)
+        has = (setting.targets.labels.take_rows(learned.held_out.members[:count]).to_dense() >= 0.5).numpy(
+            force=True
+        )
+        ours = blend(Reading(*(part[:count] for part in learned.held_out.reading)), None)
         both = (scores.numpy(force=True) for scores in (ours, blend.mean.expand_as(ours)))
         figures = [figure(has, scores) for scores in both for figure in (auc, macro_auc)]
         note = (

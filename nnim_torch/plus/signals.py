@@ -47,10 +47,10 @@ class Tables:
 
     core_place: Tensor  # (n,) int32: each account's place in the core, or -1
     votes: Tensor  # (|C|, r + 3)
-    walks: Tensor  # (4, n, r + 3)
+    walks: Tensor  # (n, 4, r + 3)
     same_follows: Tensor  # (n, r + 3) each
     same_followers: Tensor
-    link_by_follows: Tensor  # (n, r + 2) each
+    link_by_follows: Tensor
     link_by_followers: Tensor
 
     @classmethod
@@ -74,13 +74,14 @@ class Tables:
         """(users, 8, r + 3): the votes that reach each user, for each of ``MEANS``."""
         direct = [self.into_core(side).times(self.votes) for side in users.sides]
         same = users.follows.times(self.same_follows), users.followers.times(self.same_followers)
-        return torch.stack([direct[0], direct[-1], *map(users.sum_of, self.walks), *same], 1)
+        walked = users.sum_of(self.walks.flatten(1))
+        return torch.cat([direct[0], direct[-1], walked, *same], 1).view(len(walked), len(MEANS), -1)
 
     def link(self, users: Contacts) -> Tensor:
         """(users, r + 2)."""
         scales = users.degrees.clamp(min=1e-12).rsqrt()
         linked = users.follows.times(self.link_by_follows).mul_(scales[:, :1])
-        return linked.addcmul_(users.followers.times(self.link_by_followers), scales[:, 1:])
+        return linked.addcmul_(users.followers.times(self.link_by_followers), scales[:, 1:])[:, :-1]
 
 
 @dataclass(frozen=True)

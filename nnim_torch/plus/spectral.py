@@ -4,67 +4,97 @@ from collections.abc import Callable
 
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
 
 from ..runtime.device import RandomState
+from ..runtime.memory import empty_matrix
+from ..runtime.threads import by_rows
 from .contacts import Contacts
 
-Operator = Callable[[Tensor], Tensor]
+# From vectors (n, m) to their images, which it may write into its second argument.
+Operator = Callable[[Tensor, Tensor], Tensor]
 
 
 def leading_eigenvectors(
-    operator: Operator, start: Tensor, steps: int, polynomial: Operator | None = None
+    operator: Operator, basis: Tensor, metric: Tensor, steps: int, polynomial: Operator | None = None
 ) -> tuple[Tensor, Tensor]:
-    """Eigenvalues (m,) and eigenvectors (n, m) of a symmetric ``operator``, by subspace iteration.
+    """Eigenvalues (m,) and eigenvectors (n, m), by subspace iteration. It works in the memory of ``basis``.
 
-    Each step applies ``polynomial``, a polynomial in the operator, or else the operator itself. With no
-    steps, ``start`` (n, m) must be orthonormal. A direction that the operator lacks comes back as zeros.
+    The ``operator`` is symmetric under the inner product Σ metric x y, and the vectors are orthonormal under
+    it. A step applies a ``polynomial`` in the operator, or else the operator. With no steps, ``basis`` must
+    be orthonormal already. A direction that the operator lacks comes back as zeros.
     """
-    basis = start
+
+    def eigh_of_products(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
+        products = by_rows(lambda a, b, weights: (a.T @ (b * weights)).double(), x, y, metric)
+        values, axes = torch.linalg.eigh(torch.stack(products).sum(0))
+        return values, axes
+
+    def turn(vectors: Tensor, axes: Tensor) -> None:
+        by_rows(lambda rows: rows.copy_(rows @ axes.float()), vectors)
+
+    spare = empty_matrix(len(basis), basis.shape[1], basis.device)
     for _ in range(steps):
-        basis = (polynomial or operator)(basis)
-        lengths, axes = torch.linalg.eigh((basis.T @ basis).double())
+        image = (polynomial or operator)(basis, spare)
+        basis, spare = image, basis if image is spare else spare
+        lengths, axes = eigh_of_products(basis, basis)
         floor = 1e-6 * lengths[-1] + 1e-30
-        basis = basis @ (axes * lengths.clamp(min=floor).rsqrt() * (lengths > floor)).float()
-    values, axes = torch.linalg.eigh((basis.T @ operator(basis)).double())
-    return values.float(), basis @ axes.float()
+        turn(basis, axes * lengths.clamp(min=floor).rsqrt() * (lengths > floor))
+    values, axes = eigh_of_products(basis, operator(basis, spare))
+    turn(basis, axes)
+    return values.float(), basis
 
 
 def communities(contacts: Contacts, width: int, steps: int, random_state: RandomState) -> Tensor:
-    """(n, width) unit rows: the leading eigenvectors of S = D^-½ (A + Aᵀ) D^-½, each times its eigenvalue."""
+    """(n, width) unit rows: the leading eigenvectors of P = D⁻¹ (A + Aᵀ), each times its eigenvalue."""
     degree = contacts.degrees.sum(1, keepdim=True)
-    scale = _regularised(degree).rsqrt()
+    metric = _regularised(degree)
 
-    def walk(vectors: Tensor) -> Tensor:
-        return contacts.sum_of(vectors * scale).mul_(scale)
+    def walk(vectors: Tensor, out: Tensor) -> Tensor:
+        return _divided(contacts.sum_of(vectors, out), metric)
 
-    def two_steps(vectors: Tensor) -> Tensor:
-        # S (S + I/2) is small for negative eigenvalues, so it finds communities, not two-sidedness.
-        return walk(walk(vectors).add_(vectors, alpha=0.5))
+    def two_steps(vectors: Tensor, spare: Tensor) -> Tensor:
+        # P (P + I/2) is small for negative eigenvalues, so it finds communities, not two-sidedness.
+        by_rows(lambda rows, own: rows.add_(own, alpha=0.5), walk(vectors, spare), vectors)
+        return walk(spare, vectors)
 
-    values, vectors = leading_eigenvectors(walk, _start(degree, width, random_state), steps, two_steps)
-    return normalize(vectors.mul_(values.clamp(min=0)))
+    start = _start(degree, metric, width, random_state)
+    values, vectors = leading_eigenvectors(walk, start, metric, steps, two_steps)
+    by_rows(
+        lambda rows: rows.mul_(values.relu()).div_(rows.norm(dim=1, keepdim=True).clamp_(min=1e-20)), vectors
+    )
+    return vectors
 
 
 def factors(contacts: Contacts, width: int, steps: int, random_state: RandomState) -> tuple[Tensor, Tensor]:
-    """Both sides of an SVD of R = D_out^-½ A D_in^-½, as tables (n, width).
+    """Both sides of an SVD U Σ Vᵀ of R = D_out^-½ A D_in^-½, as D_in^-½ V and D_out^-½ U, (n, width) each.
 
     Summed over the accounts that a user follows, the first points along her row of U Σ. Summed over her
     followers, the second points along her row of V Σ.
     """
-    left, right = _regularised(contacts.degrees).rsqrt().split(1, dim=1)
+    out_degree, in_degree = _regularised(contacts.degrees).split(1, dim=1)
+    left = empty_matrix(len(out_degree), width, out_degree.device)
 
-    def forward(vectors: Tensor) -> Tensor:
-        return contacts.follows.times(vectors * right).mul_(left)
+    def there_and_back(vectors: Tensor, out: Tensor) -> Tensor:
+        return _divided(
+            contacts.followers.times(_divided(contacts.follows.times(vectors, left), out_degree), out),
+            in_degree,
+        )
 
-    def gram(vectors: Tensor) -> Tensor:
-        return contacts.followers.times(forward(vectors).mul_(left)).mul_(right)
-
-    values, v = leading_eigenvectors(gram, _start(contacts.degrees[:, 1:], width, random_state), steps)
+    start = _start(contacts.degrees[:, 1:], in_degree, width, random_state)
+    values, right = leading_eigenvectors(there_and_back, start, in_degree, steps)
     if contacts.is_mutual:
-        return v.mul_(right), v
-    u = forward(v).mul_(values.clamp(min=1e-12).rsqrt())
-    return v.mul_(right), u.mul_(left)
+        return right, right
+    by_rows(
+        lambda rows, degree: rows.div_(degree * values.clamp(min=1e-12).sqrt()),
+        contacts.follows.times(right, left),
+        out_degree,
+    )
+    return right, left
+
+
+def _divided(matrix: Tensor, column: Tensor) -> Tensor:
+    by_rows(Tensor.div_, matrix, column)
+    return matrix
 
 
 def _regularised(degrees: Tensor) -> Tensor:
@@ -72,6 +102,8 @@ def _regularised(degrees: Tensor) -> Tensor:
     return degrees + degrees.sum(0) / degrees.count_nonzero(0).clamp(min=1) + 1e-12
 
 
-def _start(degree: Tensor, width: int, random_state: RandomState) -> Tensor:
+def _start(degree: Tensor, metric: Tensor, width: int, random_state: RandomState) -> Tensor:
     """Random vectors that are large on the well connected, as the eigenvectors are."""
-    return random_state.uniform(len(degree), width).sub_(0.5).mul_(degree.sqrt())
+    vectors = random_state.uniform_matrix(len(degree), width)
+    by_rows(lambda rows, size: rows.sub_(0.5).mul_(size), vectors, (degree / metric).sqrt())
+    return vectors

@@ -62,13 +62,15 @@ class Targets:
         def standardised_times(vectors: Tensor) -> Tensor:
             return labels.times(vectors / spread[:, None]) - (mean / spread) @ vectors
 
-        def covariance_times(vectors: Tensor) -> Tensor:
+        def covariance_times(vectors: Tensor, _: Tensor) -> Tensor:
             return by_label.times(standardised_times(vectors)) / (users * spread[:, None])
 
         start = random_state.uniform(d, min(d, most_components)) - 0.5
         if d <= most_components:
             start = torch.eye(d, dtype=start.dtype, device=start.device)
-        variances, axes = leading_eigenvectors(covariance_times, start, 0 if d <= most_components else 8)
+        variances, axes = leading_eigenvectors(
+            covariance_times, start, torch.ones_like(start[:, :1]), 0 if d <= most_components else 8
+        )
         summaries = torch.cat([labels.times(1 / counts.clamp(min=1)[:, None]), held[:, None]], 1)
         summaries -= summaries.mean(0)
         summaries /= summaries.std(0, correction=0) + 1e-2

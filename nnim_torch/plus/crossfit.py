@@ -1,0 +1,83 @@
+"""The signals of core users, as learned from the rest of the core."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..runtime.device import RandomState
+from ..runtime.sparse import CSR
+from .contacts import Contacts
+from .positions import Position
+from .setting import Setting
+from .signals import SIGNALS, Reading, Signals
+
+LEAST_CORE = 10  # to hold anyone out
+_FOLDS = 5
+_ENOUGH_HELD_OUT = 1_000
+_MOST_COPIES = 6
+
+
+class HeldOut(NamedTuple):
+    members: Tensor  # places in the core
+    signals: Tensor  # (members, signals, r + 2)
+    thinned_members: Tensor  # the same places, several times
+    thinned_signals: Tensor
+    reading: Reading | None  # of ``members``; None where the core is too small, and the signals are zeros
+
+
+def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
+    """Five folds, of which a large core needs only one or two.
+
+    A core is often far better connected than the rest, and a signal that serves it may fail them. So each
+    held-out user is also read in copies that have only as many edges as a typical user.
+    """
+    places, size = setting.member_places, len(setting.member_places)
+    if size < LEAST_CORE:
+        components = setting.targets.components
+        nothing = components.new_zeros(size, len(SIGNALS), components.shape[1])
+        return HeldOut(places, nothing, places, nothing, None)
+
+    folds, readings, copies, thinned = [], [], [], []
+    for fold in range(min(_FOLDS, math.ceil(_FOLDS * _ENOUGH_HELD_OUT / size))):
+        held_out = torch.arange(fold, size, _FOLDS, device=places.device)[: 2 * _ENOUGH_HELD_OUT]
+        signals = Signals.fit(
+            setting, torch.ones_like(setting.core, dtype=torch.bool).index_fill_(0, places[held_out], False)
+        )
+        position = Position(*(part[held_out] for part in setting.member_position))
+        folds.append(places[held_out])
+        readings.append(signals(setting.members.take(held_out), position))
+
+        copied = held_out.repeat(min(_MOST_COPIES, math.ceil(2 * _ENOUGH_HELD_OUT / size)))
+        users = _thinned(setting, copied, random_state)
+        has_edges = users.degrees.sum(1) > 0
+        copies.append(places[copied][has_edges])
+        thinned.append(signals(users, setting.positions(users)).signals[has_edges])
+    reading = Reading(*map(torch.cat, zip(*readings, strict=True)))
+    return HeldOut(torch.cat(folds), reading.signals, torch.cat(copies), torch.cat(thinned), reading)
+
+
+def _thinned(setting: Setting, members: Tensor, random_state: RandomState) -> Contacts:
+    """Those ``members``, each with no more edges than the typical user of her rank by degree has."""
+    own, typical = (users.degrees.sum(1) for users in (setting.members, setting.typical))
+    rank = own.argsort(stable=True).argsort()[members] + random_state.uniform(len(members))
+    models = typical.argsort(stable=True)[
+        (rank * (len(typical) / len(own))).long().clamp(max=len(typical) - 1)
+    ]
+    sides = zip(setting.members.sides, setting.typical.sides, strict=True)
+    return Contacts.from_sides(
+        [_some_of(side, members, like.row_counts()[models], random_state) for side, like in sides]
+    )
+
+
+def _some_of(side: CSR, rows: Tensor, wanted: Tensor, random_state: RandomState) -> CSR:
+    """Up to ``wanted[i]`` evenly spaced entries of the row ``rows[i]``."""
+    available = side.row_counts()[rows]
+    counts = wanted.minimum(available)
+    row = torch.repeat_interleave(counts)
+    turn = torch.arange(len(row), device=row.device) - (counts.cumsum(0) - counts)[row]
+    phase = random_state.integers(2**31, len(rows))[row] % available[row]
+    places = side.starts[rows][row] + (turn * available[row] + phase) // counts[row]
+    values = None if side.values is None else side.values[places]
+    return CSR.from_sorted(row, side.columns[places], len(rows), side.width, values)
