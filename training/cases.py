@@ -1,11 +1,13 @@
-"""One training case: a generated network, a core, and what the blend sees of some other users."""
+"""One training case: a network, a core, and what the blend sees of some other users."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 import torch
 from networks import Random, generate, log_uniform
+from real_networks import draw
 from torch import Tensor
 
 from nnim_torch.core.selection import bgmc
@@ -32,16 +34,28 @@ class Case:
     whole: Tensor | None
     truth: Tensor  # (users, d) bool
     random_users: int
+    unreached: Tensor  # (d,) for each random user without the label, how many such users get the constant
     ranked: Tensor  # (d,) bool: the labels that count in macro AUC
 
 
-@torch.no_grad()
-def make_case(seed: int) -> Case | None:
-    """None where the draw leaves nothing to learn or nobody to score."""
+def generated_case(seed: int) -> Case | None:
     random = np.random.default_rng(seed)
     matrix, labels = generate(random)
     # Often only those with some label are known at all.
     known = np.flatnonzero(labels.any(1) | (random.random() < 0.5) | (labels.shape[1] < 3))
+    return _case(matrix, labels, known, random, seed)
+
+
+def real_case(name: str, root: Path, number: int) -> Case | None:
+    random = np.random.default_rng([number, *name.encode()])
+    return _case(*draw(name, root, number, random), random, number)
+
+
+@torch.no_grad()
+def _case(
+    matrix: sp.csr_array, labels: np.ndarray, known: np.ndarray, random: Random, seed: int
+) -> Case | None:
+    """None where the draw leaves nothing to learn or nobody to score."""
     if len(known) < 100:
         return None
     follows, core = _core(random, CSR.from_scipy(matrix), known)
@@ -57,7 +71,7 @@ def make_case(seed: int) -> Case | None:
     if len(others) < 40:
         return None
 
-    learned, has = learn(setting), labels[others] > 0
+    learned, has = learn(setting, RandomState(seed, CPU)), labels[others] > 0
     holders = np.unique(np.concatenate([np.flatnonzero(column)[:_HOLDERS] for column in has.T]))
     sampled = min(_RANDOM_USERS, len(others))
     rows = np.r_[:sampled, random.permutation(holders[holders >= sampled])[:200]]
@@ -69,6 +83,9 @@ def make_case(seed: int) -> Case | None:
         None if whole is None else whole.clamp(-1e4, 1e4).half(),
         torch.from_numpy(has[rows]),
         sampled,
+        torch.from_numpy(
+            (1 - labels[known[~setting.reached.numpy()[known]]]).sum(0) / (1 + (~has).sum(0))
+        ).float(),
         torch.from_numpy(np.minimum(has.sum(0), (~has).sum(0)) >= 5),
     )
 

@@ -41,6 +41,9 @@ def generate(random: Random) -> tuple[sp.csr_array, np.ndarray]:
         pairs, fitting = _with_triangles(random, pairs, fitting, n)
 
     kept = pairs[0] != pairs[1]
+    if random.random() < 0.25:  # some users are cut off from the rest, those of the large groups most
+        odds = np.bincount(users.groups)[users.groups] ** random.uniform(0, 1.5)
+        kept &= (random.random(n) > random.uniform(0, 0.3) * odds / odds.mean())[pairs].all(0)
     matrix = sp.csr_array((_weights(random, fitting[kept]), tuple(pairs[:, kept])), (n, n))
     if kind != "direction" and random.random() < 0.5:
         matrix = (matrix + matrix.T).tocsr()
@@ -49,7 +52,9 @@ def generate(random: Random) -> tuple[sp.csr_array, np.ndarray]:
         labels = _classes(random, users.groups) if random.random() < 0.58 else _tastes(random, users)
     if kind in ("communities", "space") and random.random() < 0.4:
         labels = _copied_from_contacts(random, matrix, labels)
-    return matrix, _blurred(random, labels).astype(np.float32)
+    if random.random() < 0.35:
+        labels = _with_odd_celebrities(random, matrix, labels)
+    return matrix, blurred(random, labels).astype(np.float32)
 
 
 def log_uniform(random: Random, least: float, most: float) -> float:
@@ -74,6 +79,9 @@ def _users(random: Random, n: int, count: int, degree_spread: float) -> Users:
         factors[1] = factors[0] if is_alike else factors[1]
         factors *= sizes ** -random.choice([0, random.uniform(0, 0.7)])
         activity, fame = activity * factors[0, groups], fame * factors[1, groups]
+    if random.random() < 0.4:  # or their degrees only vary more
+        powers = random.lognormal(0, random.uniform(0.05, 0.3), count)[groups]
+        activity, fame = ((each / np.median(each)) ** powers for each in (activity, fame))
     return Users(groups, activity, fame)
 
 
@@ -235,7 +243,18 @@ def _copied_from_contacts(random: Random, matrix: sp.csr_array, labels: np.ndarr
     return labels
 
 
-def _blurred(random: Random, labels: np.ndarray) -> np.ndarray:
+def _with_odd_celebrities(random: Random, matrix: sp.csr_array, labels: np.ndarray) -> np.ndarray:
+    """Among the best connected few, and there alone, some labels go with fame."""
+    degree = np.bincount(np.concatenate(matrix.nonzero()), minlength=len(labels))
+    famous = np.argsort(-degree)[: int(len(labels) * log_uniform(random, 2, 20) / 100) + 1]
+    odds = np.exp(np.clip(labels @ random.normal(0, 1.5, labels.shape[1]), -5, 5))
+    changed = famous[random.random(len(famous)) < random.uniform(0.2, 0.8) * np.linspace(1, 0, len(famous))]
+    labels = labels.copy()
+    labels[changed] = labels[random.choice(len(labels), len(changed), p=_shares(odds))]
+    return labels
+
+
+def blurred(random: Random, labels: np.ndarray) -> np.ndarray:
     """With none, some, most or all of the users' labels shuffled among them."""
     share = random.choice(
         [0, random.uniform(0, 0.2), random.uniform(0.2, 0.95), 1], p=[0.42, 0.27, 0.23, 0.08]

@@ -1,18 +1,24 @@
-"""Train the blend of nnim+ on generated networks alone: python training/train.py
+"""Train the blend of nnim+: python training/train.py --data ROOT
 
-It writes nnim_torch/plus/weights.json. On two cores it takes about half an hour and 8 GB.
+It trains on generated networks, and then briefly on those mixed with the real ones under ROOT, if given.
+That gives nnim_torch/plus/weights.json. The second step is also done with each half of the real networks
+alone, for benchmarks/held_out, so that every network has weights that never saw it. On two cores it takes
+about 40 minutes.
 """
 
 import argparse
 import json
 import multiprocessing
 import pickle
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
-from cases import Case, make_case
+from cases import Case, generated_case, real_case
 from networks import Random
+from real_networks import HALVES, UNCHANGED
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits
 from tqdm import tqdm
@@ -20,10 +26,12 @@ from tqdm import tqdm
 from nnim_torch.plus.blend import Blend, Weights, layer_shapes
 from nnim_torch.plus.signals import Reading
 
-WEIGHTS = Path(__file__).parents[1] / "nnim_torch" / "plus" / "weights.json"
+ROOT = Path(__file__).parents[1]
 _OUTPUT_LAYERS = ("gate", "user out", "label out", "trend")
 _CASES_A_STEP = 4
-_LEARNING_RATE, _WEIGHT_DECAY = 6e-3, 0.03
+_LEARNING_RATE, _TUNING_RATE, _WEIGHT_DECAY = 6e-3, 2e-3, 0.03
+_DRAWS = 24  # of each real network
+_REAL_SHARE = 0.4
 _NOISE = 0.1  # on what is known of the network as a whole, so that no case is learned by heart
 _RANKING, _TOP = 3.0, 0.6  # their weights in the loss, beside the log loss and the Brier score
 
@@ -53,69 +61,97 @@ def loss_of(weights: Weights, case: Case, random: Random) -> Tensor:
     brier = (logits[:users].sigmoid() - truth).square().mean() / ((mean * (1 - mean)).mean() + 0.02 / d)
     sharpness = 1 / (0.25 * logits[:users].std(1, correction=0, keepdim=True).detach() + 0.01).clamp(max=0.3)
     top = ((logits[:users] * sharpness).softmax(1) * truth).sum(1).mean()
-    return log_loss + brier - _TOP * top + _RANKING * _misranked(logits, case.truth[rows], case.ranked, users)
+    return log_loss + brier - _TOP * top + _RANKING * _misranked(logits, case.truth[rows], case, users)
 
 
-def _misranked(logits: Tensor, has: Tensor, ranked: Tensor, users: int) -> Tensor:
+def _misranked(logits: Tensor, has: Tensor, case: Case, users: int) -> Tensor:
     """About 1 - macro AUC: how often a random user without a label outscores one who has it."""
-    pairs = (has & ranked).nonzero()
+    pairs = (has & case.ranked).nonzero()
     holder, label = pairs[torch.randperm(len(pairs))[:300]].T
-    scale = 0.2 * logits[:users].std(0)[label] + 1e-4
+    scale = 0.2 * (logits[:users].var(0)[label] + 1e-6).sqrt()
     lacks = ~has[:users, label]
     wrong = (((logits[:users, label] - logits[holder, label]) / scale).sigmoid() * lacks).sum(0) / lacks.sum(
         0
     ).clamp(min=1)
-    share = 1 / torch.bincount(label, minlength=len(ranked))[label]
+    below_constant = ((case.labels.mean.logit(1e-6)[label] - logits[holder, label]) / scale).sigmoid()
+    wrong = (wrong + case.unreached[label] * below_constant) / (1 + case.unreached[label])
+    share = 1 / torch.bincount(label, minlength=has.shape[1])[label]
     return (wrong * share).sum() / share.sum().clamp(min=1)
 
 
-def train(cases: list[Case], steps: int, seed: int = 0) -> Weights:
-    torch.manual_seed(seed)
-    random, weights = np.random.default_rng(seed), {}
-    for name, (inputs, outputs) in layer_shapes(cases[0].evidence, cases[0].reading).items():
+def pretrain(generated: list[Case], steps: int) -> Weights:
+    torch.manual_seed(0)
+    weights = {}
+    for name, (inputs, outputs) in layer_shapes(generated[0].evidence, generated[0].reading).items():
         scale = inputs**-0.5 * (0.1 if name in _OUTPUT_LAYERS else 1)
-        weights[name] = torch.cat(
-            [scale * torch.randn(inputs, outputs), torch.zeros(1, outputs)]
-        ).requires_grad_()
+        weights[name] = torch.cat([scale * torch.randn(inputs, outputs), torch.zeros(1, outputs)])
+    return train(weights, generated, [], steps, _LEARNING_RATE)
+
+
+def train(start: Weights, generated: list[Case], real: list[list[Case]], steps: int, rate: float) -> Weights:
+    """``real`` has each network's cases, the unchanged ones first. Those are drawn more often."""
+    torch.manual_seed(0)
+    random, weights = (
+        np.random.default_rng(0),
+        {name: layer.clone().requires_grad_() for name, layer in start.items()},
+    )
     optimiser = torch.optim.AdamW(weights.values(), weight_decay=_WEIGHT_DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _LEARNING_RATE, steps, pct_start=0.05)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, steps, pct_start=0.05)
     for _ in tqdm(range(steps), "Training", disable=None):
         optimiser.zero_grad()
-        for number in random.integers(len(cases), size=_CASES_A_STEP):
-            loss_of(weights, cases[number], random).backward()
+        for _ in range(_CASES_A_STEP):
+            cases = generated
+            if real and random.random() < _REAL_SHARE:
+                cases = real[random.integers(len(real))][: random.choice([UNCHANGED, _DRAWS])]
+            loss_of(weights, cases[random.integers(len(cases))], random).backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 3.0, error_if_nonfinite=True)
         optimiser.step()
         schedule.step()
     return {name: layer.detach() for name, layer in weights.items()}
 
 
-def _pickled_case(seed: int) -> bytes:
+def _pickled(make: Callable[[int], Case | None], number: int) -> bytes:
     """As bytes, since each tensor sent as such would hold a file open."""
-    return pickle.dumps(make_case(seed))
+    return pickle.dumps(make(number))
 
 
-def make_cases(count: int) -> list[Case]:
+def make_cases(make: Callable[[int], Case | None], count: int) -> list[Case]:
     with multiprocessing.get_context("spawn").Pool(initializer=torch.set_num_threads, initargs=(1,)) as pool:
-        made = tqdm(pool.imap(_pickled_case, range(count), 5), "Networks", count, disable=None)
+        made = tqdm(pool.imap(partial(_pickled, make), range(count)), "Cases", count, disable=None)
         return list(filter(None, map(pickle.loads, made)))
 
 
-def save(weights: Weights, path: Path, trained_on: str) -> None:
-    layers = [
-        f' "{name}": [\n'
-        + ",\n".join(f"  {json.dumps(row)}" for row in layer.double().numpy().round(4).tolist())
-        + "]"
-        for name, layer in weights.items()
-    ]
-    path.write_text(f'{{"trained on": "{trained_on}", "layers": {{\n' + ",\n".join(layers) + "}}\n")
+def save(weights: Weights, path: Path, real_networks: Sequence[str]) -> None:
+    def as_text(layer: Tensor) -> str:
+        return ",\n".join(f"  {json.dumps(row)}" for row in layer.double().numpy().round(4).tolist())
+
+    layers = ",\n".join(f' "{name}": [\n{as_text(layer)}]' for name, layer in weights.items())
+    trained_on = json.dumps(["generated networks", *real_networks])
+    path.write_text(f'{{"trained on": {trained_on},\n"layers": {{\n{layers}}}}}\n')
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--networks", type=int, default=3_000)
-    parser.add_argument("--steps", type=int, default=12_000)
-    parser.add_argument("-o", "--output", type=Path, default=WEIGHTS)
+    parser.add_argument("--data", type=Path, help="the folder of data sets")
+    parser.add_argument("--networks", type=int, default=2_400, help="how many to generate")
+    parser.add_argument(
+        "--steps", type=int, default=8_000, help="on those; the second step takes a quarter as many"
+    )
+    parser.add_argument("-o", "--output", type=Path, default=ROOT / "nnim_torch" / "plus" / "weights.json")
     given = parser.parse_args()
     torch.set_num_threads(1)
-    trained = train(make_cases(given.networks), given.steps)
-    save(trained, given.output, f"{given.networks} generated networks, for {given.steps} steps")
+    generated = make_cases(generated_case, given.networks)
+    pretrained = pretrain(generated, given.steps)
+    save(pretrained, given.output, [])
+    if given.data:
+        everything = [*HALVES[0], *HALVES[1]]
+        real = {name: make_cases(partial(real_case, name, given.data), _DRAWS) for name in everything}
+        halves = {
+            ROOT / "benchmarks" / "held_out" / f"half-{number}.json": half
+            for number, half in enumerate(HALVES)
+        }
+        for path, names in {given.output: everything, **halves}.items():
+            tuned = train(
+                pretrained, generated, [real[name] for name in names], given.steps // 4, _TUNING_RATE
+            )
+            save(tuned, path, names)
