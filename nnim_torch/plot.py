@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = ["comparison", "convergence", "coverage", "explanation", "opinions", "prevalence"]
 
-_BLUE, _ORANGE, _GREEN = "#2a6fb0", "#e08a2c", "#4f9d69"
+_BLUE, _ORANGE = "#2a6fb0", "#e08a2c"
 
 
 class _Picture(Figure):
@@ -76,12 +76,12 @@ def prevalence(result: Result, n: int = 15) -> Figure:
 
 
 def comparison(table: "pd.DataFrame") -> Figure:
-    """Each method's AUCs and top-1 with their standard errors, from :func:`nnim_torch.evaluate`."""
-    titles = {"auc_macro": "macro AUC", "auc_micro": "micro AUC", "top1": "best label is right"}
+    """Each method's AUCs with their standard errors, from :func:`nnim_torch.evaluate`."""
+    titles = {"auc_macro": "macro AUC", "auc_micro": "micro AUC"}
     bars = {title: table[name] for name, title in titles.items() if name in table}
     errors = {title: table[f"{name}_se"].fillna(0) for name, title in titles.items() if f"{name}_se" in table}
     figure = _bars(
-        "Methods compared", "%, ± one standard error (an AUC of 50 is chance)", [*table.index], bars, errors
+        "Methods compared", "AUC, % ± one standard error (50 is chance)", [*table.index], bars, errors
     )
     figure.axes[0].axvline(50, color="gray", linewidth=1, linestyle=":")
     return figure
@@ -146,7 +146,7 @@ def _bars(
     figure, axes = _canvas(title, x, height=1.7 + 0.18 * len(names) * len(bars))
     places, thickness = np.arange(len(names)), 0.8 / len(bars)
     for number, (name, values) in enumerate(bars.items()):
-        style = {"label": name, "color": (_BLUE, _ORANGE, _GREEN)[number], "xerr": (errors or {}).get(name)}
+        style = {"label": name, "color": (_BLUE, _ORANGE)[number], "xerr": (errors or {}).get(name)}
         drawn = axes.barh(places - 0.4 + (number + 0.5) * thickness, values, thickness, **style)
         axes.bar_label(drawn, fmt="%.1f", padding=2, size=8)
     axes.set_yticks(places, [_literal(name) for name in names])

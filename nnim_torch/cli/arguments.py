@@ -96,14 +96,18 @@ progress_option = click.option(
 search_options = _all_of(
     _setting("search", "How to find neighbours.", type=click.Choice(SEARCHES)), progress_option
 )
-method_options = _all_of(
-    _setting("method", "The paper's method, or the more accurate nnim+.", type=click.Choice(METHODS)),
+round_options = _all_of(
     _setting("k", "Neighbours: log, sqrt or a number.", "-k", callback=_word_or_number),
     _setting("alpha", "Stubbornness: the weight of a user's start."),
     _setting("pca", "Variance to keep, a number of components, or none.", callback=_word_or_number),
     _setting("tol", "Stop when a score changes by this much on average."),
     _setting("max-iter", "The most rounds."),
 )
+
+
+def method_option(default: str) -> Callable[[Command], Command]:
+    text = "The paper's method, or the more accurate nnim+."
+    return click.option("--method", default=default, show_default=True, type=click.Choice(METHODS), help=text)
 
 
 def plot_option(subject: str) -> Callable[[Command], Command]:

@@ -66,7 +66,7 @@ def core(**given: Any) -> None:
 @arguments.search_options
 @arguments.device_options
 @_table_option
-@arguments.plot_option("the methods' AUC and top-1")
+@arguments.plot_option("the methods' AUC")
 def evaluate(**given: Any) -> None:
     """Compare methods on users whose labels are known but hidden.
 
@@ -144,7 +144,8 @@ def stats(**given: Any) -> None:
 
 @click.command()
 @click.option("--users", type=click.IntRange(100), default=20_000, show_default=True)
-@arguments.method_options
+@arguments.method_option("nnim+")
+@arguments.round_options
 @arguments.search_options
 @arguments.device_options
 @arguments.plot_option("the commonest interests")
@@ -154,7 +155,7 @@ def demo(**given: Any) -> None:
     \b
     Examples:
       nnim demo
-      nnim demo --users 500000 --method nnim+
+      nnim demo --users 500000 --method nnim
     """
     from ..datasets import synthetic
     from ..graph import network_of

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 @click.option("--exact-names", is_flag=True, help="In CSV, put no apostrophe before a name like a formula.")
 @click.option("--model", metavar="MODEL", help="Score the followers in EDGES by what nnim fit wrote.")
 @arguments.core_option
-@arguments.method_options
+@arguments.method_option(Options.method)
+@arguments.round_options
 @arguments.search_options
 @arguments.device_options
 @arguments.plot_option("the picture that --picture names")
