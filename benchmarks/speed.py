@@ -36,30 +36,6 @@ def variants(given: argparse.Namespace) -> None:
     _print_against_first(f"Other settings, {given.users:,} users", rows)
 
 
-def sizes(given: argparse.Namespace) -> None:
-    counts = [count * given.users // POKEC_USERS for count in (160_000, 320_000, 800_000, 1_600_000)]
-    rows = {f"{users:,} users": isolated(ours, users, given.device) for users in counts}
-    _print_against_first("Time against size", rows)
-    if given.plot:
-        from matplotlib.figure import Figure
-
-        axes = Figure(figsize=(6, 3.6), layout="constrained").add_subplot(
-            xlabel="million users", ylabel="seconds"
-        )
-        millions, seconds = np.array(counts) / 1e6, np.array([row["seconds"] for row in rows.values()])
-        axes.plot(millions, seconds, "o-", label="nnim_torch.run")
-        axes.plot(
-            millions,
-            millions * seconds[0] / millions[0],
-            ":",
-            color="gray",
-            label="linear from the first point",
-        )
-        axes.set(xlim=0, ylim=0)
-        axes.legend(frameon=False)
-        axes.figure.savefig(given.plot, dpi=110)
-
-
 def real(given: argparse.Namespace) -> None:
     from rivals import faiss_finder, recipe
 
@@ -143,34 +119,31 @@ def startup(given: argparse.Namespace) -> None:
     print_table("Start-up", rows)
 
 
-def reading(given: argparse.Namespace) -> None:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-    import pyarrow.csv
-
-    names, rows = ["follower", "followed"], []
-    edges = pokec_like(3 * given.users).edge_index.numpy()
-    edges = edges[:, np.random.default_rng(0).permutation(edges.shape[1])]
-    as_text = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
+def model(given: argparse.Namespace) -> None:
+    graph, options = pokec_like(given.users), {"device": given.device, "progress": False}
+    fitting, fitted = timed(nnim_torch.fit, graph, **options)
+    running = timed(nnim_torch.run, graph, method="nnim+", **options)[0]
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "edges.csv")
-        for kind, prefix in {"numbers": "", "text": "user"}.items():
-            columns = [
-                pc.binary_join_element_wise(prefix, pa.array(end).cast(pa.string()), "") for end in edges
-            ]
-            pyarrow.csv.write_csv(
-                pa.table(columns, names), path, pyarrow.csv.WriteOptions(quoting_style="none")
-            )
-            parsing, table = timed(pyarrow.csv.read_csv, path, convert_options=as_text)
-            numbering = timed(pa.chunked_array([*table[0].chunks, *table[1].chunks]).dictionary_encode)[0]
-            del columns, table
-            pyarrows = {"pyarrow parses, s": parsing, "numbers the ids, s": numbering}
-            ours_ = {
-                "3 × parsing + numbering": 3 * parsing + numbering,
-                "read_graph, s": timed(nnim_torch.read_graph, path)[0],
-            }
-            rows.append({"ids": kind, **pyarrows, **ours_})
-    print_table(f"A CSV of {edges.shape[1]:,} shuffled edges", rows)
+        fitted.save(path := Path(folder, "model"))
+        loading, loaded = timed(nnim_torch.load_model, path, device=given.device)
+        size = path.stat().st_size
+    edges = graph.edge_index
+    everyone, result = timed(loaded.predict, edges)
+    each = [
+        [("new", account) for account in edges[1, edges[0] == user].tolist()] for user in result.node_ids[:50]
+    ]
+    some = edges[:, edges[0] < 10_000]
+    figures = {
+        "fit, s": fitting,
+        "file, MB": size / 1e6,
+        "load, s": loading,
+        "one user, ms": 1000 * np.median([timed(loaded.predict, follows)[0] for follows in each]),
+        "10,000 users, µs each": 1e6 * timed(loaded.predict, some)[0] / len(some[0].unique()),
+        "everyone, µs each": 1e6 * everyone / len(result.node_ids),
+        "run, µs each": 1e6 * running / graph.num_nodes,
+        "the same bits once loaded": fitted.predict(some).scores.equal(loaded.predict(some).scores),
+    }
+    print_table(f"A model of {given.users:,} users", [figures])
 
 
 def _print_against_first(title: str, rows: dict[str, dict]) -> None:
@@ -178,7 +151,7 @@ def _print_against_first(title: str, rows: dict[str, dict]) -> None:
     print_table(title, [{"": name, "ratio": row["seconds"] / first, **row} for name, row in rows.items()])
 
 
-PARTS = {part.__name__: part for part in (rivals, variants, sizes, real, shapes, limits, startup, reading)}
+PARTS = {part.__name__: part for part in (rivals, variants, real, shapes, limits, startup, model)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -186,7 +159,6 @@ if __name__ == "__main__":
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--users", type=int, default=POKEC_USERS, help="scales every generated network")
     parser.add_argument("--data", type=Path, help="the folder of data sets")
-    parser.add_argument("--plot", type=Path, help="where to draw time against size")
     parser.add_argument("--full", action="store_true", help="run faiss flat to the end on a CPU too")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

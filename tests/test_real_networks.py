@@ -1,10 +1,12 @@
 """Figures measured on public networks by plain versions of each method."""
 
+import json
 from functools import cache
 
+import numpy as np
 import pytest
 
-from nnim_torch import coverage, datasets, evaluate, homophilic_index, read_graph, select_core
+from nnim_torch import Graph, coverage, datasets, evaluate, homophilic_index, read_graph, select_core
 
 # Micro and macro AUC of constant, cf, label-spreading, nnim, nnim-sqrt and nnim-reg.
 PLAIN = {
@@ -89,3 +91,42 @@ def test_the_files_read_as_they_are(name, edges, labels, column, data):
     assert read.label_names == loaded.label_names
     assert read.edge_index.equal(loaded.edge_index)
     assert read.labels.equal(loaded.labels)
+
+
+def field_case(name, given, data, methods):
+    """The methods' table with all edges, on all other labelled users; and the rivals' figures."""
+    saved = np.load(data / "field" / f"{name}.npz")
+    labels = np.where(saved["y"].any(1, keepdims=True), saved["y"], np.nan)
+    graph = Graph(
+        np.stack([saved["src"], saved["dst"]]),
+        labels,
+        directed=bool(saved["directed"]),
+        weights=saved.get("weight"),
+    )
+    rivals = json.loads((data / "field" / "rivals.json").read_text())[f"{name} {given}"]
+    return evaluate(graph, methods, saved[given], all_edges=True, users="all"), rivals
+
+
+@pytest.mark.parametrize("given", ["core", "sample"])
+@pytest.mark.parametrize("name", ["cora-ml", "email-eu", "humango", "olympics-mentions", "uk-mps"])
+def test_nnim_plus_is_level_with_the_best_of_nine_rivals(name, given, data):
+    """It guards the shipped weights, which have seen these networks. The benchmark holds them out."""
+    table, rivals = field_case(name, given, data, ["constant", "nnim+"])
+    for figure in ("macro", "micro"):
+        assert table[f"auc_{figure}"]["nnim+"] >= max(rival[figure] for rival in rivals.values())
+    assert table.brier["nnim+"] < table.brier["constant"]
+
+
+@pytest.mark.parametrize("name", ["cora-ml", "humango"])
+def test_the_new_baselines_score_as_plain_versions_do(name, data):
+    names = {
+        "poisson": "poisson",
+        "link": "link",
+        "correct-and-smooth": "c&s",
+        "label-spreading": "spreading",
+    }
+    table, rivals = field_case(name, "sample", data, list(names))
+    for ours, theirs in names.items():
+        assert table.loc[ours, ["auc_macro", "auc_micro", "top1"]].tolist() == pytest.approx(
+            list(rivals[theirs].values()), abs=0.5
+        ), ours

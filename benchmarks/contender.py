@@ -1,0 +1,43 @@
+"""One process of ``beside_release.py``. It uses only what every release offers, and prints JSON."""
+
+import json
+import logging
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+import nnim_torch
+
+
+def main(folder: Path, repeats: int, options: dict) -> dict:
+    """Each run goes from the user's sparse matrices to the scores."""
+    if options.get("read"):
+        began = time.perf_counter()
+        nnim_torch.read_graph(folder / options["read"])
+        return {"runs": [{"seconds": time.perf_counter() - began}]}
+
+    said, runs, run = [], [], nnim_torch.run
+    logger, handler = logging.getLogger("nnim_torch"), logging.Handler()
+    handler.emit = said.append
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(handler)
+    edges, labels = (sp.load_npz(folder / name) for name in ("edges.npz", "labels.npz"))
+    for _ in range(repeats):
+        result = None  # so that two results are never held at once
+        first, began = len(said), time.perf_counter()
+        result = run(edges, labels, device="cpu", progress=False, **options)
+        stages = dict(record.args for record in said[first:] if record.levelno == logging.DEBUG)
+        runs.append({"seconds": time.perf_counter() - began, **stages})
+    peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+    if "top" not in options:
+        judged = result.periphery[::3]
+        np.savez(folder / "scores.npz", rows=judged.numpy(), scores=result.scores[judged].numpy())
+    notes = [record.getMessage() for record in said if record.levelno == logging.WARNING]
+    return {"runs": runs, "peak GB": peak * 1024 / 1e9, "notes": notes}
+
+
+if __name__ == "__main__":
+    print(json.dumps(main(Path(sys.argv[1]), int(sys.argv[2]), json.loads(sys.argv[3]))))
