@@ -4,6 +4,8 @@ import pytest
 import torch
 
 from nnim_torch import Graph, datasets, evaluate, run
+from nnim_torch.plus import scorer
+from nnim_torch.plus.blend import Blend
 
 
 @pytest.mark.parametrize(("users", "labels", "core"), [(700, 300, 50), (3000, 20, "auto"), (3000, 2, 70)])
@@ -108,3 +110,13 @@ def test_it_needs_no_periphery():
     edges = [(account, 12 + account % 2 + 2 * n) for account in range(12) for n in range(4)]
     result = run(edges, {account: account % 2 for account in range(12)}, method="nnim+")
     assert result.scores[result.indirect].argmax(1).tolist() == [0, 1] * 4
+
+
+def test_scores_that_fail_on_held_out_users_move_toward_the_mean(network, monkeypatch):
+    logits = Blend.logits
+    monkeypatch.setattr(Blend, "logits", lambda *given: logits(*given) + 3)
+    guarded = evaluate(network, ["nnim+"]).iloc[0]
+    monkeypatch.setattr(scorer, "_LEAST_TRUST", 1.0)
+    plain = evaluate(network, ["nnim+"]).iloc[0]
+    assert guarded.brier < 0.7 * plain.brier
+    assert guarded.auc_macro == pytest.approx(plain.auc_macro, abs=0.01)

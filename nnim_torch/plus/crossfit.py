@@ -25,6 +25,7 @@ class HeldOut(NamedTuple):
     thinned_members: Tensor  # the same places, several times
     thinned_signals: Tensor
     reading: Reading | None  # of ``members``; None where the core is too small, and the signals are zeros
+    thinned_reading: Reading | None
 
 
 def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
@@ -37,7 +38,7 @@ def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
     if size < LEAST_CORE:
         components = setting.targets.components
         nothing = components.new_zeros(size, len(SIGNALS), components.shape[1])
-        return HeldOut(places, nothing, places, nothing, None)
+        return HeldOut(places, nothing, places, nothing, None, None)
 
     folds, readings, copies, thinned = [], [], [], []
     for fold in range(min(_FOLDS, math.ceil(_FOLDS * _ENOUGH_HELD_OUT / size))):
@@ -53,9 +54,9 @@ def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
         users = _thinned(setting, copied, random_state)
         has_edges = users.degrees.sum(1) > 0
         copies.append(places[copied][has_edges])
-        thinned.append(signals(users, setting.positions(users)).signals[has_edges])
-    reading = Reading(*map(torch.cat, zip(*readings, strict=True)))
-    return HeldOut(torch.cat(folds), reading.signals, torch.cat(copies), torch.cat(thinned), reading)
+        thinned.append(Reading(*(part[has_edges] for part in signals(users, setting.positions(users)))))
+    full, thin = (Reading(*map(torch.cat, zip(*each, strict=True))) for each in (readings, thinned))
+    return HeldOut(torch.cat(folds), full.signals, torch.cat(copies), thin.signals, full, thin)
 
 
 def _thinned(setting: Setting, members: Tensor, random_state: RandomState) -> Contacts:

@@ -17,7 +17,7 @@ _SHIFTS = [SIGNALS.index(name) for name in ("follows", "community", "middle", "f
 
 
 class Evidence(NamedTuple):
-    """All that the blend knows of a network. Every entry is of the order of 1."""
+    """All that the blend knows of a network. Every tensor's entries are of the order of 1."""
 
     network: Tensor  # (g,)
     signals: Tensor  # (signals, s)
@@ -25,6 +25,7 @@ class Evidence(NamedTuple):
     shifts: Tensor  # (d, h) log ratios: how much commoner a label seems outside the core than in it
     centres: Tensor  # (signals, r + 2) what was taken off each signal to centre it
     stacking: Tensor  # (4, signals) weights of regressions of held-out labels on the signals
+    significance: float  # the best signal's z-score
 
 
 def gather_evidence(setting: Setting, signals: Signals, held_out: HeldOut) -> Evidence:
@@ -42,6 +43,7 @@ def gather_evidence(setting: Setting, signals: Signals, held_out: HeldOut) -> Ev
         _shifts(setting, signals, skill, gap),
         pad(signals.centre / signals.spread[:-1], (0, 0, 0, 1)).clamp(-10, 10),
         torch.stack([skill.weights, skill.positive_weights, thinned.weights, thinned.positive_weights]),
+        float(skill.z_score.max()),
     )
 
 

@@ -25,19 +25,23 @@ from .setting import Effort, Setting
 from .signals import SIGNALS, Reading
 
 _MOST_VALIDATED_CELLS = 1 << 20
+_LEAST_TRUST = 0.5
+_CLEARLY_WORSE = 1.02
+_SIGNIFICANT = 3.0  # a z-score that the best of the signals seldom reaches by chance
 
 
 @dataclass(frozen=True)
 class Scorer:
     reader: Reader
     blend: Blend
-    is_constant: bool  # all of the core have the same labels, so there is nothing to tell users apart by
+    trust: float  # the share of its distance from the core's mean that a score keeps
 
     def __call__(self, users: Contacts) -> Tensor:
         """(users, d) probabilities."""
-        if self.is_constant:
+        if not self.trust:
             return self.blend.mean.repeat(users.follows.height, 1)
-        return self.blend(*self.reader(users))
+        scores = self.blend(*self.reader(users))
+        return self.blend.mean.lerp(scores, self.trust) if self.trust < 1 else scores
 
     def for_follows_alone(self) -> "Scorer":
         """Without the tables that only a user's followers lead to."""
@@ -118,25 +122,49 @@ def fit_scorer(split: Split, options: Options, workspace: Workspace) -> Fitted:
             bar.update()
     weights = {name: layer.to(device) for name, layer in trained_weights().items()}
     blend = Blend.of(weights, learned.evidence, setting.targets.space)
-    scorer = Scorer(learned.reader, blend, is_constant=bool(setting.targets.variances.max() < 1e-6))
-    return Fitted(scorer, setting.contacts, setting.reached, _validation(setting, learned, blend))
+    held_out = learned.held_out
+    trial = _trial(setting, held_out.members, held_out.reading, blend)
+    # Thinned users, since the blend will score users who are connected as they are.
+    thinned = _trial(setting, held_out.thinned_members, held_out.thinned_reading, blend)
+    scorer = Scorer(learned.reader, blend, _trust(setting, learned, thinned))
+    return Fitted(scorer, setting.contacts, setting.reached, _validation(trial, blend))
 
 
-def _validation(setting: Setting, learned: Learned, blend: Blend) -> Validation:
-    figures, count = (
-        [math.nan] * 4,
-        min(len(learned.held_out.members), max(_MOST_VALIDATED_CELLS // len(blend.mean), 100)),
-    )
-    if learned.held_out.reading is None:
+class _Trial(NamedTuple):
+    """The blend on held-out core users. Both are (users, d)."""
+
+    truth: Tensor
+    scores: Tensor
+
+
+def _trial(setting: Setting, members: Tensor, reading: Reading | None, blend: Blend) -> _Trial | None:
+    if reading is None or not len(members):
+        return None
+    count = max(_MOST_VALIDATED_CELLS // len(blend.mean), 100)
+    truth = setting.targets.labels.take_rows(members[:count]).to_dense()
+    return _Trial(truth, blend(Reading(*(part[:count] for part in reading)), None))
+
+
+def _trust(setting: Setting, learned: Learned, trial: _Trial | None) -> float:
+    """Below 1 where held-out users show little signal, or a Brier score worse than the constant's."""
+    if setting.targets.variances.max() < 1e-6:  # all of the core have the same labels
+        return 0.0
+    if trial is None:
+        return 1.0
+    ours, constant = ((each - trial.truth).square().mean() for each in (trial.scores, setting.targets.mean))
+    if ours > _CLEARLY_WORSE * constant:
+        return _LEAST_TRUST
+    return min(max(learned.evidence.significance / _SIGNIFICANT, _LEAST_TRUST), 1.0)
+
+
+def _validation(trial: _Trial | None, blend: Blend) -> Validation:
+    if trial is None:
+        figures = [math.nan] * 4
         note = f"too few core users to validate on (under {LEAST_CORE}), so it used fixed weights"
-        count = 0
         warnings.warn(f"nnim+: {note}.", stacklevel=6)
     else:
-        has = (setting.targets.labels.take_rows(learned.held_out.members[:count]).to_dense() >= 0.5).numpy(
-            force=True
-        )
-        ours = blend(Reading(*(part[:count] for part in learned.held_out.reading)), None)
-        both = (scores.numpy(force=True) for scores in (ours, blend.mean.expand_as(ours)))
+        has = (trial.truth >= 0.5).numpy(force=True)
+        both = (scores.numpy(force=True) for scores in (trial.scores, blend.mean.expand_as(trial.scores)))
         figures = [figure(has, scores) for scores in both for figure in (auc, macro_auc)]
         note = (
             "held-out core AUC {:.1f} micro, {:.1f} macro; the constant's {:.1f} and {:.1f}. "
@@ -144,7 +172,7 @@ def _validation(setting: Setting, learned: Learned, blend: Blend) -> Validation:
         ).format(*figures)
     micro, macro, constant_micro, constant_macro = figures
     return Validation(
-        held_out=count,
+        held_out=len(trial.truth) if trial else 0,
         auc_micro=micro,
         auc_macro=macro,
         constant_auc_micro=constant_micro,
