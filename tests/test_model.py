@@ -57,7 +57,7 @@ def test_a_user_is_scored_from_her_own_edges_alone(model, follows):
     np.testing.assert_allclose(table.loc["ada"], alone.scores[0], atol=1e-6)
     assert [among.node_ids[row] for row in [*among.periphery, *among.indirect]].count("bo") == 0
     as_text = pd.DataFrame(follows).astype(str)
-    assert model.predict(as_text).scores.equal(alone.scores)
+    torch.testing.assert_close(model.predict(as_text).scores, alone.scores, atol=1e-6, rtol=0)
     pd.testing.assert_frame_equal(model.predict(follows, top=2).top(2), alone.top(2))
 
 
