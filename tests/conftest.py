@@ -6,11 +6,16 @@ from pathlib import Path
 
 import pytest
 import torch
+from forked_command import run_forked
 
 import nnim_torch
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("NNIM_TEST_DATA", ROOT.parent / "shared" / "data"))
+
+if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already take every core
+    os.environ["OMP_NUM_THREADS"] = "1"
+    torch.set_num_threads(1)
 
 
 def facts(graph):
@@ -68,11 +73,15 @@ def data():
 
 @pytest.fixture
 def nnim(tmp_path):
-    """Run the installed command in an empty folder."""
+    """Run the command in an empty folder."""
 
-    def call(*arguments, code=0):
-        command = [Path(sys.executable).with_name("nnim"), *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    def call(*arguments, code=0, installed=False):
+        arguments = [*map(str, arguments)]
+        if installed:
+            command = [Path(sys.executable).with_name("nnim"), *arguments]
+            done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+        else:
+            done = run_forked(arguments, tmp_path)
         assert done.returncode == code, done.stderr
         assert "Traceback" not in done.stderr
         return done

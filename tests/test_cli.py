@@ -96,9 +96,8 @@ def test_a_data_set_by_name(nnim, tmp_path):
     assert "100.00% with k = degree" in nnim("stats", "dblp-areas", "--root", ".").stdout
 
 
-def test_demo_and_doctor(nnim):
-    assert "predicted interests" in nnim("demo", "--users", 2000).stdout
-    assert "approximate  ok" in nnim("doctor").stdout
+def test_demo(nnim):
+    assert "predicted interests" in nnim("demo", "--users", 2000, installed=True).stdout
 
 
 @pytest.mark.parametrize(

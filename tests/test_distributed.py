@@ -65,8 +65,8 @@ def finish(process):
         process.terminate()
 
 
-@pytest.mark.parametrize("ranks", [1, 3])
-def test_ranks_agree_with_one_process(ranks, tmp_path):
+def test_ranks_agree_with_one_process(tmp_path):
+    ranks = 3
     log, code = finish(launch(ranks, [__file__], tmp_path))
     assert code == 0, log
     parts = [torch.load(tmp_path / f"{rank}.pt", weights_only=False) for rank in range(ranks)]

@@ -38,6 +38,7 @@ def test_one_seed_gives_one_result_and_leaves_the_random_state(network, method):
 
 
 @both_methods
+@pytest.mark.filterwarnings("ignore:Please use the new API")  # torch 2.9 only
 def test_the_callers_torch_settings_do_not_matter(network, method):
     plain = run(network, method=method, device="cpu").scores
     torch.set_default_dtype(torch.float64)
