@@ -25,6 +25,16 @@ from nnim_torch.runtime.device import CPU
 from nnim_torch.runtime.memory import Workspace
 
 
+@pytest.fixture(autouse=True)
+def two_threads(monkeypatch):
+    """With one, nothing here would be shared out."""
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    before = torch.get_num_threads()
+    torch.set_num_threads(2)
+    yield
+    torch.set_num_threads(before)
+
+
 @contextmanager
 def as_if_large():
     with pytest.MonkeyPatch.context() as patch:
