@@ -27,6 +27,7 @@ from .signals import SIGNALS, Reading
 _MOST_VALIDATED_CELLS = 1 << 20
 _LEAST_TRUST = 0.5
 _CLEARLY_WORSE = 1.02
+_ENOUGH_TO_JUDGE = 100  # held-out users; with fewer, both signs are mostly noise
 _SIGNIFICANT = 3.0  # a z-score that the best of the signals seldom reaches by chance
 
 
@@ -149,7 +150,7 @@ def _trust(setting: Setting, learned: Learned, trial: _Trial | None) -> float:
     """Below 1 where held-out users show little signal, or a Brier score worse than the constant's."""
     if setting.targets.variances.max() < 1e-6:  # all of the core have the same labels
         return 0.0
-    if trial is None:
+    if trial is None or len(learned.held_out.members) < _ENOUGH_TO_JUDGE:
         return 1.0
     ours, constant = ((each - trial.truth).square().mean() for each in (trial.scores, setting.targets.mean))
     if ours > _CLEARLY_WORSE * constant:
