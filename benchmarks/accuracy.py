@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from unittest import mock
 
@@ -53,8 +54,9 @@ def ties(networks: Networks, device: str) -> None:
 
 def plus(networks: Networks, device: str) -> None:
     rows = [
-        _row("edges into the core", networks, device=device),
-        _row("all edges", networks, device=device, all_edges=True),
+        _row(edges + weights, networks, device=device, all_edges=all_edges, shipped=bool(weights))
+        for weights in ("", ", shipped")
+        for edges, all_edges in (("edges into the core", False), ("all edges", True))
     ]
     print_table("nnim+", rows)
 
@@ -69,9 +71,11 @@ def _row(title: str, networks: Networks, method: str = "nnim+", **options: objec
     }
 
 
-def _evaluate(name: str, networks: Networks, methods: Sequence[str], **options: object) -> pd.DataFrame:
+def _evaluate(
+    name: str, networks: Networks, methods: Sequence[str], shipped: bool = False, **options: object
+) -> pd.DataFrame:
     graph, core = networks[name]
-    with weights_that_never_saw(name):
+    with nullcontext() if shipped else weights_that_never_saw(name):
         return nnim_torch.evaluate(graph, methods, core, **options)
 
 
