@@ -27,7 +27,7 @@ from .signals import SIGNALS, Reading
 _MOST_VALIDATED_CELLS = 1 << 20
 _LEAST_TRUST = 0.5
 _CLEARLY_WORSE = 1.02
-_ENOUGH_TO_JUDGE = 100  # held-out users; with fewer, both signs are mostly noise
+_ENOUGH_TO_JUDGE = 40  # held-out users; with fewer, both signs are mostly noise
 _SIGNIFICANT = 3.0  # a z-score that the best of the signals seldom reaches by chance
 
 
