@@ -75,7 +75,7 @@ def _require_room(split: Split, groups: int, p: int, options: Options) -> None:
     device, users, states = split.core.device, split.follows.height, 4 * groups * p
     has_index = device.type == "cuda" and options.search in ("auto", "faiss") and split.peers is ALONE
     rounds = (3 if options.alpha else 2) * states + has_index * gpu_index_bytes(groups, p)
-    scores = states + users * (12 * min(options.top, len(split.mean)) if options.top else 4 * len(split.mean))
+    scores = states + ScoreMatrix.bytes_needed(users, len(split.mean), options.top)
     cures = ["top=10 (--top 10)"] * (options.top is None) + ["a lower pca"]
     cures += ["search='approximate'"] * has_index + ["device='cpu'"] * (device.type == "cuda")
     with split.peers.together():

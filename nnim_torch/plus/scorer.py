@@ -105,7 +105,7 @@ def fit_scorer(split: Split, options: Options, workspace: Workspace) -> Fitted:
     device, effort = split.core.device, Effort.allowed(split.follows)
     n, d = split.follows.height, len(split.mean)
     require(
-        effort.bytes_needed(split.follows, d, n * (12 * min(options.top, d) if options.top else 4 * d)),
+        effort.bytes_needed(split.follows, d, ScoreMatrix.bytes_needed(n, d, options.top)),
         device,
         f"graph: nnim+ on {n:,} users with {d:,} labels",
         "Try top=10 (--top 10), device='cpu', or method='nnim', which also spreads over machines.",

@@ -45,6 +45,10 @@ class ScoreMatrix:
         self._d, self.values = d, empty_matrix(n, min(top or d, d), device)
         self._columns = None if top is None else torch.empty_like(self.values, dtype=torch.int64)
 
+    @staticmethod
+    def bytes_needed(n: int, d: int, top: int | None) -> int:
+        return n * (12 * min(top, d) if top else 4 * d)
+
     @property
     def is_dense(self) -> bool:
         return self._columns is None
