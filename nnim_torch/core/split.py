@@ -12,6 +12,7 @@ from ..graph import Network
 from ..graph.labels import rows_of
 from ..options import check_integer, is_integer
 from ..runtime.arrays import examples
+from ..runtime.best import ScoreMatrix
 from ..runtime.memory import require
 from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
@@ -109,12 +110,11 @@ def split_network(
 
 
 def require_room_for_scores(n: int, d: int, top: int | None, device: torch.device) -> None:
+    size = ScoreMatrix.bytes_needed(n, d, top)
     if top is not None:
-        return require(
-            12 * n * min(top, d), device, f"top: {top:,} scores for each of {n:,} nodes", "Lower it."
-        )
+        return require(size, device, f"top: {top:,} scores for each of {n:,} nodes", "Lower it.")
     cure = "Keep only each user's best labels with top=10 (--top 10), or spread the run over machines."
-    require(4 * n * d, device, f"labels: scores for {n:,} nodes × {d:,} labels", cure)
+    require(size, device, f"labels: scores for {n:,} nodes × {d:,} labels", cure)
 
 
 def core_rows(
