@@ -30,6 +30,11 @@ def facts(graph):
     }
 
 
+def short_name(value):
+    """A test's name for a parameter. Archives hold the time, and all workers must arrive at the same name."""
+    return "bytes" if isinstance(value, bytes) else repr(value)[:30]
+
+
 @pytest.fixture
 def read(tmp_path):
     def call(edges, labels=None, **options):

@@ -7,7 +7,7 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import facts
+from conftest import facts, short_name
 
 from nnim_torch import read_graph
 from nnim_torch.files import text
@@ -181,7 +181,7 @@ def test_layouts_of_labels(content, options, expected, read):
         (EDGES, '{"bob": ["a"],\n"dan": }', "line 2: broken JSON"),
         (EDGES, '{"bob": {"a": 1}}', "not a list of labels"),
     ],
-    ids=lambda value: repr(value)[:30],
+    ids=short_name,
 )
 def test_a_fault_is_named(edges, labels, message, read):
     with pytest.raises(ValueError, match=message):

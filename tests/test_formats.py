@@ -20,7 +20,7 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 import torch
-from conftest import DATA, facts
+from conftest import DATA, facts, short_name
 
 from nnim_torch import read_graph
 from nnim_torch.runtime import memory
@@ -282,7 +282,7 @@ def tar(file):
         (b"*Vertices 999999999999\n", "GB of memory"),
         (b"% asym dynamic\n1 2 1\n1 2 -1\n", "over time"),
     ],
-    ids=lambda value: repr(value)[:20],
+    ids=short_name,
 )
 def test_a_refusal_names_the_true_cause(content, cause, read):
     with pytest.raises(ValueError, match=cause):
