@@ -1,5 +1,6 @@
 """The grouped rounds, held against the formula applied user by user."""
 
+import itertools
 from fractions import Fraction
 
 import numpy as np
@@ -10,9 +11,12 @@ from sklearn.decomposition import PCA
 
 from nnim_torch import Graph, run
 from nnim_torch.dynamics.groups import group_equal, start_fingerprints
+from nnim_torch.dynamics.meanfield import Population
+from nnim_torch.dynamics.projection import Projection
 from nnim_torch.graph import network_of
 from nnim_torch.runtime.memory import Workspace
 from nnim_torch.runtime.sparse import CSR
+from nnim_torch.runtime.threads import slices
 
 
 def user_by_user(start, k, alpha, rounds):
@@ -108,3 +112,28 @@ def test_wide_states_that_are_joined_by_their_neighbours_follow_the_formula(k, s
     graph, start = followers_of(random.random((60, 40)), [[random.zipf(1.3) % 60] for _ in range(150)])
     result = run(graph, k=k, pca=None, tol=0, max_iter=2, search=search, device=device)
     np.testing.assert_allclose(result.scores[60:].cpu(), user_by_user(start, k, 0, 2), atol=1e-5)
+
+
+@pytest.mark.parametrize("rounds", range(4))
+@pytest.mark.parametrize("pca", [None, 36])
+def test_states_in_the_memory_of_the_scores_give_the_same_scores(rounds, pca, device, monkeypatch):
+    """In the worst case: the core comes last, batches are small, and two run out of memory."""
+    random, tries = np.random.default_rng(0), itertools.count(1)
+    edges = np.stack([np.arange(600).repeat(2), 600 + random.zipf(1.2, 1200) % 60])
+    graph, options = Graph(edges, random.random((660, 40))), {"core": range(600, 660), "k": 3, "pca": pca}
+    options |= {"tol": 0, "max_iter": rounds, "search": "approximate", "device": device}
+    with monkeypatch.context() as patch:
+        patch.setattr(Population, "borrow", lambda *_: None)
+        expected = run(graph, **options)
+
+    def scarce(self, inverted, as_scores=Projection.as_scores):
+        if next(tries) in (3, 6):
+            raise torch.OutOfMemoryError
+        return as_scores(self, inverted)
+
+    monkeypatch.setattr(Projection, "as_scores", scarce)
+    monkeypatch.setattr(Workspace, "batches", lambda self, count, *_, **__: slices(count, 50))
+    result = run(graph, **options)
+    assert next(tries) > 12
+    torch.testing.assert_close(result.scores, expected.scores)
+    torch.testing.assert_close(result.prevalence, expected.prevalence)

@@ -1,7 +1,6 @@
 """The population, with its states spread over the ranks. The round itself is the single process's."""
 
 import logging
-from collections.abc import Callable
 
 import torch
 from torch import Tensor
@@ -9,6 +8,7 @@ from torch.nn.functional import pad
 
 from ..dynamics.meanfield import Population
 from ..dynamics.projection import Projection
+from ..dynamics.scores import Opinions
 from ..neighbors import Neighbors, Search, torch_search
 from ..neighbors.approximate import ApproximateSearch
 from ..neighbors.exact import FARTHEST, FlatIndex, from_keys
@@ -36,10 +36,10 @@ class SpreadPopulation(Population):
         groups, p = len(self.sizes), self.state.shape[1]
         return torch_search(options.search, groups, p, self.k, self.workspace, options.seed)
 
-    def opinions_of(self, own: Tensor, projection: Projection) -> tuple[Tensor, Callable[[slice], Tensor]]:
+    def opinions_of(self, own: Tensor, projection: Projection) -> Opinions:
         needed, among_them = self.group_of[own].unique(return_inverse=True)
         state = self.fetch(self.state, needed)
-        return among_them, lambda groups: projection.invert(state[groups])
+        return Opinions(among_them, lambda groups: state[groups].clone(), projection.invert)
 
     def advance(self, projection: Projection, watched: Tensor) -> float:
         already = self._ranks.bytes_sent

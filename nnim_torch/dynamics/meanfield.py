@@ -18,6 +18,7 @@ from ..runtime.threads import by_rows, each
 from .groups import fingerprints, group_equal
 from .neighborhoods import Neighborhoods
 from .projection import Projection
+from .scores import Opinions
 
 _WATCHED_USERS = 10_000  # a larger periphery estimates its change on a fixed sample of this size
 
@@ -70,10 +71,10 @@ class Population:
         self.search.after_round(None, None)
         return change
 
-    def borrow(self, memory: Tensor) -> None:
-        """Use the ``memory`` of a matrix that is not needed until :meth:`opinions_of`, if a state fits."""
-        if self.start is None and self.joins_by_neighbors() and memory.numel() >= self.state.numel():
-            self._spare = self._lent = memory.view(-1)[: self.state.numel()].view_as(self.state)
+    def borrow(self, scores: Tensor) -> None:
+        """Keep states in the memory of ``scores`` (n, d), which is not written until the rounds are over."""
+        if self.start is None and self.joins_by_neighbors() and scores.shape[1] >= self.state.shape[1]:
+            self._spare = self._lent = scores.view(-1)[: self.state.numel()].view_as(self.state)
 
     def neighbors(self) -> Iterable[Neighbors]:
         """The k nearest users of at least each group smaller than k."""
@@ -155,12 +156,16 @@ class Population:
         (groups, p), device = self.state.shape, self.state.device
         return choose_search(options.search, groups, p, self.k, device, self.workspace, options.seed)
 
-    def opinions_of(self, own: Tensor, projection: Projection) -> tuple[Tensor, Callable[[slice], Tensor]]:
-        """For this process's users, ``own`` (|U|,) bool: their groups, and a run of groups' inverse PCA."""
-        state = self.state
-        if self._lent is not None and state.data_ptr() == self._lent.data_ptr():
-            by_rows(Tensor.copy_, state := self._next_buffer(len(state)), self.state)
-        return self.group_of, lambda groups: projection.invert(state[groups])
+    def opinions_of(self, own: Tensor, projection: Projection) -> Opinions:
+        """Of this process's users, ``own`` (|U|,) bool. The population is of no use afterwards."""
+        group_of, state = self.group_of, self.state
+        if self._lent is not None:  # the state moves there, so that the other buffer can be freed
+            group_of, first_users = group_equal(self.group_of)
+            ordered = take_rows(state, self.group_of[first_users], self._next_buffer(len(state)))
+            state = self._lent[: len(state)]
+            if ordered.data_ptr() != state.data_ptr():
+                by_rows(Tensor.copy_, state, ordered)
+        return Opinions(group_of, lambda groups: state[groups].clone(), projection.invert)
 
     def held(self, per_group: Tensor) -> Tensor:
         """From a value per group, the value for each row of ``state``."""

@@ -1,6 +1,5 @@
 """States of thousands of dimensions, kept as what they are: mixes of a few core accounts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +14,7 @@ from ..runtime.threads import by_rows, each
 from .meanfield import Population
 from .neighborhoods import Neighborhoods
 from .projection import Projection
+from .scores import Opinions
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class MixedPopulation(Population):
             "approximate", len(self.state), self.state.shape[1], self.k, self.workspace, options.seed
         )
 
-    def borrow(self, memory: Tensor) -> None:
+    def borrow(self, scores: Tensor) -> None:
         pass
 
     def joins_by_neighbors(self) -> bool:
@@ -88,8 +88,8 @@ class MixedPopulation(Population):
     def steps(self, rows: Tensor, before: Any, rows_before: Tensor, projection: Projection) -> Tensor:
         return self._inverted(self.state, rows).sub_(self._inverted(before, rows_before))
 
-    def opinions_of(self, own: Tensor, projection: Projection) -> tuple[Tensor, Callable[[slice], Tensor]]:
-        return self.group_of, lambda groups: self._inverted(self.state, groups)
+    def opinions_of(self, own: Tensor, projection: Projection) -> Opinions:
+        return Opinions(self.group_of, self.state.weights.take_rows, lambda rows: rows.mean_of(self._labels))
 
     def _inverted(self, state: Mixtures, rows: Tensor | slice) -> Tensor:
         return replace(state, coordinates=self._labels)[rows]

@@ -54,11 +54,9 @@ def nnim(
 
     with stage("scores", device):
         search, k = population.search.name, population.k
-        group_of, inverted = population.opinions_of(split.is_own(split.periphery), projection)
+        opinions = population.opinions_of(split.is_own(split.periphery), projection)
         del population
-        total = workspace.retrying(
-            lambda: lay_out_groups(split, group_of, inverted, projection, scores, workspace)
-        )
+        total = lay_out_groups(split, opinions, projection, scores, workspace)
     prevalence = peers.total(total) / len(split.periphery)
     return Prediction(scores.finished(), prevalence, history, has_converged(history, options.tol), search, k)
 

@@ -47,8 +47,8 @@ class Projection:
         return steps if self.components is None else steps @ self.components
 
     def invert(self, state: Tensor) -> Tensor:
-        """(rows, p) → a new (rows, u)."""
-        return state.clone() if self.components is None else torch.addmm(self.mean, state, self.components)
+        """(rows, p) → (rows, u), which without PCA is ``state`` itself."""
+        return state if self.components is None else torch.addmm(self.mean, state, self.components)
 
     def as_scores(self, inverted: Tensor) -> Tensor:
         """(rows, u) → (rows, d), clipped to [0, 1]. It changes its argument."""

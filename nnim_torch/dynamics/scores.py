@@ -1,6 +1,7 @@
 """From the periphery's states to a row of scores for every node."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -13,6 +14,14 @@ from ..runtime.threads import each, for_each
 from .projection import Projection
 
 _NUDGE = 2.0**-18
+
+
+class Opinions(NamedTuple):
+    """Where the rounds have left this process's periphery users."""
+
+    group_of: Tensor  # (users,). Every group has a user
+    states: Callable[[slice], Any]  # of a run of groups, in memory that the scores do not share
+    inverted: Callable[[Any], Tensor]  # their inverse PCA, (groups, u)
 
 
 def write_unpredicted(split: Split, predicted: Tensor, scores: ScoreMatrix, workspace: Workspace) -> None:
@@ -36,44 +45,50 @@ def lay_out(split: Split, periphery_scores: Tensor) -> Tensor:
 
 
 def lay_out_groups(
-    split: Split,
-    group_of: Tensor,
-    inverted: Callable[[slice], Tensor],
-    projection: Projection,
-    scores: ScoreMatrix,
-    workspace: Workspace,
+    split: Split, opinions: Opinions, projection: Projection, scores: ScoreMatrix, workspace: Workspace
 ) -> Tensor:
     """Write this process's ``scores``, and return their sum over its periphery users.
 
-    Args:
-        group_of: the group of each of those users. Every group has one.
-        inverted: gives the inverse PCA of the states of a run of groups.
+    The states may lie at the start of the scores' own memory, in the order of each group's first user. No
+    user of group g then has a row before g, so going from the last group to the first overwrites only
+    states that have been read.
     """
-    users = split.local(split.periphery)
-    write_unpredicted(split, users, scores, workspace)
-    group_of, order = group_of.sort(stable=True)
-    users, groups = users[order], group_of.cpu()
+    group_of, order = opinions.group_of.sort(stable=True)
+    users, groups = split.local(split.periphery)[order], group_of.cpu()
     followed = split.follows_core.row_counts()[users]
     fast = kernels("rounds") if scores.is_dense else None
+    unwritten, total = len(users), torch.zeros_like(split.mean, dtype=torch.float64)
 
-    def write(batch: slice) -> Tensor:
-        """Returns the sum of the rows."""
-        first, last = int(groups[batch.start]), int(groups[batch.stop - 1])
-        by_group, places = projection.as_scores(inverted(slice(first, last + 1))), group_of[batch] - first
+    def read() -> Iterator[tuple[slice, Any]]:
+        for batch in reversed(list(workspace.batches(unwritten, 16 * len(split.mean)))):
+            yield batch, opinions.states(slice(int(groups[batch.start]), int(groups[batch.stop - 1]) + 1))
+
+    def write(batch: slice, states: Any) -> tuple[slice, Tensor]:
+        """Also returns the sum of the rows."""
+        by_group, places = (
+            projection.as_scores(opinions.inverted(states)),
+            group_of[batch] - group_of[batch.start],
+        )
         if fast:
-            total, nudge = torch.zeros_like(split.mean), _NUDGE * projection.is_pca
+            sums, nudge = torch.zeros_like(split.mean), _NUDGE * projection.is_pca
             given = (part.contiguous().numpy() for part in (by_group, places, followed[batch], split.mean))
-            fast.write_scores(*given, nudge, users[batch].numpy(), scores.values.numpy(), total.numpy())
-            return total.double()
+            fast.write_scores(*given, nudge, users[batch].numpy(), scores.values.numpy(), sums.numpy())
+            return batch, sums
         rows = by_group.index_select(0, places)
-        total = rows.sum(0)
+        sums = rows.sum(0)
         if projection.is_pca:
             order_ties(rows, followed[batch], split.mean)
         scores.put(users[batch], rows)
-        return total.double()
+        return batch, sums
 
-    sums = each(write, workspace.batches(len(users), 16 * len(split.mean)))
-    total = sum(sums, torch.zeros_like(split.mean, dtype=torch.float64))
+    def write_the_rest() -> None:
+        nonlocal unwritten
+        for batch, sums in each(lambda task: write(*task), read()):
+            unwritten = batch.start
+            total.add_(sums)
+
+    workspace.retrying(write_the_rest)
+    workspace.retrying(lambda: write_unpredicted(split, users, scores, workspace))
     return total.float()
 
 

@@ -57,10 +57,10 @@ def empty_matrix(rows: int, columns: int, device: torch.device) -> Tensor:
     return torch.empty(rows, columns, dtype=torch.float32, device=device)
 
 
-def take_rows(matrix: Tensor, rows: Tensor) -> Tensor:
+def take_rows(matrix: Tensor, rows: Tensor, out: Tensor | None = None) -> Tensor:
     """``matrix[rows]`` for a large float32 matrix."""
-    taken = empty_matrix(len(rows), matrix.shape[1], matrix.device)
-    by_rows(lambda out, some: torch.index_select(matrix, 0, some, out=out), taken, rows)
+    taken = empty_matrix(len(rows), matrix.shape[1], matrix.device) if out is None else out
+    by_rows(lambda part, some: torch.index_select(matrix, 0, some, out=part), taken, rows)
     return taken
 
 
