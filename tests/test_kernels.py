@@ -57,15 +57,12 @@ def wide():
     return datasets.synthetic(4000, labels=90, communities=6, homophily=0.85)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_sparse_operations(seed):
-    random = np.random.default_rng(seed)
-    matrix = sp.random(300, 90, random.choice([0, 0.01, 0.3]), "csr", np.float32, random)
-    matrix = matrix if seed % 2 else matrix.astype(bool)
-    dense, kept = (
-        torch.rand(90, int(random.choice([1, 15, 16, 35, 64, 67, 150]))),
-        torch.from_numpy(random.permutation(90)[:30]),
-    )
+@pytest.mark.parametrize("p", [1, 15, 16, 35, 64, 67, 100, 150, 227])
+@pytest.mark.parametrize(("density", "kind"), [(0, bool), (0.01, np.float32), (0.3, bool), (0.3, np.float32)])
+def test_sparse_operations(density, kind, p):
+    random = np.random.default_rng(p)
+    matrix = sp.random(300, 90, density, "csr", np.float32, random).astype(kind)
+    dense, kept = torch.rand(90, p), torch.from_numpy(random.permutation(90)[:30])
 
     def work():
         csr = sparse.CSR.from_scipy(matrix)

@@ -26,7 +26,8 @@ def product(starts: Array, columns: Array, values: Array, dense: Array, out: Arr
             continue
         # The last 16 columns may overlap those before them, so what they add to is read first.
         tail = load(out, row * p + p - LANES) if adds else zero
-        while j + 4 * LANES <= p:
+        while j + 4 * LANES <= p or (0 < j < p - LANES and not adds):
+            j = min(j, p - 4 * LANES)  # to write some columns twice is faster than to go by 16
             s0 = s1 = s2 = s3 = zero
             for entry in entries:
                 source, soon = (
