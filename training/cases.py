@@ -62,7 +62,7 @@ def _case(
     if (labels[core] == labels[core[0]]).all():
         return None
 
-    effort = Effort.allowed(follows)
+    effort = Effort.allowed(follows, labels.shape[1])
     if random.random() < 0.2:  # as a large network would get
         effort = replace(_LARGE, components=int(random.choice([13, 13, 29, 61])))
     core_labels = CSR.from_scipy(sp.csr_array(labels[core]))

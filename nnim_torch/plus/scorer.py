@@ -102,8 +102,8 @@ class Fitted(NamedTuple):
 
 
 def fit_scorer(split: Split, options: Options, workspace: Workspace) -> Fitted:
-    device, effort = split.core.device, Effort.allowed(split.follows)
     n, d = split.follows.height, len(split.mean)
+    device, effort = split.core.device, Effort.allowed(split.follows, d)
     require(
         effort.bytes_needed(split.follows, d, ScoreMatrix.bytes_needed(n, d, options.top)),
         device,

@@ -16,6 +16,7 @@ _TYPICAL_USERS = 3_000
 _MOST_MEMBERS = 20_000
 _LARGE = 3.6e7  # the work at which only one line of components travels
 _MOST_LINES = 20
+_SLOW_STEP = 4e8  # work × components, past which walks are cut short
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,15 @@ class Effort:
     link_steps: int
 
     @classmethod
-    def allowed(cls, follows: CSR) -> "Effort":
+    def allowed(cls, follows: CSR, labels: int) -> "Effort":
         work = 2 * len(follows.columns) + 24 * follows.height  # to move one column one step
         # With the summaries and the mass, a table's rows are whole cache lines of 16 floats.
         lines = min(max(int((_LARGE / work) ** 1.6), 1), _MOST_LINES)
         components = 16 * lines - SUMMARIES - 1
-        return cls(components, 64, 10, 24, 8) if lines > 4 else cls(components, 32, 4, 8, 3)
+        if lines <= 4:
+            return cls(components, 32, 4, 8, 3)
+        is_slow = work * min(components, labels) > _SLOW_STEP
+        return cls(components, 64, 10, 8, 3) if is_slow else cls(components, 64, 10, 24, 8)
 
     def bytes_needed(self, follows: CSR, labels: int, scores: int) -> int:
         """About the most that is held at once, with so many ``labels``, and so many bytes of ``scores``."""
