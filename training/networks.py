@@ -2,6 +2,8 @@
 
 A network is drawn in four steps: users fall into groups; edges follow the groups, a space, or shared
 interests; some triangles close; and labels follow the groups, or spread along the edges.
+
+The blend learns whatever holds in all of them. So where real networks can go either way, these do too.
 """
 
 from dataclasses import dataclass
@@ -19,15 +21,19 @@ class Users:
     groups: np.ndarray  # (n,)
     activity: np.ndarray  # (n,) how much each follows
     fame: np.ndarray  # (n,) how much each is followed
+    appeal: np.ndarray  # (n,) the same, by those who have a reason to; hubs may owe their fame to chance
 
 
-def generate(random: Random) -> tuple[sp.csr_array, np.ndarray]:
+def generate(random: Random, is_large: bool) -> tuple[sp.csr_array, np.ndarray]:
     """A, boolean or with weights; and the labels, (n, d)."""
     kind = random.choice(list(KINDS), p=_shares(np.array(list(KINDS.values()))))
     n = int(log_uniform(random, 200, 6_000) if random.random() < 0.93 else log_uniform(random, 6_000, 40_000))
-    edges = int(n * log_uniform(random, 1.2, 30 if n < 10_000 else 12))
+    edges = int(n * log_uniform(random, 1.2, 50 if n < 3_000 else 30 if n < 10_000 else 12))
+    if is_large:
+        n = int(log_uniform(random, 3_000, 25_000))
+        edges = int(n * log_uniform(random, 2, min(300_000 / n, 50)))
     most_groups = {"communities": min(n / 15, 300), "interests": 50, "space": 80}.get(kind, 12)
-    users = _users(random, n, int(log_uniform(random, 2, most_groups)), 1.0 if kind == "degrees" else 0.5)
+    users = _users(random, n, int(log_uniform(random, 2, most_groups)), 1.4 if kind == "degrees" else 0.9)
 
     labels = None
     if kind == "space":
@@ -40,6 +46,9 @@ def generate(random: Random) -> tuple[sp.csr_array, np.ndarray]:
     if kind in ("communities", "interests", "space") and random.random() < 0.5:
         pairs, fitting = _with_triangles(random, pairs, fitting, n)
 
+    if random.random() < 0.4:
+        pairs, fitting = _with_careless_users(random, pairs, fitting)
+
     kept = pairs[0] != pairs[1]
     if random.random() < 0.25:  # some users are cut off from the rest, those of the large groups most
         odds = np.bincount(users.groups)[users.groups] ** random.uniform(0, 1.5)
@@ -49,12 +58,12 @@ def generate(random: Random) -> tuple[sp.csr_array, np.ndarray]:
         matrix = (matrix + matrix.T).tocsr()
     matrix.sort_indices()
     if labels is None:
-        labels = _classes(random, users.groups) if random.random() < 0.58 else _tastes(random, users)
+        labels = random.choice([_classes, _tastes, _attributes], p=[0.55, 0.25, 0.2])(random, users)
     if kind in ("communities", "space") and random.random() < 0.4:
         labels = _copied_from_contacts(random, matrix, labels)
-    if random.random() < 0.35:
+    if random.random() < 0.25:
         labels = _with_odd_celebrities(random, matrix, labels)
-    return matrix, blurred(random, labels).astype(np.float32)
+    return matrix, _blurred(random, matrix, labels).astype(np.float32)
 
 
 def log_uniform(random: Random, least: float, most: float) -> float:
@@ -69,20 +78,24 @@ def _users(random: Random, n: int, count: int, degree_spread: float) -> Users:
     """Groups are numbered from the largest. Some are better connected than others, often the small ones."""
     sizes = np.arange(1, count + 1) ** -random.choice([0, random.uniform(0, 1), random.uniform(0.7, 2.3)])
     groups = random.choice(count, n, p=_shares(sizes))
-    activity = random.lognormal(0, random.uniform(0.2, 1.4), n)
+    activity = random.lognormal(0, random.uniform(0.2, 1.6), n)
+    if random.random() < 0.2:  # a few hubs touch nearly everyone
+        activity = np.minimum(random.pareto(random.uniform(0.9, 1.6), n) + 0.5, n)
     is_alike = random.random() < 0.6
     fame = (
-        activity * random.lognormal(0, 0.3, n) if is_alike else random.pareto(random.uniform(1.1, 4), n) + 0.3
+        activity * random.lognormal(0, 0.3, n)
+        if is_alike
+        else random.pareto(log_uniform(random, 0.9, 3), n) + 0.3
     )
-    if random.random() < degree_spread:
-        factors = random.lognormal(0, random.uniform(0.3, 1.2) * degree_spread, (2, count))
+    if random.random() < 0.8:
+        factors = random.lognormal(0, random.uniform(0.2, 1) * degree_spread, (2, count))
         factors[1] = factors[0] if is_alike else factors[1]
         factors *= sizes ** -random.choice([0, random.uniform(0, 0.7)])
         activity, fame = activity * factors[0, groups], fame * factors[1, groups]
     if random.random() < 0.4:  # or their degrees only vary more
         powers = random.lognormal(0, random.uniform(0.05, 0.3), count)[groups]
         activity, fame = ((each / np.median(each)) ** powers for each in (activity, fame))
-    return Users(groups, activity, fame)
+    return Users(groups, activity, fame, fame ** random.choice([1, random.uniform(0.4, 1)]))
 
 
 def _affinity(random: Random, kind: str, users: Users) -> np.ndarray:
@@ -108,14 +121,13 @@ def _affinity(random: Random, kind: str, users: Users) -> np.ndarray:
     return strength * _shares(affinity + 1e-9)
 
 
-def _famous(random: Random, users: Users, members: np.ndarray, count: int) -> np.ndarray:
-    return random.choice(members, count, p=_shares(users.fame[members]))
+def _appealing(random: Random, users: Users, members: np.ndarray, count: int) -> np.ndarray:
+    return random.choice(members, count, p=_shares(users.appeal[members]))
 
 
 def _anyone(random: Random, users: Users, edges: int) -> np.ndarray:
-    everyone = np.arange(len(users.groups))
     return np.stack(
-        [random.choice(everyone, edges, p=_shares(users.activity)), _famous(random, users, everyone, edges)]
+        [random.choice(len(odds), edges, p=_shares(odds)) for odds in (users.activity, users.fame)]
     )
 
 
@@ -129,18 +141,17 @@ def _by_groups(
         own = users.groups[pairs[0]] == group
         wanted[own] = np.searchsorted(bounds, random.random(own.sum()))
     for group in np.unique(users.groups):
-        pairs[1, wanted == group] = _famous(
+        pairs[1, wanted == group] = _appealing(
             random, users, np.flatnonzero(users.groups == group), (wanted == group).sum()
         )
     return pairs, wanted < count
 
 
 def _overlapping(random: Random, users: Users) -> np.ndarray:
-    """(n, d): each user has her group's interest, and perhaps more; the well connected may have more."""
+    """(n, d): each user has her group's interest, and perhaps more."""
     n, d = len(users.groups), users.groups.max() + 1
     rates = _shares(np.bincount(users.groups) + 1.0) * log_uniform(random, 1.1, 3) / 2
-    keenness = (users.activity / np.median(users.activity)) ** random.uniform(0, 0.4)
-    return (random.random((n, d)) < np.outer(keenness, rates)) | np.eye(d, dtype=bool)[users.groups]
+    return (random.random((n, d)) < _keenness(random, users, d) * rates) | np.eye(d, dtype=bool)[users.groups]
 
 
 def _by_interests(
@@ -153,7 +164,7 @@ def _by_interests(
     fitting = random.random(edges) < binding[picked]
     for label in np.unique(picked):
         drawn = fitting & (picked == label)
-        pairs[1, drawn] = _famous(random, users, np.flatnonzero(labels[:, label]), drawn.sum())
+        pairs[1, drawn] = _appealing(random, users, np.flatnonzero(labels[:, label]), drawn.sum())
     return pairs, fitting
 
 
@@ -183,6 +194,19 @@ def _with_triangles(
     return pairs, fitting
 
 
+def _with_careless_users(
+    random: Random, pairs: np.ndarray, fitting: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of the best connected users say less than the others'; or those of the worst connected."""
+    degree = np.bincount(pairs.ravel())
+    rank = degree[pairs].max(0).argsort().argsort() / len(fitting)
+    astray = random.random(len(fitting)) < random.uniform(0.3, 1) * (
+        rank if random.random() < 0.7 else 1 - rank
+    )
+    pairs[1, astray] = random.permutation(pairs[1, astray])
+    return pairs, fitting & ~astray
+
+
 def _random_contact(random: Random, pairs: np.ndarray, n: int) -> np.ndarray:
     """(n,): for each user, someone at the other end of one of her edges; or herself."""
     both = random.permutation(np.hstack([pairs, pairs[::-1]]), axis=1)
@@ -198,9 +222,9 @@ def _weights(random: Random, fitting: np.ndarray) -> np.ndarray:
     return np.ceil(random.lognormal(random.uniform(0, 2.5) * fitting, random.uniform(0.2, 1.3)))
 
 
-def _classes(random: Random, groups: np.ndarray) -> np.ndarray:
+def _classes(random: Random, users: Users) -> np.ndarray:
     """(n, d): one class each, which is one group or several. Two classes may be one yes/no label."""
-    count = groups.max() + 1
+    count = users.groups.max() + 1
     d = (
         count
         if random.random() < 0.6 and count <= 100
@@ -210,7 +234,7 @@ def _classes(random: Random, groups: np.ndarray) -> np.ndarray:
     class_of = (
         np.arange(count) if d == count else np.r_[np.arange(d), random.choice(d, count, p=odds)][:count]
     )
-    labels = np.eye(max(d, 2), dtype=bool)[class_of[groups]]
+    labels = np.eye(max(d, 2), dtype=bool)[class_of[users.groups]]
     return labels[:, 1:] if d == 2 and random.random() < 0.5 else labels
 
 
@@ -224,13 +248,36 @@ def _tastes(random: Random, users: Users) -> np.ndarray:
         leaning = (
             leaning + random.normal(size=(count, themes)) @ random.normal(size=(themes, d)) / themes**0.5
         ) / 1.4
-    tastes = np.arange(1, d + 1) ** -random.uniform(0.3, 1.5) * np.exp(leaning * random.uniform(0.3, 3))
-    keenness = random.lognormal(0, random.uniform(0, 0.5), count)[users.groups] * random.lognormal(
-        0, random.uniform(0, 0.7), n
+    leaning *= random.uniform(0.2, 2.5) * random.lognormal(0, random.uniform(0, 0.6), d)
+    tastes = np.arange(1, d + 1) ** -random.uniform(0.3, 2) * np.exp(leaning)
+    rates = (
+        _shares(tastes)[users.groups] * _keenness(random, users, d) * log_uniform(random, 1, min(d / 3, 10))
     )
-    keenness *= (users.activity / np.median(users.activity)) ** random.choice([0, random.uniform(0, 0.4)])
-    rates = _shares(tastes)[users.groups] * keenness[:, None] * log_uniform(random, 1, min(d / 3, 10))
     return random.random((n, d)) < -np.expm1(-rates)
+
+
+def _attributes(random: Random, users: Users) -> np.ndarray:
+    """(n, d): like schools, towns or hashtags, most are rare and at home in a few groups."""
+    sizes, d = np.bincount(users.groups), int(log_uniform(random, 15, 300))
+    odds = _shares(sizes ** random.uniform(0, 1) * random.lognormal(0, random.uniform(0, 1), len(sizes)))
+    is_home = np.zeros((len(sizes), d), dtype=bool)
+    for _ in range(random.integers(1, 4)):
+        is_home[random.choice(len(sizes), d, p=odds), np.arange(d)] = True
+    at_home = random.lognormal(np.log(log_uniform(random, 2, 40) / 100), random.uniform(0.4, 1.5), d)
+    rates = is_home * np.minimum(at_home, 3)
+    rates += _shares(sizes) @ rates * random.lognormal(random.uniform(-3, 1), 1, d)  # strays
+    rates += (random.random(d) < random.uniform(0, 0.06)) * random.random(d)  # as a language or an age
+    return random.random((len(users.groups), d)) < -np.expm1(
+        -rates[users.groups] * _keenness(random, users, d)
+    )
+
+
+def _keenness(random: Random, users: Users, d: int) -> np.ndarray:
+    """(n, d): a factor on each user's rate of each label. It may rise or fall with her activity."""
+    by_group = random.lognormal(0, random.uniform(0, 0.6), users.groups.max() + 1)[users.groups]
+    own = by_group * random.lognormal(0, random.uniform(0, 0.8), len(users.groups))
+    powers = random.normal(random.choice([0, random.uniform(-0.3, 0.35)]), random.uniform(0, 0.7) ** 2, d)
+    return own[:, None] * (users.activity / np.median(users.activity))[:, None] ** powers
 
 
 def _copied_from_contacts(random: Random, matrix: sp.csr_array, labels: np.ndarray) -> np.ndarray:
@@ -245,8 +292,7 @@ def _copied_from_contacts(random: Random, matrix: sp.csr_array, labels: np.ndarr
 
 def _with_odd_celebrities(random: Random, matrix: sp.csr_array, labels: np.ndarray) -> np.ndarray:
     """Among the best connected few, and there alone, some labels go with fame."""
-    degree = np.bincount(np.concatenate(matrix.nonzero()), minlength=len(labels))
-    famous = np.argsort(-degree)[: int(len(labels) * log_uniform(random, 2, 20) / 100) + 1]
+    famous = np.argsort(-_degrees(matrix))[: int(len(labels) * log_uniform(random, 2, 70) / 100) + 1]
     odds = np.exp(np.clip(labels @ random.normal(0, 1.5, labels.shape[1]), -5, 5))
     changed = famous[random.random(len(famous)) < random.uniform(0.2, 0.8) * np.linspace(1, 0, len(famous))]
     labels = labels.copy()
@@ -254,12 +300,18 @@ def _with_odd_celebrities(random: Random, matrix: sp.csr_array, labels: np.ndarr
     return labels
 
 
-def blurred(random: Random, labels: np.ndarray) -> np.ndarray:
-    """With none, some, most or all of the users' labels shuffled among them."""
+def _blurred(random: Random, matrix: sp.csr_array, labels: np.ndarray) -> np.ndarray:
+    """With none, some, most or all of the users' labels shuffled, at times only among like degrees."""
     share = random.choice(
-        [0, random.uniform(0, 0.2), random.uniform(0.2, 0.95), 1], p=[0.42, 0.27, 0.23, 0.08]
+        [0, random.uniform(0, 0.2), random.uniform(0.2, 0.95), 1], p=[0.42, 0.27, 0.24, 0.07]
     )
     astray = np.flatnonzero(random.random(len(labels)) < share)
+    logs, noise = np.log1p(_degrees(matrix)[astray]), random.choice([0.3, 100])
+    takers, givers = (astray[random.normal(logs, noise).argsort()] for _ in range(2))
     labels = labels.copy()
-    labels[astray] = labels[random.permutation(astray)]
+    labels[takers] = labels[givers]
     return labels
+
+
+def _degrees(matrix: sp.csr_array) -> np.ndarray:
+    return np.bincount(np.concatenate(matrix.nonzero()), minlength=matrix.shape[0])
