@@ -2,12 +2,11 @@
 
 import argparse
 from collections.abc import Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from unittest import mock
 
 import pandas as pd
-from harness import NETWORKS, describe_machine, print_table, real_network, weights_that_never_saw
+from harness import NETWORKS, describe_machine, print_table, real_network
 
 import nnim_torch
 from nnim_torch.evaluation.compare import METHODS
@@ -54,8 +53,7 @@ def ties(networks: Networks, device: str) -> None:
 
 def plus(networks: Networks, device: str) -> None:
     rows = [
-        _row(edges + weights, networks, device=device, all_edges=all_edges, shipped=bool(weights))
-        for weights in ("", ", shipped")
+        _row(edges, networks, device=device, all_edges=all_edges)
         for edges, all_edges in (("edges into the core", False), ("all edges", True))
     ]
     print_table("nnim+", rows)
@@ -71,12 +69,9 @@ def _row(title: str, networks: Networks, method: str = "nnim+", **options: objec
     }
 
 
-def _evaluate(
-    name: str, networks: Networks, methods: Sequence[str], shipped: bool = False, **options: object
-) -> pd.DataFrame:
+def _evaluate(name: str, networks: Networks, methods: Sequence[str], **options: object) -> pd.DataFrame:
     graph, core = networks[name]
-    with nullcontext() if shipped else weights_that_never_saw(name):
-        return nnim_torch.evaluate(graph, methods, core, **options)
+    return nnim_torch.evaluate(graph, methods, core, **options)
 
 
 PARTS = {part.__name__: part for part in (statistics, methods, ties, plus)}

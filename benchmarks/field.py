@@ -12,12 +12,11 @@ import signal
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
-from harness import describe_machine, print_table, weights_that_never_saw
+from harness import describe_machine, print_table
 
 import nnim_torch
 from nnim_torch.metrics import macro_auc
@@ -34,11 +33,9 @@ def graph_of(network: dict, kept: np.ndarray | slice = slice(None)) -> nnim_torc
 
 
 def cases(folder: Path) -> Iterator[tuple[str, str, dict]]:
-    """While it yields a network, nnim+ has weights that never saw it, but for ``--shipped``."""
     for path in sorted(folder.glob("*.npz")):
-        with nullcontext() if arguments.shipped else weights_that_never_saw(path.stem):
-            for given in ("core", "sample"):
-                yield path.stem, given, dict(np.load(path))
+        for given in ("core", "sample"):
+            yield path.stem, given, dict(np.load(path))
 
 
 def accuracy(folder: Path, device: str) -> None:
@@ -150,9 +147,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
-    parser.add_argument(
-        "--shipped", action="store_true", help="use the shipped weights, which saw these networks"
-    )
     parser.add_argument("--device", default="cpu")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

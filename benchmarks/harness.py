@@ -1,6 +1,5 @@
 """What the benchmarks share: fresh processes, peak memory, stage times and Markdown tables."""
 
-import json
 import logging
 import multiprocessing
 import platform
@@ -9,15 +8,13 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import torch
 
 import nnim_torch
-from nnim_torch.plus.blend import weights_in
 
 POKEC_USERS = 533_000
 NETWORKS = ("facebook", "fb-pages", "github", "deezer-hu", "blogcatalog", "dblp-areas")
@@ -34,14 +31,6 @@ def real_network(name: str, root: Path) -> tuple[nnim_torch.Graph, list[int]]:
     listed = root / "cores" / f"{name}.txt"
     core = listed.read_text().split() if listed.exists() else nnim_torch.select_core(graph)
     return graph, [int(node) for node in core]
-
-
-def weights_that_never_saw(network: str) -> AbstractContextManager:
-    """A block in which nnim+ has the held-out weights for that real network, in place of those that ship."""
-    for path in sorted(Path(__file__).with_name("held_out").glob("*.json")):
-        if network not in json.loads(text := path.read_text())["trained on"]:
-            return mock.patch("nnim_torch.plus.scorer.trained_weights", return_value=weights_in(text))
-    raise ValueError(f"All weights in held_out have seen {network}.")
 
 
 def isolated(work: Callable[..., Any], *arguments: Any, **options: Any) -> Any:

@@ -1,13 +1,11 @@
 """One training case: a network, a core, and what the blend sees of some other users."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 import torch
 from networks import Random, generate, log_uniform
-from real_networks import draw
 from torch import Tensor
 
 from nnim_torch.core.selection import bgmc
@@ -38,27 +36,16 @@ class Case:
     ranked: Tensor  # (d,) bool: the labels that count in macro AUC
 
 
-def generated_case(seed: int) -> Case | None:
+@torch.no_grad()
+def generated_case(seed: int, is_large: bool) -> Case | None:
+    """None where the draw leaves nothing to learn or nobody to score."""
     random = np.random.default_rng(seed)
-    matrix, labels = generate(random)
+    matrix, labels = generate(random, is_large)
     # Often only those with some label are known at all.
     known = np.flatnonzero(labels.any(1) | (random.random() < 0.5) | (labels.shape[1] < 3))
-    return _case(matrix, labels, known, random, seed)
-
-
-def real_case(name: str, root: Path, number: int) -> Case | None:
-    random = np.random.default_rng([number, *name.encode()])
-    return _case(*draw(name, root, number, random), random, number)
-
-
-@torch.no_grad()
-def _case(
-    matrix: sp.csr_array, labels: np.ndarray, known: np.ndarray, random: Random, seed: int
-) -> Case | None:
-    """None where the draw leaves nothing to learn or nobody to score."""
     if len(known) < 100:
         return None
-    follows, core = _core(random, CSR.from_scipy(matrix), known)
+    follows, core = _core(random, CSR.from_scipy(matrix), known, is_large)
     if (labels[core] == labels[core[0]]).all():
         return None
 
@@ -90,11 +77,13 @@ def _case(
     )
 
 
-def _core(random: Random, follows: CSR, known: np.ndarray) -> tuple[CSR, np.ndarray]:
+def _core(random: Random, follows: CSR, known: np.ndarray, is_large: bool) -> tuple[CSR, np.ndarray]:
     """A core by coverage, by fame or by chance; and the edges, of which only those into it may be given."""
     size = int(log_uniform(random, 6 if random.random() < 0.15 else 16, max(0.4 * len(known), 30)))
     famous = known[follows.column_counts()[known].argsort(descending=True, stable=True).numpy()]
-    how = random.choice(["coverage", "fame", "chance"], p=[0.47, 0.07, 0.46])
+    how = random.choice(
+        ["coverage", "fame", "chance"], p=[0.8, 0.03, 0.17] if is_large else [0.47, 0.07, 0.46]
+    )
     if how == "chance":
         return follows, random.permutation(known)[
             : size if random.random() < 0.65 else max(len(known) // 10, 20)

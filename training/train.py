@@ -1,38 +1,35 @@
-"""Train the blend of nnim+: python training/train.py --data ROOT
+"""Train the blend of nnim+, into nnim_torch/plus/weights.json: python training/train.py
 
-It trains on generated networks, and then briefly on those mixed with the real ones under ROOT, if given.
-That gives nnim_torch/plus/weights.json. The second step is also done with each half of the real networks
-alone, for benchmarks/held_out, so that every network has weights that never saw it. On two cores it takes
-about 40 minutes.
+It trains on generated networks alone. On two cores it takes about 35 minutes.
 """
 
 import argparse
 import json
 import multiprocessing
 import pickle
-from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
-from cases import Case, generated_case, real_case
+from cases import Case, generated_case
 from networks import Random
-from real_networks import HALVES, UNCHANGED
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits
 from tqdm import tqdm
 
 from nnim_torch.plus.blend import Blend, Weights, layer_shapes
+from nnim_torch.plus.evidence import Evidence
 from nnim_torch.plus.signals import Reading
 
 ROOT = Path(__file__).parents[1]
-_OUTPUT_LAYERS = ("gate", "user out", "label out", "trend")
+_OUTPUT_LAYERS = ("gate", "user", "label out", "trend")
+_TRAININGS = 3  # whose blends are averaged
+_LARGE_SHARE = 0.2  # of the networks
 _CASES_A_STEP = 4
-_LEARNING_RATE, _TUNING_RATE, _WEIGHT_DECAY = 6e-3, 2e-3, 0.03
-_DRAWS = 24  # of each real network
-_REAL_SHARE = 0.4
-_NOISE = 0.1  # on what is known of the network as a whole, so that no case is learned by heart
+_LEARNING_RATE, _WEIGHT_DECAY = 6e-3, 0.05
+_WARM_UP = 0.03  # the share of the steps over which the learning rate rises, before it falls to 0
+_NOISE = 0.1  # on the inputs, so that the blend leans on nothing that only generated networks share
 _RANKING, _TOP = 3.0, 0.6  # their weights in the loss, beside the log loss and the Brier score
 
 
@@ -43,9 +40,9 @@ def loss_of(weights: Weights, case: Case, random: Random) -> Tensor:
     holders = sampled + random.permutation(len(case.truth) - sampled)[: users // 3]
     rows = torch.from_numpy(np.r_[random.permutation(sampled)[:users], holders])
 
-    network = case.evidence.network + _NOISE * torch.randn_like(case.evidence.network)
-    blend = Blend.of(weights, case.evidence._replace(network=network), case.labels)
+    blend = Blend.of(weights, _with_noise(case.evidence), case.labels)
     reading = Reading(*(part[rows].float() for part in case.reading))
+    reading.features.add_(2 * _NOISE * torch.randn(reading.features.shape[1]))
     logits = blend.logits(reading, None if case.whole is None else case.whole[rows].float())
 
     truth = case.truth[rows[:users]].float()
@@ -64,45 +61,50 @@ def loss_of(weights: Weights, case: Case, random: Random) -> Tensor:
     return log_loss + brier - _TOP * top + _RANKING * _misranked(logits, case.truth[rows], case, users)
 
 
+def _with_noise(evidence: Evidence) -> Evidence:
+    return evidence._replace(
+        network=evidence.network + _NOISE * torch.randn_like(evidence.network),
+        signals=evidence.signals + _NOISE * torch.randn_like(evidence.signals),
+        stacking=evidence.stacking + _NOISE / 8 * torch.randn_like(evidence.stacking[0]),
+    )
+
+
 def _misranked(logits: Tensor, has: Tensor, case: Case, users: int) -> Tensor:
     """About 1 - macro AUC: how often a random user without a label outscores one who has it."""
     pairs = (has & case.ranked).nonzero()
     holder, label = pairs[torch.randperm(len(pairs))[:300]].T
     scale = 0.2 * (logits[:users].var(0)[label] + 1e-6).sqrt()
     lacks = ~has[:users, label]
-    wrong = (((logits[:users, label] - logits[holder, label]) / scale).sigmoid() * lacks).sum(0) / lacks.sum(
-        0
-    ).clamp(min=1)
-    below_constant = ((case.labels.mean.logit(1e-6)[label] - logits[holder, label]) / scale).sigmoid()
-    wrong = (wrong + case.unreached[label] * below_constant) / (1 + case.unreached[label])
+
+    def outscoring(others: Tensor) -> Tensor:
+        """The share of the users without the label who score above ``others``."""
+        return (((logits[:users, label] - others) / scale).sigmoid() * lacks).sum(0) / lacks.sum(0).clamp(
+            min=1
+        )
+
+    # Those without a path to the core get the constant, whether they have the label or not.
+    constant, unreached = case.labels.mean.logit(1e-6)[label], case.unreached[label]
+    beside_constant = ((constant - logits[holder, label]) / scale).sigmoid() + outscoring(constant)
+    wrong = (outscoring(logits[holder, label]) + unreached * beside_constant) / (1 + unreached)
     share = 1 / torch.bincount(label, minlength=has.shape[1])[label]
     return (wrong * share).sum() / share.sum().clamp(min=1)
 
 
-def pretrain(generated: list[Case], steps: int) -> Weights:
-    torch.manual_seed(0)
-    weights = {}
-    for name, (inputs, outputs) in layer_shapes(generated[0].evidence, generated[0].reading).items():
+def train(cases: list[Case], steps: int, seed: int) -> Weights:
+    torch.manual_seed(seed)
+    random, weights = np.random.default_rng(seed), {}
+    for name, (inputs, outputs) in layer_shapes(cases[0].evidence, cases[0].reading).items():
         scale = inputs**-0.5 * (0.1 if name in _OUTPUT_LAYERS else 1)
-        weights[name] = torch.cat([scale * torch.randn(inputs, outputs), torch.zeros(1, outputs)])
-    return train(weights, generated, [], steps, _LEARNING_RATE)
-
-
-def train(start: Weights, generated: list[Case], real: list[list[Case]], steps: int, rate: float) -> Weights:
-    """``real`` has each network's cases, the unchanged ones first. Those are drawn more often."""
-    torch.manual_seed(0)
-    random, weights = (
-        np.random.default_rng(0),
-        {name: layer.clone().requires_grad_() for name, layer in start.items()},
+        weights[name] = torch.cat(
+            [scale * torch.randn(inputs, outputs), torch.zeros(1, outputs)]
+        ).requires_grad_()
+    optimiser = torch.optim.AdamW(weights.values(), _LEARNING_RATE, weight_decay=_WEIGHT_DECAY, fused=True)
+    schedule = torch.optim.lr_scheduler.LambdaLR(
+        optimiser, lambda step: min(step / (_WARM_UP * steps), 1 - step / steps)
     )
-    optimiser = torch.optim.AdamW(weights.values(), weight_decay=_WEIGHT_DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, steps, pct_start=0.05)
     for _ in tqdm(range(steps), "Training", disable=None):
         optimiser.zero_grad()
         for _ in range(_CASES_A_STEP):
-            cases = generated
-            if real and random.random() < _REAL_SHARE:
-                cases = real[random.integers(len(real))][: random.choice([UNCHANGED, _DRAWS])]
             loss_of(weights, cases[random.integers(len(cases))], random).backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 3.0, error_if_nonfinite=True)
         optimiser.step()
@@ -110,48 +112,37 @@ def train(start: Weights, generated: list[Case], real: list[list[Case]], steps: 
     return {name: layer.detach() for name, layer in weights.items()}
 
 
-def _pickled(make: Callable[[int], Case | None], number: int) -> bytes:
+def _pickled_case(count: int, seed: int) -> bytes:
     """As bytes, since each tensor sent as such would hold a file open."""
-    return pickle.dumps(make(number))
+    return pickle.dumps(generated_case(seed, is_large=seed >= (1 - _LARGE_SHARE) * count))
 
 
-def make_cases(make: Callable[[int], Case | None], count: int) -> list[Case]:
+def make_cases(count: int) -> list[Case]:
     with multiprocessing.get_context("spawn").Pool(initializer=torch.set_num_threads, initargs=(1,)) as pool:
-        made = tqdm(pool.imap(partial(_pickled, make), range(count)), "Cases", count, disable=None)
+        made = tqdm(pool.imap(partial(_pickled_case, count), range(count)), "Cases", count, disable=None)
         return list(filter(None, map(pickle.loads, made)))
 
 
-def save(weights: Weights, path: Path, real_networks: Sequence[str]) -> None:
-    def as_text(layer: Tensor) -> str:
+def save(trainings: list[Weights], path: Path) -> None:
+    def layer_as_text(layer: Tensor) -> str:
         return ",\n".join(f"  {json.dumps(row)}" for row in layer.double().numpy().round(4).tolist())
 
-    layers = ",\n".join(f' "{name}": [\n{as_text(layer)}]' for name, layer in weights.items())
-    trained_on = json.dumps(["generated networks", *real_networks])
-    path.write_text(f'{{"trained on": {trained_on},\n"layers": {{\n{layers}}}}}\n')
+    def as_text(weights: Weights) -> str:
+        return (
+            "{\n"
+            + ",\n".join(f' "{name}": [\n{layer_as_text(rows)}]' for name, rows in weights.items())
+            + "}"
+        )
+
+    path.write_text("[" + ",\n".join(map(as_text, trainings)) + "]\n")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="the folder of data sets")
-    parser.add_argument("--networks", type=int, default=2_400, help="how many to generate")
-    parser.add_argument(
-        "--steps", type=int, default=8_000, help="on those; the second step takes a quarter as many"
-    )
+    parser.add_argument("--networks", type=int, default=4_000, help="how many to generate")
+    parser.add_argument("--steps", type=int, default=4_500, help="of each training")
     parser.add_argument("-o", "--output", type=Path, default=ROOT / "nnim_torch" / "plus" / "weights.json")
     given = parser.parse_args()
     torch.set_num_threads(1)
-    generated = make_cases(generated_case, given.networks)
-    pretrained = pretrain(generated, given.steps)
-    save(pretrained, given.output, [])
-    if given.data:
-        everything = [*HALVES[0], *HALVES[1]]
-        real = {name: make_cases(partial(real_case, name, given.data), _DRAWS) for name in everything}
-        halves = {
-            ROOT / "benchmarks" / "held_out" / f"half-{number}.json": half
-            for number, half in enumerate(HALVES)
-        }
-        for path, names in {given.output: everything, **halves}.items():
-            tuned = train(
-                pretrained, generated, [real[name] for name in names], given.steps // 4, _TUNING_RATE
-            )
-            save(tuned, path, names)
+    cases = make_cases(given.networks)
+    save([train(cases, given.steps, seed) for seed in range(_TRAININGS)], given.output)
