@@ -1,14 +1,14 @@
 """From signals to probabilities, by small networks that were trained beforehand on other graphs.
 
-    logit(u, l) = base_l + Σ_k outer_kl f(inner_kl z_k(u, l)) + outer_l log(share(u, l) + ε_l) + a_u · b_l
+    logit(u, l) = base_l + outer_l f(inner_l Σ_s gate_s(u) signal_s(u, l)),    f(x) = ±log(1 + |x|)
 
-Each z_k = Σ_s gate_ks(u) signal_s(u, l) is one mix of the signals, f(x) = ±log(1 + |x|), and ``share`` is
-the label's share of the walks that reach u. The gates follow from the evidence on each signal and from the
-user's features; what carries an l follows from the evidence on that label.
+The gates follow from the evidence on each signal, and a little from the user's features. What carries an l
+follows from the evidence on that label.
 """
 
 import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
 from importlib.resources import files
 
@@ -25,11 +25,9 @@ from .targets import SUMMARIES, LabelSpace
 
 Weights = dict[str, Tensor]  # a layer is a matrix (inputs + 1, outputs), whose last row is the bias
 
-MIXES = 2
-_WALKS, _PAIRED, _SHIFTS = 3, 3, 7
-_GATES = MIXES * len(SIGNALS)
-_USER_OUTPUTS = (_GATES, _WALKS, 1, _PAIRED)
-_LABEL_OUTPUTS = (1, MIXES, MIXES + 1, 1, _PAIRED, SUMMARIES)
+_SHIFTS = 9
+_LABEL_OUTPUTS = (1, _SHIFTS, 1, 1, SUMMARIES)
+_MODULATION = 0.4  # the share by which a user's features may change a gate
 
 
 def layer_shapes(evidence: Evidence, reading: Reading) -> dict[str, tuple[int, int]]:
@@ -39,42 +37,37 @@ def layer_shapes(evidence: Evidence, reading: Reading) -> dict[str, tuple[int, i
         "signal": (evidence.signals.shape[1] + len(evidence.network) + len(SIGNALS), hidden),
         "context": (hidden + len(evidence.network), context),
         "signal again": (hidden + context, hidden),
-        "gate": (hidden, (3 + len(evidence.stacking)) * MIXES),
-        "user": (reading.features.shape[1] + context, hidden),
-        "user out": (hidden, sum(_USER_OUTPUTS)),
+        "gate": (hidden, 3 + len(evidence.stacking)),
+        "user": (reading.features.shape[1], len(SIGNALS)),
         "label": (evidence.labels.shape[1] + _SHIFTS + context, hidden),
-        "trend": (context, _SHIFTS + evidence.labels.shape[1] + 1),
+        "trend": (context, evidence.labels.shape[1] + 1),
         "label out": (hidden, sum(_LABEL_OUTPUTS)),
     }
 
 
 @cache
-def trained_weights() -> Weights:
-    return weights_in(files(__package__).joinpath("weights.json").read_text())
-
-
-def weights_in(text: str) -> Weights:
-    layers = json.loads(text)["layers"]
-    return {name: torch.tensor(rows, dtype=torch.float32, device=CPU) for name, rows in layers.items()}
+def trained_weights() -> list[Weights]:
+    """Of each of several trainings."""
+    trainings = json.loads(files(__package__).joinpath("weights.json").read_text())
+    return [
+        {name: torch.tensor(rows, dtype=torch.float32, device=CPU) for name, rows in layers.items()}
+        for layers in trainings
+    ]
 
 
 @dataclass(frozen=True)
 class Blend:
     """The trained networks, evaluated as far as one graph's evidence allows."""
 
-    gates: Tensor  # (mixes, signals)
-    remainder_gates: Tensor  # (mixes, 3) the share of a gate that holds off the axes too
-    centres: Tensor  # (mixes, signals, r + 2) the part of each signal's centre that a mix takes back
+    gates: Tensor  # (signals,)
+    remainder_gates: Tensor  # (3,) the share of a gate that holds off the axes too
+    centres: Tensor  # (signals, r + 2) the part of each signal's centre that the mix takes back
     user_layer: Tensor
-    user_out: Tensor
     axes: Tensor  # (r + 2, d) from components and summaries to labels
     mean: Tensor  # (d,) each
-    spread: Tensor
     base: Tensor
-    epsilon: Tensor
-    inner: Tensor  # (mixes, d)
-    outer: Tensor  # (mixes + 1, d)
-    paired: Tensor  # (3, d) b
+    inner: Tensor
+    outer: Tensor
     is_exclusive: bool
 
     @classmethod
@@ -89,82 +82,68 @@ class Blend:
         signals = silu(layer("signal", evidence.signals, evidence.network, which))
         context = layer("context", signals.mean(0, keepdim=True), evidence.network)[0].tanh()
         signals = silu(layer("signal again", signals, context))
-        outputs = layer("gate", signals).T.unflatten(0, (-1, MIXES))
+        outputs = layer("gate", signals).T
         (offset, off_axes, uncentred), slopes = outputs[:3], outputs[3:]
-        gates = 0.1 * offset + ((0.08 + 0.5 * slopes) * evidence.stacking[:, None]).sum(0)
+        gates = 0.2 * offset + ((0.3 + slopes) * evidence.stacking).sum(0)
 
         hidden = silu(layer("label", evidence.labels, evidence.shifts, context))
-        shift, inner, outer, epsilon, paired, borrowed = layer("label out", hidden).T.split(_LABEL_OUTPUTS)
+        shift, credit, inner, outer, borrowed = layer("label out", hidden).T.split(_LABEL_OUTPUTS)
         # The more examples a label has, the less the network may move it by itself.
         rarity = (1 + counts / 4).rsqrt()
-        trends = layer("trend", context[None])[0]
-        base = evidence.shifts @ trends[:_SHIFTS] + 3 * rarity * (shift[0] / 3).tanh()
-        base += (
-            prior.log()
-            if is_exclusive
-            else prior.logit() + _apply(trends[_SHIFTS:, None], evidence.labels)[:, 0]
-        )
-        spread = (prior * (1 - prior)).sqrt()
-        user = weights["user"]
-        features = len(user) - len(context) - 1
+        outside_the_core = (evidence.shifts * (0.3 + 2 * credit.T)).sum(1)
+        base = outside_the_core + 3 * rarity * (shift[0] / 3).tanh()
+        if is_exclusive:
+            base += prior.log()
+        else:
+            base += prior.logit() + _apply(layer("trend", context[None]).T, evidence.labels)[:, 0]
         return cls(
             gates,
-            off_axes[:, WHOLE].sigmoid(),
-            uncentred.sigmoid()[..., None] * evidence.centres,
-            torch.cat([user[:features], _apply(user[features:], context[None])]),
-            weights["user out"],
-            torch.cat([axes, 0.3 * borrowed]),
+            off_axes[WHOLE].sigmoid(),
+            uncentred.sigmoid()[:, None] * evidence.centres,
+            weights["user"],
+            torch.cat([axes, 0.15 * rarity * _positive(borrowed)]),
             mean,
-            spread,
             base,
-            (prior * (3 * (epsilon[0] / 2).tanh() - 1).exp()).clamp(min=1e-6),
-            _positive(inner) / spread,
-            _positive(outer),
-            paired * (rarity + 0.1),
+            _positive(inner[0]) / (prior * (1 - prior)).sqrt(),
+            1.5 * _positive(outer[0]),
             is_exclusive,
         )
 
+    @classmethod
+    def mean_of(cls, blends: Sequence["Blend"]) -> "Blend":
+        """Trainings from other seeds differ most on graphs unlike those they saw. Their mean errs less."""
+        names = [field.name for field in fields(cls) if field.name not in ("mean", "is_exclusive")]
+        means = {name: sum(getattr(blend, name) for blend in blends) / len(blends) for name in names}
+        return replace(blends[0], **means)
+
     def logits(self, reading: Reading, whole: Tensor | None) -> Tensor:
         """(users, d). ``whole`` (users, 3, d) is the :class:`Remainder`'s, if there is one."""
-        user = _apply(self.user_out, silu(_apply(self.user_layer, reading.features)))
-        modulation, walks, trust, paired = user.split(_USER_OUTPUTS, 1)
-        gates = self.gates * _positive(modulation).unflatten(1, self.gates.shape)
-        mixes = gates @ reading.signals + torch.einsum("uks,ksr->ukr", gates, self.centres)
-        off_axes = gates[..., WHOLE] * self.remainder_gates
+        gates = self.gates * (1 + _MODULATION * _apply(self.user_layer, reading.features).tanh())
+        off_axes = gates[:, WHOLE] * self.remainder_gates
+        mix = torch.einsum("us,usr->ur", gates, reading.signals) + gates @ self.centres
         if whole is not None:
-            mixes[..., :-SUMMARIES] -= off_axes @ reading.signals[:, WHOLE, :-SUMMARIES]
-        mixes = torch.cat([mixes, walks.softmax(1)[:, None] @ reading.shares], 1)
-        return self._by_cell(mixes, whole, off_axes, 0.2 * _positive(trust), paired)
+            mix[:, :-SUMMARIES] -= torch.einsum(
+                "us,usr->ur", off_axes, reading.signals[:, WHOLE, :-SUMMARIES]
+            )
+        return self._by_cell(mix, whole, off_axes)
 
-    def _by_cell(
-        self, mixes: Tensor, whole: Tensor | None, off_axes: Tensor, trust: Tensor, paired: Tensor
-    ) -> Tensor:
-        """The formula at the top, from the ``mixes`` and then the walks' mean, (users, 3, r + 2)."""
+    def _by_cell(self, mix: Tensor, whole: Tensor | None, off_axes: Tensor) -> Tensor:
+        """The formula at the top, from the ``mix`` along the axes, (users, r + 2)."""
+        z = mix @ self.axes
         if (fast := kernels("blend")) and len(self.mean) >= fast.LANES:
-            logits = mixes.new_empty(len(mixes), len(self.mean))
-            signals = mixes[:0] if whole is None else whole.transpose(0, 1)
-            parts = mixes, self.axes, signals, off_axes, torch.cat([trust, paired], 1), self._by_label
-            fast.logits(*(part.contiguous().numpy() for part in parts), logits.numpy())
-            return logits
-        expanded, logits = mixes @ self.axes, torch.addmm(self.base, paired, self.paired)
-        share = torch.addcmul(self.mean, self.spread, expanded[:, MIXES]).relu()
-        logits.addcmul_(
-            ((share + self.epsilon) / (self.mean + self.epsilon)).log() * trust, self.outer[MIXES]
-        )
-        for k in range(MIXES):
-            z = expanded[:, k]
-            for s, signal in enumerate(() if whole is None else whole.unbind(1)):
-                z = z.addcmul(off_axes[:, k, s, None], signal)
-            z = z * self.inner[k]
-            logits.addcmul_(z.abs().log1p().copysign(z), self.outer[k])
-        return logits
+            signals = z[None][:0] if whole is None else whole.transpose(0, 1)
+            parts = signals, off_axes, self._by_label
+            fast.logits(z.numpy(), *(part.contiguous().numpy() for part in parts))
+            return z
+        for s, signal in enumerate(() if whole is None else whole.unbind(1)):
+            z = z.addcmul(off_axes[:, s, None], signal)
+        z = z * self.inner
+        return torch.addcmul(self.base, z.abs().log1p().copysign(z), self.outer)
 
     @cached_property
     def _by_label(self) -> Tensor:
         """As the kernel takes them."""
-        return torch.stack(
-            [*self.inner, *self.outer, self.mean, self.spread, self.epsilon, self.base, *self.paired]
-        )
+        return torch.stack([self.inner, self.outer, self.base])
 
     def __call__(self, reading: Reading, whole: Tensor | None) -> Tensor:
         """(users, d) probabilities. Where classes exclude each other, a row sums to 1."""

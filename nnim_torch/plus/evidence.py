@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import cosine_similarity, pad
 
 from .crossfit import HeldOut
+from .prevalence import degree_trend, log_ratio
 from .setting import Setting
 from .signals import SIGNALS, Signals
 from .targets import SUMMARIES, Targets
 
 _PROJECTED_STEPS = 60
+_DEGREES = SIGNALS.index("degrees")
 _SHIFTS = [SIGNALS.index(name) for name in ("follows", "community", "middle", "factors", "degrees")]
 
 
@@ -24,7 +26,7 @@ class Evidence(NamedTuple):
     labels: Tensor  # (d, l)
     shifts: Tensor  # (d, h) log ratios: how much commoner a label seems outside the core than in it
     centres: Tensor  # (signals, r + 2) what was taken off each signal to centre it
-    stacking: Tensor  # (4, signals) weights of regressions of held-out labels on the signals
+    stacking: Tensor  # (2, signals) weights of regressions of held-out labels on the signals
     significance: float  # the best signal's z-score
 
 
@@ -32,17 +34,16 @@ def gather_evidence(setting: Setting, signals: Signals, held_out: HeldOut) -> Ev
     skill = thinned = _skill(setting.targets, held_out.members, held_out.signals)
     if len(held_out.thinned_members) > 1:
         thinned = _skill(setting.targets, held_out.thinned_members, held_out.thinned_signals)
-    # By how much the core is better connected than the typical user, in logs.
-    gap = (setting.member_position.degrees.mean(0) - signals.estimators.typical_degrees[0])[:2].mean()
+    thinned = _with_degrees_from(skill, thinned)
+    trend = degree_trend(setting)
+    spreads = signals.spread.add(0.01).log().div(3).tanh()
     return Evidence(
-        _on_the_network(setting, signals, skill, gap),
-        torch.cat(
-            [_on_signals(skill), _on_signals(thinned), signals.spread.add(0.01).log().div(3).tanh()], 1
-        ),
-        _on_labels(setting, skill),
-        _shifts(setting, signals, skill, gap),
-        pad(signals.centre / signals.spread[:-1], (0, 0, 0, 1)).clamp(-10, 10),
-        torch.stack([skill.weights, skill.positive_weights, thinned.weights, thinned.positive_weights]),
+        torch.cat([_on_the_network(setting, signals, skill, trend.gap), trend.network]),
+        torch.cat([_on_signals(thinned), spreads], 1),
+        torch.cat([_on_labels(setting, skill), trend.labels], 1),
+        _shifts(setting, signals, skill, trend.shifts),
+        _centres(signals, skill),
+        torch.stack([thinned.weights, thinned.positive_weights]),
         float(skill.z_score.max()),
     )
 
@@ -58,13 +59,16 @@ class _Skill(NamedTuple):
     positive_weights: Tensor  # in one whose weights cannot be negative
     explained: Tensor  # () that regression's correlation
     by_label: Tensor  # (d,) its z-scores
+    by_summary: Tensor  # (2,) its correlations
 
 
 def _skill(targets: Targets, members: Tensor, x: Tensor) -> _Skill:
     """``x`` is (members, signals, r + 2). The copies of one member count as one user."""
     distinct, user_of = members.unique(return_inverse=True)
-    users, x, y = len(distinct), x[..., :-SUMMARIES], targets.components[members, :-SUMMARIES]
-    x, y = x - x.mean(0), y - y.mean(0)
+    users, y = len(distinct), targets.components[members]
+    (x, x_summaries), (y, y_summaries) = (
+        (each - each.mean(0)).tensor_split([-SUMMARIES], -1) for each in (x, y)
+    )
     agreement, gram = torch.einsum("usr,ur->us", x, y), torch.einsum("usr,utr->st", x, x)
     agreement = agreement.new_zeros(users, len(gram)).index_add_(0, user_of, agreement)
     lengths = gram.diagonal().sqrt() + 1e-6
@@ -81,16 +85,26 @@ def _skill(targets: Targets, members: Tensor, x: Tensor) -> _Skill:
     stacked = torch.einsum("usr,s->ur", x, weights / lengths)
     by_label = (targets.correlated_with(stacked, members) * targets.axes).sum(0)
     by_label /= ((stacked.T @ stacked @ targets.axes) * targets.axes).sum(0).clamp(min=1e-12).sqrt()
+    by_summary = cosine_similarity((weights / lengths) @ x_summaries, y_summaries, dim=0)
     size, explained = (
         lengths / math.sqrt(len(members) * len(targets.mean)),
         (weights @ correlation).relu().sqrt(),
     )
-    return _Skill(users, size, correlation, z_score, weights, positive, explained, by_label)
+    return _Skill(users, size, correlation, z_score, weights, positive, explained, by_label, by_summary)
+
+
+def _with_degrees_from(skill: _Skill, thinned: _Skill) -> _Skill:
+    """Thinning changes a user's degrees, so only her own can show what degrees say of labels."""
+    is_degrees = torch.arange(len(SIGNALS), device=skill.size.device) == _DEGREES
+    names = ("size", "correlation", "z_score", "weights", "positive_weights")
+    return thinned._replace(
+        **{name: getattr(skill, name).where(is_degrees, getattr(thinned, name)) for name in names}
+    )
 
 
 def _on_the_network(setting: Setting, signals: Signals, skill: _Skill, gap: Tensor) -> Tensor:
     targets = setting.targets
-    sizes = math.log(min(len(setting.core), 5_000) / 150) / 2, math.log(min(len(targets.mean), 300) / 12) / 2
+    sizes = math.log(min(len(setting.core), 1_200) / 150) / 2, math.log(min(len(targets.mean), 300) / 12) / 2
     measured = [
         2 * skill.explained,
         skill.z_score.max().div(6).tanh(),
@@ -99,6 +113,7 @@ def _on_the_network(setting: Setting, signals: Signals, skill: _Skill, gap: Tens
         gap.div(2).tanh(),
         3 * (~setting.reached).float().mean().clamp(max=0.4),
         signals.estimators.typical_degrees[0, :2].mean().div(2).sub(1).tanh(),
+        *skill.by_summary.mul(3 * skill.users / (skill.users + 30)).tanh(),
     ]
     counted = gap.new_tensor([*sizes, targets.is_exclusive, setting.everyone.is_mutual])
     return torch.cat([counted, torch.stack(measured)])
@@ -122,36 +137,29 @@ def _on_signals(skill: _Skill) -> Tensor:
 def _on_labels(setting: Setting, skill: _Skill) -> Tensor:
     prior, counts = setting.targets.prior, setting.targets.space.counts
     features = [
-        counts.clamp(max=3_000).log1p() / 3 - 1,
+        counts.clamp(max=500).log1p() / 3 - 1,
         (1 - counts).clamp(min=0),
         (2 - counts).clamp(0, 1),
         prior.logit().div(8).tanh(),
         (prior / prior.mean()).log().div(3).tanh(),
         skill.by_label.div(5).tanh(),
         skill.by_label.mul(3 / math.sqrt(skill.users)).tanh(),
-        (_summed_by_label(setting, _standard_degrees(setting)[:, None])[:, 0] / (counts + 1)).tanh(),
     ]
     return torch.stack(features, 1)
 
 
-def _shifts(setting: Setting, signals: Signals, skill: _Skill, gap: Tensor) -> Tensor:
+def _shifts(setting: Setting, signals: Signals, skill: _Skill, by_trend: Tensor) -> Tensor:
+    """(d, 9): what typical users' signals say of the labels' shares, as far as held-out users agree."""
     targets = setting.targets
-    # What the typical users' signals say, as far as held-out users bear them out.
     credit = (skill.z_score.relu().div(4).tanh() * skill.correlation.relu().mul(3).tanh())[_SHIFTS, None]
-    by_signals = (
-        targets.mean + credit * (signals.centre[_SHIFTS, :-SUMMARIES] @ targets.axes) * targets.spread
-    )
-    # And what the core says, with more weight on those who are connected as the typical user is.
-    likeness = torch.outer(-gap.tanh() * _standard_degrees(setting), gap.new_tensor([0.7, 2.0])).softmax(0)
-    shares = torch.cat([by_signals, _summed_by_label(setting, likeness).T])
-    return ((shares.relu() + targets.prior / 3) / (targets.mean + targets.prior / 3)).log().div(2).tanh().T
+    deviations = credit * (signals.centre[_SHIFTS, :-SUMMARIES] @ targets.axes) * targets.spread
+    by_signals = log_ratio(targets.mean + deviations, setting).T
+    # Degrees are extrapolated from the core, so they count less the more the other signals can tell.
+    by_degrees = torch.cat([by_signals[:, -1:], by_trend], 1) * (1 - skill.explained).relu()
+    return torch.cat([by_signals[:, :-1], by_degrees], 1)
 
 
-def _standard_degrees(setting: Setting) -> Tensor:
-    degrees = setting.member_position.degrees[:, :2].mean(1)
-    return (degrees - degrees.mean()) / (degrees.std(correction=0) + 0.1)
-
-
-def _summed_by_label(setting: Setting, values: Tensor) -> Tensor:
-    """(d, v): for each label, the sum of the ``values`` (members, v) of the members who have it."""
-    return setting.targets.labels.take_rows(setting.member_places).transposed().times(values)
+def _centres(signals: Signals, skill: _Skill) -> Tensor:
+    centres = pad(signals.centre / signals.spread[:-1], (0, 0, 0, 1)).clamp(-10, 10)
+    centres[_DEGREES] *= (1 - skill.explained).relu()  # as in the shifts
+    return centres

@@ -121,8 +121,10 @@ def fit_scorer(split: Split, options: Options, workspace: Workspace) -> Fitted:
         with stage("signals", device):
             learned = workspace.retrying(lambda: learn(setting, RandomState(options.seed, device)))
             bar.update()
-    weights = {name: layer.to(device) for name, layer in trained_weights().items()}
-    blend = Blend.of(weights, learned.evidence, setting.targets.space)
+    trainings = [{name: layer.to(device) for name, layer in weights.items()} for weights in trained_weights()]
+    blend = Blend.mean_of(
+        [Blend.of(weights, learned.evidence, setting.targets.space) for weights in trainings]
+    )
     held_out = learned.held_out
     trial = _trial(setting, held_out.members, held_out.reading, blend)
     # Thinned users, since the blend will score users who are connected as they are.

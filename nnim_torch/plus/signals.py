@@ -28,7 +28,6 @@ MEANS = ("follows", "followers", "near", "middle", "far", "second pass", "same f
 REGRESSIONS = ("community", "factors", "other labels", "degrees")
 SIGNALS = (*MEANS, "link", *REGRESSIONS, "shared")
 _PSEUDO_MASS = 0.3  # of the typical user's
-_WALKS = slice(MEANS.index("near"), MEANS.index("far") + 1)
 _SHARING = 3.0  # an axis with this many times the mean variance is shared by half
 _OTHER_LABELS = 64  # components, the strongest, from which the others are predicted
 
@@ -37,7 +36,6 @@ class Reading(NamedTuple):
     """The signals of some users."""
 
     signals: Tensor  # (users, signals, r + 2) centred and scaled on typical users
-    shares: Tensor  # (users, 3, r + 2) the walks' means, as they are
     features: Tensor  # (users, f) how much each signal has to go on
 
 
@@ -175,8 +173,7 @@ class Signals:
             (sums[..., -1] / estimators.typical_mass.T).add_(0.02).log_().div_(3).tanh_(),
             strength.add_(0.1).log_().clamp_(max=3),
         ]
-        shares = sums[:, _WALKS, :-1] / sums[:, _WALKS, -1:].clamp(min=1e-35)
-        return Reading(signals, shares, torch.cat(features, 1))
+        return Reading(signals, torch.cat(features, 1))
 
 
 def _shared(signals: Tensor, sharing: Tensor) -> Tensor:
