@@ -156,3 +156,19 @@ def test_scores_that_memory_cannot_hold_are_refused():
 def test_cuda_without_cuda_is_an_error():
     with pytest.raises(RuntimeError, match=r"needs CUDA.*device='cpu'"):
         run(EDGES, LABELS, device="cuda")
+
+
+@pytest.mark.parametrize("place", range(1, 7))
+@pytest.mark.parametrize("fault", ["none", "repeat", "loop", "swap"])
+def test_sorted_edges_are_checked_across_the_ends_of_runs(fault, place, monkeypatch):
+    monkeypatch.setattr("nnim_torch.graph.edges._EDGES_AT_ONCE", 3)
+    pairs = [(user, 9) for user in range(7)]
+    pairs[place - 1 : place + 1] = {
+        "none": pairs[place - 1 : place + 1],
+        "repeat": [pairs[place - 1]] * 2,
+        "loop": [pairs[place - 1], (place, place)],
+        "swap": [pairs[place], pairs[place - 1]],
+    }[fault]
+    assert Graph(pairs).edge_index.T.tolist() == [
+        [*pair] for pair in sorted(set(pairs)) if pair[0] != pair[1]
+    ]

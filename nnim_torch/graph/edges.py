@@ -1,6 +1,7 @@
 """A list of edges, and the matrix that is made of it."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,8 +13,10 @@ from ..runtime.arrays import Array
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.sparse import CSR
+from ..runtime.threads import slices
 
 _BYTES_PER_NODE = 64  # a run keeps a handful of int64 vectors over the nodes
+_EDGES_AT_ONCE = 1 << 18
 _MOST_NODES = 2**31 - 1
 _LEAST_WEIGHT = 1e-30  # of the largest
 
@@ -85,6 +88,8 @@ def to_adjacency(edges: EdgeList, nodes: int) -> tuple[CSR, float]:
 
     Weights are given as shares of the largest, which is returned too. An edge of weight 0 is none.
     """
+    if edges.weights is None and not edges.mutual and (in_order := _as_they_are(edges, nodes)):
+        return in_order, 1.0
     kept = edges.followers != edges.followed
     if edges.weights is not None:
         kept &= edges.weights > 0
@@ -98,9 +103,6 @@ def to_adjacency(edges: EdgeList, nodes: int) -> tuple[CSR, float]:
             np.concatenate([columns, rows]),
             np.tile(values, 2),
         )
-    if edges.weights is None and _are_in_order(rows, columns):  # as a CSR matrix has them
-        starts = rows.searchsorted(np.arange(nodes + 1, dtype=np.int32))
-        return CSR(torch.from_numpy(starts), torch.from_numpy(np.array(columns)), nodes), unit
     matrix = sp.csr_array((values, (rows, columns)), (nodes, nodes))
     matrix.sum_duplicates()  # SciPy 1.13.0 leaves that out
     if edges.weights is not None and matrix.nnz:
@@ -109,8 +111,22 @@ def to_adjacency(edges: EdgeList, nodes: int) -> tuple[CSR, float]:
     return CSR.from_scipy(matrix), unit
 
 
-def _are_in_order(rows: Array, columns: Array) -> bool:
-    """Whether the pairs are sorted, and none comes twice."""
-    return bool(
-        (rows[1:] >= rows[:-1]).all() and ((rows[1:] > rows[:-1]) | (columns[1:] > columns[:-1])).all()
-    )
+def _as_they_are(edges: EdgeList, nodes: int) -> CSR | None:
+    """The matrix, if the pairs are as a CSR matrix has them: sorted, each once, and none a self-loop."""
+    rows, columns = edges.followers, edges.followed
+    copied = np.empty(len(columns), dtype=np.int32)
+
+    def is_in_order(run: slice) -> bool:
+        copied[run] = columns[run]
+        row, column = (ends[run.start : run.stop + 1] for ends in (rows, columns))
+        rises = (row[1:] > row[:-1]) | ((row[1:] == row[:-1]) & (column[1:] > column[:-1]))
+        return bool(rises.all() and (row != column).all())
+
+    runs = slices(len(rows), _EDGES_AT_ONCE)
+    if not all(map(is_in_order, runs[:1])):
+        return None
+    with ThreadPoolExecutor(torch.get_num_threads()) as threads:
+        starts = threads.submit(rows.searchsorted, np.arange(nodes + 1, dtype=np.result_type(rows, np.int32)))
+        if not all(threads.map(is_in_order, runs[1:])):
+            return None
+    return CSR(torch.from_numpy(starts.result()), torch.from_numpy(copied), nodes)

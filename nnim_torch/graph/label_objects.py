@@ -95,8 +95,8 @@ def _from_sparse(labels: Any) -> Labels:
     require(16 * (rows + d), CPU, f"labels: a {rows:,} × {d:,} matrix", "Drop its unused rows and columns.")
     values = sp.csr_array((entries.data.astype(np.float32), (entries.row, entries.col)), shape=(rows, d))
     values.sum_duplicates()  # SciPy 1.13.0 leaves that out
-    gaps = np.isnan(values.data)
-    missing = np.bincount(values.tocoo().row[gaps], minlength=rows)
+    gaps = np.flatnonzero(np.isnan(values.data))
+    missing = np.bincount(values.indptr.searchsorted(gaps, side="right") - 1, minlength=rows)
     refuse_partly_missing(np.flatnonzero((missing > 0) & (missing < d)).tolist())
     values.data[gaps] = 0
     values.eliminate_zeros()
