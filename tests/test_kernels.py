@@ -70,6 +70,7 @@ def test_sparse_operations(density, kind, p):
         return [
             csr.times(dense),
             csr.times(dense, csr.mean_of(dense), adds=True),
+            csr.times(dense.double(), csr.mean_of(dense.double()), adds=True),
             csr.column_counts(),
             *changed,
         ]

@@ -56,6 +56,19 @@ def product(starts: Array, columns: Array, values: Array, dense: Array, out: Arr
             j += LANES
 
 
+@kernel("i8[::1], i4[::1], f4[::1], f8[:,::1], f8[:,::1], b1")
+def product_of_doubles(
+    starts: Array, columns: Array, values: Array, dense: Array, out: Array, adds: bool
+) -> None:
+    """The same, for a narrow ``dense`` in float64."""
+    for row in range(len(out)):
+        for j in range(dense.shape[1]):
+            total = out[row, j] if adds else 0.0
+            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                total += (values[entry] if len(values) else 1.0) * dense[np.uint32(columns[entry]), j]
+            out[row, j] = total
+
+
 @kernel("i4[::1], i8[::1]")
 def count(columns: Array, counts: Array) -> None:
     for column in columns:

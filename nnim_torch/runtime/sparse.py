@@ -160,7 +160,7 @@ class CSR:
 
     def times(self, dense: Tensor, out: Tensor | None = None, adds: bool = False) -> Tensor:
         """``self @ dense``, (height, p); if given, into the contiguous ``out``, or added to what it holds."""
-        fast = kernels("sparse") if dense.dtype == torch.float32 else None
+        fast = kernels("sparse")
         dense, is_one_task = dense.contiguous(), self.device.type != "cpu" or len(self._tasks(dense)) == 1
         if out is None and is_one_task and not fast:
             return self._product(dense)
@@ -170,7 +170,8 @@ class CSR:
         def multiply(rows: slice) -> None:
             if fast:
                 entries = self.starts.numpy()[rows.start :], self.columns.numpy(), self._values_or_none
-                fast.product(*entries, dense.numpy(), out[rows].numpy(), adds)
+                product = fast.product if dense.dtype == torch.float32 else fast.product_of_doubles
+                product(*entries, dense.numpy(), out[rows].numpy(), adds)
             else:
                 sums = (self if is_one_task else self.take_rows(rows))._product(dense)
                 (out[rows].add_ if adds else out[rows].copy_)(sums)
