@@ -103,6 +103,18 @@ def in_order(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def count_below(_: Any, array: Any, place: Any, bound: Any) -> Any:
+    """How many of sixteen int32 entries are below ``bound``."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        entries = builder.load(_address(context, builder, signature, values, _INTS), align=4)
+        is_below = builder.icmp_signed("<", entries, _in_every_lane(builder, values[2]))
+        return builder.ctpop(builder.bitcast(is_below, ir.IntType(LANES)))
+
+    return types.uint16(array, types.intp, types.int32), code
+
+
+@intrinsic
 def tagged(_: Any, value: Any, tag: Any, mask: Any) -> Any:
     """With the low bits ``mask`` of each float replaced by ``tag``."""
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from .compiling import kernel
-from .lanes import LANES, filled, in_order, load, load_one, prefetch, store, tagged
+from .lanes import LANES, count_below, filled, in_order, load, load_one, prefetch, store, tagged
 
 BLOCK = 32
 _PANELS = BLOCK // LANES  # a panel is 16 points, one in each lane, stored dimension by dimension
@@ -142,6 +142,7 @@ def take_users(
     ``sizes`` goes with ``segment``. ``found`` (128,) is scratch.
     """
     k = nearest.shape[1]
+    found[k:64] = 2**31 - 1
     for query in range(len(nearest)):
         room, place = k, query + margin
         for rank in range(k):
@@ -150,9 +151,9 @@ def take_users(
             if rank + 1 < k:
                 place = query - query % BLOCK + (best[query // LANES, rank, query % LANES] & _TAG)
         for rank in range(k):
-            at = np.uint32(0)  # in order of number; counting has no branch to guess wrong
-            for other in range(k):
-                at += np.uint32(found[other] < found[rank])
+            at, own = np.uint32(0), found[rank]  # in order of number; counting has no branch to guess wrong
+            for first in range(0, k, LANES):
+                at += np.uint32(count_below(found, first, own))
             nearest[query, at], weights[query, at] = found[rank], found[64 + rank]
 
 
