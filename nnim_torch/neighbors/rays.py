@@ -32,10 +32,10 @@ class Rays:
 
     def __init__(self, sample: Tensor, workspace: Workspace) -> None:
         self._workspace = workspace
-        self._dimensions = sample.var(0, correction=0).argsort(descending=True, stable=True)[
-            :_ROUTING_DIMENSIONS
-        ]
-        self._centre = sample.mean(0)[self._dimensions]
+        centre = sample.mean(0)
+        spreads = (sample - centre).square_().sum(0)  # torch's var is many times slower down columns
+        self._dimensions = spreads.argsort(descending=True, stable=True)[:_ROUTING_DIMENSIONS]
+        self._centre = centre[self._dimensions]
         offsets = sample[:, self._dimensions] - self._centre
         self._directions = normalize(offsets[: max(len(sample) // _SAMPLE_PER_RAY, 1)])
         for _ in range(_FITTING_STEPS):

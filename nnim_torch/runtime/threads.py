@@ -77,7 +77,8 @@ def by_rows(work: Callable[..., R], *matrices: torch.Tensor) -> list[R]:
 def matmul(a: torch.Tensor, b: torch.Tensor) -> torch.Tensor:
     """``a @ b``, by runs of rows."""
     out = a.new_empty(len(a), b.shape[1])
-    by_rows(lambda rows, some: torch.mm(some, b, out=rows), out, a)
+    runs = slices(len(a), max(len(a) // 64, 64) if _is_ours.get() else len(a) + 1)
+    for_each(lambda rows: torch.mm(a[rows], b, out=out[rows]), runs)
     return out
 
 
