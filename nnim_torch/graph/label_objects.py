@@ -90,10 +90,12 @@ def _indexed_by_id(labels: Any) -> Any:
 
 
 def _from_sparse(labels: Any) -> Labels:
-    entries = as_sparse(labels, "labels")
+    is_csr = getattr(labels, "format", None) == "csr" and labels.ndim == 2
+    entries = labels if is_csr else as_sparse(labels, "labels")
     rows, d = entries.shape
     require(16 * (rows + d), CPU, f"labels: a {rows:,} × {d:,} matrix", "Drop its unused rows and columns.")
-    values = sp.csr_array((entries.data.astype(np.float32), (entries.row, entries.col)), shape=(rows, d))
+    places = (entries.indices, entries.indptr) if is_csr else ((entries.row, entries.col),)
+    values = sp.csr_array((entries.data.astype(np.float32), *places), shape=(rows, d), copy=True)
     values.sum_duplicates()  # SciPy 1.13.0 leaves that out
     gaps = np.flatnonzero(np.isnan(values.data))
     missing = np.bincount(values.indptr.searchsorted(gaps, side="right") - 1, minlength=rows)
