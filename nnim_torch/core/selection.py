@@ -93,7 +93,8 @@ def bgmc(
     # Among equals, runs of 64 rows are taken in a scattered order. On a lattice, each account would
     # otherwise have to wait for the one before it.
     scattered = (candidates >> 6) * 40503 % 65536
-    candidates = candidates[(scattered - (in_degree[candidates] << 16)).argsort(stable=True)]
+    order = (scattered - (in_degree.index_select(0, candidates) << 16)).argsort(stable=True)
+    candidates = candidates.index_select(0, order)
     uncovered = follows.row_counts() >= min_degree
     core = gains = candidates[:0]
     first, cut = 0, float(budget)

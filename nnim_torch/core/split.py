@@ -74,7 +74,7 @@ class Split:
 
     def local(self, rows: Tensor) -> Tensor:
         """Those ``rows`` that are this process's, counted from its first."""
-        return rows[self.is_own(rows)] - self.own_rows.start
+        return rows.masked_select(self.is_own(rows)) - self.own_rows.start
 
     def only_edges_into_core(self) -> "Split":
         in_core = torch.zeros(self.follows.width, dtype=torch.bool, device=self.core.device)

@@ -116,7 +116,7 @@ class Population:
 
     def steps(self, rows: Tensor, before: Tensor, rows_before: Tensor, projection: Projection) -> Tensor:
         """How the scores of some rows differ from those of some rows ``before``."""
-        return projection.expand(self.state[rows] - before[rows_before])
+        return projection.expand(self.state.index_select(0, rows).sub_(before.index_select(0, rows_before)))
 
     def _change(
         self, before: Tensor, merged: Tensor | None, projection: Projection, watched: Tensor
@@ -138,7 +138,7 @@ class Population:
         return change / len(groups)
 
     def _join(self, merged: Tensor, firsts: Tensor) -> None:
-        self.group_of = merged[self.group_of]
+        self.group_of = merged.index_select(0, self.group_of)
         self.sizes = torch.zeros_like(firsts).index_add_(0, merged, self.sizes)
         self.search.after_round(merged, firsts)
 
@@ -161,7 +161,9 @@ class Population:
         group_of, state = self.group_of, self.state
         if self._lent is not None:  # the state moves there, so that the other buffer can be freed
             group_of, first_users = group_equal(self.group_of)
-            ordered = take_rows(state, self.group_of[first_users], self._next_buffer(len(state)))
+            ordered = take_rows(
+                state, self.group_of.index_select(0, first_users), self._next_buffer(len(state))
+            )
             state = self._lent[: len(state)]
             if ordered.data_ptr() != state.data_ptr():
                 by_rows(Tensor.copy_, state, ordered)

@@ -50,15 +50,15 @@ class Neighborhoods:
         Returns:
             Each old group's new number; the first old group of each new one; and A, (new groups, old groups).
         """
-        numbers, places = group_equal(self.prints[self.row_of[order]])
-        merged, firsts = torch.empty_like(order).scatter_(0, order, numbers), order[places]
+        numbers, places = group_equal(self.prints.index_select(0, self.row_of.index_select(0, order)))
+        merged, firsts = torch.empty_like(order).scatter_(0, order, numbers), order.index_select(0, places)
         return merged, firsts, self.rows(firsts)
 
     def rows(self, groups: Tensor) -> CSR:
         """A, (len(groups), all groups)."""
         starts, rows = (
             torch.arange(len(groups) + 1, device=groups.device) * self.points.shape[1],
-            self.row_of[groups],
+            self.row_of.index_select(0, groups),
         )
         points, shares = each(lambda part: part.index_select(0, rows).flatten(), (self.points, self.shares))
         return CSR(starts, points, len(self.row_of), shares)

@@ -39,8 +39,10 @@ def nnim(
 
     with stage("start", device):
         prints = start_fingerprints(split.follows_core, split.sparse_labels, workspace)
-        group_of, firsts = group_equal(peers.gather(prints[split.local(split.periphery)]))
-        start = Mixtures(split.follows_core.take_rows(split.local(split.periphery[firsts])), coordinates)
+        group_of, firsts = group_equal(peers.gather(prints.index_select(0, split.local(split.periphery))))
+        start = Mixtures(
+            split.follows_core.take_rows(split.local(split.periphery.index_select(0, firsts))), coordinates
+        )
         if _is_too_wide(start, split, options):
             population: Population = MixedPopulation(group_of, start, projection, options, workspace)
         else:

@@ -54,8 +54,8 @@ def lay_out_groups(
     states that have been read.
     """
     group_of, order = opinions.group_of.sort(stable=True)
-    users, groups = split.local(split.periphery)[order], group_of.cpu()
-    followed = split.follows_core.row_counts()[users]
+    users, groups = split.local(split.periphery).index_select(0, order), group_of.cpu()
+    followed = split.follows_core.row_counts().index_select(0, users)
     fast = kernels("rounds") if scores.is_dense else None
     unwritten, total = len(users), torch.zeros_like(split.mean, dtype=torch.float64)
 

@@ -63,8 +63,8 @@ class ApproximateSearch(Search):
     def after_round(self, merged: Tensor | None, firsts: Tensor | None) -> None:
         self._has_moved = True
         if self.line is not None and merged is not None and firsts is not None:
-            numbers = merged[self.line]
-            self.line = numbers[firsts[numbers] == self.line]
+            numbers = merged.index_select(0, self.line)
+            self.line = numbers.masked_select(firsts.index_select(0, numbers) == self.line)
 
     def scan(
         self, points: Points, sizes: Tensor, segment: Tensor, blocks: "Blocks", k: int
@@ -120,7 +120,7 @@ class Blocks:
     def segment(self, line: Tensor, blocks: range) -> Tensor:
         """The part of ``line`` that some ``blocks`` see."""
         first, last = blocks.start * self.size - self.margin, blocks.stop * self.size + self.margin
-        return line[torch.arange(first, last, device=line.device) % len(line)]
+        return line.index_select(0, torch.arange(first, last, device=line.device) % len(line))
 
 
 def _within_windows(rows: Tensor, sizes: Tensor, numbers: Tensor, blocks: Blocks, k: int) -> Neighbors:
@@ -150,7 +150,7 @@ def _by_kernel(fast: Any, points: Points, sizes: Tensor, numbers: Tensor, margin
     )
     found = Neighbors(queries, numbers.new_empty(len(queries), k), rows.new_empty(len(queries), k))
     outputs = np.empty(128, np.int32), found.points.numpy(), found.weights.numpy()
-    fast.take_users(best.view(np.int32), segment, margin, sizes[numbers].numpy(), *outputs)
+    fast.take_users(best.view(np.int32), segment, margin, sizes.index_select(0, numbers).numpy(), *outputs)
     return found
 
 

@@ -119,9 +119,10 @@ class CSR:
             span = slice(int(starts[0]), int(starts[-1]))
             values = None if self.values is None else self.values[span]
             return CSR(starts - span.start, self.columns[span], self.width, values)
-        lengths = self.starts[rows + 1] - self.starts[rows]
+        firsts = self.starts.index_select(0, rows)
+        lengths = self.starts.index_select(0, rows + 1) - firsts
         starts = pad(lengths.cumsum(0), (1, 0))
-        places = torch.repeat_interleave(self.starts[rows] - starts[:-1], lengths)
+        places = torch.repeat_interleave(firsts - starts[:-1], lengths)
         places += torch.arange(len(places), device=self.device)
         return self._entries_at(places, starts)
 
