@@ -19,13 +19,17 @@ _ENOUGH_HELD_OUT = 1_000
 _MOST_COPIES = 6
 
 
+class Sample(NamedTuple):
+    """Some core users, read as if their labels were unknown."""
+
+    members: Tensor  # their places in the core
+    reading: Reading
+
+
 class HeldOut(NamedTuple):
-    members: Tensor  # places in the core
-    signals: Tensor  # (members, signals, r + 2)
-    thinned_members: Tensor  # the same places, several times
-    thinned_signals: Tensor
-    reading: Reading | None  # of ``members``; None where the core is too small, and the signals are zeros
-    thinned_reading: Reading | None
+    whole: Sample
+    thinned: Sample  # the same users several times, with fewer edges
+    is_measured: bool  # false where the core is too small, and the signals are zeros
 
 
 def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
@@ -38,7 +42,8 @@ def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
     if size < LEAST_CORE:
         components = setting.targets.components
         nothing = components.new_zeros(size, len(SIGNALS), components.shape[1])
-        return HeldOut(places, nothing, places, nothing, None, None)
+        sample = Sample(places, Reading(nothing, nothing[:, 0, :0]))
+        return HeldOut(sample, sample, is_measured=False)
 
     folds, readings, copies, thinned = [], [], [], []
     for fold in range(min(_FOLDS, math.ceil(_FOLDS * _ENOUGH_HELD_OUT / size))):
@@ -56,7 +61,7 @@ def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
         copies.append(places[copied][has_edges])
         thinned.append(Reading(*(part[has_edges] for part in signals(users, setting.positions(users)))))
     full, thin = (Reading(*map(torch.cat, zip(*each, strict=True))) for each in (readings, thinned))
-    return HeldOut(torch.cat(folds), full.signals, torch.cat(copies), thin.signals, full, thin)
+    return HeldOut(Sample(torch.cat(folds), full), Sample(torch.cat(copies), thin), is_measured=True)
 
 
 def _thinned(setting: Setting, members: Tensor, random_state: RandomState) -> Contacts:

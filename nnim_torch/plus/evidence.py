@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cosine_similarity, pad
 
-from .crossfit import HeldOut
+from .crossfit import HeldOut, Sample
 from .prevalence import degree_trend, log_ratio
 from .setting import Setting
 from .signals import SIGNALS, Signals
@@ -31,9 +31,10 @@ class Evidence(NamedTuple):
 
 
 def gather_evidence(setting: Setting, signals: Signals, held_out: HeldOut) -> Evidence:
-    skill = thinned = _skill(setting.targets, held_out.members, held_out.signals)
-    if len(held_out.thinned_members) > 1:
-        thinned = _skill(setting.targets, held_out.thinned_members, held_out.thinned_signals)
+    skill = thinned = _skill(setting.targets, held_out.whole)
+    if len(held_out.thinned.members) > 1:
+        thinned = _skill(setting.targets, held_out.thinned)
+    # A signal is judged on thinned users alone: what serves a hub says little of the rest.
     thinned = _with_degrees_from(skill, thinned)
     trend = degree_trend(setting)
     spreads = signals.spread.add(0.01).log().div(3).tanh()
@@ -62,8 +63,9 @@ class _Skill(NamedTuple):
     by_summary: Tensor  # (2,) its correlations
 
 
-def _skill(targets: Targets, members: Tensor, x: Tensor) -> _Skill:
-    """``x`` is (members, signals, r + 2). The copies of one member count as one user."""
+def _skill(targets: Targets, sample: Sample) -> _Skill:
+    """The copies of one member count as one user."""
+    members, x = sample.members, sample.reading.signals  # x is (members, signals, r + 2)
     distinct, user_of = members.unique(return_inverse=True)
     users, y = len(distinct), targets.components[members]
     (x, x_summaries), (y, y_summaries) = (
@@ -160,6 +162,7 @@ def _shifts(setting: Setting, signals: Signals, skill: _Skill, by_trend: Tensor)
 
 
 def _centres(signals: Signals, skill: _Skill) -> Tensor:
+    """(signals, r + 2): where the typical user lies in each signal, seen from the core's mean."""
     centres = pad(signals.centre / signals.spread[:-1], (0, 0, 0, 1)).clamp(-10, 10)
     centres[_DEGREES] *= (1 - skill.explained).relu()  # as in the shifts
     return centres

@@ -19,7 +19,7 @@ from ..runtime.progress import progress_bar, stage
 from ..runtime.threads import each
 from .blend import Blend, trained_weights
 from .contacts import Contacts
-from .crossfit import LEAST_CORE
+from .crossfit import LEAST_CORE, Sample
 from .learning import Learned, Reader, learn
 from .setting import Effort, Setting
 from .signals import SIGNALS, Reading
@@ -125,11 +125,8 @@ def fit_scorer(split: Split, options: Options, workspace: Workspace) -> Fitted:
     blend = Blend.mean_of(
         [Blend.of(weights, learned.evidence, setting.targets.space) for weights in trainings]
     )
-    held_out = learned.held_out
-    trial = _trial(setting, held_out.members, held_out.reading, blend)
-    # Thinned users, since the blend will score users who are connected as they are.
-    thinned = _trial(setting, held_out.thinned_members, held_out.thinned_reading, blend)
-    scorer = Scorer(learned.reader, blend, _trust(setting, learned, thinned))
+    scorer, held_out = Scorer(learned.reader, blend, _trust(setting, learned, blend)), learned.held_out
+    trial = _trial(setting, held_out.whole, blend) if held_out.is_measured else None
     return Fitted(scorer, setting.contacts, setting.reached, _validation(trial, blend))
 
 
@@ -140,20 +137,20 @@ class _Trial(NamedTuple):
     scores: Tensor
 
 
-def _trial(setting: Setting, members: Tensor, reading: Reading | None, blend: Blend) -> _Trial | None:
-    if reading is None or not len(members):
-        return None
+def _trial(setting: Setting, sample: Sample, blend: Blend) -> _Trial:
     count = max(_MOST_VALIDATED_CELLS // len(blend.mean), 100)
-    truth = setting.targets.labels.take_rows(members[:count]).to_dense()
-    return _Trial(truth, blend(Reading(*(part[:count] for part in reading)), None))
+    truth = setting.targets.labels.take_rows(sample.members[:count]).to_dense()
+    return _Trial(truth, blend(Reading(*(part[:count] for part in sample.reading)), None))
 
 
-def _trust(setting: Setting, learned: Learned, trial: _Trial | None) -> float:
+def _trust(setting: Setting, learned: Learned, blend: Blend) -> float:
     """Below 1 where held-out users show little signal, or a Brier score worse than the constant's."""
     if setting.targets.variances.max() < 1e-6:  # all of the core have the same labels
         return 0.0
-    if trial is None or len(learned.held_out.members) < _ENOUGH_TO_JUDGE:
+    whole, thinned, _ = learned.held_out
+    if len(whole.members) < _ENOUGH_TO_JUDGE or not len(thinned.members):
         return 1.0
+    trial = _trial(setting, thinned, blend)  # they are connected as the users to be scored are
     ours, constant = ((each - trial.truth).square().mean() for each in (trial.scores, setting.targets.mean))
     if ours > _CLEARLY_WORSE * constant:
         return _LEAST_TRUST
