@@ -120,3 +120,13 @@ def test_scores_that_fail_on_held_out_users_move_toward_the_mean(network, monkey
     plain = evaluate(network, ["nnim+"]).iloc[0]
     assert guarded.brier < 0.7 * plain.brier
     assert guarded.auc_macro == pytest.approx(plain.auc_macro, abs=0.01)
+
+
+def test_a_class_of_the_famous_is_not_taken_for_everyones():
+    """The edges say nothing of the classes. Only the five ordinary users in a core of hubs do."""
+    random, n = np.random.default_rng(0), 2000
+    fame = np.where(np.arange(n) < 15, 100.0, 1.0)
+    edges = np.stack([random.integers(n, size=12 * n), random.choice(n, 12 * n, p=fame / fame.sum())])
+    classes = np.where(np.arange(n) < 15, 0, 1)
+    result = run(Graph(edges, classes, directed=False), method="nnim+", core=range(20))
+    assert result.scores[20:, 1].mean() > 0.5  # the core's mean is 0.25
