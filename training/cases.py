@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 import torch
-from networks import Random, generate, log_uniform
+from networks import generate
 from torch import Tensor
+from users import Random, log_uniform
 
 from nnim_torch.core.selection import bgmc
 from nnim_torch.plus.evidence import Evidence

@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import torch
 from cases import Case, generated_case
-from networks import Random
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits
 from tqdm import tqdm
+from users import Random
 
 from nnim_torch.plus.blend import Blend, Weights, layer_shapes
 from nnim_torch.plus.evidence import Evidence
