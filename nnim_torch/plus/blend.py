@@ -1,4 +1,4 @@
-"""From signals to probabilities, by small networks that were trained beforehand on other graphs.
+"""From signals to probabilities, by small networks that were trained beforehand on generated graphs.
 
     logit(u, l) = base_l + outer_l f(inner_l Σ_s gate_s(u) signal_s(u, l)),    f(x) = ±log(1 + |x|)
 
