@@ -6,12 +6,11 @@ import random
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 from conftest import facts, short_name
 
 from nnim_torch import read_graph
-from nnim_torch.files import numbering, text
+from nnim_torch.files import text
 from nnim_torch.files.id_file import read_ids
 
 IDS = [
@@ -224,16 +223,3 @@ def test_typed_ids_stay_exact_or_are_refused(tmp_path):
     for name in ("e.parquet", "e.xlsx"):
         with pytest.raises(ValueError, match="rounded"):
             read_graph(tmp_path / name)
-
-
-def test_ids_that_threads_number_in_runs_get_the_numbers_of_one_run(monkeypatch):
-    dice = random.Random(0)
-    chunks = [
-        pa.array([f"u{dice.randrange(300)}" for _ in range(size)], pa.string()) for size in (400, 0, 7, 600)
-    ]
-    codes, ids = numbering.encoded(chunks)
-    monkeypatch.setattr(numbering, "_LEAST_RUN", 10)
-    monkeypatch.setattr(pa, "cpu_count", lambda: 3)
-    in_runs, same_ids = numbering.encoded(chunks)
-    assert (in_runs.tolist(), same_ids.to_pylist()) == (codes.tolist(), ids.to_pylist())
-    assert ids.take(codes).to_pylist() == pa.chunked_array(chunks).to_pylist()

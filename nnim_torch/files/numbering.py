@@ -1,7 +1,5 @@
 """Giving the ids in a file's edges their row numbers."""
 
-import math
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -9,10 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..runtime.arrays import Array
-from ..runtime.threads import slices
-
-_MOST_THREADS = 4  # each may hold a table of all the ids
-_LEAST_RUN = 1 << 20
 
 
 def encoded(chunks: list[Any]) -> tuple[Array, Any]:
@@ -23,19 +17,6 @@ def encoded(chunks: list[Any]) -> tuple[Array, Any]:
         present[numbers] = True
         codes = present.cumsum(dtype=np.int32) - 1
         return codes[numbers], pa.array(np.flatnonzero(present)).cast(pa.string())
-    # Hashing waits on memory, so each thread takes a run of the ids, and their dictionaries are then joined.
-    length = max(math.ceil(len(ids) / min(pa.cpu_count(), _MOST_THREADS)), _LEAST_RUN)
-    if len(ids) <= length:
-        return _hashed(ids)
-    with ThreadPoolExecutor(_MOST_THREADS) as threads:
-        runs = list(threads.map(_hashed, (ids[run] for run in slices(len(ids), length))))
-    joined, distinct = _hashed(pa.chunked_array([found for _, found in runs]))
-    recodings = np.split(joined, np.cumsum([len(found) for _, found in runs])[:-1])
-    return np.concatenate([new[codes] for (codes, _), new in zip(runs, recodings, strict=True)]), distinct
-
-
-def _hashed(ids: Any) -> tuple[Array, Any]:
-    """The same, with the ids in order of appearance."""
     parts = ids.dictionary_encode().chunks
     return np.concatenate([chunk.indices.to_numpy() for chunk in parts]), parts[-1].dictionary
 
