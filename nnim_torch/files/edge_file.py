@@ -76,7 +76,11 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, An
     sides = [
         _checked_ids(share.pool(side), rows) for side in (sides if bipartite else [pa.concat_arrays(sides)])
     ]
-    followers, followed = (rows_in(ids[end], sides[-end])[codes[end]] for end in (0, 1))
+    with ThreadPoolExecutor(2) as threads:
+        numbered = threads.map(lambda end: rows_in(ids[end], sides[-end])[codes[end]], (0, 1))
+        for side in sides:
+            warn_of_near_duplicates(side, "ids", table.origin)
+        followers, followed = numbered
     edges = EdgeList(followers, followed, sides[-1].to_pylist(), declared.mutual, weights=weights)
     edges.follower_ids = sides[0].to_pylist() if bipartite else None
     if mutual is not None and not bipartite:
@@ -100,7 +104,6 @@ def _checked_ids(ids: Any, rows: EdgeRows) -> Any:
     if pc.any(_is_unusable(ids)).as_py():
         _refuse_broken_rows(rows)
         ids = ids.filter(pc.not_equal(ids, ""))
-    warn_of_near_duplicates(ids, "ids", rows.table.origin)
     return ids
 
 
