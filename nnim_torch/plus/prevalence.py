@@ -34,7 +34,7 @@ def degree_trend(setting: Setting) -> DegreeTrend:
     spread = x.std(correction=0) + 0.1
 
     # One Newton step of each label's logistic regression on x.
-    gradient = _summed_by_label(setting, x[:, None])[:, 0]
+    gradient = targets.summed_by_label(x[:, None], setting.member_places)[:, 0]
     information = targets.spread.square() * x.square().sum()
     slopes = [gradient / (information + prior**-2) for prior in _SLOPE_SPREADS]
     z_score = gradient / (information + 0.1).sqrt()
@@ -62,7 +62,7 @@ def _stratified(setting: Setting, own: Tensor, typical: Tensor) -> Tensor:
     own, typical = ((logs / math.log(2)).long() for logs in (own, typical))
     count = int(torch.cat([own, typical]).max()) + 1
     is_in = torch.nn.functional.one_hot(own, count).float()
-    holders, members = _summed_by_label(setting, is_in).T, is_in.sum(0)
+    holders, members = setting.targets.summed_by_label(is_in, setting.member_places).T, is_in.sum(0)
     weights = torch.bincount(typical, minlength=count) / len(typical)
 
     pooling = holders.new_tensor(_POOLING)[:, None]
@@ -71,8 +71,3 @@ def _stratified(setting: Setting, own: Tensor, typical: Tensor) -> Tensor:
         share = (holders[stratum] + pooling * share) / (members[stratum] + pooling)
         total += weights[stratum] * share
     return total
-
-
-def _summed_by_label(setting: Setting, values: Tensor) -> Tensor:
-    """(d, v): for each label, the sum of the ``values`` (members, v) of the members who have it."""
-    return setting.targets.labels.take_rows(setting.member_places).transposed().times(values)

@@ -90,9 +90,13 @@ class Targets:
         total = squares.times(self.spread[:, None] ** -2).mean() - (self.mean / self.spread).square().sum()
         return (self.variances.sum() / total.clamp(min=1e-12)).clamp(1e-3, 1)
 
+    def summed_by_label(self, values: Tensor, members: Tensor) -> Tensor:
+        """(d, v): for each label, the sum of the ``values`` (members, v) of those ``members`` who have it."""
+        return self.labels.take_rows(members).transposed().times(values)
+
     def correlated_with(self, features: Tensor, members: Tensor) -> Tensor:
         """(f, d): featuresᵀ ỹ, for the ``features`` (members, f) of some ``members`` of the core."""
-        products = self.labels.take_rows(members).transposed().times(features).T
+        products = self.summed_by_label(features, members).T
         return (products - features.sum(0)[:, None] * self.mean) / self.spread
 
     def votes(self, trains: Tensor) -> Tensor:
