@@ -29,7 +29,7 @@ def statistics(networks: Networks, device: str) -> None:
 def methods(networks: Networks, device: str, names: Sequence[str] = METHODS) -> None:
     # Libraries load and compile on first use, which is no method's own time.
     nnim_torch.evaluate(nnim_torch.datasets.synthetic(300), names, device=device)
-    tables = {name: _evaluate(name, networks, names, device=device) for name in networks}
+    tables = _tables(networks, names, device=device)
     cells = {
         "AUC, micro / macro": _aucs,
         "AUC on the top half of labels": lambda row: f"{row.auc_top_half:.1f}",
@@ -64,14 +64,14 @@ def _aucs(row: pd.Series) -> str:
 
 
 def _row(title: str, networks: Networks, method: str = "nnim+", **options: object) -> dict[str, str]:
-    return {"": title} | {
-        name: _aucs(_evaluate(name, networks, [method], **options).iloc[0]) for name in networks
+    tables = _tables(networks, [method], **options)
+    return {"": title} | {name: _aucs(table.iloc[0]) for name, table in tables.items()}
+
+
+def _tables(networks: Networks, methods: Sequence[str], **options: object) -> dict[str, pd.DataFrame]:
+    return {
+        name: nnim_torch.evaluate(graph, methods, core, **options) for name, (graph, core) in networks.items()
     }
-
-
-def _evaluate(name: str, networks: Networks, methods: Sequence[str], **options: object) -> pd.DataFrame:
-    graph, core = networks[name]
-    return nnim_torch.evaluate(graph, methods, core, **options)
 
 
 PARTS = {part.__name__: part for part in (statistics, methods, ties, plus)}
