@@ -16,7 +16,7 @@ from .signals import SIGNALS, Reading, Signals
 LEAST_CORE = 10  # to hold anyone out
 _FOLDS = 5
 _ENOUGH_HELD_OUT = 1_000
-_MOST_COPIES = 6
+_MOST_COPIES = 24  # of a hub, each copy shows few of the edges
 
 
 class Sample(NamedTuple):
