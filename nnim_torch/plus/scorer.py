@@ -25,8 +25,8 @@ from .setting import Effort, Setting
 from .signals import SIGNALS, Reading
 
 _MOST_VALIDATED_CELLS = 1 << 20
-_LEAST_TRUST = 0.5
-_CLEARLY_WORSE = 1.02
+_LEAST_TRUST, _TRUST_WITHOUT_SIGNAL = 0.25, 0.5
+_CLEARLY_WORSE = 0.02
 _ENOUGH_TO_JUDGE = 40  # held-out users; with fewer, both signs are mostly noise
 _SIGNIFICANT = 3.0  # a z-score that the best of the signals seldom reaches by chance
 
@@ -151,10 +151,13 @@ def _trust(setting: Setting, learned: Learned, blend: Blend) -> float:
     if len(whole.members) < _ENOUGH_TO_JUDGE or not len(thinned.members):
         return 1.0
     trial = _trial(setting, thinned, blend)  # they are connected as the users to be scored are
-    ours, constant = ((each - trial.truth).square().mean() for each in (trial.scores, setting.targets.mean))
-    if ours > _CLEARLY_WORSE * constant:
-        return _LEAST_TRUST
-    return min(max(learned.evidence.significance / _SIGNIFICANT, _LEAST_TRUST), 1.0)
+    ours, truth = (each - setting.targets.mean for each in (trial.scores, trial.truth))
+    sureness = learned.evidence.significance / _SIGNIFICANT
+    # A strong signal may rightly move the scores away from the core's shares, which costs on core users.
+    if (ours - truth).square().mean() > (1 + _CLEARLY_WORSE * max(sureness, 1)) * truth.square().mean():
+        least_squares = float((ours * truth).sum() / ours.square().sum())  # under 1/2 here
+        return max(least_squares, _LEAST_TRUST)
+    return min(max(sureness, _TRUST_WITHOUT_SIGNAL), 1.0)
 
 
 def _validation(trial: _Trial | None, blend: Blend) -> Validation:
