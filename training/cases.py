@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 import torch
-from networks import generate
+from networks import Scale, generate
 from torch import Tensor
 from users import Random, log_uniform
 
@@ -38,15 +38,15 @@ class Case:
 
 
 @torch.no_grad()
-def generated_case(seed: int, is_large: bool) -> Case | None:
+def generated_case(seed: int, scale: Scale) -> Case | None:
     """None where the draw leaves nothing to learn or nobody to score."""
     random = np.random.default_rng(seed)
-    matrix, labels = generate(random, is_large)
+    matrix, labels = generate(random, scale)
     # Often only those with some label are known at all.
     known = np.flatnonzero(labels.any(1) | (random.random() < 0.5) | (labels.shape[1] < 3))
     if len(known) < 100:
         return None
-    follows, core = _core(random, CSR.from_scipy(matrix), known, is_large)
+    follows, core = _core(random, CSR.from_scipy(matrix), known, scale != "small")
     if (labels[core] == labels[core[0]]).all():
         return None
 

@@ -38,7 +38,7 @@ def tastes(random: Random, users: Users) -> np.ndarray:
         leaning = (
             leaning + random.normal(size=(count, themes)) @ random.normal(size=(themes, d)) / themes**0.5
         ) / 1.4
-    leaning *= random.uniform(0.2, 2.5) * random.lognormal(0, random.uniform(0, 0.6), d)
+    leaning *= random.uniform(0.4, 2.8) * random.lognormal(0, random.uniform(0, 0.6), d)
     odds = np.arange(1, d + 1) ** -random.uniform(0.3, 2) * np.exp(leaning)
     rates = shares(odds)[users.groups] * _keenness(random, users, d) * log_uniform(random, 1, min(d / 3, 10))
     return random.random((n, d)) < -np.expm1(-rates)
@@ -51,7 +51,7 @@ def attributes(random: Random, users: Users) -> np.ndarray:
     is_home = np.zeros((len(sizes), d), dtype=bool)
     for _ in range(random.integers(1, 4)):
         is_home[random.choice(len(sizes), d, p=odds), np.arange(d)] = True
-    at_home = random.lognormal(np.log(log_uniform(random, 2, 40) / 100), random.uniform(0.4, 1.5), d)
+    at_home = random.lognormal(np.log(log_uniform(random, 4, 60) / 100), random.uniform(0.4, 1.5), d)
     rates = is_home * np.minimum(at_home, 3)
     rates += shares(sizes) @ rates * random.lognormal(random.uniform(-3, 1), 1, d)  # strays
     rates += (random.random(d) < random.uniform(0, 0.06)) * random.random(d)  # as a language or an age
@@ -91,7 +91,7 @@ def with_odd_celebrities(random: Random, matrix: sp.csr_array, labels: np.ndarra
 def blurred(random: Random, matrix: sp.csr_array, labels: np.ndarray) -> np.ndarray:
     """With none, some, most or all of the users' labels shuffled, at times only among like degrees."""
     share = random.choice(
-        [0, random.uniform(0, 0.2), random.uniform(0.2, 0.95), 1], p=[0.42, 0.27, 0.24, 0.07]
+        [0, random.uniform(0, 0.2), random.uniform(0.2, 0.95), 1], p=[0.56, 0.28, 0.12, 0.04]
     )
     astray = np.flatnonzero(random.random(len(labels)) < share)
     logs, noise = np.log1p(_degrees(matrix)[astray]), random.choice([0.3, 100])

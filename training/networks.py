@@ -6,6 +6,8 @@ interests; some triangles close; and labels follow the groups, or spread along t
 The blend learns whatever holds in all of them. So where real networks can go either way, these do too.
 """
 
+from typing import Literal
+
 import numpy as np
 import scipy.sparse as sp
 from labels import (
@@ -20,19 +22,24 @@ from labels import (
 from scipy.spatial import KDTree
 from users import Random, Users, draw_users, log_uniform, random_contact, shares
 
-KINDS = {"communities": 8, "interests": 3, "space": 3, "unlike": 3, "direction": 1, "degrees": 1.5}
+Scale = Literal["small", "large", "sparse"]  # a sparse network is large too, and needs a large core
+KINDS = {"communities": 8, "interests": 3, "space": 3, "unlike": 3, "direction": 1, "degrees": 1}
 
 
-def generate(random: Random, is_large: bool) -> tuple[sp.csr_array, np.ndarray]:
+def generate(random: Random, scale: Scale) -> tuple[sp.csr_array, np.ndarray]:
     """A, boolean or with weights; and the labels, (n, d)."""
     kind = random.choice(list(KINDS), p=shares(np.array(list(KINDS.values()))))
     n = int(log_uniform(random, 200, 6_000) if random.random() < 0.93 else log_uniform(random, 6_000, 40_000))
-    edges = int(n * log_uniform(random, 1.2, 50 if n < 3_000 else 30 if n < 10_000 else 12))
-    if is_large:
+    edges = int(n * log_uniform(random, 1.6, 50 if n < 3_000 else 30 if n < 10_000 else 12))
+    if scale == "large":
         n = int(log_uniform(random, 3_000, 25_000))
         edges = int(n * log_uniform(random, 2, min(300_000 / n, 50)))
+    elif scale == "sparse":
+        n = int(log_uniform(random, 5_000, 25_000))
+        edges = int(n * log_uniform(random, 1.2, 4))
     most_groups = {"communities": min(n / 15, 300), "interests": 50, "space": 80}.get(kind, 12)
-    users = draw_users(random, n, int(log_uniform(random, 2, most_groups)), 1.4 if kind == "degrees" else 0.9)
+    degree_spread = 1.4 if kind == "degrees" else random.uniform(0.1, 1.5) if scale == "sparse" else 0.9
+    users = draw_users(random, n, int(log_uniform(random, 2, most_groups)), degree_spread)
 
     labels = None
     if kind == "space":
@@ -45,7 +52,7 @@ def generate(random: Random, is_large: bool) -> tuple[sp.csr_array, np.ndarray]:
     if kind in ("communities", "interests", "space") and random.random() < 0.5:
         pairs, fitting = _with_triangles(random, pairs, fitting, n)
 
-    if random.random() < 0.4:
+    if random.random() < 0.35:
         pairs, fitting = _with_careless_users(random, pairs, fitting)
 
     kept = pairs[0] != pairs[1]
@@ -57,7 +64,8 @@ def generate(random: Random, is_large: bool) -> tuple[sp.csr_array, np.ndarray]:
         matrix = (matrix + matrix.T).tocsr()
     matrix.sort_indices()
     if labels is None:
-        labels = random.choice([classes, tastes, attributes], p=[0.55, 0.25, 0.2])(random, users)
+        odds = [0.8, 0.15, 0.05] if scale == "sparse" else [0.55, 0.25, 0.2]
+        labels = random.choice([classes, tastes, attributes], p=odds)(random, users)
     if kind in ("communities", "space") and random.random() < 0.4:
         labels = copied_from_contacts(random, matrix, labels)
     if random.random() < 0.25:
@@ -84,7 +92,7 @@ def _affinity(random: Random, kind: str, users: Users) -> np.ndarray:
         parent = random.integers(max(count // random.integers(2, 8), 1), size=count)
         parent = np.minimum(np.arange(count), random.integers(1, 4)) if random.random() < 0.35 else parent
         affinity = own + random.uniform(0, 0.9) * shares((parent[:, None] == parent) * 1.0)
-    strength = random.uniform(0, 0.4) if kind == "degrees" else 1 - 0.85 * random.random() ** 1.5
+    strength = random.uniform(0, 0.4) if kind == "degrees" else 1 - 0.8 * random.random() ** 2
     return strength * shares(affinity + 1e-9)
 
 
@@ -120,7 +128,7 @@ def _by_interests(
     """A user picks one of her interests, and may follow someone who has it too. Some interests bind more."""
     pairs = _anyone(random, users, edges)
     picked = (labels[pairs[0]] * random.random((edges, labels.shape[1]), np.float32)).argmax(1)
-    binding = log_uniform(random, 4, 90) / 100 * random.lognormal(0, random.uniform(0, 0.8), labels.shape[1])
+    binding = log_uniform(random, 10, 90) / 100 * random.lognormal(0, random.uniform(0, 0.8), labels.shape[1])
     fitting = random.random(edges) < binding[picked]
     for label in np.unique(picked):
         drawn = fitting & (picked == label)

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from cases import Case, generated_case
+from networks import Scale
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits
 from tqdm import tqdm
@@ -25,7 +26,7 @@ from nnim_torch.plus.signals import Reading
 ROOT = Path(__file__).parents[1]
 _OUTPUT_LAYERS = ("gate", "user", "label out", "trend")
 _TRAININGS = 3  # whose blends are averaged
-_LARGE_SHARE = 0.2  # of the networks
+_SPARSE_SHARE = 3 / 28  # of the networks; of the others, every fifth is large
 _CASES_A_STEP = 4
 _LEARNING_RATE, _WEIGHT_DECAY = 6e-3, 0.05
 _WARM_UP = 0.03  # the share of the steps over which the learning rate rises, before it falls to 0
@@ -114,7 +115,9 @@ def train(cases: list[Case], steps: int, seed: int) -> Weights:
 
 def _pickled_case(count: int, seed: int) -> bytes:
     """As bytes, since each tensor sent as such would hold a file open."""
-    return pickle.dumps(generated_case(seed, is_large=seed >= (1 - _LARGE_SHARE) * count))
+    is_sparse = seed >= round((1 - _SPARSE_SHARE) * count)
+    scale: Scale = "sparse" if is_sparse else "large" if seed % 5 == 4 else "small"
+    return pickle.dumps(generated_case(seed, scale))
 
 
 def make_cases(count: int) -> list[Case]:
@@ -139,7 +142,7 @@ def save(trainings: list[Weights], path: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--networks", type=int, default=4_000, help="how many to generate")
+    parser.add_argument("--networks", type=int, default=5_600, help="how many to generate")
     parser.add_argument("--steps", type=int, default=4_500, help="of each training")
     parser.add_argument("-o", "--output", type=Path, default=ROOT / "nnim_torch" / "plus" / "weights.json")
     given = parser.parse_args()
