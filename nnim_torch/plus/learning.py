@@ -9,7 +9,7 @@ from ..runtime.device import RandomState
 from .contacts import Contacts
 from .crossfit import HeldOut, cross_fit
 from .evidence import Evidence, gather_evidence
-from .positions import Positions
+from .positions import Position, Positions
 from .remainder import Remainder
 from .setting import Setting
 from .signals import Reading, Signals
@@ -26,7 +26,10 @@ class Reader:
     def __call__(self, users: Contacts) -> tuple[Reading, Tensor | None]:
         """For ``users`` with their weights as they came: the reading, and the remainder's signals."""
         users = users.damped(per_user=True)
-        position = self.positions(users)
+        return self.read(users, self.positions(users))
+
+    def read(self, users: Contacts, position: Position) -> tuple[Reading, Tensor | None]:
+        """The same, for ``users`` whose weights are damped already."""
         whole = self.remainder(self.signals, users, position) if self.remainder else None
         return self.signals(users, position), whole
 
