@@ -12,6 +12,7 @@ from users import Random, log_uniform
 from nnim_torch.core.selection import bgmc
 from nnim_torch.plus.evidence import Evidence
 from nnim_torch.plus.learning import learn
+from nnim_torch.plus.prevalence import degree_trend
 from nnim_torch.plus.setting import Effort, Setting
 from nnim_torch.plus.signals import Reading
 from nnim_torch.plus.targets import LabelSpace
@@ -20,6 +21,7 @@ from nnim_torch.runtime.sparse import CSR
 
 _RANDOM_USERS = 400
 _HOLDERS = 6  # of each label, added so that rare labels have someone to rank
+_FAMOUS = 0.62  # in logs of the degree
 _LARGE = Effort(components=13, factors=32, spectral_steps=4, walk_steps=8, link_steps=3)
 
 
@@ -35,6 +37,12 @@ class Case:
     random_users: int
     unreached: Tensor  # (d,) for each random user without the label, how many such users get the constant
     ranked: Tensor  # (d,) bool: the labels that count in macro AUC
+    has_famous_core: bool  # one that is clearly better connected than the rest
+
+    def read(self, rows: Tensor | slice) -> tuple[Reading, Tensor | None]:
+        """The signals of those users, which are kept in half precision."""
+        reading = Reading(*(part[rows].float() for part in self.reading))
+        return reading, None if self.whole is None else self.whole[rows].float()
 
 
 @torch.no_grad()
@@ -75,6 +83,7 @@ def generated_case(seed: int, scale: Scale) -> Case | None:
             (1 - labels[known[~setting.reached.numpy()[known]]]).sum(0) / (1 + (~has).sum(0))
         ).float(),
         torch.from_numpy(np.minimum(has.sum(0), (~has).sum(0)) >= 5),
+        bool(degree_trend(setting).gap > _FAMOUS),
     )
 
 

@@ -1,12 +1,13 @@
 """Train the blend of nnim+, into nnim_torch/plus/weights.json: python training/train.py
 
-It trains on generated networks alone. On two cores it takes about 35 minutes.
+It trains on generated networks alone. On two cores it takes about 50 minutes.
 """
 
 import argparse
 import json
 import multiprocessing
 import pickle
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -19,15 +20,20 @@ from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_
 from tqdm import tqdm
 from users import Random
 
+from nnim_torch.metrics import macro_auc
 from nnim_torch.plus.blend import Blend, Weights, layer_shapes
+from nnim_torch.plus.draft import with_draft
 from nnim_torch.plus.evidence import Evidence
-from nnim_torch.plus.signals import Reading
+from nnim_torch.plus.signals import SIGNALS
 
 ROOT = Path(__file__).parents[1]
 _OUTPUT_LAYERS = ("gate", "user", "label out", "trend")
 _TRAININGS = 3  # whose blends are averaged
 _SPARSE_SHARE = 3 / 28  # of the networks; of the others, every fifth is large
 _CASES_A_STEP = 4
+# Beside real networks, few generated ones have a strong signal, or a core whose labels are unlike the rest's.
+# A case counts once more for each step of AUC that it passes, and twice as much for each step of the shift.
+_AUC_STEPS, _SHIFT_STEPS = (54, 60, 70), (0.2, 0.35)
 _LEARNING_RATE, _WEIGHT_DECAY = 6e-3, 0.05
 _WARM_UP = 0.03  # the share of the steps over which the learning rate rises, before it falls to 0
 _NOISE = 0.1  # on the inputs, so that the blend leans on nothing that only generated networks share
@@ -42,9 +48,10 @@ def loss_of(weights: Weights, case: Case, random: Random) -> Tensor:
     rows = torch.from_numpy(np.r_[random.permutation(sampled)[:users], holders])
 
     blend = Blend.of(weights, _with_noise(case.evidence), case.labels)
-    reading = Reading(*(part[rows].float() for part in case.reading))
+    reading, whole = case.read(rows)
     reading.features.add_(2 * _NOISE * torch.randn(reading.features.shape[1]))
-    logits = blend.logits(reading, None if case.whole is None else case.whole[rows].float())
+    reading.signals.mul_(1 + 2 * _NOISE * torch.randn(len(SIGNALS), 1))
+    logits = blend.logits(reading, whole)
 
     truth = case.truth[rows[:users]].float()
     mean = case.truth[:sampled].float().mean(0).clamp(1e-4, 1 - 1e-4)
@@ -113,6 +120,18 @@ def train(cases: list[Case], steps: int, seed: int) -> Weights:
     return {name: layer.detach() for name, layer in weights.items()}
 
 
+@torch.no_grad()
+def after_the_draft(weights: Weights, case: Case) -> list[Case]:
+    """The case as the final trainings see it, as many times as it counts."""
+    draft = Blend.of(weights, case.evidence, case.labels)
+    evidence = with_draft(case.evidence, draft, case.labels.prior, *case.read(slice(case.random_users)))
+    auc = macro_auc(case.truth.numpy(), draft(*case.read(slice(None))).numpy())
+    rest, core = case.truth[: case.random_users].float().mean(0), case.labels.mean
+    shift = float((rest - core).abs().sum() / (rest + core).sum()) if case.has_famous_core else 0
+    times = (1 + sum(auc > step for step in _AUC_STEPS)) * 2 ** sum(shift > step for step in _SHIFT_STEPS)
+    return [replace(case, evidence=evidence)] * times
+
+
 def _pickled_case(count: int, seed: int) -> bytes:
     """As bytes, since each tensor sent as such would hold a file open."""
     is_sparse = seed >= round((1 - _SPARSE_SHARE) * count)
@@ -148,4 +167,6 @@ if __name__ == "__main__":
     given = parser.parse_args()
     torch.set_num_threads(1)
     cases = make_cases(given.networks)
-    save([train(cases, given.steps, seed) for seed in range(_TRAININGS)], given.output)
+    draft = train(cases, given.steps, seed=_TRAININGS)
+    cases = [each for case in cases for each in after_the_draft(draft, case)]
+    save([draft, *(train(cases, given.steps, seed) for seed in range(_TRAININGS))], given.output)

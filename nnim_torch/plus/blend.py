@@ -6,17 +6,14 @@ The gates follow from the evidence on each signal, and a little from the user's 
 follows from the evidence on that label.
 """
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cache, cached_property
-from importlib.resources import files
+from functools import cached_property
 
 import torch
 from torch import Tensor
-from torch.nn.functional import silu
+from torch.nn.functional import silu, softplus
 
-from ..runtime.device import CPU
 from ..runtime.speedup import kernels
 from .evidence import Evidence
 from .remainder import WHOLE
@@ -25,8 +22,7 @@ from .targets import SUMMARIES, LabelSpace
 
 Weights = dict[str, Tensor]  # a layer is a matrix (inputs + 1, outputs), whose last row is the bias
 
-_SHIFTS = 9
-_LABEL_OUTPUTS = (1, _SHIFTS, 1, 1, SUMMARIES)
+_SHARP = 150  # a softplus this sharp is a ReLU that training can leave again
 _MODULATION = 0.4  # the share by which a user's features may change a gate
 
 
@@ -39,20 +35,10 @@ def layer_shapes(evidence: Evidence, reading: Reading) -> dict[str, tuple[int, i
         "signal again": (hidden + context, hidden),
         "gate": (hidden, 3 + len(evidence.stacking)),
         "user": (reading.features.shape[1], len(SIGNALS)),
-        "label": (evidence.labels.shape[1] + _SHIFTS + context, hidden),
+        "label": (evidence.labels.shape[1] + evidence.shifts.shape[1] + context, hidden),
         "trend": (context, evidence.labels.shape[1] + 1),
-        "label out": (hidden, sum(_LABEL_OUTPUTS)),
+        "label out": (hidden, sum(_label_outputs(evidence))),
     }
-
-
-@cache
-def trained_weights() -> list[Weights]:
-    """Of each of several trainings."""
-    trainings = json.loads(files(__package__).joinpath("weights.json").read_text())
-    return [
-        {name: torch.tensor(rows, dtype=torch.float32, device=CPU) for name, rows in layers.items()}
-        for layers in trainings
-    ]
 
 
 @dataclass(frozen=True)
@@ -85,12 +71,15 @@ class Blend:
         outputs = layer("gate", signals).T
         (offset, off_axes, uncentred), slopes = outputs[:3], outputs[3:]
         gates = 0.2 * offset + ((0.3 + slopes) * evidence.stacking).sum(0)
+        # Only a signal that is clearly wrong counts against a label. Small differences between like signals
+        # pay on generated networks, and not on real ones.
+        gates = gates + evidence.agrees * softplus(-gates, beta=_SHARP)
 
         hidden = silu(layer("label", evidence.labels, evidence.shifts, context))
-        shift, credit, inner, outer, borrowed = layer("label out", hidden).T.split(_LABEL_OUTPUTS)
+        shift, credit, inner, outer, borrowed = layer("label out", hidden).T.split(_label_outputs(evidence))
         # The more examples a label has, the less the network may move it by itself.
         rarity = (1 + counts / 4).rsqrt()
-        outside_the_core = (evidence.shifts * (0.3 + 2 * credit.T)).sum(1)
+        outside_the_core = (evidence.shifts * (0.1 + 2 * credit.T)).sum(1)
         base = outside_the_core + 3 * rarity * (shift[0] / 3).tanh()
         if is_exclusive:
             base += prior.log()
@@ -146,9 +135,16 @@ class Blend:
         return torch.stack([self.inner, self.outer, self.base])
 
     def __call__(self, reading: Reading, whole: Tensor | None) -> Tensor:
-        """(users, d) probabilities. Where classes exclude each other, a row sums to 1."""
-        logits = self.logits(reading, whole)
+        """(users, d) probabilities."""
+        return self.probabilities(self.logits(reading, whole))
+
+    def probabilities(self, logits: Tensor) -> Tensor:
+        """Perhaps in the memory of ``logits``. Where classes exclude each other, a row sums to 1."""
         return logits.softmax(1) if self.is_exclusive else logits.sigmoid_()
+
+
+def _label_outputs(evidence: Evidence) -> tuple[int, ...]:
+    return 1, evidence.shifts.shape[1], 1, 1, SUMMARIES
 
 
 def _apply(layer: Tensor, inputs: Tensor) -> Tensor:

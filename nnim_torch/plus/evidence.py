@@ -14,6 +14,7 @@ from .signals import SIGNALS, Signals
 from .targets import SUMMARIES, Targets
 
 _PROJECTED_STEPS = 60
+_Z_SCORE = 3  # its column in ``_on_signals``
 _DEGREES = SIGNALS.index("degrees")
 _SHIFTS = [SIGNALS.index(name) for name in ("follows", "community", "middle", "factors", "degrees")]
 
@@ -28,6 +29,11 @@ class Evidence(NamedTuple):
     centres: Tensor  # (signals, r + 2) what was taken off each signal to centre it
     stacking: Tensor  # (2, signals) weights of regressions of held-out labels on the signals
     significance: float  # the best signal's z-score
+
+    @property
+    def agrees(self) -> Tensor:
+        """(signals,): near 1, but near 0 for a signal that is clearly wrong on held-out users."""
+        return (6 * self.signals[:, _Z_SCORE] + 1.5).sigmoid()
 
 
 def gather_evidence(setting: Setting, signals: Signals, held_out: HeldOut) -> Evidence:
@@ -151,7 +157,7 @@ def _on_labels(setting: Setting, skill: _Skill) -> Tensor:
 
 
 def _shifts(setting: Setting, signals: Signals, skill: _Skill, by_trend: Tensor) -> Tensor:
-    """(d, 9): what typical users' signals say of the labels' shares, as far as held-out users agree."""
+    """(d, 7): what typical users' signals say of the labels' shares, as far as held-out users agree."""
     targets = setting.targets
     credit = (skill.z_score.relu().div(4).tanh() * skill.correlation.relu().mul(3).tanh())[_SHIFTS, None]
     deviations = credit * (signals.centre[_SHIFTS, :-SUMMARIES] @ targets.axes) * targets.spread

@@ -1,7 +1,8 @@
 """How much commoner or rarer each label is outside the core than in it.
 
 A core is chosen for its many followers, and the famous have other labels than the rest. Its members differ
-in fame too, so the trend among them hints at the labels of those who are less connected still.
+in fame too, so its least connected ones hint at the labels of those who are less connected still. The trend
+is not carried on beyond them as a straight line: on real networks it often flattens.
 """
 
 import math
@@ -12,7 +13,6 @@ from torch import Tensor
 
 from .setting import Setting
 
-_SLOPE_SPREADS = (0.15, 0.6)  # two priors on how a label's logit changes with the log degree
 _POOLING = (4.0, 30.0)  # two numbers of imagined users, by whom a stratum resembles the one above it
 
 
@@ -22,7 +22,7 @@ class DegreeTrend(NamedTuple):
     gap: Tensor  # () by how much the core is better connected than the typical user, in logs
     network: Tensor  # (5,)
     labels: Tensor  # (d, 2)
-    shifts: Tensor  # (d, 4) log ratios of a label's share among typical users to its share in the core
+    shifts: Tensor  # (d, 2) log ratios of a label's share among typical users to its share in the core
 
 
 def degree_trend(setting: Setting) -> DegreeTrend:
@@ -33,14 +33,12 @@ def degree_trend(setting: Setting) -> DegreeTrend:
     gap, x = own.mean() - typical.mean(), own - own.mean()
     spread = x.std(correction=0) + 0.1
 
-    # One Newton step of each label's logistic regression on x.
+    # The score test of each label's logistic regression on x.
     gradient = targets.summed_by_label(x[:, None], setting.member_places)[:, 0]
     information = targets.spread.square() * x.square().sum()
-    slopes = [gradient / (information + prior**-2) for prior in _SLOPE_SPREADS]
     z_score = gradient / (information + 0.1).sqrt()
 
-    shifts = [(-gap * slope / 2).tanh() for slope in slopes]
-    shifts += [log_ratio(share, setting) for share in _stratified(setting, own, typical)]
+    shifts = log_ratio(_stratified(setting, own, typical), setting).T
     network = [
         z_score.square().mean().add(0.3).log().div(2).tanh(),
         (gap / spread / 3).tanh(),
@@ -48,13 +46,13 @@ def degree_trend(setting: Setting) -> DegreeTrend:
         *(targets.summaries[setting.member_places].T @ x * 3 / spread / (len(x) + 30)).tanh(),
     ]
     labels = [(gradient / spread / (targets.space.counts + 1)).tanh(), z_score.div(3).tanh()]
-    return DegreeTrend(gap, torch.stack(network), torch.stack(labels, 1), torch.stack(shifts, 1))
+    return DegreeTrend(gap, torch.stack(network), torch.stack(labels, 1), shifts)
 
 
 def log_ratio(shares: Tensor, setting: Setting) -> Tensor:
-    """Of ``shares`` (..., d) to the core's mean, smoothed and kept between -1 and 1."""
+    """Of ``shares`` (..., d) to the core's mean, smoothed and kept between -2.5 and 2.5."""
     mean, smoothing = setting.targets.mean, setting.targets.prior / 3
-    return ((shares.relu() + smoothing) / (mean + smoothing)).log().div(2).tanh()
+    return 2.5 * ((shares.relu() + smoothing) / (mean + smoothing)).log().div(2).tanh()
 
 
 def _stratified(setting: Setting, own: Tensor, typical: Tensor) -> Tensor:

@@ -17,12 +17,13 @@ from ..runtime.device import RandomState
 from ..runtime.memory import Workspace, require
 from ..runtime.progress import progress_bar, stage
 from ..runtime.threads import each
-from .blend import Blend, trained_weights
+from .blend import Blend
 from .contacts import Contacts
 from .crossfit import LEAST_CORE, Sample
 from .learning import Learned, Reader, learn
 from .setting import Effort, Setting
 from .signals import SIGNALS, Reading
+from .trained import trained_blend
 
 _MOST_VALIDATED_CELLS = 1 << 20
 _LEAST_TRUST, _TRUST_WITHOUT_SIGNAL = 0.25, 0.5
@@ -121,10 +122,7 @@ def fit_scorer(split: Split, options: Options, workspace: Workspace) -> Fitted:
         with stage("signals", device):
             learned = workspace.retrying(lambda: learn(setting, RandomState(options.seed, device)))
             bar.update()
-    trainings = [{name: layer.to(device) for name, layer in weights.items()} for weights in trained_weights()]
-    blend = Blend.mean_of(
-        [Blend.of(weights, learned.evidence, setting.targets.space) for weights in trainings]
-    )
+    blend = workspace.retrying(lambda: trained_blend(setting, learned))
     scorer, held_out = Scorer(learned.reader, blend, _trust(setting, learned, blend)), learned.held_out
     trial = _trial(setting, held_out.whole, blend) if held_out.is_measured else None
     return Fitted(scorer, setting.contacts, setting.reached, _validation(trial, blend))

@@ -27,6 +27,7 @@ from .targets import SUMMARIES
 MEANS = ("follows", "followers", "near", "middle", "far", "second pass", "same follows", "same followers")
 REGRESSIONS = ("community", "factors", "other labels", "degrees")
 SIGNALS = (*MEANS, "link", *REGRESSIONS, "shared")
+AGREEMENT = 5  # the column of ``Position.agreement`` in a reading's features
 _PSEUDO_MASS = 0.3  # of the typical user's
 _SHARING = 3.0  # an axis with this many times the mean variance is shared by half
 _OTHER_LABELS = 64  # components, the strongest, from which the others are predicted
