@@ -18,13 +18,12 @@ PLAIN = {
     "dblp-areas": [(56.0, 50), (83.0, 82.9), (88.5, 88.0), (85.4, 85.3), (84.1, 83.2), (81.9, 83.0)],
 }
 # The least that nnim+ must reach with the edges into the core, and with all edges: 0.3 below commit 54d236b.
-# blogcatalog with all edges does not reach that, which would be (75.4, 63.0).
 FLOORS = {
     "facebook": [(86.3, 62.4), (86.4, 63.0)],
     "fb-pages": [(95.8, 95.4), (97.4, 97.2)],
     "github": [(86.3, 86.3), (88.7, 88.7)],
     "deezer-hu": [(91.8, 54.2), (91.8, 55.6)],
-    "blogcatalog": [(73.4, 58.0), (75.1, 62.3)],
+    "blogcatalog": [(73.4, 58.1), (75.4, 63.0)],
     "dblp-areas": [(90.7, 89.7), (90.9, 90.0)],
 }
 every_network = pytest.mark.parametrize("name", PLAIN)
