@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 import torch
 
-from nnim_torch import Graph, datasets, evaluate, run
+from nnim_torch import Graph, datasets, evaluate, fit, run
 from nnim_torch.plus import scorer
 from nnim_torch.plus.blend import Blend
+from nnim_torch.plus.signals import SIGNALS
 
 
 @pytest.mark.parametrize(("users", "labels", "core"), [(700, 300, 50), (3000, 20, "auto"), (3000, 2, 70)])
@@ -130,3 +131,13 @@ def test_a_class_of_the_famous_is_not_taken_for_everyones():
     classes = np.where(np.arange(n) < 15, 0, 1)
     result = run(Graph(edges, classes, directed=False), method="nnim+", core=range(20))
     assert result.scores[20:, 1].mean() > 0.5  # the core's mean is 0.25
+
+
+@pytest.mark.parametrize(("shift", "is_unlike"), [(0, False), (2, True)])
+def test_only_a_signal_that_is_wrong_counts_against_a_label(shift, is_unlike):
+    graph = Graph(*planted(np.roll(np.eye(4), shift, 1) + 0.1), directed=False)
+    gates = fit(graph, core=range(90))._contents.scorer.blend.gates
+    if is_unlike:
+        assert gates[SIGNALS.index("follows")] < -0.01
+    else:
+        assert gates[: SIGNALS.index("other labels")].min() > -0.001

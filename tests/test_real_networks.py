@@ -116,6 +116,14 @@ def test_nnim_plus_is_level_with_the_best_of_nine_rivals(name, given, data):
     assert table.brier["nnim+"] < table.brier["constant"]
 
 
+@pytest.mark.parametrize(("name", "least_lead"), [("dblp-citation", 15), ("deezer-europe", -1)])
+def test_nnim_plus_follows_the_cores_trend_with_degree_as_far_as_it_holds(name, least_lead, data):
+    """In both, the core's labels go with its members' degrees. In deezer-europe that ends with the core."""
+    table, rivals = field_case(name, "core", data, ["nnim+"])
+    assert table.top1.item() >= max(rival["top1"] for rival in rivals.values()) + least_lead
+    assert table.auc_macro.item() >= max(rival["macro"] for rival in rivals.values()) - 2
+
+
 @pytest.mark.parametrize("name", ["cora-ml", "humango"])
 def test_the_new_baselines_score_as_plain_versions_do(name, data):
     names = {
