@@ -9,7 +9,6 @@ from torch import Tensor
 from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
 from .contacts import Contacts
-from .positions import Position
 from .setting import Setting
 from .signals import SIGNALS, Reading, Signals
 
@@ -51,15 +50,14 @@ def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
         signals = Signals.fit(
             setting, torch.ones_like(setting.core, dtype=torch.bool).index_fill_(0, places[held_out], False)
         )
-        position = Position(*(part[held_out] for part in setting.member_position))
         folds.append(places[held_out])
-        readings.append(signals(setting.members.take(held_out), position))
+        readings.append(signals(setting.members.take(held_out), setting.member_position.take(held_out)))
 
         copied = held_out.repeat(min(_MOST_COPIES, math.ceil(2 * _ENOUGH_HELD_OUT / size)))
         users = _thinned(setting, copied, random_state)
         has_edges = users.degrees.sum(1) > 0
         copies.append(places[copied][has_edges])
-        thinned.append(Reading(*(part[has_edges] for part in signals(users, setting.positions(users)))))
+        thinned.append(signals(users, setting.positions(users)).take(has_edges))
     full, thin = (Reading(*map(torch.cat, zip(*each, strict=True))) for each in (readings, thinned))
     return HeldOut(Sample(torch.cat(folds), full), Sample(torch.cat(copies), thin), is_measured=True)
 

@@ -25,6 +25,9 @@ class Position(NamedTuple):
     degrees: Tensor  # (users, 3) logs: her follows, her followers, and her contacts' mean degree
     agreement: Tensor  # (users, 1) 1 where all her contacts lie in one direction
 
+    def take(self, rows: Tensor | slice) -> "Position":
+        return Position(*(part[rows] for part in self))
+
 
 @dataclass(frozen=True)
 class Positions:

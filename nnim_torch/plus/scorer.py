@@ -22,7 +22,7 @@ from .contacts import Contacts
 from .crossfit import LEAST_CORE, Sample
 from .learning import Learned, Reader, learn
 from .setting import Effort, Setting
-from .signals import SIGNALS, Reading
+from .signals import SIGNALS
 from .trained import trained_blend
 
 _MOST_VALIDATED_CELLS = 1 << 20
@@ -138,7 +138,7 @@ class _Trial(NamedTuple):
 def _trial(setting: Setting, sample: Sample, blend: Blend) -> _Trial:
     count = max(_MOST_VALIDATED_CELLS // len(blend.mean), 100)
     truth = setting.targets.labels.take_rows(sample.members[:count]).to_dense()
-    return _Trial(truth, blend(Reading(*(part[:count] for part in sample.reading)), None))
+    return _Trial(truth, blend(sample.reading.take(slice(count)), None))
 
 
 def _trust(setting: Setting, learned: Learned, blend: Blend) -> float:

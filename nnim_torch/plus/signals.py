@@ -39,6 +39,9 @@ class Reading(NamedTuple):
     signals: Tensor  # (users, signals, r + 2) centred and scaled on typical users
     features: Tensor  # (users, f) how much each signal has to go on
 
+    def take(self, rows: Tensor | slice) -> "Reading":
+        return Reading(*(part[rows] for part in self))
+
 
 @dataclass(frozen=True)
 class Tables:

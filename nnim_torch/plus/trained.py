@@ -10,7 +10,6 @@ from ..runtime.device import CPU
 from .blend import Blend, Weights
 from .draft import with_draft
 from .learning import Learned
-from .positions import Position
 from .setting import Setting
 
 _MOST_DRAFT_CELLS = 1 << 20
@@ -31,8 +30,6 @@ def trained_blend(setting: Setting, learned: Learned) -> Blend:
     labels, device = setting.targets.space, setting.core.device
     first, *finals = ({name: layer.to(device) for name, layer in each.items()} for each in trained_weights())
     some = slice(0, max(_MOST_DRAFT_CELLS // len(labels.mean), _LEAST_DRAFT_USERS))
-    typical = learned.reader.read(
-        setting.typical.take(some), Position(*(part[some] for part in setting.typical_position))
-    )
+    typical = learned.reader.read(setting.typical.take(some), setting.typical_position.take(some))
     evidence = with_draft(learned.evidence, Blend.of(first, learned.evidence, labels), labels.prior, *typical)
     return Blend.mean_of([Blend.of(weights, evidence, labels) for weights in finals])
