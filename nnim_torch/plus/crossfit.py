@@ -28,7 +28,11 @@ class Sample(NamedTuple):
 class HeldOut(NamedTuple):
     whole: Sample
     thinned: Sample  # the same users several times, with fewer edges
-    is_measured: bool  # false where the core is too small, and the signals are zeros
+
+    @property
+    def is_measured(self) -> bool:
+        """False where the core is too small, and the signals are zeros."""
+        return len(self.whole.members) >= LEAST_CORE
 
 
 def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
@@ -42,7 +46,7 @@ def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
         components = setting.targets.components
         nothing = components.new_zeros(size, len(SIGNALS), components.shape[1])
         sample = Sample(places, Reading(nothing, nothing[:, 0, :0]))
-        return HeldOut(sample, sample, is_measured=False)
+        return HeldOut(sample, sample)
 
     folds, readings, copies, thinned = [], [], [], []
     for fold in range(min(_FOLDS, math.ceil(_FOLDS * _ENOUGH_HELD_OUT / size))):
@@ -59,7 +63,7 @@ def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
         copies.append(places[copied][has_edges])
         thinned.append(signals(users, setting.positions(users)).take(has_edges))
     full, thin = (Reading(*map(torch.cat, zip(*each, strict=True))) for each in (readings, thinned))
-    return HeldOut(Sample(torch.cat(folds), full), Sample(torch.cat(copies), thin), is_measured=True)
+    return HeldOut(Sample(torch.cat(folds), full), Sample(torch.cat(copies), thin))
 
 
 def _thinned(setting: Setting, members: Tensor, random_state: RandomState) -> Contacts:

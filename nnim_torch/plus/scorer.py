@@ -145,7 +145,7 @@ def _trust(setting: Setting, learned: Learned, blend: Blend) -> float:
     """Below 1 where held-out users show little signal, or a Brier score worse than the constant's."""
     if setting.targets.variances.max() < 1e-6:  # all of the core have the same labels
         return 0.0
-    whole, thinned, _ = learned.held_out
+    whole, thinned = learned.held_out
     if len(whole.members) < _ENOUGH_TO_JUDGE or not len(thinned.members):
         return 1.0
     trial = _trial(setting, thinned, blend)  # they are connected as the users to be scored are
