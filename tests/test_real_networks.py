@@ -17,14 +17,15 @@ PLAIN = {
     "blogcatalog": [(71.6, 50), (66.3, 56.5), (72.0, 56.3), (68.1, 54.8), (70.2, 53.8), (68.2, 55.6)],
     "dblp-areas": [(56.0, 50), (83.0, 82.9), (88.5, 88.0), (85.4, 85.3), (84.1, 83.2), (81.9, 83.0)],
 }
-# The least that nnim+ must reach with the edges into the core, and with all edges: 0.3 below commit 54d236b.
+# The least that nnim+ must reach with the edges into the core, and with all edges.
+# None is more than 0.3 below commit 54d236b.
 FLOORS = {
-    "facebook": [(86.3, 62.4), (86.4, 63.0)],
-    "fb-pages": [(95.8, 95.4), (97.4, 97.2)],
+    "facebook": [(86.4, 62.4), (86.4, 63.0)],
+    "fb-pages": [(95.9, 95.4), (97.5, 97.2)],
     "github": [(86.3, 86.3), (88.7, 88.7)],
-    "deezer-hu": [(91.8, 54.2), (91.8, 55.6)],
-    "blogcatalog": [(73.4, 58.1), (75.4, 63.0)],
-    "dblp-areas": [(90.7, 89.7), (90.9, 90.0)],
+    "deezer-hu": [(92.0, 54.2), (92.0, 55.6)],
+    "blogcatalog": [(73.4, 58.2), (75.4, 63.0)],
+    "dblp-areas": [(90.7, 89.8), (90.9, 90.0)],
 }
 every_network = pytest.mark.parametrize("name", PLAIN)
 
