@@ -71,8 +71,8 @@ class Blend:
         outputs = layer("gate", signals).T
         (offset, off_axes, uncentred), slopes = outputs[:3], outputs[3:]
         gates = 0.2 * offset + ((0.3 + slopes) * evidence.stacking).sum(0)
-        # Only a signal that is clearly wrong counts against a label. Small differences between like signals
-        # pay on generated networks, and not on real ones.
+        # A negative gate shrinks toward 0 unless its signal is clearly wrong. Small differences between like
+        # signals pay on generated networks, and not on real ones.
         gates = gates + evidence.agrees * softplus(-gates, beta=_SHARP)
 
         hidden = silu(layer("label", evidence.labels, evidence.shifts, context))

@@ -32,7 +32,7 @@ class Evidence(NamedTuple):
 
     @property
     def agrees(self) -> Tensor:
-        """(signals,): near 1, but near 0 for a signal that is clearly wrong on held-out users."""
+        """(signals,): 1 where a signal is clearly right on held-out users, 0.8 in doubt, 0 if wrong."""
         return (6 * self.signals[:, _Z_SCORE] + 1.5).sigmoid()
 
 
