@@ -20,7 +20,7 @@ from ..runtime.sparse import CSR
 from ..runtime.threads import fork_safe
 from . import storage
 from .contents import Contents
-from .queries import Queries, network_of_queries
+from .queries import network_of_queries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +87,7 @@ class Model:
         if top is not None:
             check_integer("top", top, 1)
         with fork_safe():
-            queries = Queries.of(network_of_queries(edges, weights, self._contents), self._contents)
+            queries = self._contents.queries(network_of_queries(edges, weights, self._contents.is_bipartite))
         queries.warn_of_unknown()
         return self._contents.result_for(queries, top)
 
@@ -108,13 +108,13 @@ class Model:
         contents, names = self._contents, self._contents.label_names
         if label is not None and label not in names:
             raise ValueError(f"label: {label!r} is not one of the model's: {examples(names, 8)}.")
-        queries = Queries.of(network_of_queries(edges, None, contents), contents, only=user)
+        queries = contents.queries(network_of_queries(edges, None, contents.is_bipartite), only=user)
         queries.warn_of_unknown()
         scores = contents.result_for(queries, None).scores[0]
         column = int(scores.argmax()) if label is None else names.index(label)
         effects = scores[column] - self._without_each_edge(queries.follows.to(scores.device), column)
         order = effects.argsort(descending=True, stable=True)[:n].cpu()
-        accounts = [contents.account_ids[row] for row in queries.follows.columns[order].tolist()]
+        accounts = [contents.accounts.ids[row] for row in queries.follows.columns[order].tolist()]
         labels = [names[column]] * len(order)
         return pd.DataFrame({"account": accounts, "label": labels, "effect": effects.cpu()[order].numpy()})
 
@@ -125,7 +125,7 @@ class Model:
     def __repr__(self) -> str:
         contents = self._contents
         return (
-            f"Model({len(contents.account_ids):,} accounts, {len(contents.label_names):,} labels, "
+            f"Model({len(contents.accounts):,} accounts, {len(contents.label_names):,} labels, "
             f"device {contents.reached.device})"
         )
 
@@ -145,7 +145,7 @@ class Model:
 def predict_in_batches(model: Model, network: Network, rows: range, top: int | None) -> Iterator[Result]:
     """``model.predict`` for the followers among the ``rows`` that ``network`` holds, a part at a time."""
     contents = model._contents
-    queries = Queries.of(network, contents, first_row=rows.start)
+    queries = contents.queries(network, first_row=rows.start)
     queries.warn_of_unknown()
     step = max(1, _BATCH_CELLS // min(top or len(contents.label_names), len(contents.label_names)) // 4)
     for first in range(0, max(len(queries.user_ids), 1), step):

@@ -23,6 +23,7 @@ from ..graph.plain_ids import from_json, to_json
 from ..plus import Scorer
 from ..runtime.device import CPU
 from ..runtime.memory import empty_matrix, require
+from .accounts import Accounts
 from .contents import Contents
 
 _FORMAT, _VERSION = "nnim-torch model", 1
@@ -39,7 +40,7 @@ def save(contents: Contents, path: Path) -> None:
     check_writable(path, [])
     tensors, values = _taken_apart(contents.scorer)
     tensors = {name: tensor.cpu() for name, tensor in (tensors | {"reached": contents.reached}).items()}
-    ids = contents.account_ids
+    ids = contents.accounts.ids
     values |= {name: getattr(contents, name) for name in _PLAIN} | {
         "numbered": len(ids) if isinstance(ids, range) else None
     }
@@ -86,7 +87,7 @@ def load(path: Path, device: torch.device) -> Contents:
     return Contents(
         scorer=_put_together(Scorer, "scorer", tensors, values),
         reached=tensors["reached"],
-        account_ids=ids if values["numbered"] is None else range(values["numbered"]),
+        accounts=Accounts(ids if values["numbered"] is None else range(values["numbered"])),
         label_names=names,
         **{name: values[name] for name in _PLAIN},
     )

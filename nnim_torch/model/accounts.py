@@ -1,0 +1,40 @@
+"""The accounts that a model knows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..options import is_integer
+from ..runtime.arrays import Array
+
+_LONGEST_NUMBER = 100  # digits; Python refuses to convert far longer ones
+
+
+class Accounts:
+    """Their ids, in the order of the model's rows."""
+
+    def __init__(self, ids: Sequence[Any]) -> None:
+        self.ids = ids
+        self._row_of = {} if isinstance(ids, range) else {account: row for row, account in enumerate(ids)}
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def rows_of(self, ids: Sequence[Any]) -> Array:
+        """The row of each account, or -1. Files have their ids as text, so "7" and 7 may be one."""
+        found = ((self._row(account), account) for account in ids)
+        rows = (self._row(_respelled(account)) if row < 0 else row for row, account in found)
+        return np.fromiter(rows, dtype=np.int32, count=len(ids))
+
+    def _row(self, account: Any) -> int:
+        if isinstance(self.ids, range):
+            return int(account) if is_integer(account) and 0 <= account < len(self.ids) else -1
+        return self._row_of.get(account, -1)
+
+
+def _respelled(account: Any) -> Any:
+    """A number as text, and text as the number that it spells."""
+    if isinstance(account, str) and account.isdecimal() and len(account) < _LONGEST_NUMBER:
+        return int(account) if str(int(account)) == account else account
+    return str(account) if is_integer(account) else account
