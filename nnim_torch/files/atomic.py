@@ -1,9 +1,14 @@
 """Writing a file whole or not at all."""
 
+import errno
 import os
+import re
 import secrets
+import shutil
+import stat
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -15,15 +20,50 @@ def draft_of(path: Path) -> Path:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft to write, which becomes ``path`` if the block succeeds and is removed if not."""
-    path = path.resolve()  # write through a link, not over it
+    named, path = path, path.resolve()  # write through a link, not over it
     draft = draft_of(path)
     try:
+        # A private file stays private, and its draft is so from the start.
+        draft.touch(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR if path.exists() else 0o666)
+        mode = (path if path.exists() else draft).stat().st_mode
         yield draft
-        if path.exists():
-            draft.chmod(path.stat().st_mode)  # a private file stays private
+        _flush(draft)  # or a power cut could leave an empty file under the finished name
+        draft.chmod(mode)
         os.replace(draft, path)
+        with suppress(OSError):  # not every system can flush a folder
+            _flush(path.parent)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            problem = (
+                f"{named}: cannot write it ({os.strerror(error.errno)}). Make room, or choose another folder."
+            )
+            raise OSError(error.errno, problem) from None
+        raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def nameable(path: Path, is_written: bool = False) -> Iterator[Path]:
+    """``path``; or, for libraries that take only UTF-8 where its name is not, a temporary stand-in for it."""
+    if not re.search("[\ud800-\udfff]", str(path)) or os.name == "nt":
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        stand_in = Path(folder, "file")
+        if not is_written:
+            stand_in.symlink_to(path.resolve())
+        yield stand_in
+        if is_written:
+            shutil.copyfile(stand_in, path)
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_WRONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def check_writable(path: Path, inputs: Iterable[Path]) -> None:
