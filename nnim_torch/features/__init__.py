@@ -1,0 +1,1 @@
+"""What else is known of the users: encoding it once, and the tensors that result."""

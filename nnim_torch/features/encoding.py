@@ -1,0 +1,182 @@
+"""From a matrix or a table of features to tensors. No label goes into it."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import torch
+
+from ..runtime.arrays import Array, examples, is_a
+from ..runtime.device import CPU
+from ..runtime.memory import require
+from ..runtime.sparse import CSR
+from .cells import as_numbers, as_text, kind_of, refuse_infinite
+from .columns import Categories, Counts, Numbers, Text
+from .matrix import Features
+
+_LEAST_COUNTS = 32  # columns that are mostly 0 are counts if there are more than so many, and else numbers
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How each column is encoded. It takes a NumPy or SciPy CSR matrix, or a pandas table."""
+
+    numeric_columns: list[Any]  # of a table; of a matrix, all its column numbers
+    numbers: Numbers
+    counts: Counts | None
+    categories: list[Categories]
+    texts: list[Text]
+    is_table: bool
+
+    @classmethod
+    def fit(cls, source: Any) -> "Encoding":
+        is_table = is_a(source, "pandas", "DataFrame")
+        kinds = {name: kind_of(source[name]) for name in source} if is_table else {}
+        columns = (
+            [name for name in kinds if kinds[name] == "numbers"] if is_table else [*range(source.shape[1])]
+        )
+        values = _numeric(source, columns, is_quiet=True)
+        is_count, varies = _judge_columns(values)
+        numbers, counts = (np.flatnonzero(mask & varies) for mask in (~is_count, is_count))
+        categories = [
+            Categories.fit(name, as_text(source[name])) for name in kinds if kinds[name] == "categories"
+        ]
+        texts = [Text.fit(name, as_text(source[name])) for name in kinds if kinds[name] == "text"]
+        return cls(
+            columns,
+            Numbers.fit([columns[each] for each in numbers], _dense(values, numbers)),
+            Counts.fit([columns[each] for each in counts], _sparse(values, counts)) if len(counts) else None,
+            [each for each in categories if len(each.values) > 1],
+            [each for each in texts if each.words],
+            is_table,
+        )
+
+    def __call__(self, source: Any) -> Features:
+        """A table may lack some of the columns, whose values are then missing."""
+        values, place = (
+            _numeric(source, self.numeric_columns),
+            {c: p for p, c in enumerate(self.numeric_columns)},
+        )
+        numbers = _dense(values, np.array([place[column] for column in self.numbers.columns], dtype=np.int64))
+        blocks = [sp.csr_array((source.shape[0], 0), dtype=np.float32)]
+        if self.counts:
+            blocks = [
+                self.counts(_sparse(values, np.array([place[column] for column in self.counts.columns])))
+            ]
+        blocks += [part(as_text(source.reindex(columns=[part.column]).iloc[:, 0])) for part in self.worded]
+        tokens = CSR.from_scipy(sp.hstack(blocks, format="csr") if len(blocks) > 1 else blocks[0])
+        is_given = torch.from_numpy(~np.isnan(numbers).all(1)) | (tokens.row_counts() > 0)
+        return Features(torch.from_numpy(self.numbers(numbers)), tokens, is_given)
+
+    def of_nobody(self) -> Features:
+        """Features with this encoding's columns, and no rows."""
+        numbers = torch.empty(0, len(self.numbers.columns), dtype=torch.float32, device=CPU)
+        tokens = CSR.from_scipy(sp.csr_array((0, self.tokens), dtype=np.float32))
+        return Features(numbers, tokens, numbers.new_empty(0, dtype=torch.bool))
+
+    def equals(self, other: "Encoding") -> bool:
+        def tensors(encoding: Encoding) -> list[torch.Tensor]:
+            return [
+                encoding.numbers.statistics,
+                *(part.rarity for part in (encoding.counts, *encoding.texts) if part),
+            ]
+
+        return self is other or (
+            self.names == other.names and all(map(torch.equal, tensors(self), tensors(other)))
+        )
+
+    @property
+    def tokens(self) -> int:
+        """How many columns the counts, the categories and the words have."""
+        counts = len(self.counts.columns) if self.counts else 0
+        return (
+            counts
+            + sum(len(each.values) for each in self.categories)
+            + sum(len(each.words) for each in self.texts)
+        )
+
+    @property
+    def worded(self) -> list[Categories | Text]:
+        return [*self.categories, *self.texts]
+
+    @property
+    def columns(self) -> list[Any]:
+        """Those that are used."""
+        return [
+            *self.numbers.columns,
+            *(self.counts.columns if self.counts else ()),
+            *(p.column for p in self.worded),
+        ]
+
+    @property
+    def names(self) -> list[str]:
+        """Of the encoded columns: the numbers, and then the tokens."""
+        return [name for part in (self.numbers, self.counts, *self.worded) if part for name in part.names]
+
+    def describe(self, given: Any) -> str:
+        """How each of the ``given`` columns is read."""
+
+        def listed(columns: list[Any]) -> str:
+            is_few = self.is_table and len(columns) <= 12
+            return examples(columns, 12) if is_few else f"{len(columns):,} column{'s' * (len(columns) != 1)}"
+
+        parts = [f"{listed(self.numbers.columns)} as numbers"] if self.numbers.columns else []
+        parts += [f"{listed(self.counts.columns)} as counts"] if self.counts else []
+        parts += [f"{each.column!r} as {len(each.values):,} categories" for each in self.categories]
+        parts += [f"{each.column!r} as text with {len(each.words):,} words" for each in self.texts]
+        used = set(self.columns)
+        if unused := [column for column in given if column not in used]:
+            parts.append(f"not using {listed(unused)}, where all users are alike or none are")
+        return "; ".join(parts)
+
+
+def _numeric(source: Any, columns: list[Any], is_quiet: bool = False) -> Any:
+    """Those ``columns`` as a matrix, with NaN where a value is missing."""
+    if not is_a(source, "pandas", "DataFrame"):
+        return source
+    values = np.full((len(source), len(columns)), np.nan, order="F")
+    for place, column in enumerate(columns):
+        if column in source:
+            values[:, place], others = as_numbers(source[column])
+            if others and not is_quiet:
+                warnings.warn(
+                    f"features: {column!r} holds numbers, but {len(others):,} of its cells do not, and are "
+                    f"taken as missing: {examples(others)}.",
+                    stacklevel=6,
+                )
+    refuse_infinite(values, source.index, columns)
+    return values
+
+
+def _judge_columns(values: Any) -> tuple[Array, Array]:
+    """For each column: whether it holds counts, and whether its values differ at all."""
+    if sp.issparse(values):
+        filled = np.bincount(values.indices[~np.isnan(values.data)], minlength=values.shape[1])
+        varies = filled > 0
+    else:
+        filled = ((values != 0) & ~np.isnan(values)).sum(0)
+        varies = np.fmax.reduce(values, 0, initial=-np.inf) > np.fmin.reduce(values, 0, initial=np.inf)
+    stated = values.shape[0] if sp.issparse(values) else (~np.isnan(values)).sum(0)
+    is_count = filled < stated / 2
+    return is_count & ((is_count & varies).sum() > _LEAST_COUNTS), varies
+
+
+def _dense(values: Any, columns: Array) -> Array:
+    shape = values.shape[0], len(columns)
+    require(
+        12 * shape[0] * shape[1], CPU, f"features: {shape[0]:,} rows of {shape[1]:,} numbers", "Keep fewer."
+    )
+    if not len(columns):
+        return np.empty(shape)
+    some = values if len(columns) == values.shape[1] else values[:, columns]
+    dense: Array = some.toarray() if sp.issparse(some) else some
+    return dense
+
+
+def _sparse(values: Any, columns: Array) -> Any:
+    counts = sp.csr_array(values if len(columns) == values.shape[1] else values[:, columns], copy=True)
+    counts.data[np.isnan(counts.data)] = 0
+    counts.eliminate_zeros()
+    return counts
