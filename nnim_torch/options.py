@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 METHODS = ("nnim", "nnim+")
+SIDES = ("follower", "followed")
 SEARCHES = ("auto", "exact", "approximate", "faiss")
 
 

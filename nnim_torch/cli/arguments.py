@@ -162,7 +162,7 @@ def load_core(text: str, network: "Network") -> Any:
         return text if text == "auto" else int(text)
     if not os.path.isfile(text):
         raise ValueError(f"--core: {text!r} is not 'auto', a number or a file of ids.")
-    return read_ids(Path(text), network.account_ids)
+    return read_ids(Path(text), network.side_ids)
 
 
 def check_outputs(given: dict[str, Any], *others: Path | None) -> None:

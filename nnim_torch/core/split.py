@@ -1,6 +1,6 @@
 """Splitting a graph's users into the core, the periphery and the unreached."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..features.matrix import Features
 from ..graph import Network
-from ..graph.labels import rows_of
+from ..graph.labels import listed_ids
 from ..options import check_integer, is_integer
 from ..runtime.arrays import examples
 from ..runtime.best import ScoreMatrix
@@ -19,6 +20,11 @@ from ..runtime.sparse import CSR
 from .selection import bgmc
 
 _BYTES_PER_EDGE = 28
+
+ONLY_EXAMPLES = (
+    "All labelled users have the same labels, and nobody is known to lack them, so nnim scores everyone "
+    "alike."
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,9 @@ class Split:
     periphery: Tensor  # (|U|,) rows, ascending
     sparse_labels: CSR  # (|C|, d)
     peers: Peers = ALONE
+    features: Features | None = None  # everyone's, on the CPU
+    sample: Tensor | None = None  # the places in the core of those who were drawn at random, if any
+    side: range | None = None  # the rows of a bipartite graph that labels concern
 
     @classmethod
     def around(cls, core: Tensor, follows: CSR, network: Network, peers: Peers = ALONE) -> "Split":
@@ -41,7 +50,28 @@ class Split:
         follows_someone = peers.gather(follows_core.row_counts()) > 0
         periphery = follows_someone.index_fill_(0, core, False).nonzero().squeeze(1)
         labels = CSR.from_scipy(network.labels.values[core.numpy(force=True)]).to(core.device)
-        return cls(follows, follows_core, core, periphery, labels, peers)
+        drawn = network.labels.drawn
+        places = [] if drawn is None else drawn[core.numpy(force=True)].nonzero()[0]
+        sample = torch.from_numpy(places).to(core.device) if len(places) else None
+        side = None if network.accounts is None else network.side
+        return cls(follows, follows_core, core, periphery, labels, peers, network.features, sample, side)
+
+    @property
+    def is_on_side(self) -> Tensor:
+        """(n,) bool: those whom labels concern."""
+        rows, side = (
+            torch.arange(self.follows.width, device=self.core.device),
+            self.side or range(self.follows.width),
+        )
+        return (rows >= side.start) & (rows < side.stop)
+
+    @cached_property
+    def has_only_examples(self) -> bool:
+        """Whether the whole core has the same labels, as in a list of buyers.
+
+        Nobody is known to lack them.
+        """
+        return bool(self.mean.any() and ((self.mean == 0) | (self.mean == 1)).all())
 
     @cached_property
     def labels(self) -> Tensor:
@@ -105,7 +135,7 @@ def split_network(
             "Use the CPU, or more machines.",
         )
     follows = network.follows.to(device)
-    rows = core_rows(core, follows, network.known.to(device), network.account_ids, peers)
+    rows = core_rows(core, follows, network.known.to(device), network, peers)
     return Split.around(rows, follows, network, peers)
 
 
@@ -117,9 +147,7 @@ def require_room_for_scores(n: int, d: int, top: int | None, device: torch.devic
     require(size, device, f"labels: scores for {n:,} nodes × {d:,} labels", cure)
 
 
-def core_rows(
-    core: Any, follows: CSR, known: Tensor, node_ids: Sequence[Any], peers: Peers = ALONE
-) -> Tensor:
+def core_rows(core: Any, follows: CSR, known: Tensor, network: Network, peers: Peers = ALONE) -> Tensor:
     """The core's rows, from node ids, a budget or ``"auto"``. Without any labels, anyone may be in it."""
     automatic = isinstance(core, str) and core == "auto"
     if automatic and known.any() and not known.all():
@@ -135,11 +163,9 @@ def core_rows(
     ids = core.tolist() if hasattr(core, "tolist") else core
     if isinstance(ids, str) or not isinstance(ids, Iterable):
         raise ValueError(f"core: got {core!r}. Pass 'auto', a number of accounts, or a list of node ids.")
-    ids = list(ids)
-    if not ids or any(isinstance(node, bool | list) for node in ids):
-        raise ValueError("core: pass a flat list of at least one node id. For a mask, pass its true places.")
-    ids = list(dict.fromkeys(ids))
-    rows = torch.from_numpy(rows_of(ids, node_ids, "core")).to(known.device)
+    if not (ids := listed_ids(ids, "core")):
+        raise ValueError("core: pass a flat list of at least one node id.")
+    rows = network.rows_named(ids, "core").to(known.device)
     if known.any() and (unlabelled := [ids[i] for i in (~known[rows]).nonzero().flatten().tolist()]):
         raise ValueError(
             f"core: {len(unlabelled):,} of its nodes have no labels: {examples(unlabelled)}. "

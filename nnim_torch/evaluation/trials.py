@@ -69,7 +69,7 @@ def cross_validation(
     for fold in range(folds):
         judged = shuffled[fold::folds].sort().values.to(device)
         known = network.known.to(device).index_fill(0, judged, False)
-        rows = core_rows(core, follows, network.known.to(device) if is_listed else known, network.account_ids)
+        rows = core_rows(core, follows, network.known.to(device) if is_listed else known, network)
         if not known[rows].any():
             raise ValueError("core: one fold holds all of it. Pass a larger core, or more folds.")
         yield Trial(Split.around(rows[known[rows]], follows, network), judged, f"{folds} folds")

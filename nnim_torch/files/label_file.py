@@ -77,9 +77,7 @@ def _placed(path: str, ids: Any, labels: Labels, how: str, node_ids: Any) -> Lab
     logging.getLogger(__name__).info(
         "%s: %s; %s users, %s labels.", path, how, f"{labels.known.sum():,}", f"{len(labels.names):,}"
     )
-    return Labels(labels.values[present], labels.known[present], labels.names).placed(
-        rows[present], len(node_ids)
-    )
+    return labels.take(present).placed(rows[present], len(node_ids))
 
 
 def _report_unmatched(path: str, unmatched: Any, labelled: int, node_ids: Any) -> None:

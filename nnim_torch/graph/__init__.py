@@ -7,11 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..options import SIDES, check_choice
 from ..runtime.device import CPU
 from ..runtime.threads import fork_safe
+from .assembly import assemble
 from .edge_objects import to_edge_list
 from .edges import EdgeList
-from .label_objects import to_labels
 from .network import Network
 
 __all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "network_of"]
@@ -30,8 +31,15 @@ class Graph:
         directed: ``False`` makes every edge mutual.
         weights: ``None`` ignores edge values. ``True`` takes the object's own, or else counts the repeats.
             The name of a column or attribute, or a vector with a value per edge, also does. Repeats add up.
-        bipartite: the two sides have separate ids, so that user 1 is not item 1. The labels are the
-            followed side's, whose rows come first.
+        bipartite: the two sides have separate ids, so that user 1 is not item 1. The followed side's
+            rows come first.
+        features: what else is known of each user, for ``nnim+``: a dense or sparse matrix with a row per
+            node, or a table by node id whose columns are numbers, categories or text. ``True`` takes PyG's
+            ``x``.
+        random_sample: the ids of the labelled users who were drawn at random. They tell what holds for the
+            unlabelled, so they give calibrated scores, intervals for shares and an honest ``evaluate``.
+        label_side: in a bipartite graph, whether labels and features are of the ``"follower"`` or, by
+            default, of the ``"followed"`` side.
 
     Example:
         >>> Graph([(1, 0), (2, 0), (2, 3)], {0: ["jazz", "chess"], 3: "chess"})
@@ -46,11 +54,16 @@ class Graph:
         directed: bool = True,
         weights: Any = None,
         bipartite: bool = False,
+        features: Any = None,
+        random_sample: Any = None,
+        label_side: str | None = None,
     ) -> None:
+        check_choice("label_side", label_side, (None, *SIDES))
         with fork_safe():
             listed, labels = edges_and_labels(edges, labels, weights, bipartite)
             listed = replace(listed, mutual=listed.mutual or not directed)
-            self._network = Network.of(listed, to_labels(labels, edges, listed))
+            before = edges._network if isinstance(edges, Graph) else None
+            self._network = assemble(listed, edges, labels, features, random_sample, label_side, before)
         if self.num_edges == 0 and not listed.is_share:
             raise ValueError(
                 "graph: it has no edges, self-loops aside. Pass at least one pair (follower, followed)."
@@ -74,6 +87,12 @@ class Graph:
     def label_names(self) -> list[Any]:
         """The name of each column."""
         return list(self._network.labels.names)
+
+    @property
+    def random_sample(self) -> list[Any]:
+        """The ids of the labelled users who were drawn at random."""
+        drawn, ids = self._network.labels.drawn, self._network.node_ids
+        return [] if drawn is None else [ids[row] for row in drawn.nonzero()[0].tolist()]
 
     @property
     def edge_index(self) -> Tensor:

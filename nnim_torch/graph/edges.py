@@ -50,6 +50,12 @@ class EdgeList:
             weights=None if self.weights is None else np.concatenate([self.weights, self.weights[rows]]),
         )
 
+    def ids_on_side(self, of_followers: bool) -> Sequence[Any]:
+        return self.follower_ids if of_followers and self.follower_ids is not None else self.node_ids
+
+    def with_ids_on_side(self, of_followers: bool, ids: Sequence[Any]) -> "EdgeList":
+        return replace(self, follower_ids=ids) if of_followers else replace(self, node_ids=ids)
+
     def sides_overlap(self) -> bool:
         """Whether any node both follows and is followed."""
         follows = np.zeros(len(self.node_ids), dtype=bool)

@@ -1,6 +1,7 @@
 """Labels from any object that ``Graph`` takes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -18,13 +19,14 @@ from .headers import ITEM_WORDS, names_an_id
 from .labels import Labels, checked, from_lists, from_matrix, from_pairs, refuse_partly_missing, rows_of
 
 
-def to_labels(labels: Any, source: Any, edges: EdgeList) -> Labels:
+def to_labels(labels: Any, source: Any, edges: EdgeList, of_followers: bool = False) -> Labels:
     """Check ``labels`` against the nodes of ``source``. There may be more rows than ``edges`` has nodes."""
+    edges = replace(edges, node_ids=edges.ids_on_side(of_followers))
     nodes = len(edges.node_ids)
     if isinstance(labels, Labels):
         return labels
     if labels is None or isinstance(labels, str):
-        labels = _node_attribute(source, labels, edges)
+        labels = _node_attribute(source, labels, edges, of_followers)
     if labels is None:
         return Labels(sp.csr_array((nodes, 0), dtype=np.float32), np.zeros(nodes, dtype=bool), [])
     if is_frame(labels):
@@ -40,13 +42,21 @@ def to_labels(labels: Any, source: Any, edges: EdgeList) -> Labels:
             f"labels: got {rows:,} rows for a graph of {nodes:,} nodes. Give every node a row (NaN, or class "
             "-1, where unknown), or pass a mapping from node id to labels."
         )
-    has_own_ids = is_frame(source) or (isinstance(source, list) and not isinstance(edges.node_ids, range))
-    if has_own_ids and edges.node_ids != list(range(nodes)):
+    if has_own_ids(source, edges) and edges.node_ids != list(range(nodes)):
         raise ValueError(
             "labels: rows cannot be matched by position to the ids in a DataFrame of edges. "
             "Pass a mapping, or a Series or DataFrame indexed by node id."
         )
     return table
+
+
+def has_own_ids(source: Any, edges: EdgeList) -> bool:
+    """Whether the nodes' order is ours, so that the user cannot match anything to it by position."""
+    return is_frame(source) or (isinstance(source, list) and not isinstance(edges.node_ids, range))
+
+
+def are_by_id(labels: Any) -> bool:
+    return isinstance(labels, Mapping) or is_a(labels, "pandas", "Series") or is_frame(labels)
 
 
 def from_entries(held: Sequence[Any]) -> Labels:
@@ -173,10 +183,12 @@ def _by_id(table: Labels, ids: Sequence[Any], edges: EdgeList) -> Labels:
     return table.placed(rows, nodes)
 
 
-def _node_attribute(source: Any, name: str | None, edges: EdgeList) -> Any:
+def _node_attribute(source: Any, name: str | None, edges: EdgeList, of_followers: bool) -> Any:
     """The labels that a library's graph carries under ``name``; without a name, PyG's ``y``."""
     if is_a(source, "torch_geometric.data", "HeteroData"):
-        return _pyg_attribute(dict(source.node_items()).get(source.edge_types[0][2], {}), name)
+        return _pyg_attribute(
+            dict(source.node_items()).get(source.edge_types[0][0 if of_followers else 2], {}), name
+        )
     if is_a(source, "torch_geometric.data", "Data"):
         return _pyg_attribute(source, name)
     if name is None:

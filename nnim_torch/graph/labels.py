@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,14 +24,35 @@ class Labels:
     values: Any  # (n, d) float32 CSR matrix, empty in the rows that are unknown
     known: Array  # (n,) bool
     names: Sequence[Any]
+    drawn: Array | None = None  # (n,) bool: the labelled users who were drawn at random, if any were
+    caveat: str | None = None  # why that sample may not stand for everyone
+
+    def take(self, rows: Array | slice) -> "Labels":
+        drawn = None if self.drawn is None else self.drawn[rows]
+        return replace(self, values=self.values[rows], known=self.known[rows], drawn=drawn)
 
     def placed(self, rows: Array, nodes: int) -> "Labels":
         """These labels, moved to ``rows`` of a graph of so many nodes."""
+
+        def moved(mask: Array) -> Array:
+            everyones = np.zeros(nodes, dtype=bool)
+            everyones[rows] = mask
+            return everyones
+
         entries = self.values.tocoo()
-        known = np.zeros(nodes, dtype=bool)
-        known[rows] = self.known
         values = sp.csr_array((entries.data, (rows[entries.row], entries.col)), (nodes, len(self.names)))
-        return Labels(values, known, self.names)
+        drawn = None if self.drawn is None else moved(self.drawn)
+        return replace(self, values=values, known=moved(self.known), drawn=drawn)
+
+    def with_sample(self, ids: Any, node_ids: Sequence[Any]) -> "Labels":
+        """With the argument ``random_sample``, checked."""
+        rows = rows_of(listed_ids(ids, "random_sample"), node_ids, "random_sample")
+        if unlabelled := [node_ids[row] for row in rows[~self.known[rows]].tolist()]:
+            raise ValueError(
+                f"random_sample: {len(unlabelled):,} of its users have no labels: {examples(unlabelled)}. "
+                "Label them, with [] for a user who has none, or leave them out."
+            )
+        return replace(self, drawn=np.isin(np.arange(len(self.known)), rows), caveat=None)
 
 
 def from_lists(held: Sequence[Any]) -> Labels:
@@ -120,6 +141,40 @@ def checked(labels: Labels) -> Labels:
             "NaN for an unknown user; pass class numbers as a vector."
         )
     return labels
+
+
+def listed_ids(ids: Any, argument: str) -> list[Any]:
+    """The distinct ids in a list, an array or the like."""
+    ids = ids.tolist() if hasattr(ids, "tolist") else ids
+    if isinstance(ids, str) or not isinstance(ids, Iterable):
+        raise ValueError(f"{argument}: got {ids!r}. Pass a list of node ids.")
+    ids = list(ids)
+    if any(isinstance(node, bool | list) for node in ids):
+        raise ValueError(f"{argument}: pass a flat list of node ids. For a mask, pass its true places.")
+    return list(dict.fromkeys(ids))
+
+
+def rows_named(users: Any, node_ids: Sequence[Any], side: range, argument: str) -> Array:
+    """The rows that ``users`` names: by the ids on one ``side``, or by a boolean mask."""
+    if (
+        is_a(users, "pandas", "Series")
+        and users.dtype == bool
+        and not is_a(users.index, "pandas", "RangeIndex")
+    ):
+        users = users.index[users.to_numpy()]
+    listed = users.tolist() if hasattr(users, "tolist") else users
+    if (
+        isinstance(listed, list | tuple)
+        and listed
+        and all(isinstance(each, bool | np.bool_) for each in listed)
+    ):
+        if len(listed) not in (len(node_ids), len(side)):
+            raise ValueError(
+                f"{argument}: the mask has {len(listed):,} entries for {len(side):,} nodes. Give each one."
+            )
+        rows = np.flatnonzero(listed) + (side.start if len(listed) == len(side) else 0)
+        return rows[(rows >= side.start) & (rows < side.stop)]
+    return side.start + rows_of(listed_ids(listed, argument), node_ids[side.start : side.stop], argument)
 
 
 def rows_of(ids: Sequence[Any], node_ids: Sequence[Any], argument: str) -> Array:

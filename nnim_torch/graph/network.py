@@ -8,12 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..features.encoding import Encoding
+from ..features.matrix import Features
 from ..runtime.arrays import Array
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.sparse import CSR
 from .edges import EdgeList, to_adjacency
-from .labels import Labels
+from .labels import Labels, rows_named
 
 
 @dataclass(frozen=True)
@@ -25,18 +27,23 @@ class Network:
     node_ids: Sequence[Any]
     weight_unit: float = 1.0  # what a value of 1 in ``follows`` stands for
     accounts: int | None = None  # of a bipartite graph: the followed side's size. Its rows come first
+    labels_followers: bool = False  # of a bipartite graph: whether the labels are on the followers' side
+    features: Features | None = None  # everyone's
+    encoding: Encoding | None = None  # which made them
+    has_unused_x: bool = False  # it came from a PyG graph with features, which were not asked for
 
     @classmethod
-    def of(cls, edges: EdgeList, labels: Labels) -> "Network":
-        """``labels`` has a row for each of ``edges.node_ids``, or more if those are open-ended."""
-        node_ids = range(len(labels.known)) if edges.open_ended else edges.node_ids
-        accounts = None
+    def of(cls, edges: EdgeList, labels: Labels, labels_followers: bool = False) -> "Network":
+        """``labels`` has a row for each node on its side, or more if those are open-ended."""
+        if edges.open_ended:
+            edges = edges.with_ids_on_side(labels_followers, range(len(labels.known)))
+        node_ids, accounts = edges.node_ids, None
         if edges.follower_ids is not None:
             accounts, node_ids = len(node_ids), [*node_ids, *edges.follower_ids]
             edges = replace(edges, followers=edges.followers.astype(np.int64) + accounts)
-            labels = labels.placed(np.arange(accounts), len(node_ids))
+            labels = labels.placed(np.arange(len(labels.known)) + accounts * labels_followers, len(node_ids))
         follows, weight_unit = to_adjacency(edges, len(node_ids))
-        return cls(follows, labels, node_ids, weight_unit, accounts)
+        return cls(follows, labels, node_ids, weight_unit, accounts, labels_followers)
 
     def edges_and_labels(self) -> tuple[EdgeList, Labels]:
         """What :meth:`of` makes this network of."""
@@ -49,13 +56,28 @@ class Network:
             return edges, self.labels
         forward = edges.followers >= first
         edges = replace(edges.keep(forward), mutual=not forward.all(), follower_ids=self.node_ids[first:])
-        labels = Labels(self.labels.values[:first], self.labels.known[:first], self.labels.names)
+        labels = self.labels.take(slice(self.side.start, self.side.stop))
         return replace(edges, followers=edges.followers - first), labels
 
     @property
     def account_ids(self) -> Sequence[Any]:
-        """The ids that labels and cores go by: all, or a bipartite graph's followed side."""
+        """The ids of those who can be followed: all, or a bipartite graph's followed side."""
         return self.node_ids if self.accounts is None else self.node_ids[: self.accounts]
+
+    @property
+    def side(self) -> range:
+        """The rows that labels, cores and features concern: all, or one side of a bipartite graph."""
+        if self.accounts is None:
+            return range(len(self.node_ids))
+        return range(self.accounts, len(self.node_ids)) if self.labels_followers else range(self.accounts)
+
+    @property
+    def side_ids(self) -> Sequence[Any]:
+        return self.node_ids if self.accounts is None else self.node_ids[self.side.start : self.side.stop]
+
+    def rows_named(self, users: Any, argument: str) -> Tensor:
+        """The rows of some ``users`` on that side, who are given by id or by a boolean mask."""
+        return torch.from_numpy(rows_named(users, self.node_ids, self.side, argument))
 
     @property
     def sides(self) -> Array | None:
@@ -90,5 +112,6 @@ class Network:
         if not self.labels.names or not self.labels.known.any():
             raise ValueError(
                 "labels: the graph has no labels, so there is nothing to predict from. Pass the interests of "
-                "some influencers; select_core(graph) says whose to collect."
+                "some users. suggest(graph, 300) says whose to collect, and select_core(graph) does so for "
+                "nnim."
             )

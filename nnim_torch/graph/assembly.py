@@ -1,0 +1,98 @@
+"""Putting a network together from its edges, labels, features and random sample."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..features.leaks import warn_of_repeated_labels
+from ..runtime.device import CPU
+from ..shares import LEAST_SAMPLE
+from .edges import EdgeList
+from .feature_objects import GivenFeatures, pyg_features
+from .label_objects import are_by_id, has_own_ids, to_labels
+from .labels import Labels
+from .network import Network
+
+
+def assemble(
+    edges: EdgeList,
+    source: Any,
+    labels: Any,
+    features: Any,
+    random_sample: Any,
+    label_side: str | None,
+    before: Network | None,
+) -> Network:
+    """The arguments are those of ``Graph``.
+
+    ``before`` is the network of ``source``, if that is a ``Graph``.
+    """
+    of_followers = _labels_followers(label_side, edges, labels, before)
+    node_type = 0 if of_followers else 2
+    given = GivenFeatures.of(features, source, node_type)
+
+    def with_featured_users(edges: EdgeList) -> EdgeList:
+        if given is None:
+            return edges
+        ids = given.extended(edges.ids_on_side(of_followers), edges.open_ended, has_own_ids(source, edges))
+        return replace(
+            edges.with_ids_on_side(of_followers, ids), open_ended=edges.open_ended and isinstance(ids, range)
+        )
+
+    # Labels by id may name a user who has only features. Labels by position say how many users there are.
+    edges = with_featured_users(edges) if are_by_id(labels) else edges
+    known = to_labels(labels, source, edges, of_followers)
+    if edges.open_ended:
+        edges = edges.with_ids_on_side(of_followers, range(len(known.known)))
+    edges = replace(edges if are_by_id(labels) else with_featured_users(edges), open_ended=False)
+    ids = edges.ids_on_side(of_followers)
+    if len(ids) > len(known.known):
+        known = known.placed(np.arange(len(known.known)), len(ids))
+    if random_sample is not None:
+        known = known.with_sample(random_sample, ids)
+    if before is None or random_sample is not None:
+        _warn_of_a_small_sample(known)
+
+    network = Network.of(edges, known, of_followers)
+    if given is not None:
+        return _with_features(network, given)
+    if before is not None and before.labels_followers == of_followers and features is None:
+        return replace(
+            network, features=before.features, encoding=before.encoding, has_unused_x=before.has_unused_x
+        )
+    return replace(network, has_unused_x=pyg_features(source, node_type) is not None)
+
+
+def _labels_followers(label_side: str | None, edges: EdgeList, labels: Any, before: Network | None) -> bool:
+    if label_side is None:
+        return before is not None and before.labels_followers
+    if edges.follower_ids is None:
+        raise ValueError(
+            "label_side: only a bipartite graph has sides. Pass bipartite=True (--bipartite) too."
+        )
+    of_followers = label_side == "follower"
+    if before is not None and before.labels_followers != of_followers and isinstance(labels, Labels):
+        raise ValueError("label_side: this Graph's labels are on its other side. Pass the new labels too.")
+    return of_followers
+
+
+def _with_features(network: Network, given: GivenFeatures) -> Network:
+    encoding, features = given.encoded(network.side_ids)
+    if network.accounts is not None:
+        features = features.placed(
+            torch.arange(network.side.start, network.side.stop, device=CPU), len(network.node_ids)
+        )
+    warn_of_repeated_labels(features, encoding.names, network.labels.values, network.labels.known)
+    return replace(network, features=features, encoding=encoding)
+
+
+def _warn_of_a_small_sample(labels: Labels) -> None:
+    if labels.drawn is not None and (size := int(labels.drawn.sum())) < LEAST_SAMPLE:
+        warnings.warn(
+            f"The random sample has only {size} labelled users. Under {LEAST_SAMPLE} it gives no intervals, "
+            "and tells little of the others. Label more users at random.",
+            stacklevel=4,
+        )

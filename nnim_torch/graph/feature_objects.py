@@ -1,0 +1,171 @@
+"""Features from any object that ``Graph`` takes, and matching them to its users."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import torch
+
+from ..features.cells import refuse_infinite
+from ..features.encoding import Encoding
+from ..features.matrix import Features
+from ..options import is_integer
+from ..runtime.arrays import Array, as_array, as_sparse, examples, is_a, is_sparse
+from .frames import as_pandas, is_frame
+from .headers import ITEM_WORDS, names_an_id
+
+
+@dataclass(frozen=True)
+class GivenFeatures:
+    """Features as they came."""
+
+    values: Any  # a NumPy or SciPy CSR matrix with a row per user, or a pandas table indexed by id
+    origin: str = "features"
+
+    @classmethod
+    def of(cls, features: Any, source: Any = None, node_type: int = 2) -> "GivenFeatures | None":
+        """From the argument ``features``. ``True`` means the ``x`` of the PyG graph ``source``."""
+        if features is None or features is False or isinstance(features, GivenFeatures):
+            return features or None
+        if features is True and (features := pyg_features(source, node_type)) is None:
+            raise ValueError(
+                "features: True takes a PyG graph's x, but this graph has none. Pass the features themselves."
+            )
+        if isinstance(features, Mapping) or is_a(features, "pandas", "Series") or is_frame(features):
+            return cls(_as_table(features))
+        return cls(as_matrix(features))
+
+    @property
+    def ids(self) -> list[Any] | None:
+        return self.values.index.tolist() if is_a(self.values, "pandas", "DataFrame") else None
+
+    def extended(self, node_ids: Sequence[Any], is_open_ended: bool, has_own_ids: bool) -> Sequence[Any]:
+        """The ``node_ids``, followed by the users who have features and no edges."""
+        nodes, ids = len(node_ids), self.ids
+        if ids is None:
+            rows = self.values.shape[0]
+            if has_own_ids and list(node_ids) != list(range(nodes)):
+                raise ValueError(
+                    "features: rows cannot be matched by position to the ids in a table of edges. "
+                    "Pass a DataFrame indexed by node id."
+                )
+            if rows < nodes or (rows > nodes and not is_open_ended):
+                raise ValueError(
+                    f"features: got {rows:,} rows for a graph of {nodes:,} nodes. Give every node a row, "
+                    "with NaN where nothing is known, or pass a DataFrame indexed by node id."
+                )
+            return range(rows) if rows > nodes else node_ids
+        known = node_ids if isinstance(node_ids, range) else set(node_ids)
+        new = [
+            user for user in ids if (isinstance(known, range) and not is_integer(user)) or user not in known
+        ]
+        if len(new) == len(ids):
+            raise ValueError(
+                f"{self.origin}: none of its {len(ids):,} ids ({examples(ids[:4])}) is a node of the graph, "
+                f"which has {examples(node_ids[:4])}. Write the ids alike, and make them the table's index "
+                "or first column."
+            )
+        if not new:
+            return node_ids
+        logging.getLogger(__name__).warning(
+            "%s: %s users have no edges, and are added to the graph: %s.",
+            self.origin,
+            f"{len(new):,}",
+            examples(new[:4]),
+        )
+        continues = isinstance(node_ids, range) and set(new) == set(range(nodes, nodes + len(new)))
+        return range(nodes + len(new)) if continues else [*node_ids, *new]
+
+    def encoded(self, node_ids: Sequence[Any]) -> tuple[Encoding, Features]:
+        """With a row for each of ``node_ids``, among which all of this table's are."""
+        encoding, columns = (
+            Encoding.fit(self.values),
+            getattr(self.values, "columns", range(self.values.shape[1])),
+        )
+        if not encoding.columns:
+            raise ValueError(
+                f"{self.origin}: no column has values that some users share and others do not. Leave it out."
+            )
+        features = encoding(self.values)
+        logging.getLogger(__name__).info(
+            "%s: %s; %s users.", self.origin, encoding.describe(columns), f"{int(features.is_given.sum()):,}"
+        )
+        if (ids := self.ids) is None:
+            rows = np.arange(self.values.shape[0])
+        else:
+            row_of = {user: row for row, user in enumerate(node_ids)}
+            rows = np.array([row_of[user] for user in ids])
+        is_in_place = np.array_equal(rows, np.arange(len(node_ids)))
+        return encoding, features if is_in_place else features.placed(torch.from_numpy(rows), len(node_ids))
+
+
+def pyg_features(source: Any, node_type: int = 2) -> Any:
+    """The ``x`` of a PyG graph, or None. ``node_type`` is a place in a ``HeteroData``'s edge type."""
+    if is_a(source, "torch_geometric.data", "HeteroData"):
+        return dict(source.node_items()).get(source.edge_types[0][node_type], {}).get("x")
+    return source.x if is_a(source, "torch_geometric.data", "Data") else None
+
+
+def _as_table(features: Any) -> Any:
+    """A pandas table with the ids as its index."""
+    import pandas as pd
+
+    if isinstance(features, Mapping):
+        if all(isinstance(entry, Mapping) for entry in features.values()):
+            table = pd.DataFrame([*features.values()], index=pd.Index([*features], tupleize_cols=False))
+        else:
+            features = pd.Series([*features.values()], index=pd.Index([*features], tupleize_cols=False))
+    if is_a(features, "pandas", "Series"):
+        vectors = [entry for entry in features if isinstance(entry, list | tuple | np.ndarray | torch.Tensor)]
+        if len(vectors) == len(features) > 0 and all(
+            as_array(each, "features").dtype.kind in "biuf" for each in vectors
+        ):
+            table = pd.DataFrame(
+                as_matrix([as_array(each, "features") for each in vectors]), index=features.index
+            )
+        else:
+            table = features.to_frame("feature" if features.name is None else features.name)
+    elif not isinstance(features, Mapping):
+        table = as_pandas(features)
+        named = [name for name in table.columns if isinstance(name, str) and names_an_id(name, ITEM_WORDS)]
+        has_no_index = table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
+        named = [name for name in named if table.columns.is_unique and table[name].nunique() > len(table) / 2]
+        if table is not features or (has_no_index and named):
+            table = table.set_index((named or table.columns)[0])
+    for names, kind in ((table.index, "user"), (table.columns, "column")):
+        if not names.is_unique:
+            raise ValueError(
+                f"features: the {kind} {examples(names[names.duplicated()][:1])} is listed twice. Keep one."
+            )
+    return table
+
+
+def as_matrix(features: Any) -> Any:
+    if is_sparse(features):
+        is_csr = getattr(features, "format", None) == "csr" and features.ndim == 2
+        matrix = sp.csr_array(
+            features if is_csr else as_sparse(features, "features"), dtype=np.float32, copy=True
+        )
+        matrix.sum_duplicates()
+        for entry in np.flatnonzero(np.isinf(matrix.data))[:1]:
+            row = matrix.indptr.searchsorted(entry, side="right") - 1
+            refuse_infinite(matrix.data[entry].reshape(1, 1), [row], [matrix.indices[entry]])
+        return matrix
+    values: Array = as_array(features, "features")
+    if values.ndim not in (1, 2) or values.dtype.kind not in "biuf":
+        raise ValueError(
+            f"features: cannot read a {type(features).__name__} of shape {values.shape} and type "
+            f"{values.dtype}. Pass a matrix of numbers with a row per node, or a DataFrame indexed by node "
+            "id. A file goes to read_graph()."
+        )
+    values = values[:, None] if values.ndim == 1 else values
+    values = (
+        values
+        if values.dtype.kind == "f"
+        else values.astype(np.float64 if values.itemsize > 2 else np.float32)
+    )
+    refuse_infinite(values, range(len(values)), range(values.shape[1]))
+    return values
