@@ -1,8 +1,10 @@
 """What a run returns."""
 
 import html
+import warnings
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
@@ -12,14 +14,23 @@ from torch import Tensor
 
 from .core.split import Split
 from .graph import Network
+from .graph.labels import rows_named
 from .options import check_integer
-from .runtime.arrays import Array
+from .runtime.arrays import Array, examples
 from .runtime.best import best_entries
 from .runtime.device import CPU
 from .runtime.threads import fork_safe
+from .shares import LEAST_SAMPLE, SampleScores, estimate_shares
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MANY_UNREACHED = 0.1  # of the users
+_USING_FEATURES = ("nnim+", "logistic", "sgc", "gcn")
+_MEANINGS = {
+    "likeness": ", which are no probabilities: nobody is known to lack a label",
+    "calibrated probability": ", calibrated on the random sample",
+}
 
 
 class Round(TypedDict):
@@ -53,6 +64,24 @@ class Prediction:
     k: int | None = None
     validation: Validation | None = None
     indirect: Tensor | None = None
+    totals: Tensor | None = None  # (d,) of the scores on the labels' side; needed where some are indirect
+    sample: SampleScores | None = None
+    meaning: str = "score"
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What a result's shares and summary rest on, beside its scores."""
+
+    totals: Tensor | None = None  # (d,) of the scores of ``users`` users, from before any cut by ``top``
+    labelled: Tensor | None = None  # (d,) the part of those that is the core's
+    users: int = 0
+    unlabelled: int = 0
+    side: range | None = None  # the rows of a bipartite graph that labels concern
+    sample: SampleScores | None = None
+    caveat: str | None = None  # why the sample may not stand for everyone
+    meaning: str = "score"  # "likeness" for lookalikes
+    notes: dict[str, str] = field(default_factory=dict)  # more lines for the summary
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,6 +99,7 @@ class Result:
         converged: whether the rounds stopped by themselves, not at ``max_iter``.
         method, search, k: what was used. A baseline has no search and no k.
         validation: for ``nnim+``, a dict of what held-out core users showed; else None.
+        roles: for each row, "core", "periphery", "indirect" or "unreached".
         sides: for a bipartite graph, "follower" or "followed" for each row; else None.
     """
 
@@ -87,11 +117,56 @@ class Result:
     validation: Validation | None
     indirect: Tensor = field(default_factory=lambda: torch.empty(0, dtype=torch.int64, device=CPU))
     sides: Array | None = None
+    _basis: Basis = field(default_factory=Basis)
 
     @property
     def n_iter(self) -> int:
         """The number of rounds."""
         return len(self.history)
+
+    @property
+    def roles(self) -> Array:
+        """(n,) "core", "periphery", "indirect" or "unreached"."""
+        roles = np.full(len(self.scores), "unreached", dtype=object)
+        for role in ("indirect", "periphery", "core"):
+            roles[getattr(self, role).numpy(force=True)] = role
+        return roles
+
+    def shares(self, users: Any = None, level: float = 0.95) -> "pd.DataFrame":
+        """The share of all users, or of ``users``, who have each label, from 0 to 1.
+
+        The core counts with its labels. The rest count with their mean score, plus the mean error that the
+        scores make on the graph's random sample.
+
+        Args:
+            users: node ids, or a boolean mask.
+            level: the chance that an interval holds the true share.
+
+        Returns:
+            A row per label, with ``share``, ``low`` and ``high``. The last two are NaN unless ``nnim+`` had a
+            random sample, with at least 30 members among those users.
+        """
+        table = self._shares(users, level)
+        if self._basis.caveat and self._basis.sample:
+            warnings.warn(self._basis.caveat, stacklevel=2)
+        return table
+
+    def audience(self, label: Any, n: int = 100) -> "pd.DataFrame":
+        """The n users most likely to have a ``label``, indexed by node id, with ``score`` and ``role``.
+
+        Those known to have it come first, with the role ``core``. Drop them to get new prospects.
+        """
+        import pandas as pd
+
+        check_integer("n", n, 1)
+        self._require_all_scores("audience")
+        if label not in self.label_names:
+            raise ValueError(f"label: {label!r} is not one of the labels: {examples(self.label_names, 8)}.")
+        side, roles = self._side, self.roles
+        scores = self.scores[side.start : side.stop, self.label_names.index(label)].numpy(force=True)
+        best = np.lexsort([roles[side.start : side.stop] != "core", -scores])[:n]
+        index = pd.Index([self.node_ids[side[row]] for row in best.tolist()], name="id", tupleize_cols=False)
+        return pd.DataFrame({"score": scores[best], "role": roles[side.start + best]}, index=index)
 
     def to_pandas(self) -> "pd.DataFrame":
         """A copy of the scores, indexed by node id, with a column per label. With ``top``, sparse ones."""
@@ -130,41 +205,150 @@ class Result:
         table.index = pd.Index(self.node_ids, name="id", tupleize_cols=False)
         return table
 
+    @property
+    def _side(self) -> range:
+        return self._basis.side or range(len(self.scores))
+
+    def _require_all_scores(self, what: str) -> None:
+        if self.scores.layout != torch.strided:
+            raise ValueError(
+                f"{what}: with top, only each user's best scores were kept. Run again without top."
+            )
+
+    def _shares(self, users: Any = None, level: float = 0.95) -> "pd.DataFrame":
+        import pandas as pd
+
+        if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level < 1:
+            raise ValueError(f"level: got {level!r}. Pass a number between 0 and 1, such as 0.95.")
+        basis = self._basis
+        if basis.meaning == "likeness":
+            raise ValueError(
+                "shares: all labelled users have the same labels, so the scores are no probabilities and "
+                "give no share. Label a random sample too: suggest(graph, 150, random=150)."
+            )
+        if users is not None or basis.totals is None or basis.labelled is None:
+            basis = self._basis_among(range(len(self.scores)) if users is None else users, users is None)
+        assert basis.totals is not None and basis.labelled is not None
+        totals, labelled = (
+            each.numpy(force=True).astype(np.float64) for each in (basis.totals, basis.labelled)
+        )
+        columns = estimate_shares(
+            labelled, totals - labelled, basis.users, basis.unlabelled, basis.sample, level
+        )
+        return pd.DataFrame(columns, index=pd.Index(self.label_names, name="label", tupleize_cols=False))
+
+    def _basis_among(self, users: Any, is_everyone: bool) -> Basis:
+        self._require_all_scores("shares(users=)")
+        is_in = torch.full((len(self.scores),), is_everyone, dtype=torch.bool, device=CPU)
+        if not is_everyone:
+            is_in[torch.from_numpy(rows_named(users, self.node_ids, self._side, "users"))] = True
+        if not is_in.any():
+            raise ValueError(
+                "users: it names nobody. Pass at least one node id, or a mask with a true entry."
+            )
+        sample = self._basis.sample and self._basis.sample.among(is_in)
+        rows = is_in.nonzero().squeeze(1).to(self.scores.device)
+        core = self.core[torch.isin(self.core, rows)]
+        with fork_safe():
+            totals, labelled = (self.scores[some].sum(0, dtype=torch.float64) for some in (rows, core))
+        # A few members' errors would add more noise than they take away.
+        sample = sample if sample and len(sample.rows) >= LEAST_SAMPLE else None
+        return Basis(totals, labelled, len(rows), len(rows) - len(core), sample=sample)
+
     def _summary(self) -> dict[str, str]:
         n, d = self.scores.shape
         core, periphery = len(self.core), len(self.periphery)
         indirect = f"{len(self.indirect):,} indirect, " if len(self.indirect) else ""
         unreached = n - core - periphery - len(self.indirect)
-        columns, shares = best_labels(self.prevalence[None], 5)
-        commonest = zip(columns[0], shares[0], strict=True)
         searched = f", k = {self.k}, {self.search} search" if self.search and self.method == "nnim" else ""
         summary = {
             "method": f"{self.method}{searched}, device {self.scores.device}",
-            "scores": f"{n:,} users × {d:,} labels",
+            "scores": f"{n:,} users × {d:,} labels{_MEANINGS.get(self._basis.meaning, '')}",
             "users": f"{core:,} core, {periphery:,} periphery, {indirect}{unreached:,} unreached",
             "coverage": f"{(core + periphery) / max(n, 1):.1%} of the users are in the core or follow it",
             "rounds": f"{self.n_iter}, {'converged' if self.converged else 'stopped at max_iter'}",
-            "commonest": ", ".join(f"{self.label_names[column]} {share:.1%}" for column, share in commonest),
         }
+        if self.method == "nnim" and unreached > _MANY_UNREACHED * n:
+            summary["unreached"] = (
+                f"{unreached / n:.0%} of the users follow nobody in the core, and only got its mean. "
+                'nnim+ (method="nnim+") scores everyone with any path to it.'
+            )
+        if self._basis.meaning != "likeness" and (n or self._basis.users):
+            summary["commonest"] = self._commonest()
         if self.validation:
             del summary["rounds"]
             summary["validation"] = self.validation["note"]
-        return summary
+        return summary | self._basis.notes
+
+    def _commonest(self) -> str:
+        basis = self._basis
+        table = self._shares().sort_values("share", ascending=False, kind="stable").head(5)
+        kind = "users" if basis.side is None else "followers" if basis.side.start else "followed accounts"
+        whom = f"among all {basis.users or len(self.scores):,} {kind}"
+        if table.low.isna().any():
+            listed = ", ".join(f"{label} {share:.1%}" for label, share in table.share.items())
+            return f"{whom}: {listed}. No random sample has checked these estimates, so they may be far off."
+        listed = ", ".join(
+            f"{row[0]} {row.share:.1%} ({row.low:.1%} to {row.high:.1%})" for row in table.itertuples()
+        )
+        return f"{whom}, with 95% intervals: {listed}. {basis.caveat or ''}".strip()
 
 
 def result_of(prediction: Prediction, network: Network, split: Split, method: str) -> Result:
     """The result for this process's users."""
     own, sides = slice(split.own_rows.start, split.own_rows.stop), network.sides
+    is_whole = len(split.own_rows) == len(network.node_ids)
+    unlabelled, totals = len(network.side) - len(split.core), prediction.totals
+    labelled = len(split.core) * split.mean.double()
+    if totals is None:
+        periphery = split.is_on_side[split.periphery].sum()
+        totals = labelled + periphery * prediction.prevalence + (unlabelled - periphery) * split.mean
     return Result(
+        scores=prediction.scores,
         core=split.local(split.core),
         periphery=split.local(split.periphery),
+        indirect=split.core[:0] if prediction.indirect is None else prediction.indirect,
         node_ids=network.node_ids[own],
         sides=None if sides is None else sides[own],
         label_names=list(network.labels.names),
+        prevalence=prediction.prevalence,
+        history=prediction.history,
+        converged=prediction.converged,
         method=method,
-        **vars(prediction)
-        | {"indirect": split.core[:0] if prediction.indirect is None else prediction.indirect},
+        search=prediction.search,
+        k=prediction.k,
+        validation=prediction.validation,
+        _basis=Basis(
+            totals=totals,
+            labelled=labelled,
+            users=len(network.side),
+            unlabelled=unlabelled,
+            side=split.side if is_whole else None,
+            sample=prediction.sample,
+            caveat=network.labels.caveat,
+            meaning="likeness" if split.has_only_examples else prediction.meaning,
+            notes=_notes(network, split, method),
+        ),
     )
+
+
+def _notes(network: Network, split: Split, method: str) -> dict[str, str]:
+    """What of the input was not used."""
+    notes, labelled = {}, int(network.labels.known.sum())
+    if len(split.core) < labelled:
+        notes["labels"] = f"only the core's were used: {len(split.core):,} of {labelled:,} labelled users."
+    if len(split.core) < labelled == len(network.node_ids):
+        notes["labels"] += (
+            " The others' scores are predictions, even where a label is known. To find lookalikes, such as "
+            "users like your known buyers, label only those and use nnim+."
+        )
+    if network.features is not None and method not in _USING_FEATURES:
+        notes["features"] = f"{method} ignores them; nnim+ uses them."
+    elif network.has_unused_x:
+        notes["features"] = (
+            "the PyG graph's x was not used. For nnim+ to use it, pass Graph(data, features=True)."
+        )
+    return notes
 
 
 def unused_name(name: str, taken: Container[Any]) -> str:

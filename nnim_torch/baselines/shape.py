@@ -82,4 +82,8 @@ def _with_indirect(split: Split) -> Split:
 
 def _as_prediction(scores: Tensor, scored: Split, periphery: int) -> Prediction:
     everyones = lay_out(scored, scores)
-    return Prediction(everyones, scores[:periphery].mean(0), indirect=scored.periphery[periphery:])
+    side = scored.side or range(len(everyones))
+    totals = everyones[side.start : side.stop].sum(0, dtype=torch.float64)
+    return Prediction(
+        everyones, scores[:periphery].mean(0), indirect=scored.periphery[periphery:], totals=totals
+    )

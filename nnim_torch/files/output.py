@@ -17,7 +17,6 @@ from ..result import Result, top_columns, unused_name
 from ..runtime.best import rows_of_scores
 
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl"}
-_ROLES = ("unreached", "indirect", "periphery", "core")
 _BATCH_CELLS = 1 << 22
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
@@ -32,9 +31,7 @@ def format_of(path: Path) -> str:
 def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
     """Arrow tables with each user's id, her role, and every score or her ``top`` labels. At least one."""
     n, d = result.scores.shape
-    roles = np.zeros(n, dtype=np.int8)
-    for role in _ROLES[1:]:
-        roles[getattr(result, role).numpy(force=True)] = _ROLES.index(role)
+    roles = result.roles
     names = [str(name) for name in result.label_names]
     step = max(1, _BATCH_CELLS // (d if result.scores.layout == torch.strided else 16 * (top or 1)))
     for first in range(0, max(n, 1), step):
@@ -47,7 +44,7 @@ def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
             columns = top_columns(rows_of_scores(result.scores, rows), names, top)
         ids = pa.array(map(str, result.node_ids[rows]), pa.string())
         sides = {} if result.sides is None else {"side": pa.array(result.sides[rows], pa.string())}
-        front = {"id": ids, **sides, "role": pa.array(_ROLES).take(roles[rows])}
+        front = {"id": ids, **sides, "role": pa.array(roles[rows], pa.string())}
         front = {unused_name(name, columns): column for name, column in front.items()}
         # The type is stated, since Arrow cannot infer text from a rank that has no rows.
         typed = {name: pa.array(v, pa.string() if v.dtype == object else None) for name, v in columns.items()}
