@@ -1,14 +1,15 @@
 """``run``: the paper's five steps."""
 
+import warnings
 from typing import Any
 
 import torch
 
-from .core.split import Split, split_network
+from .core.split import ONLY_EXAMPLES, Split, split_network
 from .dynamics.nnim import nnim
 from .graph import network_of
 from .options import Options
-from .plus import nnim_plus
+from .plus.scoring import nnim_plus
 from .result import Prediction, Result, result_of
 from .runtime.device import plain_arithmetic, resolve_device
 from .runtime.progress import stage
@@ -62,6 +63,10 @@ def run(
     with plain_arithmetic(device, len(network.follows.columns)):
         with stage("core", device):
             split = split_network(network, core, device, scores_kept=top)
+        if method == "nnim" and split.has_only_examples and len(split.core) > 1:
+            warnings.warn(
+                f"{ONLY_EXAMPLES} Use method='nnim+', which ranks the others as lookalikes.", stacklevel=2
+            )
         return result_of(predict(split, options), network, split, method)
 
 

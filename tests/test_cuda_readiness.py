@@ -15,9 +15,8 @@ import yaml
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import nnim_torch
-from nnim_torch import Graph, baselines, neighbors, run
+from nnim_torch import Graph, baselines, neighbors, plus, run
 from nnim_torch.neighbors import choose_search, faiss_install, faiss_search
-from nnim_torch.plus import scorer
 from nnim_torch.runtime import memory, sparse
 
 CUDA = torch.device("cuda", 0)
@@ -243,11 +242,11 @@ def test_no_sum_is_left_to_one_thread_however_long_the_row(monkeypatch):
     assert max(longest) == 1024
 
 
-@pytest.mark.parametrize("stage", ["Setting.of", "learn", "Scorer.__call__"])
+@pytest.mark.parametrize("stage", ["training_data", "cross_fit", "Predictor.__call__"])
 def test_each_stage_of_nnim_plus_is_retried(network, stage, monkeypatch):
     expected, works, failures = (
         run(network, method="nnim+", device="cpu").scores,
-        attrgetter(stage)(scorer),
+        attrgetter(stage)(plus),
         [1],
     )
 
@@ -256,7 +255,7 @@ def test_each_stage_of_nnim_plus_is_retried(network, stage, monkeypatch):
             raise torch.OutOfMemoryError
         return works(*arguments)
 
-    monkeypatch.setattr(f"nnim_torch.plus.scorer.{stage}", scarce)
+    monkeypatch.setattr(f"nnim_torch.plus.{stage}", scarce)
     torch.testing.assert_close(run(network, method="nnim+", device="cpu").scores, expected)
     assert not failures
 

@@ -11,7 +11,7 @@ from safetensors.torch import load_file, save_file
 
 from nnim_torch import Graph, datasets, fit, load_model, plot, run, select_core
 from nnim_torch.metrics import macro_auc
-from nnim_torch.model import storage
+from nnim_torch.model import container
 
 FIXTURES = Path(__file__).with_name("fixtures")
 
@@ -75,12 +75,13 @@ def test_an_effect_is_what_removing_the_edge_does(model, follows, weights):
     table = model.explain(Graph(frame, weights=True), "ada", n=99)
     scores = model.predict(frame, weights=True).to_pandas().loc["ada"]
     assert (list(table), len(table), set(table.label)) == (
-        ["account", "label", "effect"],
+        ["account", "label", "effect", "feature", "score"],
         6,
         {scores.idxmax()},
     )
     assert table.effect.is_monotonic_decreasing
-    for account, label, effect in table.itertuples(index=False):
+    for account, label, effect, feature, score in table.itertuples(index=False):
+        assert (feature, score) == (None, pytest.approx(scores[label], abs=1e-6))
         without = model.predict(frame[frame[1] != account], weights=True).to_pandas().loc["ada", label]
         assert effect == pytest.approx(scores[label] - without, abs=1e-5)
     assert len(plot.explanation(table).axes[0].patches) == 6
@@ -145,7 +146,7 @@ def test_a_spoiled_file_is_refused_with_its_cause(spoil, cause, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "cause"), [({"version": "2"}, "newer.*Upgrade"), ({"format": "pt"}, "not a model")]
+    ("change", "cause"), [({"version": "3"}, "newer.*Upgrade"), ({"format": "pt"}, "not a model")]
 )
 def test_a_newer_or_foreign_file_is_refused(change, cause, tmp_path):
     with safe_open(FIXTURES / "model-1.safetensors", "pt") as file:
@@ -160,7 +161,7 @@ def test_a_failed_save_leaves_the_old_file(model, tmp_path, monkeypatch):
         raise OSError("no space")
 
     (tmp_path / "model").write_text("old")
-    monkeypatch.setattr(storage, "save_file", half)
+    monkeypatch.setattr(container, "save_file", half)
     with pytest.raises(OSError, match="no space"):
         model.save(tmp_path / "model")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

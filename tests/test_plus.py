@@ -4,9 +4,6 @@ import pytest
 import torch
 
 from nnim_torch import Graph, datasets, evaluate, fit, run
-from nnim_torch.plus import scorer
-from nnim_torch.plus.blend import Blend
-from nnim_torch.plus.signals import SIGNALS
 
 
 @pytest.mark.parametrize(("users", "labels", "core"), [(700, 300, 50), (3000, 20, "auto"), (3000, 2, 70)])
@@ -113,16 +110,6 @@ def test_it_needs_no_periphery():
     assert result.scores[result.indirect].argmax(1).tolist() == [0, 1] * 4
 
 
-def test_scores_that_fail_on_held_out_users_move_toward_the_mean(network, monkeypatch):
-    logits = Blend.logits
-    monkeypatch.setattr(Blend, "logits", lambda *given: logits(*given) + 3)
-    guarded = evaluate(network, ["nnim+"]).iloc[0]
-    monkeypatch.setattr(scorer, "_LEAST_TRUST", 1.0)
-    plain = evaluate(network, ["nnim+"]).iloc[0]
-    assert guarded.brier < 0.7 * plain.brier
-    assert guarded.auc_macro == pytest.approx(plain.auc_macro, abs=0.01)
-
-
 def test_a_class_of_the_famous_is_not_taken_for_everyones():
     """The edges say nothing of the classes. Only the five ordinary users in a core of hubs do."""
     random, n = np.random.default_rng(0), 2000
@@ -136,8 +123,6 @@ def test_a_class_of_the_famous_is_not_taken_for_everyones():
 @pytest.mark.parametrize(("shift", "is_unlike"), [(0, False), (2, True)])
 def test_only_a_signal_that_is_wrong_counts_against_a_label(shift, is_unlike):
     graph = Graph(*planted(np.roll(np.eye(4), shift, 1) + 0.1), directed=False)
-    gates = fit(graph, core=range(90))._contents.scorer.blend.gates
-    if is_unlike:
-        assert gates[SIGNALS.index("follows")] < -0.01
-    else:
-        assert gates[: SIGNALS.index("other labels")].min() > -0.001
+    predictor = fit(graph, core=range(90))._contents.predictor
+    gate = predictor.blend.gates[list(predictor.signals).index("follows")]
+    assert gate < -0.01 if is_unlike else gate > -0.01

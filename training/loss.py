@@ -1,5 +1,7 @@
 """What training lowers."""
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 from cases import Case
@@ -7,11 +9,11 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits
 from users import Random
 
-from nnim_torch.plus.blend import Blend, Weights
-from nnim_torch.plus.evidence import Evidence
-from nnim_torch.plus.signals import SIGNALS
+from nnim_torch.plus.blend import Blend
+from nnim_torch.plus.blend.network import Weights
 
-_NOISE = 0.1  # on the inputs, so that the blend leans on nothing that only generated networks share
+# Noise, so that the blend leans on nothing that only generated networks share.
+_INPUT_NOISE, _STACKING_NOISE, _SIGNAL_NOISE = 0.25, 0.0125, 0.2
 _RANKING, _TOP = 3.0, 0.6  # their weights in the loss, beside the log loss and the Brier score
 
 
@@ -22,15 +24,13 @@ def loss_of(weights: Weights, case: Case, random: Random) -> Tensor:
     holders = sampled + random.permutation(len(case.truth) - sampled)[: users // 3]
     rows = torch.from_numpy(np.r_[random.permutation(sampled)[:users], holders])
 
-    blend = Blend.of(weights, _with_noise(case.evidence), case.labels)
-    reading, whole = case.read(rows)
-    reading.features.add_(2 * _NOISE * torch.randn(reading.features.shape[1]))
-    reading.signals.mul_(1 + 2 * _NOISE * torch.randn(len(SIGNALS), 1))
-    logits = blend.logits(reading, whole)
+    blend = _noisy_blend(weights, case)
+    signals = case.signals[rows].float() * (1 + _SIGNAL_NOISE * torch.randn(len(blend.gates), 1))
+    logits = blend.logits(blend.mix(signals))
 
     truth = case.truth[rows[:users]].float()
     mean = case.truth[:sampled].float().mean(0).clamp(1e-4, 1 - 1e-4)
-    if case.labels.is_exclusive:
+    if case.shares.is_exclusive:
         logs = logits.log_softmax(1)
         log_loss = -(logs[:users] * truth).sum(1).mean() / (0.1 - mean @ mean.log())
         logits = logs - torch.log1p(-logs.exp().clamp(max=1 - 1e-5))
@@ -44,12 +44,15 @@ def loss_of(weights: Weights, case: Case, random: Random) -> Tensor:
     return log_loss + brier - _TOP * top + _RANKING * _misranked(logits, case.truth[rows], case, users)
 
 
-def _with_noise(evidence: Evidence) -> Evidence:
-    return evidence._replace(
-        network=evidence.network + _NOISE * torch.randn_like(evidence.network),
-        signals=evidence.signals + _NOISE * torch.randn_like(evidence.signals),
-        stacking=evidence.stacking + _NOISE / 8 * torch.randn_like(evidence.stacking[0]),
-    )
+def _noisy_blend(weights: Weights, case: Case) -> Blend:
+    evidence, inputs = case.evidence, weights.standardised(case.evidence)
+    for group in ("network", "signals"):
+        inputs[group] += _INPUT_NOISE * torch.randn_like(inputs[group])
+    noise = _STACKING_NOISE * torch.randn(len(evidence.signal_names))
+    stacking = {
+        name: evidence.signals[name] + noise for name in ("stacking weight", "positive stacking weight")
+    }
+    return weights.blend(replace(evidence, signals=evidence.signals | stacking), case.shares, inputs)
 
 
 def _misranked(logits: Tensor, has: Tensor, case: Case, users: int) -> Tensor:
@@ -66,7 +69,7 @@ def _misranked(logits: Tensor, has: Tensor, case: Case, users: int) -> Tensor:
         )
 
     # Those without a path to the core get the constant, whether they have the label or not.
-    constant, unreached = case.labels.mean.logit(1e-6)[label], case.unreached[label]
+    constant, unreached = case.shares.mean.logit(1e-6)[label], case.unreached[label]
     beside_constant = ((constant - logits[holder, label]) / scale).sigmoid() + outscoring(constant)
     wrong = (outscoring(logits[holder, label]) + unreached * beside_constant) / (1 + unreached)
     share = 1 / torch.bincount(label, minlength=has.shape[1])[label]

@@ -1,109 +1,130 @@
-"""Train the blend of nnim+, into nnim_torch/plus/weights.json: python training/train.py
+"""Train the blend of nnim+, into nnim_torch/plus/blend/weights.json: python training/train.py
 
-It trains on generated networks alone. On two cores it takes about 50 minutes.
+It trains on generated networks alone. Its work so far is kept in --checkpoints, so after an interruption the
+same command goes on where it stopped.
 """
 
 import argparse
-import json
+import hashlib
 import multiprocessing
 import pickle
+import subprocess
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
-import numpy as np
 import torch
 from cases import Case, generated_case
-from loss import loss_of
 from networks import Scale
-from torch import Tensor
+from optimise import train
 from tqdm import tqdm
 
+from nnim_torch.files.atomic import replacing
 from nnim_torch.metrics import macro_auc
-from nnim_torch.plus.blend import Blend, Weights, layer_shapes
-from nnim_torch.plus.draft import with_draft
+from nnim_torch.plus.blend.draft import with_draft
+from nnim_torch.plus.blend.network import Weights
+from nnim_torch.plus.blend.weights import to_json
+
+T = TypeVar("T")
 
 ROOT = Path(__file__).parents[1]
-_OUTPUT_LAYERS = ("gate", "user", "label out", "trend")
-_TRAININGS = 3  # whose blends are averaged
-_SPARSE_SHARE = 3 / 28  # of the networks; of the others, every fifth is large
-_CASES_A_STEP = 4
+_SCALES: list[Scale] = [*["small"] * 7, "large", "large", "sparse"]  # the networks take these in turn
+_NETWORKS_A_CHECKPOINT = 50
 # Beside real networks, few generated ones have a strong signal, or a core whose labels are unlike the rest's.
 # A case counts once more for each step of AUC that it passes, and twice as much for each step of the shift.
 _AUC_STEPS, _SHIFT_STEPS = (54, 60, 70), (0.2, 0.35)
-_LEARNING_RATE, _WEIGHT_DECAY = 6e-3, 0.05
-_WARM_UP = 0.03  # the share of the steps over which the learning rate rises, before it falls to 0
+_FAMOUS = 0.62  # the gap in log degree from which on a core is clearly better connected than the rest
+_SOURCES_OF_CASES = (
+    *(f"training/{name}.py" for name in ("cases", "features", "labels", "networks", "users")),
+    *(
+        f"nnim_torch/plus/{name}.py"
+        for name in ("crossfit", "data", "effort", "targets", "users", "signals/*", "embeddings/*")
+    ),
+    *(f"nnim_torch/plus/blend/{name}.py" for name in ("evidence", "prevalence", "skill")),
+)
 
 
-def train(cases: list[Case], steps: int, seed: int) -> Weights:
-    torch.manual_seed(seed)
-    random, weights = np.random.default_rng(seed), {}
-    for name, (inputs, outputs) in layer_shapes(cases[0].evidence, cases[0].reading).items():
-        scale = inputs**-0.5 * (0.1 if name in _OUTPUT_LAYERS else 1)
-        weights[name] = torch.cat(
-            [scale * torch.randn(inputs, outputs), torch.zeros(1, outputs)]
-        ).requires_grad_()
-    optimiser = torch.optim.AdamW(weights.values(), _LEARNING_RATE, weight_decay=_WEIGHT_DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda step: min(step / (_WARM_UP * steps), 1 - step / steps)
-    )
-    for _ in tqdm(range(steps), "Training", disable=None):
-        optimiser.zero_grad()
-        for _ in range(_CASES_A_STEP):
-            loss_of(weights, cases[random.integers(len(cases))], random).backward()
-        torch.nn.utils.clip_grad_norm_(weights.values(), 3.0, error_if_nonfinite=True)
-        optimiser.step()
-        schedule.step()
-    return {name: layer.detach() for name, layer in weights.items()}
+def kept(path: Path, make: Callable[[], T]) -> T:
+    """What ``make`` gives; from the file, if an earlier run got this far."""
+    if not path.exists():
+        with replacing(path) as draft:
+            draft.write_bytes(pickle.dumps(make()))
+    return pickle.loads(path.read_bytes())
+
+
+def make_cases(count: int, seed: int, folder: Path) -> list[Case]:
+    first = seed * 1_000_000
+    runs = [
+        range(first, first + count)[start:][:_NETWORKS_A_CHECKPOINT]
+        for start in range(0, count, _NETWORKS_A_CHECKPOINT)
+    ]
+    with multiprocessing.get_context("spawn").Pool(initializer=torch.set_num_threads, initargs=(1,)) as pool:
+        paths = tqdm(pool.imap(partial(_make_some, folder), runs), "Cases", len(runs), disable=None)
+        return [case for path in paths for case in pickle.loads(path.read_bytes()) if case]
+
+
+def _make_some(folder: Path, seeds: range) -> Path:
+    """The cases go through a file, since each tensor sent between processes would hold one open."""
+    path = folder / f"cases-{seeds.start}-{seeds.stop}.pickle"
+    if not path.exists():
+        kept(path, lambda: [generated_case(seed, _SCALES[seed % len(_SCALES)]) for seed in seeds])
+    return path
 
 
 @torch.no_grad()
 def after_the_draft(weights: Weights, case: Case) -> list[Case]:
-    """The case as the final trainings see it, as many times as it counts."""
-    draft = Blend.of(weights, case.evidence, case.labels)
-    evidence = with_draft(case.evidence, draft, case.labels.prior, *case.read(slice(case.random_users)))
-    auc = macro_auc(case.truth.numpy(), draft(*case.read(slice(None))).numpy())
-    rest, core = case.truth[: case.random_users].float().mean(0), case.labels.mean
-    shift = float((rest - core).abs().sum() / (rest + core).sum()) if case.has_famous_core else 0
+    """The case as the final training sees it, as many times as it counts."""
+    draft, signals = weights.blend(case.evidence, case.shares), case.signals.float()
+    evidence = with_draft(case.evidence, draft, case.shares, signals[: case.random_users])
+    auc = macro_auc(case.truth.numpy(), draft.probabilities(draft.logits(draft.mix(signals))).numpy())
+    rest, core = case.truth[: case.random_users].float().mean(0), case.shares.mean
+    shift = (
+        float((rest - core).abs().sum() / (rest + core).sum())
+        if evidence.network["degree gap"] > _FAMOUS
+        else 0
+    )
     times = (1 + sum(auc > step for step in _AUC_STEPS)) * 2 ** sum(shift > step for step in _SHIFT_STEPS)
     return [replace(case, evidence=evidence)] * times
 
 
-def _pickled_case(count: int, seed: int) -> bytes:
-    """As bytes, since each tensor sent as such would hold a file open."""
-    is_sparse = seed >= round((1 - _SPARSE_SHARE) * count)
-    scale: Scale = "sparse" if is_sparse else "large" if seed % 5 == 4 else "small"
-    return pickle.dumps(generated_case(seed, scale))
+def _commit() -> str:
+    command = ["git", "describe", "--always", "--dirty"]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout.strip() or "unknown"
 
 
-def make_cases(count: int) -> list[Case]:
-    with multiprocessing.get_context("spawn").Pool(initializer=torch.set_num_threads, initargs=(1,)) as pool:
-        made = tqdm(pool.imap(partial(_pickled_case, count), range(count)), "Cases", count, disable=None)
-        return list(filter(None, map(pickle.loads, made)))
+def _fingerprint(*patterns: str) -> str:
+    """Of the source files that a checkpoint depends on, so that a stale one is never used."""
+    paths = sorted(path for pattern in patterns for path in ROOT.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 
-def save(trainings: list[Weights], path: Path) -> None:
-    def layer_as_text(layer: Tensor) -> str:
-        return ",\n".join(f"  {json.dumps(row)}" for row in layer.double().numpy().round(4).tolist())
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--networks", type=int, default=3_000, help="how many to generate")
+    parser.add_argument("--steps", type=int, default=6_000, help="of each of the two trainings")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--checkpoints", type=Path, default=ROOT / "training" / "checkpoints")
+    parser.add_argument("-o", "--output", type=Path, default=ROOT / "nnim_torch/plus/blend/weights.json")
+    given = parser.parse_args()
+    torch.set_num_threads(1)
+    command = (
+        f"python training/train.py --networks {given.networks} --steps {given.steps} --seed {given.seed}"
+    )
+    made_by = {"command": command, "seed": given.seed, "commit": _commit(), "torch": torch.__version__}
 
-    def as_text(weights: Weights) -> str:
-        return (
-            "{\n"
-            + ",\n".join(f' "{name}": [\n{layer_as_text(rows)}]' for name, rows in weights.items())
-            + "}"
-        )
-
-    path.write_text("[" + ",\n".join(map(as_text, trainings)) + "]\n")
+    folder = given.checkpoints / _fingerprint(*_SOURCES_OF_CASES)
+    folder.mkdir(parents=True, exist_ok=True)
+    cases = make_cases(given.networks, given.seed, folder)
+    code = _fingerprint("training/*.py", "nnim_torch/plus/blend/*.py")
+    run = f"{given.networks}-{given.steps}-{given.seed}-{code}"
+    draft = kept(folder / f"draft-{run}.pickle", lambda: train(cases, given.steps, given.seed))
+    cases = [each for case in cases for each in after_the_draft(draft, case)]
+    final = kept(folder / f"final-{run}.pickle", lambda: train(cases, given.steps, given.seed + 1))
+    with replacing(given.output) as written:
+        written.write_text(to_json({"draft": draft, "final": final}, made_by))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--networks", type=int, default=5_600, help="how many to generate")
-    parser.add_argument("--steps", type=int, default=4_500, help="of each training")
-    parser.add_argument("-o", "--output", type=Path, default=ROOT / "nnim_torch" / "plus" / "weights.json")
-    given = parser.parse_args()
-    torch.set_num_threads(1)
-    cases = make_cases(given.networks)
-    draft = train(cases, given.steps, seed=_TRAININGS)
-    cases = [each for case in cases for each in after_the_draft(draft, case)]
-    save([draft, *(train(cases, given.steps, seed) for seed in range(_TRAININGS))], given.output)
+    main()

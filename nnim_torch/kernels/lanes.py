@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
@@ -125,46 +125,6 @@ def tagged(_: Any, value: Any, tag: Any, mask: Any) -> Any:
         return builder.bitcast(builder.or_(kept, _in_every_lane(builder, values[1])), _FLOATS)
 
     return _lanes(_lanes, types.int32, types.int32), code
-
-
-@intrinsic
-def with_sign_of(_: Any, size: Any, sign: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS, _FLOATS])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.copysign.v16f32"), values
-        )
-
-    return _lanes(_lanes, _lanes), code
-
-
-@intrinsic
-def _exponent_and_fraction(_: Any, value: Any) -> Any:
-    """e and m of a positive value m 2ᵉ, with m from √½ to √2."""
-
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits, root_of_half, shift = (
-            builder.bitcast(values[0], _INTS),
-            _INTS([0x3F3504F3] * LANES),
-            _INTS([23] * LANES),
-        )
-        exponent = builder.ashr(builder.sub(bits, root_of_half), shift)
-        fraction = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _FLOATS)
-        return context.make_tuple(
-            builder, signature.return_type, [builder.sitofp(exponent, _FLOATS), fraction]
-        )
-
-    return types.UniTuple(_lanes, 2)(_lanes), code
-
-
-@njit(inline="always")
-def log(value: Any) -> Any:
-    """By the series log m = 2 (s + s³/3 + s⁵/5 + s⁷/7), with s = (m - 1) / (m + 1). It is good to 3e-8."""
-    exponent, fraction = _exponent_and_fraction(value)
-    s = (fraction - filled(1)) / (fraction + filled(1))
-    square = s * s
-    series = filled(2) + square * (filled(2 / 3) + square * (filled(2 / 5) + square * filled(2 / 7)))
-    return s * series + exponent * filled(0.6931471805599453)
 
 
 @intrinsic

@@ -1,31 +1,33 @@
 """``fit`` learns ``nnim+`` once. The ``Model`` then scores any users from their own edges."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import torch
-from torch import Tensor
 
 from ..core.split import split_network
 from ..graph import Network, network_of
 from ..options import Options, check_integer
-from ..plus import fit_scorer
+from ..plus import fit_plus
 from ..result import Result
 from ..runtime.arrays import examples
 from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.memory import Workspace
-from ..runtime.sparse import CSR
 from ..runtime.threads import fork_safe
-from . import storage
+from . import container, storage
+from .accounts import Accounts
 from .contents import Contents
-from .queries import network_of_queries
+from .effects import scores_without_each
+from .new_edges import network_of_new_edges
+from .new_features import new_features
+from .queries import Queries
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Model", "fit", "has_two_sides", "load_model", "predict_in_batches"]
+__all__ = ["Model", "accounts_of", "fit", "has_two_sides", "load_model", "predict_in_batches"]
 
 _BATCH_CELLS = 1 << 24
 
@@ -51,14 +53,15 @@ def fit(
     network, device = network_of(graph, labels), resolve_device(device)
     with plain_arithmetic(device, len(network.follows.columns)):
         split = split_network(network, core, device, scores_kept=1)
-        fitted = fit_scorer(split, options, Workspace(device))
-        return Model(storage.standardised(Contents.of(fitted, network)))
+        fitted = fit_plus(split, options, Workspace(device))
+        return Model(storage.as_if_loaded(Contents.of(fitted, network)))
 
 
 def load_model(path: str | os.PathLike[str], *, device: str | torch.device = "auto") -> "Model":
     """Open what :meth:`Model.save` wrote, on any device. No code in the file is run."""
     with fork_safe():
-        return Model(storage.load(Path(path).expanduser(), resolve_device(device)))
+        device = resolve_device(device)
+        return Model(storage.from_container(container.read(Path(path).expanduser(), device), device))
 
 
 class Model:
@@ -72,35 +75,39 @@ class Model:
         """The name of each column of scores."""
         return list(self._contents.label_names)
 
-    def predict(self, edges: Any, *, weights: Any = None, top: int | None = None) -> Result:
-        """Score the followers in ``edges``, new or known, each from whom she follows there and nothing else.
+    def predict(
+        self, edges: Any, *, weights: Any = None, top: int | None = None, features: Any = None
+    ) -> Result:
+        """Score some users, new or known, each from her own follows and features and from nothing else.
 
         Accounts that the model does not know are skipped, and counted in a warning.
 
         Args:
-            edges, weights: as :class:`Graph` takes them.
+            edges, weights: as :class:`Graph` takes them; a list of pairs; or a dict from each user to her
+                follows. ``None`` or ``[]`` where there are only features.
             top: keep only each user's best so many scores, in a sparse tensor.
+            features: a table by id with the columns that the model was fitted with.
 
         Returns:
-            A row for each follower. One who follows no account with a path to the core gets the core's mean.
+            A row for each follower, and then for each other user with features. ``roles`` says who was
+            ``"unreached"``, and so only got the labels' usual shares.
         """
         if top is not None:
             check_integer("top", top, 1)
-        with fork_safe():
-            queries = self._contents.queries(network_of_queries(edges, weights, self._contents.is_bipartite))
-        queries.warn_of_unknown()
-        return self._contents.result_for(queries, top)
+        return self._contents.result_for(self._queries(edges, weights, features), top)
 
-    def explain(self, edges: Any, user: Any, label: Any = None, n: int = 5) -> "pd.DataFrame":
-        """The n accounts that raise a user's score most.
+    def explain(
+        self, edges: Any, user: Any, label: Any = None, n: int = 5, *, features: Any = None
+    ) -> "pd.DataFrame":
+        """The n accounts and features that raise a user's score most.
 
         Args:
-            edges: as for :meth:`predict`. For weights, pass a :class:`Graph` that has them.
+            edges, features: as for :meth:`predict`. For weights, pass a :class:`Graph` that has them.
             label: by default her best.
 
         Returns:
-            A table with each ``account``, the ``label``, and the ``effect``: how much her score falls
-            without that one edge. The largest comes first.
+            A row for each, the largest first. It has an ``account`` or a ``feature``, the ``label``, her
+            ``score``, and the ``effect``: how much that score falls without this one edge or feature.
         """
         import pandas as pd
 
@@ -108,19 +115,33 @@ class Model:
         contents, names = self._contents, self._contents.label_names
         if label is not None and label not in names:
             raise ValueError(f"label: {label!r} is not one of the model's: {examples(names, 8)}.")
-        queries = contents.queries(network_of_queries(edges, None, contents.is_bipartite), only=user)
-        queries.warn_of_unknown()
-        scores = contents.result_for(queries, None).scores[0]
+        hers = self._queries(edges, None, features, only=[user])
+        if not hers.user_ids:
+            raise ValueError(f"user: {user!r} follows nobody in these edges. Write her id as they do.")
+        scores = contents.result_for(hers, None).scores[0]
         column = int(scores.argmax()) if label is None else names.index(label)
-        effects = scores[column] - self._without_each_edge(queries.follows.to(scores.device), column)
-        order = effects.argsort(descending=True, stable=True)[:n].cpu()
-        accounts = [contents.accounts.ids[row] for row in queries.follows.columns[order].tolist()]
-        labels = [names[column]] * len(order)
-        return pd.DataFrame({"account": accounts, "label": labels, "effect": effects.cpu()[order].numpy()})
+        accounts, feature_names, without = scores_without_each(contents, hers, column)
+        effects = (scores[column] - without).cpu()
+        order = effects.argsort(descending=True, stable=True)[:n].tolist()
+
+        def listed(before: int, these: list[Any]) -> Any:
+            cells = [these[place - before] if 0 <= place - before < len(these) else None for place in order]
+            return pd.Series(cells, dtype=object if None in cells else None)
+
+        return pd.DataFrame(
+            {
+                "account": listed(0, accounts),
+                "label": [names[column]] * len(order),
+                "effect": effects.numpy()[order],
+                "feature": listed(len(accounts), feature_names),
+                "score": scores[column].numpy(force=True).repeat(len(order)),
+            }
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one safetensors file, whole or not at all. It holds ids and interests, so personal data."""
-        storage.save(self._contents, Path(path).expanduser())
+        with fork_safe():
+            container.write(storage.to_container(self._contents), Path(path).expanduser())
 
     def __repr__(self) -> str:
         contents = self._contents
@@ -129,24 +150,27 @@ class Model:
             f"device {contents.reached.device})"
         )
 
-    def _without_each_edge(self, follows: CSR, column: int) -> Tensor:
-        """(edges,): one user's score in that ``column``, as it is without each of her edges in turn."""
-        contents, edges, device = self._contents, len(follows.columns), follows.device
-        places, workspace = torch.arange(edges, device=device), Workspace(device)
-        scores = [torch.empty(0, dtype=torch.float32, device=device)]
-        with plain_arithmetic(device):
-            for batch in workspace.batches(edges, 64 * edges + contents.scorer.bytes_per_user):
-                copies = follows.take_rows(torch.zeros_like(places[batch]))
-                rest = copies.keep((places[batch, None] != places).flatten())
-                scores.append(contents.scores_of(rest, None, workspace)[0][:, column])
-        return torch.cat(scores)
+    def _queries(self, edges: Any, weights: Any, features: Any, only: list[Any] | None = None) -> Queries:
+        contents = self._contents
+        with fork_safe():
+            network = network_of_new_edges(edges, weights, contents.accounts, contents.is_bipartite)
+            queries = Queries.of(network, len(contents.reached), contents.accounts, only=only)
+            if isinstance(edges, Mapping):  # one who follows nobody yet gets a row too
+                queries = queries.with_users([user for user in edges if only is None or user in only])
+            if given := new_features(features, edges, queries.user_ids, contents.encoding):
+                wanted = given[0] if only is None else [user for user in given[0] if user in only]
+                queries = queries.with_users(wanted).with_features(*given)
+        return queries
 
 
-def predict_in_batches(model: Model, network: Network, rows: range, top: int | None) -> Iterator[Result]:
+def predict_in_batches(
+    model: Model, network: Network, rows: range, top: int | None, features: Any = None
+) -> Iterator[Result]:
     """``model.predict`` for the followers among the ``rows`` that ``network`` holds, a part at a time."""
     contents = model._contents
-    queries = contents.queries(network, first_row=rows.start)
-    queries.warn_of_unknown()
+    queries = Queries.of(network, len(contents.reached), contents.accounts, rows.start)
+    if given := new_features(features, None, queries.user_ids, contents.encoding):
+        queries = queries.with_users(given[0]).with_features(*given)
     step = max(1, _BATCH_CELLS // min(top or len(contents.label_names), len(contents.label_names)) // 4)
     for first in range(0, max(len(queries.user_ids), 1), step):
         yield contents.result_for(queries.part(first, first + step), top)
@@ -154,3 +178,7 @@ def predict_in_batches(model: Model, network: Network, rows: range, top: int | N
 
 def has_two_sides(model: Model) -> bool:
     return model._contents.is_bipartite
+
+
+def accounts_of(model: Model) -> Accounts:
+    return model._contents.accounts

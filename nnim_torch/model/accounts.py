@@ -1,6 +1,6 @@
 """The accounts that a model knows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,13 @@ from ..options import is_integer
 from ..runtime.arrays import Array
 
 _LONGEST_NUMBER = 100  # digits; Python refuses to convert far longer ones
+_MOST_HINTED = 100
+_LOOSENINGS: dict[str, Callable[[str], str]] = {
+    "letter case": str.casefold,
+    "a final '.0'": lambda account: account.removesuffix(".0"),
+    "an '@' or spaces": lambda account: account.strip().removeprefix("@"),
+    "leading zeros": lambda account: account.lstrip("0"),
+}
 
 
 class Accounts:
@@ -26,6 +33,15 @@ class Accounts:
         found = ((self._row(account), account) for account in ids)
         rows = (self._row(_respelled(account)) if row < 0 else row for row, account in found)
         return np.fromiter(rows, dtype=np.int32, count=len(ids))
+
+    def hint_for(self, unknown: Sequence[Any]) -> str:
+        """A sentence on ids that would be known if they were written another way; or nothing."""
+        for difference, loosen in _LOOSENINGS.items():
+            loose = [loosen(str(account)) for account in unknown[:_MOST_HINTED]]
+            known = set() if isinstance(self.ids, range) else {loosen(str(account)) for account in self.ids}
+            if any(each in known for each in loose) or (self.rows_of(loose) >= 0).any():
+                return f" Some differ from an id that it knows only in {difference}."
+        return " Are they the same kind of id as it was fitted on, and does the follower come first?"
 
     def _row(self, account: Any) -> int:
         if isinstance(self.ids, range):

@@ -1,16 +1,20 @@
-"""What a model holds."""
+"""What a model holds, and scoring by it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ..core.split import require_room_for_scores
+from ..features.encoding import Encoding
+from ..features.matrix import Features
 from ..graph import Network
-from ..plus import Contacts, Fitted, Scorer
-from ..result import Result, Validation
+from ..plus import Fitted
+from ..plus.scoring import Scorer, fill_scores
+from ..plus.users import Users
+from ..result import Basis, Result, Validation
 from ..runtime.best import ScoreMatrix
 from ..runtime.device import plain_arithmetic
 from ..runtime.memory import Workspace
@@ -19,10 +23,19 @@ from .accounts import Accounts
 from .queries import Queries
 
 
+class Scored(NamedTuple):
+    scores: Tensor
+    periphery: Tensor  # rows
+    indirect: Tensor
+    prevalence: Tensor  # (d,) each
+    totals: Tensor
+
+
 @dataclass(frozen=True)
 class Contents:
-    scorer: Scorer
-    reached: Tensor  # (n,) bool: the accounts with a path to the core
+    predictor: Scorer
+    encoding: Encoding | None  # of the features, if it was fitted with any
+    reached: Tensor  # (n,) bool: the accounts of which something is known
     is_mutual: bool  # whom a user follows then follows her too
     is_bipartite: bool
     accounts: Accounts
@@ -31,56 +44,53 @@ class Contents:
 
     @classmethod
     def of(cls, fitted: Fitted, network: Network) -> "Contents":
-        is_mutual, is_bipartite = fitted.contacts.is_mutual, network.accounts is not None
-        scorer = fitted.scorer if is_mutual else fitted.scorer.for_follows_alone()
-        names = list(network.labels.names)
+        is_mutual = fitted.data.users.is_mutual
         return cls(
-            scorer,
-            fitted.reached,
-            is_mutual,
-            is_bipartite,
-            Accounts(network.account_ids),
-            names,
-            fitted.validation,
+            predictor=fitted.predictor if is_mutual else fitted.predictor.for_follows_alone(),
+            encoding=network.encoding,
+            reached=fitted.data.is_scored,
+            is_mutual=is_mutual,
+            is_bipartite=network.accounts is not None,
+            accounts=Accounts(network.account_ids),
+            label_names=list(network.labels.names),
+            validation=fitted.validation,
         )
 
-    def queries(self, network: Network, **which: Any) -> Queries:
-        return Queries.of(network, self.accounts, len(self.reached), **which)
-
     def scores_of(
-        self, follows: CSR, top: int | None, workspace: Workspace
-    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """For users with these ``follows`` (users, n): scores, periphery, indirect and prevalence."""
-        mean = self.scorer.blend.mean
+        self, follows: CSR, features: Features | None, top: int | None, workspace: Workspace
+    ) -> Scored:
+        """For users with these ``follows`` (users, n) and ``features``, both on the model's device."""
+        predictor, fallback = self.predictor, self.predictor.fallback
         nobody = CSR(torch.zeros_like(follows.starts), follows.columns[:0], follows.width)
-        users = Contacts(follows, follows if self.is_mutual else nobody)
-        is_reached = follows.keep(self.reached[follows.columns]).row_counts() > 0
-        is_periphery = self.scorer.reader.signals.estimators.tables.into_core(follows).row_counts() > 0
+        users = Users(follows, follows if self.is_mutual else nobody, features)
+        is_reached = (follows.keep(self.reached[follows.columns]).row_counts() > 0) | users.has_features
+        is_periphery = follows.keep(predictor.is_core[follows.columns]).row_counts() > 0
         periphery, indirect, unreached = (
             kind.nonzero().squeeze(1) for kind in (is_periphery, is_reached & ~is_periphery, ~is_reached)
         )
-        scores = ScoreMatrix(follows.height, len(mean), top, mean.device)
-        scores.put(unreached, mean[None])
-        means = [
-            self.scorer.fill(scores, users, rows, workspace) for rows in (periphery, indirect) if len(rows)
-        ]
-        return scores.finished(), periphery, indirect, means[0] if means else mean.clone()
+        scores = ScoreMatrix(follows.height, len(fallback), top, fallback.device)
+        scores.put(unreached, fallback[None])
+        groups = [rows for rows in (periphery, indirect) if len(rows)]
+        sums = [fill_scores(scores, predictor, users, rows, workspace) for rows in groups]
+        prevalence = (sums[0] / len(groups[0])).float() if groups else fallback.clone()
+        return Scored(
+            scores.finished(), periphery, indirect, prevalence, sum(sums, len(unreached) * fallback)
+        )
 
     def result_for(self, queries: Queries, top: int | None) -> Result:
         device, users = self.reached.device, len(queries.user_ids)
         require_room_for_scores(users, len(self.label_names), top, device)
         with plain_arithmetic(device, len(queries.follows.columns)):
-            scores, periphery, indirect, prevalence = self.scores_of(
-                queries.follows.to(device), top, Workspace(device)
-            )
+            features = queries.features and queries.features.to(device)
+            scored = self.scores_of(queries.follows.to(device), features, top, Workspace(device))
         return Result(
-            scores=scores,
-            core=periphery[:0],
-            periphery=periphery,
-            indirect=indirect,
+            scores=scored.scores,
+            core=scored.periphery[:0],
+            periphery=scored.periphery,
+            indirect=scored.indirect,
             node_ids=queries.user_ids,
             label_names=list(self.label_names),
-            prevalence=prevalence,
+            prevalence=scored.prevalence,
             history=[],
             converged=True,
             method="nnim+",
@@ -88,4 +98,7 @@ class Contents:
             k=None,
             validation=self.validation.copy(),
             sides=np.full(users, "follower", dtype=object) if self.is_bipartite else None,
+            _basis=Basis(
+                scored.totals, torch.zeros_like(scored.totals), users, users, meaning=self.predictor.meaning
+            ),
         )

@@ -1,39 +1,58 @@
-"""``method="nnim+"``: many signals learned from the core's labels, and a blend of them trained beforehand."""
+"""``method="nnim+"``: stacking. Many signals are learned from the core's labels, and blended.
+
+1. Embed the users by their edges and features, without any labels      embeddings/
+2. Learn several estimates of a user's labels, the signals               signals/
+3. Cross-fit them on the core, to see how well each does here            crossfit.py
+4. Let a network that was trained on generated graphs set their weights  blend/
+5. Where some labelled users were drawn at random, calibrate on them     calibration.py
+"""
+
+from typing import NamedTuple
 
 from ..core.split import Split
-from ..dynamics.scores import write_unpredicted
-from ..neighbors import torch_search
-from ..options import Options, neighbor_count
-from ..result import Prediction
-from ..runtime.best import ScoreMatrix
+from ..options import Options
+from ..result import Validation
+from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
-from ..runtime.progress import stage
-from .contacts import Contacts
-from .scorer import Fitted, Scorer, fit_scorer
+from ..runtime.progress import progress_bar, stage
+from ..shares import SampleScores
+from .blend import choose_blend, gather_evidence
+from .calibration import calibrate
+from .crossfit import cross_fit
+from .data import TrainingData, training_data
+from .lookalikes import fit_lookalikes
+from .predictor import Predictor
+from .signals import Signals
+from .targets import LabelShares, Targets
+from .validation import validate
 
-__all__ = ["Contacts", "Fitted", "Scorer", "fit_scorer", "nnim_plus"]
+
+class Fitted(NamedTuple):
+    predictor: Predictor
+    data: TrainingData
+    validation: Validation
+    sample: SampleScores | None = None  # the random sample's out-of-fold scores
 
 
-def nnim_plus(split: Split, options: Options) -> Prediction:
+def fit_plus(split: Split, options: Options, workspace: Workspace) -> Fitted:
+    def learn() -> Fitted:
+        if split.has_only_examples:
+            return Fitted(*fit_lookalikes(data, split.mean))
+        shares = LabelShares.of(split.sparse_labels)
+        targets = Targets.of(split.sparse_labels, shares)
+        signals = Signals.fit(data, targets)
+        out_of_fold = cross_fit(data, targets, shares, signals, RandomState(options.seed, device))
+        evidence = gather_evidence(data, targets, shares, signals, out_of_fold)
+        blend = choose_blend(evidence, shares, signals.typical)
+        predictor = Predictor.of(data, signals, blend, shares)
+        validation = validate(blend, out_of_fold, split.sparse_labels, shares)
+        predictor, sample = calibrate(predictor, split, data, signals, out_of_fold)
+        return Fitted(predictor, data, validation, sample)
+
     device = split.core.device
-    workspace = Workspace(device)
-    scorer, contacts, reached, validation = fit_scorer(split, options, workspace)
-    others = reached.index_fill(0, split.core, False)
-    indirect = others.index_fill(0, split.periphery, False).nonzero().squeeze(1)
-    if not others.any():
-        split.require_periphery()
-    with stage("scores", device):
-        scores = ScoreMatrix(split.follows.height, len(split.mean), options.top, device)
-        workspace.retrying(lambda: write_unpredicted(split, others.nonzero().squeeze(1), scores, workspace))
-        means = [
-            scorer.fill(scores, contacts, rows, workspace, options.progress)
-            for rows in (split.periphery, indirect)
-        ]
-
-    # No rounds follow, but a result still names the search and the k that rounds would take.
-    users = max(len(split.periphery), 1)
-    k = neighbor_count(options.k, users)
-    search = torch_search(options.search, users, len(split.mean), k, workspace, options.seed).name
-    search = options.search if options.search == "faiss" else search
-    prevalence = means[0 if len(split.periphery) else 1]
-    return Prediction(scores.finished(), prevalence, [], True, search, k, validation, indirect)
+    with progress_bar(options.progress, "Learning from the core", total=2, unit=" steps") as bar:
+        with stage("structure", device):
+            data = workspace.retrying(lambda: training_data(split, options))
+            bar.update()
+        with stage("signals", device):
+            return workspace.retrying(learn)

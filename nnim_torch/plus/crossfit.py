@@ -1,82 +1,97 @@
 """The signals of core users, as learned from the rest of the core."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
-from .contacts import Contacts
-from .setting import Setting
-from .signals import SIGNALS, Reading, Signals
+from .data import TrainingData
+from .signals import Signals
+from .targets import LabelShares, Targets
+from .users import Users
 
+FOLDS = 5
 LEAST_CORE = 10  # to hold anyone out
-_FOLDS = 5
-_ENOUGH_HELD_OUT = 1_000
-_MOST_COPIES = 24  # of a hub, each copy shows few of the edges
+_ENOUGH_HELD_OUT = 1_000  # users; a large core needs only one or two of the folds
+_ENOUGH_COPIES = 2_000
+_MOST_COPIES = 24  # of a hub, each of which shows few of her edges
 
 
-class Sample(NamedTuple):
-    """Some core users, read as if their labels were unknown."""
+@dataclass(frozen=True)
+class HeldOut:
+    """Some core users, read as if their labels were unknown. A user may come several times."""
 
-    members: Tensor  # their places in the core
-    reading: Reading
+    places: Tensor  # (users,) in the core
+    signals: Tensor  # (users, signals, judged labels + 2)
+
+    def among(self, is_kept: Tensor) -> "HeldOut":
+        kept = is_kept[self.places]
+        return HeldOut(self.places[kept], self.signals[kept])
 
 
-class HeldOut(NamedTuple):
-    whole: Sample
-    thinned: Sample  # the same users several times, with fewer edges
+@dataclass(frozen=True)
+class OutOfFold:
+    labels: Tensor  # the columns of the labels that are judged, which are the commonest
+    whole: HeldOut  # with all their edges
+    thinned: HeldOut  # in copies that have as few edges as typical users; or ``whole``, if none has any
 
     @property
     def is_measured(self) -> bool:
         """False where the core is too small, and the signals are zeros."""
-        return len(self.whole.members) >= LEAST_CORE
+        return len(self.whole.places) >= LEAST_CORE
+
+    def among(self, is_kept: Tensor) -> "OutOfFold":
+        """Only the core users for whom ``is_kept`` (|C|,) is true."""
+        whole, thinned = self.whole.among(is_kept), self.thinned.among(is_kept)
+        return OutOfFold(self.labels, whole, thinned if len(thinned.places) > 1 else whole)
 
 
-def cross_fit(setting: Setting, random_state: RandomState) -> HeldOut:
-    """Five folds, of which a large core needs only one or two.
+def cross_fit(
+    data: TrainingData, targets: Targets, shares: LabelShares, final: Signals, random_state: RandomState
+) -> OutOfFold:
+    """A core is often far better connected than the rest, and a signal that serves it may fail them.
 
-    A core is often far better connected than the rest, and a signal that serves it may fail them. So each
-    held-out user is also read in copies that have only as many edges as a typical user.
+    So each held-out user is also read in copies that have only as many edges as a typical user.
     """
-    places, size = setting.member_places, len(setting.member_places)
+    labels = shares.counts.argsort(descending=True, stable=True)[: data.effort.judged_labels].sort().values
+    targets, places, size = targets.only(labels), data.member_places, len(data.member_places)
     if size < LEAST_CORE:
-        components = setting.targets.components
-        nothing = components.new_zeros(size, len(SIGNALS), components.shape[1])
-        sample = Sample(places, Reading(nothing, nothing[:, 0, :0]))
-        return HeldOut(sample, sample)
+        nothing = HeldOut(places, final.centre.new_zeros(size, len(final.parts), targets.width))
+        return OutOfFold(labels, nothing, nothing)
 
-    folds, readings, copies, thinned = [], [], [], []
-    for fold in range(min(_FOLDS, math.ceil(_FOLDS * _ENOUGH_HELD_OUT / size))):
-        held_out = torch.arange(fold, size, _FOLDS, device=places.device)[: 2 * _ENOUGH_HELD_OUT]
-        signals = Signals.fit(
-            setting, torch.ones_like(setting.core, dtype=torch.bool).index_fill_(0, places[held_out], False)
-        )
-        folds.append(places[held_out])
-        readings.append(signals(setting.members.take(held_out), setting.member_position.take(held_out)))
+    whole, thinned = [], []
+    for fold in range(min(FOLDS, math.ceil(FOLDS * _ENOUGH_HELD_OUT / size))):
+        members = torch.arange(fold, size, FOLDS, device=places.device)[:_ENOUGH_COPIES]
+        signals = Signals.fit(data, targets.without(places[members]), like=final)
+        whole.append(HeldOut(places[members], signals(data.members.take(members))))
 
-        copied = held_out.repeat(min(_MOST_COPIES, math.ceil(2 * _ENOUGH_HELD_OUT / size)))
-        users = _thinned(setting, copied, random_state)
-        has_edges = users.degrees.sum(1) > 0
-        copies.append(places[copied][has_edges])
-        thinned.append(signals(users, setting.positions(users)).take(has_edges))
-    full, thin = (Reading(*map(torch.cat, zip(*each, strict=True))) for each in (readings, thinned))
-    return HeldOut(Sample(torch.cat(folds), full), Sample(torch.cat(copies), thin))
+        members = members.repeat(min(_MOST_COPIES, math.ceil(_ENOUGH_COPIES / size)))
+        copies = _thinned(data, members, random_state)
+        kept = (copies.degree[:, 0] > 0).nonzero().squeeze(1)
+        thinned.append(HeldOut(places[members[kept]], signals(data.embeddings.of_damped(copies.take(kept)))))
+    has_copies = sum(len(part.places) for part in thinned) > 1
+    return OutOfFold(labels, _joined(whole), _joined(thinned if has_copies else whole))
 
 
-def _thinned(setting: Setting, members: Tensor, random_state: RandomState) -> Contacts:
+def _joined(parts: list[HeldOut]) -> HeldOut:
+    return HeldOut(torch.cat([part.places for part in parts]), torch.cat([part.signals for part in parts]))
+
+
+def _thinned(data: TrainingData, members: Tensor, random_state: RandomState) -> Users:
     """Those ``members``, each with no more edges than the typical user of her rank by degree has."""
-    own, typical = (users.degrees.sum(1) for users in (setting.members, setting.typical))
+    own, typical = data.members.degree[:, 0], data.typical.degree[:, 0]
     rank = own.argsort(stable=True).argsort()[members] + random_state.uniform(len(members))
     models = typical.argsort(stable=True)[
         (rank * (len(typical) / len(own))).long().clamp(max=len(typical) - 1)
     ]
-    sides = zip(setting.members.sides, setting.typical.sides, strict=True)
-    return Contacts.from_sides(
-        [_some_of(side, members, like.row_counts()[models], random_state) for side, like in sides]
-    )
+    sides = [
+        _some_of(side, members, data.typical.sides[name].row_counts()[models], random_state)
+        for name, side in data.members.sides.items()
+    ]
+    return Users(sides[0], sides[-1], data.members.features and data.members.features.take(members))
 
 
 def _some_of(side: CSR, rows: Tensor, wanted: Tensor, random_state: RandomState) -> CSR:

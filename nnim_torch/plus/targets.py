@@ -1,105 +1,89 @@
-"""The core's labels, in the units in which the signals carry them."""
+"""The core's labels: their shares, and the units in which the signals carry them."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
-from .spectral import leading_eigenvectors
 
-SUMMARIES = 2  # columns after the d labels: how rare a user's labels are, and how many she has
+SUMMARIES = 2  # columns after the labels: how rare a user's labels are, and how many she has
+
 _PRIOR_USERS = 10.0  # imagined users, who have every label equally often
+_LEAST_SHARE = 1e-6  # keeps a prior's logit finite
+_LEAST_SUMMARY_SPREAD = 1e-2  # a summary that hardly varies is not blown up
 _SUM_TOLERANCE = 1e-3
 
 
-class LabelSpace(NamedTuple):
-    """What the blend needs of the :class:`Targets`."""
+@dataclass(frozen=True)
+class LabelShares:
+    """How common each label is in the core. Every tensor is (d,)."""
 
-    axes: Tensor
-    mean: Tensor
-    prior: Tensor
     counts: Tensor
-    is_exclusive: bool
+    mean: Tensor
+    prior: Tensor  # the mean, shrunk toward that of all labels
+    is_exclusive: bool  # whether every user has exactly one class
+
+    @classmethod
+    def of(cls, labels: CSR) -> "LabelShares":
+        counts, users = labels.transposed().row_sums(), labels.height
+        prior = (counts + _PRIOR_USERS * counts.mean() / users) / (users + _PRIOR_USERS)
+        is_exclusive = labels.width > 1 and bool(((labels.row_sums() - 1).abs() <= _SUM_TOLERANCE).all())
+        return cls(counts, counts / users, prior.clamp(_LEAST_SHARE, 1 - _LEAST_SHARE), is_exclusive)
+
+    @property
+    def spread(self) -> Tensor:
+        return (self.prior * (1 - self.prior)).sqrt()
 
 
 @dataclass(frozen=True)
 class Targets:
-    """The standardised labels ỹ = (y - mean) / spread, and their r leading components.
+    """What the signals estimate: ỹ = (y - mean) / spread, with two summaries after the labels.
 
-    Attributes:
-        labels: (|C|, d) y.
-        summaries: (|C|, 2) standardised. A label with few examples can borrow from these.
-        mean, prior, spread: (d,) each. The prior is the mean, shrunk; the spread is √(prior (1 - prior)).
-        axes: (r, d) orthonormal rows.
-        variances: (r,) along the axes.
-        components: (|C|, r + 2) ỹ along the axes, then the summaries.
-        is_exclusive: whether every user has exactly one class.
+    A label with few examples can borrow from the summaries. The mean is taken off only where ỹ is used,
+    so that the matrix stays sparse.
     """
 
-    labels: CSR
-    summaries: Tensor
-    mean: Tensor
-    prior: Tensor
-    spread: Tensor
-    axes: Tensor
-    variances: Tensor
-    components: Tensor
-    is_exclusive: bool
+    values: CSR  # (|C|, c) y / spread. The rows of held-out users are empty
+    trains: Tensor  # (|C|,) bool: whose labels count
 
     @classmethod
-    def of(cls, labels: CSR, most_components: int, random_state: RandomState) -> "Targets":
+    def of(cls, labels: CSR, shares: LabelShares) -> "Targets":
         users, d = labels.height, labels.width
-        by_label, held = labels.transposed(), labels.row_sums()
-        counts = by_label.row_sums()
-        mean = counts / users
-        prior = ((counts + _PRIOR_USERS * mean.mean()) / (users + _PRIOR_USERS)).clamp(1e-7, 1 - 1e-6)
-        spread = (prior * (1 - prior)).sqrt()
-
-        def standardised_times(vectors: Tensor) -> Tensor:
-            return labels.times(vectors / spread[:, None]) - (mean / spread) @ vectors
-
-        def covariance_times(vectors: Tensor, _: Tensor) -> Tensor:
-            return by_label.times(standardised_times(vectors)) / (users * spread[:, None])
-
-        start = random_state.uniform(d, min(d, most_components)) - 0.5
-        if d <= most_components:
-            start = torch.eye(d, dtype=start.dtype, device=start.device)
-        variances, axes = leading_eigenvectors(
-            covariance_times, start, torch.ones_like(start[:, :1]), 0 if d <= most_components else 8
+        summaries = torch.cat(
+            [labels.times(1 / shares.counts.clamp(min=1)[:, None]), labels.row_sums()[:, None]], 1
         )
-        summaries = torch.cat([labels.times(1 / counts.clamp(min=1)[:, None]), held[:, None]], 1)
-        summaries -= summaries.mean(0)
-        summaries /= summaries.std(0, correction=0) + 1e-2
-        components = torch.cat([standardised_times(axes), summaries], 1)
-        is_exclusive = d > 1 and bool(((held - 1).abs() <= _SUM_TOLERANCE).all())
-        axes, variances = axes.T.contiguous(), variances.clamp(min=0)
-        return cls(labels, summaries, mean, prior, spread, axes, variances, components, is_exclusive)
+        summaries /= summaries.std(0, correction=0) + _LEAST_SUMMARY_SPREAD
+        places = torch.arange(users * SUMMARIES, dtype=torch.int32, device=labels.device)
+        rows, order = torch.cat([labels.rows(), places // SUMMARIES]).sort(stable=True)
+        columns = torch.cat([labels.columns, d + places % SUMMARIES])
+        values = torch.cat([labels.values_or_ones() / shares.spread[labels.columns], summaries.flatten()])
+        matrix = CSR.from_sorted(rows, columns[order], users, d + SUMMARIES, values[order])
+        return cls(matrix, torch.ones(users, dtype=torch.bool, device=labels.device))
 
     @property
-    def space(self) -> LabelSpace:
-        return LabelSpace(self.axes, self.mean, self.prior, self.mean * self.labels.height, self.is_exclusive)
+    def width(self) -> int:
+        return self.values.width
 
-    @property
-    def kept(self) -> Tensor:
-        """(): the share of the labels' variance that lies along the axes."""
-        squares = self.labels.with_values(self.labels.values_or_ones().square())
-        total = squares.times(self.spread[:, None] ** -2).mean() - (self.mean / self.spread).square().sum()
-        return (self.variances.sum() / total.clamp(min=1e-12)).clamp(1e-3, 1)
+    @cached_property
+    def mean(self) -> Tensor:
+        """(c,) over the users who train."""
+        return self.values.transposed().row_sums() / self.trains.sum()
 
-    def summed_by_label(self, values: Tensor, members: Tensor) -> Tensor:
-        """(d, v): for each label, the sum of the ``values`` (members, v) of those ``members`` who have it."""
-        return self.labels.take_rows(members).transposed().times(values)
+    def without(self, held_out: Tensor) -> "Targets":
+        """As if the labels of those places in the core were unknown."""
+        trains = self.trains.index_fill(0, held_out, False)
+        return Targets(self.values.keep(trains[self.values.rows()]), trains)
 
-    def correlated_with(self, features: Tensor, members: Tensor) -> Tensor:
-        """(f, d): featuresᵀ ỹ, for the ``features`` (members, f) of some ``members`` of the core."""
-        products = self.summed_by_label(features, members).T
-        return (products - features.sum(0)[:, None] * self.mean) / self.spread
+    def only(self, labels: Tensor) -> "Targets":
+        """With just those ``labels``, and the summaries."""
+        summaries = torch.arange(self.width - SUMMARIES, self.width, device=labels.device)
+        return replace(self, values=self.values.take_columns(torch.cat([labels, summaries])))
 
-    def votes(self, trains: Tensor) -> Tensor:
-        """(|C|, r + 3): the centred components of the users who train, then a 1; zeros for the others."""
-        centred = self.components - self.components[trains].mean(0)
-        return pad(centred, (0, 1), value=1.0) * trains[:, None]
+    def votes(self, columns: slice = slice(None)) -> Tensor:
+        """(|C|, columns + 1): ỹ and then a mass of 1 for the users who train, and zeros for the others."""
+        numbers = torch.arange(self.width, device=self.trains.device)[columns]
+        centred = self.values.take_columns(numbers).to_dense() - self.mean[columns]
+        return pad(centred, (0, 1), value=1.0) * self.trains[:, None]

@@ -16,7 +16,8 @@ from .threads import by_rows
 T = TypeVar("T")
 
 _CACHE_SIZED = 12 << 20
-_HUGE_PAGES = 1 << 20  # floats
+_HUGE_PAGES = 4 << 20
+_CACHE_LINE = 64
 _LARGEST_BATCH = 2 << 30
 _SMALLEST_BATCH = 1 << 20
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -47,14 +48,14 @@ def require(size: int, device: torch.device, what: str, cure: str) -> None:
         )
 
 
-def empty_matrix(rows: int, columns: int, device: torch.device) -> Tensor:
-    """An uninitialised float32 matrix."""
-    if device.type == "cpu" and rows * columns > _HUGE_PAGES:
+def empty_matrix(rows: int, columns: int, device: torch.device, dtype: torch.dtype = torch.float32) -> Tensor:
+    """An uninitialised matrix."""
+    if device.type == "cpu" and (size := rows * columns * dtype.itemsize) > _HUGE_PAGES:
         # NumPy asks Linux for huge pages, which makes the first write several times faster.
-        memory = np.empty(rows * columns + 16, dtype=np.float32)
-        first = -memory.ctypes.data // 4 % 16  # of a cache line
-        return torch.from_numpy(memory[first : first + rows * columns].reshape(rows, columns))
-    return torch.empty(rows, columns, dtype=torch.float32, device=device)
+        memory = np.empty(size + _CACHE_LINE, dtype=np.uint8)
+        first = -memory.ctypes.data % _CACHE_LINE
+        return torch.from_numpy(memory[first : first + size]).view(dtype).view(rows, columns)
+    return torch.empty(rows, columns, dtype=dtype, device=device)
 
 
 def take_rows(matrix: Tensor, rows: Tensor, out: Tensor | None = None) -> Tensor:

@@ -15,6 +15,7 @@ from .speedup import kernels
 from .threads import by_rows, each, for_each
 
 _TASK = 1 << 19  # entries
+_LANES = 16  # columns that the kernel adds at once
 _LONGEST_PIECE = 1024  # entries that one thread sums
 
 
@@ -25,7 +26,7 @@ class CSR:
     starts: Tensor  # (height + 1,) int64
     columns: Tensor  # (entries,) int32
     width: int
-    values: Tensor | None = None  # (entries,) float32, above 0; None where all are 1
+    values: Tensor | None = None  # (entries,) float32; None where all are 1
 
     @classmethod
     def from_sorted(
@@ -56,6 +57,11 @@ class CSR:
 
     def with_values(self, values: Tensor | None) -> "CSR":
         return replace(self, values=values)
+
+    def with_rows_times(self, factors: Tensor) -> "CSR":
+        """With each row's entries multiplied by its factor, (height,)."""
+        values = factors.repeat_interleave(self.row_counts(), output_size=len(self.columns))
+        return self.with_values(values if self.values is None else values.mul_(self.values))
 
     def values_or_ones(self) -> Tensor:
         return torch.ones_like(self.columns, dtype=torch.float32) if self.values is None else self.values
@@ -161,12 +167,13 @@ class CSR:
 
     def times(self, dense: Tensor, out: Tensor | None = None, adds: bool = False) -> Tensor:
         """``self @ dense``, (height, p); if given, into the contiguous ``out``, or added to what it holds."""
-        fast = kernels("sparse")
+        is_narrow = dense.dtype == torch.float32 and 2 < dense.shape[1] < _LANES  # torch is faster there
+        fast = None if is_narrow or dense.dtype == torch.bfloat16 else kernels("sparse")
         dense, is_one_task = dense.contiguous(), self.device.type != "cpu" or len(self._tasks(dense)) == 1
         if out is None and is_one_task and not fast:
             return self._product(dense)
         if out is None:
-            out = empty_matrix(self.height, dense.shape[1], self.device).to(dense.dtype)
+            out = empty_matrix(self.height, dense.shape[1], self.device, dense.dtype)
 
         def multiply(rows: slice) -> None:
             if fast:
@@ -190,13 +197,13 @@ class CSR:
         sums = embedding_bag(self.columns, dense, offsets, mode="sum", per_sample_weights=weights)
         return sums if pieces is None else pieces._product(sums)
 
-    def add_product(self, other: "CSR", out: Tensor, scale: float = 1.0) -> None:
-        """Add ``scale`` × ``self`` @ ``other`` to the contiguous ``out``."""
+    def add_product(self, other: "CSR", out: Tensor) -> None:
+        """Add ``self`` @ ``other`` to the contiguous ``out``."""
         reached = other.take_rows(self.columns)
         entry = reached.rows()
-        places = self.rows().long().mul_(other.width)[entry].add_(reached.columns)
+        places = self.rows().long().mul_(other.width).index_select(0, entry).add_(reached.columns)
         out.view(-1).index_add_(
-            0, places, reached.values_or_ones() * self.values_or_ones()[entry], alpha=scale
+            0, places, self.values_or_ones().index_select(0, entry).mul_(reached.values_or_ones())
         )
 
     def mean_of(self, dense: Tensor) -> Tensor:

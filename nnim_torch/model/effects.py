@@ -1,0 +1,55 @@
+"""Explaining a score: how much it falls without each of a user's edges, and without each of her features."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..features.matrix import Features
+from ..runtime.device import plain_arithmetic
+from ..runtime.memory import Workspace
+from ..runtime.sparse import CSR
+from .contents import Contents
+from .queries import Queries
+
+_BYTES_PER_ENTRY = 64  # of her edges and features, in each copy of her
+
+
+def scores_without_each(
+    contents: Contents, user: Queries, column: int
+) -> tuple[list[Any], list[Any], Tensor]:
+    """One user's accounts and features; and her score in that ``column`` without each of them in turn."""
+    device = contents.reached.device
+    follows, features = user.follows.to(device), user.features and user.features.to(device)
+    accounts, names = [contents.accounts.ids[row] for row in follows.columns.tolist()], []
+    edges, numbers, tokens = len(accounts), follows.columns[:0].long(), follows.columns[:0].long()
+    if features and contents.encoding:
+        numbers, tokens = features.numbers[0].nonzero().squeeze(1), features.tokens.columns.long()
+        every_name = contents.encoding.names
+        names = [
+            every_name[place] for place in torch.cat([numbers, tokens + features.numbers.shape[1]]).tolist()
+        ]
+
+    places, workspace = torch.arange(edges + len(names), device=device), Workspace(device)
+    scores = [torch.empty(0, dtype=torch.float32, device=device)]
+    with plain_arithmetic(device):
+        for batch in workspace.batches(
+            len(places), _BYTES_PER_ENTRY * len(places) + contents.predictor.bytes_per_user
+        ):
+            is_kept = places[batch, None] != places  # a copy of her for each place
+            of_edges, of_numbers, of_tokens = is_kept.split([edges, len(numbers), len(tokens)], 1)
+            rest = features and features.take(torch.zeros_like(places[batch]))
+            if features and rest:
+                rest.numbers[:, numbers] *= of_numbers
+                rest = Features(rest.numbers, _copies(features.tokens, of_tokens), rest.is_given)
+            scores.append(
+                contents.scores_of(_copies(follows, of_edges), rest, None, workspace).scores[:, column]
+            )
+    return accounts, names, torch.cat(scores)
+
+
+def _copies(row: CSR, is_kept: Tensor) -> CSR:
+    """Copies of a matrix's only ``row``, each with the entries that its row of ``is_kept`` says."""
+    return row.take_rows(torch.zeros(len(is_kept), dtype=torch.int64, device=row.device)).keep(
+        is_kept.flatten()
+    )

@@ -1,0 +1,80 @@
+"""The meta-features: what the blend is told of a network, of each signal and of each label."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..crossfit import OutOfFold
+from ..data import TrainingData
+from ..signals import Signals
+from ..targets import SUMMARIES, LabelShares, Targets
+from .prevalence import degree_trend, log_ratio
+from .skill import signal_skill
+
+Named = dict[str, Tensor]
+
+# Past these, more tells the blend nothing new, and training has seen few such networks.
+_MOST_CORE, _MOST_LABELS, _MOST_EXAMPLES = 1_200, 300, 500
+_FARTHEST_CENTRE = 10.0  # standard deviations
+LOG_FLOOR = 0.01  # added to what may be 0 before its log is taken
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Meta-features go by name, and the weights list the names that they were trained on."""
+
+    signal_names: list[str]
+    network: Named  # () each
+    signals: Named  # (signals,) each
+    labels: Named  # (d,) each
+    shifts: Named  # (d,) each, log ratios: how much commoner a label seems outside the core than in it
+    centres: Tensor  # (signals, d + 2) where the typical user lies in each signal, seen from the core's mean
+
+
+def gather_evidence(
+    data: TrainingData, targets: Targets, shares: LabelShares, signals: Signals, out_of_fold: OutOfFold
+) -> Evidence:
+    names, d = list(signals.parts), len(shares.mean)
+    judged = targets.only(out_of_fold.labels)
+    whole, thinned = (signal_skill(judged, users) for users in (out_of_fold.whole, out_of_fold.thinned))
+    # What serves a hub says little of the rest, so a signal is judged on the thinned users. But thinning
+    # changes a user's degrees, so only her own can show what degrees say of labels.
+    is_degrees = torch.tensor([name == "degrees" for name in names], device=data.core.device)
+    skill = {name: whole.signals[name].where(is_degrees, value) for name, value in thinned.signals.items()}
+
+    # Degrees are extrapolated from the core, so they count less the more the other signals can tell.
+    doubt = (1 - whole.explained).relu()
+    centres = (signals.centre / signals.spread).clamp(-_FARTHEST_CENTRE, _FARTHEST_CENTRE)
+    centres[is_degrees] *= doubt
+    trend = degree_trend(data, targets, shares)
+    by_regression = shares.mean + signals.centre[is_degrees, :-SUMMARIES].sum(0) * shares.spread
+    shifts = trend.shifts | {"by the degrees' regression": log_ratio(by_regression, shares)}
+
+    number = shares.mean.new_tensor
+    network = {
+        "core size": number(min(len(data.core), _MOST_CORE)).log(),
+        "label count": number(min(d, _MOST_LABELS)).log(),
+        "labels per user": (shares.mean.sum() + LOG_FLOOR).log(),
+        "is exclusive": number(shares.is_exclusive),
+        "is mutual": number(data.users.is_mutual),
+        "typical degree": data.typical.degree.log1p().mean(),
+        "explained": whole.explained,
+        "explained when thinned": thinned.explained,
+        "significance": whole.signals["z-score"].max(),
+    }
+    labels = {
+        "examples": shares.counts.clamp(max=_MOST_EXAMPLES).log1p(),
+        "has no example": (1 - shares.counts).relu(),
+        "has one example at most": (2 - shares.counts).clamp(0, 1),
+        "prior": shares.prior.logit(),
+        "relative prior": (shares.prior / shares.prior.mean()).log(),
+    }
+    return Evidence(
+        names,
+        network | trend.network,
+        skill | {"spread": (signals.spread[:, 0] + LOG_FLOOR).log()},
+        labels | trend.labels,
+        {name: doubt * shift for name, shift in shifts.items()},
+        centres,
+    )

@@ -1,0 +1,61 @@
+"""How well each signal agrees with the labels of held-out users."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..crossfit import HeldOut
+from ..targets import SUMMARIES, Targets
+
+# The penalty of stacking is that of some imagined users without signal, and a share of the real ones.
+_IMAGINED_USERS, _PENALTY_SHARE = 20, 0.08
+_PROJECTED_STEPS = 60
+_WEAK = (
+    0.03  # a correlation or weight. In this unit asinh tells weak ones apart, and levels off on strong ones
+)
+_LEAST_SIZE = 0.05
+_TINY = 1e-6
+
+
+class Skill(NamedTuple):
+    signals: dict[str, Tensor]  # (signals,) each
+    explained: Tensor  # () the correlation of the stacked signals with the labels
+
+
+def signal_skill(targets: Targets, held_out: HeldOut) -> Skill:
+    """Stacking is a ridge regression of the labels on all the signals. A user's copies count as one user."""
+    distinct, user_of = held_out.places.unique(return_inverse=True)
+    x = held_out.signals[..., :-SUMMARIES]  # (users, signals, labels)
+    y = targets.values.take_rows(held_out.places).to_dense()[:, :-SUMMARIES]
+    x, y = x - x.mean(0), y - y.mean(0)
+    agreement, gram = torch.einsum("usl,ul->us", x, y), torch.einsum("usl,utl->st", x, x)
+    agreement = agreement.new_zeros(len(distinct), len(gram)).index_add_(0, user_of, agreement)
+    lengths = gram.diagonal().sqrt() + _TINY
+    correlation = agreement.sum(0) / (lengths * y.norm() + _TINY)
+
+    gram = gram / lengths.outer(lengths)
+    gram.diagonal().add_(_IMAGINED_USERS / math.sqrt(y.shape[1]) / len(distinct) + _PENALTY_SHARE)
+    weights = torch.linalg.solve(gram, correlation)
+    positive = _not_negative(gram, correlation, weights)
+    explained = (weights @ correlation).relu().sqrt()
+    signals = {
+        "correlation": correlation,
+        "weak correlation": (correlation / _WEAK).asinh(),
+        "relative correlation": correlation / (correlation.abs().max() + _WEAK),
+        "z-score": (agreement.sum(0) / (agreement.norm(dim=0) + _TINY)).asinh(),
+        "stacking weight": weights,
+        "relative stacking weight": weights / (explained + _WEAK),
+        "positive stacking weight": positive,
+        "size beside typical users'": (lengths / math.sqrt(y.numel()) + _LEAST_SIZE).log(),
+    }
+    return Skill(signals, explained)
+
+
+def _not_negative(gram: Tensor, correlation: Tensor, start: Tensor) -> Tensor:
+    """The weights of stacking, if none may be negative: by projected gradient descent."""
+    weights, step = start.relu(), 1 / gram.abs().sum(1).max()
+    for _ in range(_PROJECTED_STEPS):
+        weights = weights.addmv(gram, weights * step, alpha=-1).addcmul_(correlation, step).relu_()
+    return weights

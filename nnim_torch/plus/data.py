@@ -1,0 +1,94 @@
+"""What every fit on one network starts from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from ..core.reach import connected_to
+from ..core.split import Split
+from ..options import Options
+from ..runtime.best import ScoreMatrix
+from ..runtime.device import RandomState
+from ..runtime.memory import require
+from .effort import Effort
+from .embeddings import Embeddings
+from .users import Users
+
+_TYPICAL_USERS = 3_000
+_MOST_MEMBERS = 20_000  # more would only slow the regressions
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """The network, its core and a sample of the other users. It holds no labels."""
+
+    effort: Effort
+    users: Users  # everyone, with the weights as they came
+    core: Tensor  # (|C|,) rows
+    reached: Tensor  # (n,) bool: who has a path to the core, the edges' direction aside
+    embeddings: Embeddings
+    member_places: Tensor  # in the core, of those whom the regressions learn from, in random order
+    members: Users  # those, embedded
+    typical: Users  # a random sample of the users to be scored, embedded
+
+    @classmethod
+    def of(cls, split: Split, users: Users, effort: Effort, random_state: RandomState) -> "TrainingData":
+        core, reached = split.core, connected_to(split.core, [*users.sides.values()])
+        others = (reached | users.has_features).index_fill_(0, core, False)
+        # With labels on the followed side of a bipartite graph, its followers are to be scored too.
+        others = (
+            (others & split.is_on_side if split.side and split.side.start else others).nonzero().squeeze(1)
+        )
+        sample = others[random_state.choose(_TYPICAL_USERS, len(others))] if len(others) else core
+        places = random_state.choose(_MOST_MEMBERS, len(core))
+        embeddings = Embeddings.fit(users, users.take(sample), effort, random_state)
+        members, typical = (embeddings(users.take(rows)) for rows in (core[places], sample))
+        return cls(effort, users, core, reached, embeddings, places, members, typical)
+
+    @cached_property
+    def damped(self) -> Users:
+        """Everyone, with the weights that labels travel by."""
+        return self.users.damped(per_user=False)
+
+    @cached_property
+    def transitions(self) -> Users:
+        """P = D⁻¹ (A + Aᵀ), a side at a time."""
+        share = self.damped.degree[:, 0].reciprocal()
+        return self.damped.with_edges(lambda side: side.with_rows_times(share))
+
+    @cached_property
+    def transitions_into_core(self) -> Users:
+        """The core's columns of P."""
+        return self.transitions.with_edges(lambda side: side.take_columns(self.core))
+
+    @cached_property
+    def is_scored(self) -> Tensor:
+        """(n,) bool: those of whom something is known."""
+        return self.reached | self.users.has_features
+
+    @cached_property
+    def is_core(self) -> Tensor:
+        """(n,) bool."""
+        return torch.zeros_like(self.reached).index_fill_(0, self.core, True)
+
+    @cached_property
+    def sides(self) -> list[str]:
+        """Those that typical users have. After a crawl, for one, nobody outside the core has followers."""
+        return [name for name, side in self.typical.sides.items() if len(side.columns)]
+
+
+def training_data(split: Split, options: Options) -> TrainingData:
+    """It first makes sure that the whole run has room."""
+    n, d, device, features = split.follows.height, len(split.mean), split.core.device, split.features
+    users = Users.of(split.follows, features and features.to(device))
+    effort = Effort.allowed(split.follows, d, users.is_mutual)
+    columns = 0 if features is None else features.numbers.shape[1] + features.tokens.width
+    require(
+        effort.bytes_needed(split.follows, d, columns, ScoreMatrix.bytes_needed(n, d, options.top)),
+        device,
+        f"graph: nnim+ on {n:,} users with {d:,} labels",
+        "Try top=10 (--top 10), device='cpu', or method='nnim', which also spreads over machines.",
+    )
+    return TrainingData.of(split, users, effort, RandomState(options.seed, device))

@@ -1,0 +1,57 @@
+"""Where a user lies among the network's communities."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from ...runtime.device import RandomState
+from ...runtime.threads import by_rows
+from ..effort import COORDINATES, Effort
+from ..users import Users
+from .eigenvectors import LARGE, TINY, divided, leading_eigenvectors, random_basis, regularised
+
+_CLUSTERS = 128
+_K_MEANS_STEPS = 5
+_SHARPNESS = 8.0  # of a user's soft membership of the clusters, by cosine
+_K_MEANS_SHARPNESS = 32.0  # nearly a hard assignment, but one that rounding cannot flip
+
+
+@dataclass(frozen=True)
+class Community:
+    """Her contacts' mean direction, and how near it is to each cluster, which lets a linear model bend."""
+
+    coordinates: Tensor  # (n, 64)
+    centroids: Tensor  # (clusters, 64), each times the sharpness
+
+    def __call__(self, users: Users) -> dict[str, Tensor]:
+        direction = normalize(users.sum_of(self.coordinates))
+        return {"community": torch.cat([direction, normalize((direction @ self.centroids.T).exp_())], 1)}
+
+
+def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomState) -> Community:
+    coordinates = spectral_coordinates(everyone, effort.spectral_steps, random_state)
+    points = normalize(typical.sum_of(coordinates))
+    centroids = points[:_CLUSTERS]
+    for _ in range(_K_MEANS_STEPS):
+        centroids = normalize((points @ centroids.T).mul_(_K_MEANS_SHARPNESS).softmax(1).T @ points)
+    return Community(coordinates, _SHARPNESS * centroids)
+
+
+def spectral_coordinates(everyone: Users, steps: int, random_state: RandomState) -> Tensor:
+    """(n, 64) unit rows: the leading eigenvectors of P = D⁻¹ (A + Aᵀ), each times its eigenvalue."""
+    metric = regularised(everyone.degree)
+
+    def walk(vectors: Tensor, out: Tensor) -> Tensor:
+        return divided(everyone.sum_of(vectors, out), metric)
+
+    def two_steps(vectors: Tensor, spare: Tensor) -> Tensor:
+        # P (P + I/2) is small for negative eigenvalues, so it finds communities, not two-sidedness.
+        by_rows(lambda rows, own: rows.add_(own, alpha=0.5), walk(vectors, spare), vectors)
+        return walk(spare, vectors)
+
+    start = random_basis(everyone.degree, metric, COORDINATES, random_state)
+    values, vectors = leading_eigenvectors(walk, start, metric, steps, two_steps, len(everyone) >= LARGE)
+    by_rows(lambda rows: normalize(rows.mul_(values.relu()), eps=TINY, out=rows), vectors)
+    return vectors

@@ -1,0 +1,123 @@
+"""A user's own features, and those of the accounts around her."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from ...features.matrix import Features
+from ...runtime.device import RandomState
+from ...runtime.memory import empty_matrix
+from ...runtime.threads import for_each, slices
+from ..effort import Effort
+from ..users import Users
+from .eigenvectors import TINY, leading_eigenvectors
+
+_SAMPLED_USERS = 30_000  # on whom the components are found
+_STEPS = 4  # of subspace iteration
+_ROWS_AT_ONCE = 1 << 13
+_FEW_NUMBERS = 32  # up to so many, each also gets steps, since its effect need not be a straight line
+_KNOTS = (-1.0, 1.0, 3)  # in standard deviations: the first, the last, how many
+_STEEPNESS = 2.0
+_LENGTH = (
+    0.6  # Features often outnumber the core, so they need a stronger least penalty. Shorter rows give it
+)
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """From features to X: the leading components of the numbers, beside those of the tokens."""
+
+    number_axes: Tensor  # (p, or 4 p with steps; width), scaled so that a row has about unit length
+    token_axes: Tensor  # (q, width)
+    token_mean: Tensor  # (width,) what all texts have in common
+
+    @classmethod
+    def fit(cls, sample: Features, width: int, random_state: RandomState) -> "Reduction":
+        numbers, tokens, by_token = _with_steps(sample.numbers), sample.tokens, sample.tokens.transposed()
+        number_axes = _leading_axes(
+            lambda axes: numbers.T @ (numbers @ axes), numbers.shape[1], width, random_state
+        )
+        length = (numbers @ number_axes).square().sum(1).mean().sqrt()
+        token_axes = _leading_axes(
+            lambda axes: by_token.times(tokens.times(axes)), tokens.width, width, random_state
+        )
+        token_mean = normalize(tokens.times(token_axes)).mean(0) if tokens.width else numbers.new_zeros(0)
+        return cls(number_axes / length.clamp(min=TINY), token_axes, token_mean)
+
+    def __call__(self, features: Features) -> Tensor:
+        parts = [_with_steps(features.numbers) @ self.number_axes * features.is_given[:, None]]
+        if len(self.token_axes):
+            has_tokens = features.tokens.row_counts()[:, None] > 0
+            parts.append(
+                normalize(normalize(features.tokens.times(self.token_axes)) - self.token_mean) * has_tokens
+            )
+        return torch.cat(parts, 1)
+
+
+@dataclass(frozen=True)
+class FeatureEmbedding:
+    """Her row of X, and the directions of her rows of ÂX and Â²X, where Â sums over a user and her contacts.
+
+    An account counts with 1 / √(1 + degree), since a hub says less of each of her followers.
+    """
+
+    reduction: Reduction
+    tables: Tensor  # (n, 2 width): each account's first two vectors, times its weight
+
+    def __call__(self, users: Users) -> dict[str, Tensor]:
+        assert users.features is not None
+        own, weight = self.reduction(users.features), _weight(users)
+        one_step, two_steps = users.sum_of(self.tables).float().chunk(2, dim=1)
+        near = normalize(torch.addcmul(one_step, weight, own))
+        far = normalize(torch.addcmul(two_steps, weight, near))
+        return {"own features": _LENGTH * own, "near features": _LENGTH * near, "far features": _LENGTH * far}
+
+
+def fit(
+    everyone: Users, typical: Users, effort: Effort, random_state: RandomState
+) -> FeatureEmbedding | None:
+    if (features := everyone.features) is None:
+        return None
+    given = features.is_given.nonzero().squeeze(1)
+    sample = features.take(given[random_state.choose(_SAMPLED_USERS, len(given))])
+    reduction = Reduction.fit(sample, effort.feature_width, random_state)
+
+    n, width, weight = len(everyone), reduction(sample.take(slice(0, 1))).shape[1], _weight(everyone)
+    own, tables = (
+        empty_matrix(n, columns, weight.device, effort.dtype_for(n * width)) for columns in (width, 2 * width)
+    )
+    runs = slices(n, _ROWS_AT_ONCE)
+    for_each(lambda rows: own[rows].copy_(reduction(features.take(rows)).mul_(weight[rows])), runs)
+
+    def fill(rows: slice) -> None:
+        near = normalize(everyone.take(rows).sum_of(own).float().add_(own[rows]))
+        tables[rows, :width], tables[rows, width:] = own[rows], near * weight[rows]
+
+    for_each(fill, runs)
+    return FeatureEmbedding(reduction, tables)
+
+
+def _weight(users: Users) -> Tensor:
+    return (1 + users.degree).rsqrt()
+
+
+def _with_steps(numbers: Tensor) -> Tensor:
+    if numbers.shape[1] > _FEW_NUMBERS:
+        return numbers
+    knots = torch.linspace(*_KNOTS, dtype=numbers.dtype, device=numbers.device)
+    return torch.cat([numbers, (numbers[..., None] - knots).mul_(_STEEPNESS).tanh_().flatten(1)], 1)
+
+
+def _leading_axes(
+    gram_times: Callable[[Tensor], Tensor], columns: int, width: int, random_state: RandomState
+) -> Tensor:
+    """(columns, at most width): the leading eigenvectors of a Gram matrix, or every column as it is."""
+    start = random_state.uniform(columns, min(columns, width)) - 0.5
+    if columns <= width:
+        return torch.eye(columns, dtype=start.dtype, device=start.device)
+    return leading_eigenvectors(
+        lambda axes, _: gram_times(axes), start, torch.ones_like(start[:, :1]), _STEPS
+    )[1]

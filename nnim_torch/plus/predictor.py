@@ -1,0 +1,71 @@
+"""What ``run`` and ``fit`` learn: a function from a user's own edges and features to her scores."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from torch import Tensor
+
+from .blend import Blend
+from .data import TrainingData
+from .embeddings import Embeddings
+from .embeddings.factors import Factors
+from .signals import Signals
+from .signals.forms import ContactMean, Signal
+from .targets import LabelShares
+from .users import Users
+
+_ROWS_PER_USER, _EMBEDDED_FLOATS = 6, 1_000  # a call holds about so many rows of scores, and the embeddings
+
+
+@dataclass(frozen=True)
+class Predictor:
+    embeddings: Embeddings
+    signals: dict[str, Signal]
+    blend: Blend  # of the signals as they come, neither centred nor scaled
+    fallback: Tensor  # (d,) the scores of a user of whom nothing is known
+    is_core: Tensor  # (n,) bool
+    meaning: Literal["probability", "calibrated probability", "likeness"] = "probability"
+
+    @classmethod
+    def of(cls, data: TrainingData, signals: Signals, blend: Blend, shares: LabelShares) -> "Predictor":
+        gates = blend.gates / signals.spread[:, 0]
+        blend = replace(blend, gates=gates, offset=blend.offset - gates @ signals.centre)
+        return cls(data.embeddings, signals.parts, blend, shares.mean, data.is_core)
+
+    def __call__(self, users: Users) -> Tensor:
+        """(users, d) scores."""
+        return self.blend.probabilities(self.logits(self.embeddings(users)))
+
+    def logits(self, embedded: Users) -> Tensor:
+        mix = self.blend.offset.repeat(len(embedded), 1)
+        for signal, gate in zip(self.signals.values(), self._gates, strict=True):
+            signal.add_to(mix, embedded, gate)
+        return self.blend.logits(mix)
+
+    @property
+    def bytes_per_user(self) -> int:
+        return 4 * (_ROWS_PER_USER * len(self.fallback) + _EMBEDDED_FLOATS)
+
+    def for_follows_alone(self) -> "Predictor":
+        """Without the tables that only a user's followers lead to. It scores a user who has none alike."""
+        kept = [
+            not (isinstance(each, ContactMean) and each.side == "followers") for each in self.signals.values()
+        ]
+        signals = {
+            name: self.signals[name] for name, is_kept in zip(self.signals, kept, strict=True) if is_kept
+        }
+        parts = [
+            replace(part, by_followers=part.by_followers[:1] * 0)
+            if isinstance(part, Factors) and part.by_followers is not None
+            else part
+            for part in self.embeddings.parts
+        ]
+        gates = self.blend.gates[self.is_core.new_tensor(kept)]
+        return replace(
+            self, embeddings=Embeddings(parts), signals=signals, blend=replace(self.blend, gates=gates)
+        )
+
+    @cached_property
+    def _gates(self) -> list[float]:
+        return self.blend.gates.tolist()

@@ -1,0 +1,63 @@
+"""The two forms that a fitted signal takes. Both need only a user's own edges and features."""
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from ...runtime.sparse import CSR
+from ..users import Users
+
+_PSEUDO_MASS = 0.3  # of the typical user's: a mean over less than that is shrunk by over a half
+_LEAST_MASS = 1e-35
+
+
+@dataclass(frozen=True)
+class ContactMean:
+    """Σ_v A(u, v) (table_v - mass_v mean) / (Σ_v A(u, v) mass_v + pseudo_mass)^power, over u's contacts v."""
+
+    side: str  # "follows", "followers" or "both"
+    table: Tensor | CSR  # (n, c)
+    mass: Tensor  # (n, 1)
+    mean: Tensor | None = None  # (c,) where the table is not centred yet
+    pseudo_mass: float = _LEAST_MASS
+    power: float = 1.0
+
+    def shrunk(self, typical: Users) -> "ContactMean":
+        """With a pseudo-mass that suits the ``typical`` users."""
+        mass = self._mass(typical)
+        median = mass.where(mass > 0, torch.nan).nanmedian().nan_to_num(1.0)
+        return replace(self, pseudo_mass=_PSEUDO_MASS * float(median))
+
+    def add_to(self, total: Tensor, users: Users, weight: float) -> None:
+        """Add ``weight`` times the signal to ``total`` (users, c)."""
+        mass = self._mass(users)
+        scale = (mass + self.pseudo_mass).pow_(-self.power).mul_(weight)
+        for side in self._sides(users):
+            if isinstance(self.table, CSR):
+                side.with_rows_times(scale[:, 0]).add_product(self.table, total)
+            else:
+                total.addcmul_(side.times(self.table), scale)
+        if self.mean is not None:
+            total.addcmul_(mass * scale, self.mean, value=-1)
+
+    def _sides(self, users: Users) -> list[CSR]:
+        return [*users.sides.values()] if self.side == "both" else [getattr(users, self.side)]
+
+    def _mass(self, users: Users) -> Tensor:
+        return torch.stack([side.times(self.mass) for side in self._sides(users)]).sum(0)
+
+
+@dataclass(frozen=True)
+class Regression:
+    """(x_u - mean) slopes, where x_u is one of the user's embeddings."""
+
+    embedding: str
+    mean: Tensor  # (width,)
+    slopes: Tensor  # (width, c)
+
+    def add_to(self, total: Tensor, users: Users, weight: float) -> None:
+        total.addmm_(users.embedded[self.embedding] - self.mean, self.slopes, alpha=weight)
+
+
+Signal = ContactMean | Regression

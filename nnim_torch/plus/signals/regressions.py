@@ -1,0 +1,43 @@
+"""A ridge regression of the labels on each embedding."""
+
+import torch
+from torch import Tensor
+
+from ...runtime.linear import eigh
+from ...runtime.sparse import CSR
+from ..data import TrainingData
+from ..targets import SUMMARIES, Targets
+from .forms import Regression, Signal
+
+_PENALTIES = (-0.25, 3.0, 14)  # powers of ten, for rows of unit length: the least, the most, how many
+_TINY = 1e-12
+
+
+def fit(data: TrainingData, targets: Targets) -> dict[str, Signal]:
+    used = targets.trains[data.member_places].nonzero().squeeze(1)
+    truth = targets.values.take_rows(data.member_places[used])
+    by_label = truth.transposed()
+    return {name: ridge(name, vectors[used], by_label) for name, vectors in data.members.embedded.items()}
+
+
+def ridge(name: str, vectors: Tensor, by_label: CSR) -> Regression:
+    """The slopes (XᵀX + λI)⁻¹ XᵀY, for the centred ``vectors`` X (users, width) and Yᵀ (c, users).
+
+    λ is the mean over a grid, weighted by how well each value does in generalised cross-validation. Unlike
+    the best value alone, that does not jump with rounding.
+    """
+    users, mean = len(vectors), vectors.mean(0)
+    centred = vectors - mean
+    values, axes = eigh((centred.T @ centred).double())
+    values = values.clamp(min=0)
+    products = axes.float().T @ by_label.times(centred).T  # XᵀY along the axes
+
+    squares = by_label.with_values(by_label.values_or_ones().square()).row_sums()
+    total = (squares - by_label.row_sums().square() / users)[:-SUMMARIES].sum()
+    energies = products[:, :-SUMMARIES].square().sum(1)
+    grid = torch.logspace(*_PENALTIES, dtype=values.dtype, device=values.device)[:, None]
+    residual = total - (energies * (values + 2 * grid) / (values + grid).square()).sum(1)
+    freedom = users - (values / (values + grid)).sum(1)
+    log_error = residual.clamp(min=_TINY).log() - 2 * freedom.clamp(min=_TINY).log()
+    penalty = ((-users * log_error).softmax(0) @ grid.log()).exp()
+    return Regression(name, mean, (axes / (values + penalty)).float() @ products)
