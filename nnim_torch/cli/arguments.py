@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..files.atomic import check_writable, replacing
 from ..files.layout import SHAPES, Layout
+from ..files.output.atomic import check_writable, replacing
 from ..options import METHODS, SEARCHES, Options
 from .screen import say
 
 if TYPE_CHECKING:
-    from ..files.edge_file import Share
+    from ..files.edges import Share
     from ..graph import Graph, Network
 
 Command = Callable[..., Any]

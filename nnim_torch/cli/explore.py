@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..files.atomic import replacing
+from ..files.output.atomic import replacing
 from . import arguments
 from .screen import say, show, show_table, show_top
 
@@ -188,7 +188,7 @@ def _with_errors_beside(table: Any) -> Any:
 
 
 def _check_outputs(given: dict[str, Any]) -> None:
-    from ..files.output import format_of
+    from ..files.output.tables import format_of
 
     if given["output"]:
         format_of(given["output"])
@@ -199,7 +199,7 @@ def _deliver(table: Any, given: dict[str, Any], **style: Any) -> None:
     """Write a DataFrame to ``-o``, or else show it."""
     import pyarrow as pa
 
-    from ..files.output import format_of, write_batches
+    from ..files.output.tables import format_of, write_batches
 
     if not (path := given["output"]):
         return show_table(table.reset_index(), index=False, **style)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..files.atomic import replacing
+from ..files.output.atomic import replacing
 from ..options import Options
 from . import arguments
 from .models import load_edges
@@ -76,7 +76,7 @@ def _refuse_options_of_a_run() -> None:
 
 
 def _predict_from_model(given: dict[str, Any]) -> None:
-    from ..files.output import format_of, write_batches
+    from ..files.output.tables import format_of, write_batches
     from ..graph import network_of
     from ..model import load_model, predict_in_batches
 
@@ -93,13 +93,13 @@ def _predict_from_model(given: dict[str, Any]) -> None:
 
 
 def _tables(results: Iterable["Result"], given: dict[str, Any]) -> Iterator[Any]:
-    from ..files.output import prediction_batches
+    from ..files.output.tables import prediction_batches
 
     return (table for result in results for table in prediction_batches(result, given["top"]))
 
 
 def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
-    from ..files.output import format_of, prediction_batches, write_batches
+    from ..files.output.tables import format_of, prediction_batches, write_batches
     from ..graph import network_of
     from ..pipeline import run
     from ..runtime.device import resolve_device
@@ -129,7 +129,7 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
     from ..distributed.pipeline import check_spread, run_on
     from ..distributed.ranks import joined
     from ..distributed.shards import deal
-    from ..files.edge_file import Share
+    from ..files.edges import Share
     from ..model import load_model, predict_in_batches
 
     if not given["model"]:
@@ -174,7 +174,7 @@ def _is_folder(output: str | None) -> bool:
 
 def _destination(output: str | None, rank: int, ranks: int) -> Path | None:
     """The file that ``-o`` means for this rank."""
-    from ..files.output import format_of
+    from ..files.output.tables import format_of
 
     if output is None:
         return None

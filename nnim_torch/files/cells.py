@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
-from ..graph.columns import NUMBER
+from ..graph.columns.ends import NUMBER
 
 _YES = ["yes", "y", "true", "t", "x", "✓", "✔", "ja", "oui", "si", "sí", "wahr", "vrai"]
 _NO = ["no", "n", "false", "f", "-", "nein", "non", "falsch", "faux"]

@@ -11,8 +11,8 @@ from typing import Any
 import pyarrow as pa
 
 from ..graph import Graph
-from .edge_file import Share, read_edges
-from .label_file import read_attribute, read_labels
+from .edges import Share, read_edges
+from .labels import read_attribute, read_labels
 from .layout import Layout
 from .parts import open_table
 

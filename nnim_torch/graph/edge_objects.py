@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
-from .attributes import checked_weights
+from .columns.attributes import checked_weights
 from .edges import EdgeList, numbered
 from .frames import from_frame, is_frame
 

@@ -7,8 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Array, as_array, examples, is_a
-from .attributes import Attributes, check_one_type, checked_weights, is_mutual, is_negative, warn_of_negative
-from .columns import SAMPLE_ROWS, AmbiguousError, Pair, Sample, are_numbered_apart, choose_ends
+from .columns.attributes import (
+    Attributes,
+    check_one_type,
+    checked_weights,
+    is_mutual,
+    is_negative,
+    warn_of_negative,
+)
+from .columns.ends import SAMPLE_ROWS, AmbiguousError, Pair, Sample, are_numbered_apart, choose_ends
 from .edges import EdgeList
 
 _SELECT = "Select the follower's column and the followed account's: frame[[follower, followed]]."

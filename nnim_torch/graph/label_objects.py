@@ -12,10 +12,10 @@ from ..options import is_integer
 from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
 from ..runtime.device import CPU
 from ..runtime.memory import require
+from .columns.headers import ITEM_WORDS, names_an_id
 from .edge_objects import igraph_ids
 from .edges import EdgeList
 from .frames import as_pandas, is_frame
-from .headers import ITEM_WORDS, names_an_id
 from .labels import Labels, checked, from_lists, from_matrix, from_pairs, refuse_partly_missing, rows_of
 
 

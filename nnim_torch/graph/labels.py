@@ -12,7 +12,7 @@ import torch
 from ..options import is_integer
 from ..runtime.arrays import Array, examples, is_a
 from ..runtime.threads import slices
-from .marks import note_marks, unknown_marks
+from .columns.marks import note_marks, unknown_marks
 
 _BLOCK_CELLS = 1 << 20
 

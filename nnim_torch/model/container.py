@@ -11,7 +11,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save_file
 from torch import Tensor
 
-from ..files.atomic import check_writable, nameable, replacing
+from ..files.output.atomic import check_writable, nameable, replacing
 from ..graph.plain_ids import from_json, to_json
 from ..runtime.device import CPU
 from ..runtime.memory import empty_matrix, require

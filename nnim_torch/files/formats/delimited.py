@@ -12,8 +12,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from ...graph.columns import NUMBER
-from ...graph.headers import is_header_word
+from ...graph.columns.ends import NUMBER
+from ...graph.columns.headers import is_header_word
 from ..layout import Layout
 from ..source import Source
 from ..table import HEAD_ROWS, SHEET_ERROR, Declared, Row, Table, first_table_row

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from ...graph.headers import is_header_word
+from ...graph.columns.headers import is_header_word
 from ..layout import Layout
 from ..records import Records, Rows, as_cell, as_columns, graph_table
 from ..source import Source

@@ -4,13 +4,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..graph.headers import is_header_word
-from ..graph.marks import unknown_marks
-from .cells import as_number
-from .ids import cleaned, rows_in
-from .records import Records
-from .shapes import without_padding
-from .table import Table
+from ...graph.columns.headers import is_header_word
+from ...graph.columns.marks import unknown_marks
+from ..cells import as_number
+from ..edges.shapes import without_padding
+from ..ids import cleaned, rows_in
+from ..records import Records
+from ..table import Table
 
 
 def read_ragged(table: Table, node_ids: Any) -> Table | None:

@@ -10,18 +10,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..graph.columns import Pair, are_numbered_apart
-from ..graph.edges import EdgeList
-from ..runtime.device import CPU
-from ..runtime.memory import require
-from .edge_columns import find_columns
-from .edge_rows import EdgeRows
-from .ids import SPOILED, cleaned, fault_of, in_order, rows_in, warn_of_near_duplicates
-from .layout import Layout
+from ...graph.columns.ends import Pair, are_numbered_apart
+from ...graph.edges import EdgeList
+from ...runtime.device import CPU
+from ...runtime.memory import require
+from ..ids import SPOILED, cleaned, fault_of, in_order, rows_in, warn_of_near_duplicates
+from ..layout import Layout
+from ..table import Table
+from .columns import find_columns
 from .list_cells import with_lists_spread
 from .numbering import encoded
+from .rows import EdgeRows
 from .shapes import with_an_edge_a_row
-from .table import Table
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..graph.edges import EdgeList
-from ..graph.label_objects import from_entries, to_labels
-from ..graph.labels import Labels
-from ..graph.marks import unknown_marks
-from ..runtime.arrays import examples
-from .formats import json_documents
-from .ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_near_duplicates
-from .label_sheet import read_sheet
-from .layout import Layout
-from .parts import open_table
-from .records import Records
-from .source import Source, zip_names
-from .table import Table
+from ...graph.columns.marks import unknown_marks
+from ...graph.edges import EdgeList
+from ...graph.label_objects import from_entries, to_labels
+from ...graph.labels import Labels
+from ...runtime.arrays import examples
+from ..formats import json_documents
+from ..ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_near_duplicates
+from ..layout import Layout
+from ..parts import open_table
+from ..records import Records
+from ..source import Source, zip_names
+from ..table import Table
+from .table import read_sheet
 
 MOST_LABELS = 100_000
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..graph.headers import ITEM_WORDS, names_an_id, words_in
-from ..graph.marks import unknown_marks
-from ..runtime.arrays import Array, examples
-from .cells import as_number, is_bracketed, list_separator
-from .ids import cleaned, rows_in, stands_out
-from .table import Table
+from ...graph.columns.headers import ITEM_WORDS, names_an_id, words_in
+from ...graph.columns.marks import unknown_marks
+from ...runtime.arrays import Array, examples
+from ..cells import as_number, is_bracketed, list_separator
+from ..ids import cleaned, rows_in, stands_out
+from ..table import Table
 
 _LABEL_WORDS = frozenset(
     {"label", "labels", "interest", "interests", "class", "classes", "category", "categories"}

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.arrays import Array, examples
-from .columns import NUMBER, AmbiguousError, Pair, Sample
+from ...runtime.arrays import Array, examples
+from .ends import NUMBER, AmbiguousError, Pair, Sample
 from .headers import SIGN_WORDS, TYPE_WORDS, WEIGHT_WORDS
 
 _MUTUAL = {"undirected", "mutual"}

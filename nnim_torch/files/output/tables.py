@@ -13,8 +13,8 @@ import pyarrow.csv
 import pyarrow.parquet
 import torch
 
-from ..result import Result, top_columns, unused_name
-from ..runtime.best import rows_of_scores
+from ...result import Result, top_columns, unused_name
+from ...runtime.best import rows_of_scores
 
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl"}
 _BATCH_CELLS = 1 << 22

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, permutations
 
-from ..runtime.arrays import examples
+from ...runtime.arrays import examples
 from .headers import ATTRIBUTE_WORDS, ID_WORDS, ITEM_WORDS, WEIGHT_WORDS, names_an_id, side_named, words_in
 
 SAMPLE_ROWS = 20_000

@@ -3,13 +3,13 @@
 import re
 from itertools import chain
 
-from ..graph.columns import NUMBER
-from ..graph.headers import is_header_word, side_named
-from .ids import whole_number
-from .layout import Layout
+from ...graph.columns.ends import NUMBER
+from ...graph.columns.headers import is_header_word, side_named
+from ..ids import whole_number
+from ..layout import Layout
+from ..records import Records, edge_rows_table
+from ..table import HEAD_ROWS, Declared, Table, first_table_row
 from .matrix_tables import from_matrix, is_matrix, refuse_broken_matrix
-from .records import Records, edge_rows_table
-from .table import HEAD_ROWS, Declared, Table, first_table_row
 
 _CURE = "Say which with --shape edges, --shape lists or --shape matrix."
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from ..graph.columns import Sample
-from .cells import as_names, is_bracketed
-from .edge_columns import EdgeColumns
-from .records import Records
-from .table import Table
+from ...graph.columns.ends import Sample
+from ..cells import as_names, is_bracketed
+from ..records import Records
+from ..table import Table
+from .columns import EdgeColumns
 
 
 def with_lists_spread(table: Table, columns: EdgeColumns) -> Table:

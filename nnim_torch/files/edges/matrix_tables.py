@@ -3,10 +3,10 @@
 import re
 from itertools import islice
 
-from ..graph.columns import NUMBER
-from .layout import Layout
-from .records import edge_rows_table
-from .table import HEAD_ROWS, Declared, Row, Table
+from ...graph.columns.ends import NUMBER
+from ..layout import Layout
+from ..records import edge_rows_table
+from ..table import HEAD_ROWS, Declared, Row, Table
 
 _ZERO = re.compile(r"|-?0+([.,]0*)?([eE][+-]?\d+)?|false", re.IGNORECASE)
 _ONE = re.compile(r"1([.,]0*)?([eE][+-]?0+)?|true|x", re.IGNORECASE)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..runtime.arrays import Array
+from ...runtime.arrays import Array
 
 
 def encoded(chunks: list[Any]) -> tuple[Array, Any]:

@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import scipy.sparse as sp
 
-from ..graph.labels import Labels, from_lists
-from ..runtime.arrays import Array, examples
-from .cells import as_names, list_separator
-from .ids import cleaned, fault_of
-from .label_columns import Column, guess_id_column, guess_label_columns, holds_scores, starts_with_header
-from .label_rows import read_ragged
-from .layout import Layout
-from .table import Table
+from ...graph.labels import Labels, from_lists
+from ...runtime.arrays import Array, examples
+from ..cells import as_names, list_separator
+from ..ids import cleaned, fault_of
+from ..layout import Layout
+from ..table import Table
+from .columns import Column, guess_id_column, guess_label_columns, holds_scores, starts_with_header
+from .rows import read_ragged
 
 
 def read_sheet(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:

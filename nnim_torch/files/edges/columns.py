@@ -6,14 +6,21 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..graph.attributes import Attributes
-from ..graph.columns import NUMBER, SAMPLE_ROWS, AmbiguousError, Pair, Sample, choose_ends
-from ..graph.headers import FOLLOWED_WORDS, FOLLOWER_WORDS, ITEM_WORDS, is_header_word, names_an_id, words_in
-from ..runtime.arrays import examples
-from .cells import is_bracketed
-from .ids import cleaned, stands_out
-from .layout import Layout
-from .table import Table
+from ...graph.columns.attributes import Attributes
+from ...graph.columns.ends import NUMBER, SAMPLE_ROWS, AmbiguousError, Pair, Sample, choose_ends
+from ...graph.columns.headers import (
+    FOLLOWED_WORDS,
+    FOLLOWER_WORDS,
+    ITEM_WORDS,
+    is_header_word,
+    names_an_id,
+    words_in,
+)
+from ...runtime.arrays import examples
+from ..cells import is_bracketed
+from ..ids import cleaned, stands_out
+from ..layout import Layout
+from ..table import Table
 
 _SIDES = FOLLOWER_WORDS | FOLLOWED_WORDS
 _MOST_SAMPLED_CELLS = 1 << 18

@@ -8,11 +8,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..graph.attributes import check_one_type, checked_weights, is_mutual, is_negative, warn_of_negative
-from ..runtime.arrays import Array, as_array, examples
-from .edge_columns import EdgeColumns
-from .layout import Layout
-from .table import Table
+from ...graph.columns.attributes import (
+    check_one_type,
+    checked_weights,
+    is_mutual,
+    is_negative,
+    warn_of_negative,
+)
+from ...runtime.arrays import Array, as_array, examples
+from ..layout import Layout
+from ..table import Table
+from .columns import EdgeColumns
 
 Cells = dict[int, Any]  # Arrow arrays of text, by column
 
