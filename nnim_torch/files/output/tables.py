@@ -1,4 +1,4 @@
-"""Predictions as a table: CSV, Parquet or JSON Lines."""
+"""Predictions as a table: CSV, Parquet, JSON Lines or a workbook."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -15,8 +15,16 @@ import torch
 
 from ...result import Result, top_columns, unused_name
 from ...runtime.best import rows_of_scores
+from .workbook import check_fits_a_sheet, write_workbook
 
-_FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl"}
+_FORMATS = {
+    ".csv": "csv",
+    ".parquet": "parquet",
+    ".pq": "parquet",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".xlsx": "xlsx",
+}
 _BATCH_CELLS = 1 << 22
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
@@ -24,8 +32,14 @@ _NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
 
 def format_of(path: Path) -> str:
     if path.suffix.lower() not in _FORMATS:
-        raise ValueError(f"{path}: the ending does not name a format. Use .csv, .parquet or .jsonl.")
+        raise ValueError(f"{path}: the ending does not name a format. Use .csv, .xlsx, .parquet or .jsonl.")
     return _FORMATS[path.suffix.lower()]
+
+
+def check_fits(path: Path, rows: int, columns: int) -> None:
+    """Make sure, before the work, that the file's format can hold such a table."""
+    if format_of(path) == "xlsx":
+        check_fits_a_sheet(path, rows, columns)
 
 
 def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
@@ -51,9 +65,17 @@ def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
         yield pa.table({**front, **typed})
 
 
-def write_batches(batches: Iterable[Any], path: Path, form: str, exact_names: bool = False) -> int:
+def write_batches(
+    batches: Iterable[Any],
+    path: Path,
+    form: str,
+    exact_names: bool = False,
+    notes: dict[str, str] | None = None,
+) -> int:
     """Write Arrow tables of one schema in a ``form`` that :func:`format_of` gives, and count their rows."""
     with path.open("wb") as file, ExitStack() as writers:
+        if form == "xlsx":
+            return write_workbook(batches, file, notes or {})
         writer, rows = None, 0
         for batch in batches:
             rows += len(batch)
