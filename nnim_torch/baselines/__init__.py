@@ -14,18 +14,22 @@ from .node_sketch import nodesketch
 from .own_edges import correct_and_smooth, link
 from .propagation import cf_dynamic, label_propagation, label_spreading, poisson
 from .walks import node2vec
+from .with_features import gcn, logistic, sgc
 
 __all__ = [
     "cf",
     "cf_dynamic",
     "constant",
     "correct_and_smooth",
+    "gcn",
     "graphwave",
     "label_propagation",
     "label_spreading",
     "link",
+    "logistic",
     "node2vec",
     "nodesketch",
     "poisson",
     "random_hk",
+    "sgc",
 ]

@@ -11,7 +11,7 @@ from torch import Tensor
 from ..core.reach import connected_to
 from ..core.split import Split, split_network
 from ..dynamics.scores import lay_out
-from ..graph import network_of
+from ..graph import Network, network_of
 from ..options import check_integer, check_number, check_seed
 from ..result import Prediction, Result, result_of
 from ..runtime.device import plain_arithmetic, resolve_device
@@ -24,6 +24,8 @@ BASELINES: dict[str, Method] = {}
 PERIPHERY_ONLY = ("cf", "random-hk")
 # These do so in their own result too, for everyone with a path to the core.
 _BEYOND_THE_PERIPHERY = ("poisson", "link", "correct-and-smooth")
+# These need features, and score everyone.
+WITH_FEATURES = ("logistic", "sgc", "gcn")
 
 
 def baseline(method: Method) -> Callable[..., Result]:
@@ -43,10 +45,19 @@ def baseline(method: Method) -> Callable[..., Result]:
     ) -> Result:
         _check(settings, {setting.name: setting.default for setting in own}, name)
         network, device = network_of(graph, labels), resolve_device(device)
+        require_features(name, network)
         with plain_arithmetic(device):
-            split = split_network(network, core, device)
-            split.require_periphery()
-            scored = _with_indirect(split) if name in _BEYOND_THE_PERIPHERY else split
+            scored = split = split_network(network, core, device)
+            if name in WITH_FEATURES:
+                scored = _with_indirect(
+                    split, torch.ones(split.follows.height, dtype=torch.bool, device=device)
+                )
+            else:
+                split.require_periphery()
+            if name in _BEYOND_THE_PERIPHERY:
+                scored = _with_indirect(
+                    split, connected_to(split.core, [split.follows, split.follows.transposed()])
+                )
             prediction = _as_prediction(
                 method(scored, check_seed(seed), **settings), scored, len(split.periphery)
             )
@@ -73,9 +84,15 @@ def _check(settings: dict[str, Any], defaults: dict[str, Any], name: str) -> Non
             check_number(setting, value, 0)
 
 
-def _with_indirect(split: Split) -> Split:
-    """With everyone else who has a path to the core listed after the periphery."""
-    others = connected_to(split.core, [split.follows, split.follows.transposed()])
+def require_features(name: str, network: Network) -> None:
+    if name in WITH_FEATURES and network.features is None:
+        raise ValueError(
+            f"{name}: it needs features, and the graph has none. Pass Graph(..., features=) or --features."
+        )
+
+
+def _with_indirect(split: Split, others: Tensor) -> Split:
+    """With the ``others`` (n,) bool listed after the periphery."""
     others[torch.cat([split.core, split.periphery])] = False
     return replace(split, periphery=torch.cat([split.periphery, others.nonzero().squeeze(1)]))
 
@@ -85,5 +102,5 @@ def _as_prediction(scores: Tensor, scored: Split, periphery: int) -> Prediction:
     side = scored.side or range(len(everyones))
     totals = everyones[side.start : side.stop].sum(0, dtype=torch.float64)
     return Prediction(
-        everyones, scores[:periphery].mean(0), indirect=scored.periphery[periphery:], totals=totals
+        everyones, scores[: periphery or None].mean(0), indirect=scored.periphery[periphery:], totals=totals
     )
