@@ -58,6 +58,12 @@ def rows_in(ids: Any, node_ids: Any) -> Array:
     return rows
 
 
+def as_in_the_edges(ids: Any, node_ids: Any) -> Any:
+    """Without the apostrophe that our own CSV puts before a name like a formula, unless the edges have it."""
+    is_ours = pc.and_not(pc.match_substring_regex(ids, r"^'\s*[=+\-@]"), pc.is_in(ids, value_set=node_ids))
+    return pc.if_else(is_ours, pc.utf8_slice_codeunits(ids, 1), ids)
+
+
 def stands_out(first: str, others: Sequence[str]) -> bool:
     """Whether a first cell lacks a form that nearly all the ids below it have, as a header would."""
     forms = (r"^\d+$", r"\d", r"^\W")

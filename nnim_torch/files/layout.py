@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..options import check_choice
+from ..options import SIDES, check_choice
 
 SHAPES = ("edges", "lists", "matrix")
 
@@ -28,9 +28,13 @@ class Layout:
     keep_na: bool = False
     sep: str | None = None
     encoding: str | None = None
+    feature_column: Sequence[str | int] = ()
+    label_side: str | None = None
+    as_classes: bool = False
 
     def __post_init__(self) -> None:
         check_choice("shape", self.shape, (None, *SHAPES))
+        check_choice("label_side", self.label_side, (None, *SIDES))
         self.conditions()
 
     def conditions(self) -> dict[str | int, set[str]]:

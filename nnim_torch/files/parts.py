@@ -37,6 +37,11 @@ def open_table(path: Path, layout: Layout) -> Table:
     return Parts(path, filled)
 
 
+def exists(path: Path) -> bool:
+    """Whether it is there, or may be a member of an archive."""
+    return path.exists() or any(parent.is_file() for parent in path.parents)
+
+
 def _sources_in(path: Path) -> list[Source]:
     archive = next((each for each in (path, *path.parents) if each.is_file()), None)
     if path.is_dir():

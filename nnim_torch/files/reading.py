@@ -11,17 +11,21 @@ from typing import Any
 import pyarrow as pa
 
 from ..graph import Graph
+from ..graph.labels import listed_ids
 from .edges import Share, read_edges
-from .labels import read_attribute, read_labels
+from .feature_file import holds_a_matrix, read_features
+from .id_file import read_ids
+from .labels import read_labels
+from .labels.side import side_of
 from .layout import Layout
-from .parts import open_table
+from .parts import exists, open_table
 
 File = str | os.PathLike[str]
 
 
 def read_graph(
     edges: File,
-    labels: File | None = None,
+    labels: File | Sequence[File] | None = None,
     *,
     source: str | int | None = None,
     target: str | int | None = None,
@@ -38,6 +42,11 @@ def read_graph(
     keep_na: bool = False,
     sep: str | None = None,
     encoding: str | None = None,
+    features: Any = None,
+    feature_column: str | int | Sequence[str | int] | None = None,
+    random_sample: Any = None,
+    label_side: str | None = None,
+    as_classes: bool = False,
 ) -> Graph:
     """Read who follows whom, and the interests that are known. Ids and label names are text.
 
@@ -47,6 +56,7 @@ def read_graph(
     Args:
         edges: a table, a graph file such as GraphML, or a folder or an archive of parts.
         labels: a table, JSON from id to a list of labels, or the name of a graph file's node attribute.
+            A list of files is merged, as are several sheets of ``nnim suggest``.
         source, target: the columns of the follower and of the account that she follows.
         reverse: swap the two.
         directed: ``False`` makes every edge mutual.
@@ -59,41 +69,74 @@ def read_graph(
         label_sep: what parts the labels within a cell, or ``"none"``.
         keep_na: take ``NA``, ``NULL``, ``-1`` and the like for labels, not for marks of an unknown user.
         sep, encoding: the separator and the encoding of text files.
+        features: a file with a table by id or a matrix, or such an object as :class:`Graph` takes.
+        feature_column: which of its columns to use; by default all.
+        random_sample: as in :class:`Graph`. A sheet of ``nnim suggest`` says so itself.
+        label_side: ``"follower"`` or ``"followed"``, for the labels of a bipartite graph.
+        as_classes: take each number for a class, even where the numbers look like measurements.
 
     Example:
         >>> graph = read_graph("follows.csv", "interests.xlsx")  # doctest: +SKIP
     """
-    columns = [label_column] if isinstance(label_column, str | int) else label_column or ()
     layout = Layout(
         *(source, target, reverse, directed, weights, bipartite, where, shape, header),
-        *(id_column, columns, label_sep, keep_na, sep, encoding),
+        *(id_column, _listed(label_column), label_sep, keep_na, sep, encoding),
+        *(_listed(feature_column), label_side, as_classes),
     )
-    return read_files(edges, labels, layout)
+    return read_files(edges, _listed(labels), layout, features=features, random_sample=random_sample)
 
 
-def read_files(edges: File, labels: File | None, layout: Layout, share: Share | None = None) -> Graph:
-    """The graph in two files; with a ``share``, all its nodes and labels but only some of its edges."""
+def read_files(
+    edges: File,
+    labels: Sequence[File],
+    layout: Layout,
+    share: Share | None = None,
+    *,
+    features: Any = None,
+    random_sample: Any = None,
+) -> Graph:
+    """The graph in some files; with a ``share``, all its nodes and labels but only some of its edges."""
+    if layout.feature_column and features is None:
+        raise ValueError(
+            "feature_column: there are no features to choose among. Name their file with --features."
+        )
     with ExitStack() as copies:
-        label_path = None if labels is None else _rereadable(labels, copies)
+        paths = [_rereadable(file, copies) for file in labels]
+        features = _rereadable(features, copies) if isinstance(features, str | os.PathLike) else features
         table = open_table(_rereadable(edges, copies), layout)
-        is_attribute = bool(label_path and table.declared.attributes) and not _exists(label_path)
-        if label_path and not is_attribute and not _exists(label_path):  # say so before the long read
-            raise FileNotFoundError(f"{label_path}: there is no such file. Check the name and the folder.")
-        listed, node_ids = read_edges(table, layout, share or Share())
-        known = None
-        if is_attribute:
-            known = read_attribute(table, str(labels), node_ids, layout)
-        elif label_path:
-            known = read_labels(label_path, node_ids, layout)
+        for path in [*paths * (not table.declared.attributes), features]:  # say so before the long read
+            if isinstance(path, Path) and not exists(path):
+                raise FileNotFoundError(f"{path}: there is no such file. Check the name and the folder.")
+        listed, sides, ends = read_edges(table, layout, share or Share())
+
+        side, telling = (
+            layout.label_side,
+            [path for path in [*paths, features] if isinstance(path, Path) and exists(path)],
+        )
+        if side is None and len(sides) > 1 and telling and not holds_a_matrix(telling[0]):
+            side = side_of(telling[0], sides, ends, layout)
+        node_ids = sides[0 if side == "follower" else -1]
+        if features is not None:
+            features = read_features(features, node_ids, layout)
+            ids = features.extended(node_ids.to_pylist(), is_open_ended=False, has_own_ids=True)
+            listed, node_ids = listed.with_ids_on_side(side == "follower", ids), pa.array(ids, pa.string())
+        known = read_labels(paths, table, node_ids, layout) if paths else None
     listed.is_share = share is not None
     del table
     pa.default_memory_pool().release_unused()  # the parsed text, which Arrow would keep for itself
-    return Graph(listed, known, directed=layout.directed)
+    random_sample = (
+        read_ids(random_sample, node_ids.to_pylist()) if isinstance(random_sample, Path) else random_sample
+    )
+    sample = (
+        None if random_sample is None else [str(user) for user in listed_ids(random_sample, "random_sample")]
+    )
+    return Graph(
+        listed, known, directed=layout.directed, features=features, random_sample=sample, label_side=side
+    )
 
 
-def _exists(path: Path | None) -> bool:
-    """Whether it is there, or may be a member of an archive."""
-    return path is not None and (path.exists() or any(parent.is_file() for parent in path.parents))
+def _listed(given: Any) -> Sequence[Any]:
+    return () if given is None else [given] if isinstance(given, str | int | os.PathLike) else list(given)
 
 
 def _rereadable(file: File, copies: ExitStack) -> Path:

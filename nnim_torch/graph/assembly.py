@@ -47,6 +47,7 @@ def assemble(
     known = to_labels(labels, source, edges, of_followers)
     if edges.open_ended:
         edges = edges.with_ids_on_side(of_followers, range(len(known.known)))
+        edges.open_ended = not known.names
     edges = replace(edges if are_by_id(labels) else with_featured_users(edges), open_ended=False)
     ids = edges.ids_on_side(of_followers)
     if len(ids) > len(known.known):

@@ -24,6 +24,7 @@ class GivenFeatures:
 
     values: Any  # a NumPy or SciPy CSR matrix with a row per user, or a pandas table indexed by id
     origin: str = "features"
+    row_ids: list[Any] | None = None  # of a matrix, if they are not its row numbers
 
     @classmethod
     def of(cls, features: Any, source: Any = None, node_type: int = 2) -> "GivenFeatures | None":
@@ -40,7 +41,7 @@ class GivenFeatures:
 
     @property
     def ids(self) -> list[Any] | None:
-        return self.values.index.tolist() if is_a(self.values, "pandas", "DataFrame") else None
+        return self.values.index.tolist() if is_a(self.values, "pandas", "DataFrame") else self.row_ids
 
     def extended(self, node_ids: Sequence[Any], is_open_ended: bool, has_own_ids: bool) -> Sequence[Any]:
         """The ``node_ids``, followed by the users who have features and no edges."""

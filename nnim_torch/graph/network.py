@@ -102,6 +102,12 @@ class Network:
         """(n,) bool: who has labels."""
         return torch.from_numpy(self.labels.known)
 
+    @property
+    def has_only_examples(self) -> bool:
+        """Whether all labelled users have the same labels, as in a list of buyers."""
+        counts = self.labels.values.sum(0)
+        return bool(counts.any() and np.isin(counts, (0, self.labels.known.sum())).all())
+
     def labels_of(self, rows: Tensor) -> Tensor:
         """(len(rows), d) float32, on the device of ``rows``."""
         d = len(self.labels.names)

@@ -33,8 +33,8 @@ class Share:
     pool: Callable[[Any], Any] = lambda ids: ids
 
 
-def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, Any]:
-    """The edges in this ``share``, among all nodes; and the ids that labels go by, as an Arrow array."""
+def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, list[Any], Pair]:
+    """The edges in this ``share``; the ids of all nodes or of each side, in Arrow; and the two columns."""
     table = with_an_edge_a_row(table, layout)
     columns = find_columns(table, layout)
     header = "" if table.named else ", header" if table.has_header else ", no header"
@@ -96,7 +96,7 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, An
         *(table.origin, table.description, header, ends[0], ", ".join([str(ends[1]), *notes])),
         *(f"{rows.count:,}", f"{sum(map(len, sides)):,}"),
     )
-    return edges, sides[-1]
+    return edges, sides, ends
 
 
 def _checked_ids(ids: Any, rows: EdgeRows) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 from ...graph.columns.headers import is_header_word
 from ..layout import Layout
 from ..records import Records, Rows, as_cell, as_columns, graph_table
-from ..source import Source
+from ..source import Source, zip_names
 from ..table import Table
 from ..text import Text
 
@@ -55,9 +55,14 @@ def parse(source: Source, layout: Layout) -> list[Any]:
     return documents
 
 
-def is_by_id(content: Any) -> bool:
-    """Whether ``content`` is an object whose keys are ids, not the names of fields."""
-    return isinstance(content, dict) and not (_is_graph(content) or _is_by_field(content))
+def by_id(source: Source, layout: Layout) -> dict[str, Any] | None:
+    """The object that ``source`` holds, if its keys are ids, not the names of fields."""
+    if not (recognises(source) or ".json" in source.endings) or zip_names(source):
+        return None
+    content = documents[0] if len(documents := parse(source, layout)) == 1 else None
+    return (
+        content if isinstance(content, dict) and not (_is_graph(content) or _is_by_field(content)) else None
+    )
 
 
 def _without_loss(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -18,28 +18,47 @@ from ...runtime.arrays import examples
 from ..formats import json_documents
 from ..ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_near_duplicates
 from ..layout import Layout
-from ..parts import open_table
+from ..parts import exists, open_table
 from ..records import Records
-from ..source import Source, zip_names
+from ..source import Source
 from ..table import Table
-from .table import read_sheet
+from .merging import Found, merged
+from .sheets import as_sheet, read_sheets, with_blanks_counted
+from .table import read_table
 
 MOST_LABELS = 100_000
 
 
-def read_labels(path: Path, node_ids: Any, layout: Layout) -> Labels:
-    """The labels in a file, in the rows of ``node_ids``."""
-    if path.is_file() and (entries := _json_by_id(Source(path), layout)) is not None:
-        return _placed(str(path), *_from_json(str(path), entries, layout), node_ids)
-    table = open_table(path, layout)
-    if table.declared.attributes:
-        return read_attribute(
-            table, layout.label_column[0] if layout.label_column else None, node_ids, layout
+def read_labels(paths: list[Path], edges: Table, node_ids: Any, layout: Layout) -> Labels:
+    """The labels in some files, in the rows of ``node_ids``.
+
+    A path may also name an attribute of the ``edges``.
+    """
+    found, sheets = [], []
+    for path in paths:
+        if not exists(path):
+            found.append(_from_attribute(edges, str(path), node_ids, layout))
+        elif path.is_file() and (entries := json_documents.by_id(Source(path), layout)) is not None:
+            found.append(Found(str(path), *_from_json(str(path), entries, layout)))
+        elif (table := open_table(path, layout)).declared.attributes:
+            found.append(_from_attribute(table, next(iter(layout.label_column), None), node_ids, layout))
+        elif sheet := as_sheet(table, node_ids, layout):
+            sheets.append(sheet)
+        else:
+            found.append(Found(str(path), *read_table(table, node_ids, layout)))
+    found += read_sheets(sheets, found, layout) if sheets else []
+    labels = merged([each.origin for each in found], [_placed(*each, node_ids) for each in found], node_ids)
+    if not labels.names or not labels.known.any():
+        cure = (
+            "Fill in its column 'labels'"
+            if sheets
+            else "Export it again, or name their column with --label-column"
         )
-    return _placed(str(path), *read_sheet(table, node_ids, layout), node_ids)
+        raise ValueError(f"{found[0].origin}: it has no labels. {cure}.")
+    return with_blanks_counted(labels, sheets, node_ids) if sheets else labels
 
 
-def read_attribute(table: Table, name: str | int | None, node_ids: Any, layout: Layout) -> Labels:
+def _from_attribute(table: Table, name: str | int | None, node_ids: Any, layout: Layout) -> Found:
     """The labels that a graph file's nodes carry under ``name``, or under their only attribute."""
     attributes = table.declared.attributes
     found = [key for key in attributes if name is None or key.casefold() == str(name).casefold()]
@@ -52,25 +71,22 @@ def read_attribute(table: Table, name: str | int | None, node_ids: Any, layout: 
     ids, values = list(table.declared.node_ids), attributes[name]
     if isinstance(values, list):
         nodes = Records(table.origin, "node attributes", {"node id": ids, name: values})
-        layout = replace(layout, id_column=1, label_column=[2])
-        return _placed(table.origin, *read_sheet(nodes, node_ids, layout), node_ids)
+        return Found(
+            table.origin, *read_table(nodes, node_ids, replace(layout, id_column=1, label_column=[2]))
+        )
     labels = to_labels(values, None, EdgeList(np.empty(0), np.empty(0), ids))
     labels = replace(labels, names=[str(column) for column in labels.names])
-    return _placed(table.origin, pa.array(ids), labels, f"a label per column of {name!r}", node_ids)
+    return Found(table.origin, pa.array(ids), labels, f"a label per column of {name!r}")
 
 
 def _placed(path: str, ids: Any, labels: Labels, how: str, node_ids: Any) -> Labels:
     """The ``labels`` of some ``ids``, checked, and moved to the rows of ``node_ids``."""
-    if not labels.names or not labels.known.any():
-        raise ValueError(
-            f"{path}: it has no labels. Export it again, or name their column with --label-column."
-        )
     if len(labels.names) > MOST_LABELS:
         raise ValueError(
             f"{path}: {len(labels.names):,} different labels are past the limit of {MOST_LABELS:,}. "
             "Is that a column of free text? Name the labels' column with --label-column."
         )
-    warn_of_near_duplicates(pa.array(labels.names), "labels", path)
+    warn_of_near_duplicates(pa.array(labels.names, pa.string()), "labels", path)
     rows = rows_in(ids, node_ids)
     present = np.flatnonzero(rows >= 0)
     _report_unmatched(path, ids.filter(labels.known & (rows < 0)), int(labels.known.sum()), node_ids)
@@ -95,14 +111,6 @@ def _report_unmatched(path: str, unmatched: Any, labelled: int, node_ids: Any) -
         f"and are left out: {shown}.{hint}",
         stacklevel=4,
     )
-
-
-def _json_by_id(source: Source, layout: Layout) -> dict[str, Any] | None:
-    """The object from id to labels that ``source`` holds, if it is one."""
-    if not (json_documents.recognises(source) or ".json" in source.endings) or zip_names(source):
-        return None
-    documents = json_documents.parse(source, layout)
-    return documents[0] if len(documents) == 1 and json_documents.is_by_id(documents[0]) else None
 
 
 def _from_json(path: str, entries: dict[str, Any], layout: Layout) -> tuple[Any, Labels, str]:

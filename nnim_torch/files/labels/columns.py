@@ -11,7 +11,7 @@ from ...graph.columns.headers import ITEM_WORDS, names_an_id, words_in
 from ...graph.columns.marks import unknown_marks
 from ...runtime.arrays import Array, examples
 from ..cells import as_number, is_bracketed, list_separator
-from ..ids import cleaned, rows_in, stands_out
+from ..ids import as_in_the_edges, cleaned, rows_in, stands_out
 from ..table import Table
 
 _LABEL_WORDS = frozenset(
@@ -63,7 +63,7 @@ def guess_id_column(table: Table, node_ids: Any) -> int:
     """The column whose cells are users of the graph. Its name counts where several columns might be."""
     rows = table.head[1:] or table.head
     cells = pa.array([cell for row in rows for cell in row], pa.string())
-    found = rows_in(cleaned(cells), node_ids).reshape(len(rows), -1)
+    found = rows_in(as_in_the_edges(cleaned(cells), node_ids), node_ids).reshape(len(rows), -1)
 
     def merit(column: int) -> tuple[bool, bool, bool, int]:
         users = len(set(found[:, column].tolist()) - {-1})

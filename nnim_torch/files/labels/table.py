@@ -11,14 +11,14 @@ import scipy.sparse as sp
 from ...graph.labels import Labels, from_lists
 from ...runtime.arrays import Array, examples
 from ..cells import as_names, list_separator
-from ..ids import cleaned, fault_of
+from ..ids import as_in_the_edges, cleaned, fault_of
 from ..layout import Layout
 from ..table import Table
 from .columns import Column, guess_id_column, guess_label_columns, holds_scores, starts_with_header
 from .rows import read_ragged
 
 
-def read_sheet(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:
+def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:
     """The distinct ids in ``table``, their labels, and a few words on how it was read."""
     if not (layout.label_column or layout.id_column) and (ragged := read_ragged(table, node_ids)):
         table, layout = ragged, replace(layout, id_column=1, label_column=[2])
@@ -34,7 +34,9 @@ def read_sheet(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
     named = table.named or table.mentions(stated, *layout.label_column)
     table.has_header = named or starts_with_header(table, key, node_ids)
 
-    lines, columns = _filled_rows(table)
+    lines, text = filled_rows(table)
+    text[key] = as_in_the_edges(text[key], node_ids)
+    columns = [Column.of(table.name_of(number), cells) for number, cells in enumerate(text)]
     users = columns[key]
     columns = columns if layout.keep_na else [column.without_marks() for column in columns]
     for code, user in enumerate(users.cells):
@@ -51,9 +53,10 @@ def read_sheet(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
     chosen = [columns[table.find_column(name, "--label-column")] for name in layout.label_column]
     chosen = chosen or guess_label_columns(table, users, others)
     if holds_scores(users, chosen):
-        labels, form = _from_scores(table, lines, users, chosen), "a column per label"
+        labels, form = from_scores(table, lines, users, chosen), "a column per label"
     else:
-        labels, form = _from_names(users, chosen, layout.label_sep)
+        is_pairs = len(users.codes) > 1.1 * len(users.cells)  # a few repeats are only untidy
+        labels, form = from_names(users, chosen, layout, is_pairs)
     if marked := sum(column.marked for column in chosen):
         form += f", {marked:,} marked unknown"
     if unused := [column.name for column in others if column not in chosen]:
@@ -66,8 +69,8 @@ def read_sheet(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
     )
 
 
-def _filled_rows(table: Table) -> tuple[Array, list[Column]]:
-    """The table's numbers for the data rows that are not empty, and their columns."""
+def filled_rows(table: Table) -> tuple[Array, list[Any]]:
+    """The table's numbers for the data rows that are not empty, and their columns as Arrow text."""
     batches = [batch for _, batch in table.batches(range(len(table.head[0])))]
     if not batches:
         raise ValueError(f"{table.origin}: it has a header but no labels. Export it again.")
@@ -77,17 +80,15 @@ def _filled_rows(table: Table) -> tuple[Array, list[Column]]:
     filled = np.flatnonzero(is_filled if again is None else is_filled & ~again)
     if len(filled) == 0:
         raise ValueError(f"{table.origin}: it has a header but no labels. Export it again.")
-    columns = [Column.of(table.name_of(number), column.take(filled)) for number, column in enumerate(text)]
-    return filled + table.has_header, columns
+    return filled + table.has_header, [column.take(filled) for column in text]
 
 
 def _whole(column: Any) -> Any:
     return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
 
 
-def _from_names(users: Column, columns: list[Column], separator: str | None) -> tuple[Labels, str]:
-    is_pairs = len(users.codes) > 1.1 * len(users.cells)  # a few repeats are only untidy
-    if separator is None:
+def from_names(users: Column, columns: list[Column], layout: Layout, is_pairs: bool) -> tuple[Labels, str]:
+    if (separator := layout.label_sep) is None:
         separator = list_separator(cell for column in columns for cell in column.cells)
         separator = None if is_pairs and separator == "," else separator  # a comma then is part of a name
     separator = None if separator == "none" else separator
@@ -101,7 +102,7 @@ def _from_names(users: Column, columns: list[Column], separator: str | None) -> 
     return from_lists(held), form + (f" split at {separator!r}" if separator else "")
 
 
-def _from_scores(table: Table, lines: Array, users: Column, columns: list[Column]) -> Labels:
+def from_scores(table: Table, lines: Array, users: Column, columns: list[Column]) -> Labels:
     names = [column.name for column in columns]
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)

@@ -1,0 +1,125 @@
+"""The sheets that ``nnim suggest`` writes, filled in wholly or in part."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...graph.columns.headers import plain_name
+from ...graph.labels import Labels
+from ...runtime.arrays import Array
+from ..ids import as_in_the_edges, fault_of
+from ..layout import Layout
+from ..table import Table
+from .columns import Column, guess_id_column, holds_scores
+from .merging import Found
+from .table import filled_rows, from_names, from_scores
+
+_MOST_SKIPPED = 0.1  # of the random rows up to the last filled one
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Its rows, in their order."""
+
+    table: Table
+    lines: Array
+    ids: Any  # Arrow text
+    is_random: Array
+    cells: Any  # Arrow text
+
+
+def as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
+    """None unless it has a column ``drawn`` whose cells are ``random`` and ``chosen``."""
+    names = [plain_name(name) for name in table.head[0]] if table.head else []
+    if "drawn" not in names or len(names) < 3 or len(table.head) < 2:
+        return None
+    table.has_header = True
+    lines, text = filled_rows(table)
+    drawn = pc.utf8_lower(text[names.index("drawn")])
+    if not set() < set(pc.unique(drawn).to_pylist()) - {""} <= {"random", "chosen"}:
+        return None
+    key = names.index("id") if "id" in names else guess_id_column(table, node_ids)
+    key = (
+        key
+        if layout.id_column is None or not table.mentions(layout.id_column)
+        else table.find_column(layout.id_column, "--id-column")
+    )
+    columns = [
+        table.find_column(name, "--label-column") for name in layout.label_column if table.mentions(name)
+    ]
+    others = [
+        number
+        for number, name in enumerate(names)
+        if number != key and name != "drawn" and not table.is_row_counter(number)
+    ]
+    columns = columns or [number for number in others if names[number] == "labels"] or others
+    if len(columns) != 1:
+        raise ValueError(
+            f"{table.origin}: a sheet has its labels in one column. Call it 'labels', and part a user's "
+            "labels with ';'."
+        )
+    ids = as_in_the_edges(text[key], node_ids)
+    for line, user in zip(lines, ids.to_pylist(), strict=True):
+        if fault := fault_of(user) if user else "there is no id. Mend or delete that row.":
+            raise table.error(line, fault)
+    return Sheet(
+        table, lines, ids, pc.equal(drawn, "random").to_numpy(zero_copy_only=False), text[columns[0]]
+    )
+
+
+def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> list[Found]:
+    """The sheets' cells are judged together, so that all are read alike, and as the ``others`` were."""
+    pooled = _column("labels", pa.concat_arrays([sheet.cells for sheet in sheets]), layout)
+    known_names = list(dict.fromkeys(name for found in others for name in found.labels.names))
+    every_row = Column("id", [""] * len(pooled.codes), np.arange(len(pooled.codes)))
+    with_none = replace(pooled, cells=["0" if cell == "[]" else cell for cell in pooled.cells])
+    are_scores = (
+        len(known_names) < 2
+        and set(pooled.cells) > {"", "[]"} & set(pooled.cells)
+        and holds_scores(every_row, [with_none])
+    )
+    found, first = [], 0
+    for sheet in sheets:
+        users, codes = Column.of("id", sheet.ids), pooled.codes[first : first + len(sheet.lines)]
+        first += len(codes)
+        if are_scores:
+            column = replace(with_none, name=(known_names or ["labels"])[0], codes=codes)
+            labels = from_scores(sheet.table, sheet.lines, users, [column])
+        else:
+            labels = from_names(users, [replace(pooled, codes=codes)], layout, is_pairs=False)[0]
+        drawn = np.bincount(users.codes[sheet.is_random], minlength=len(users.cells)) > 0
+        how = (
+            f"{sheet.table.description}, a sheet with {np.count_nonzero(drawn & labels.known):,} users drawn "
+            "at random"
+        )
+        labels = replace(labels, drawn=drawn & labels.known)
+        found.append(Found(sheet.table.origin, pa.array(users.cells, pa.string()), labels, how))
+    return found
+
+
+def with_blanks_counted(labels: Labels, sheets: list[Sheet], node_ids: Any) -> Labels:
+    """Blank random rows leave the sample. Those between filled ones may have been skipped for a reason."""
+    assert labels.drawn is not None
+    sample, blank, caveat = node_ids.filter(labels.drawn), set(), None
+    for sheet in sheets:
+        drawn = sheet.ids.filter(sheet.is_random)
+        is_filled = pc.is_in(drawn, value_set=sample).to_numpy(zero_copy_only=False)
+        blank |= set(drawn.filter(~is_filled).to_pylist())
+        worked_through = np.trim_zeros(is_filled, "b")
+        if (skipped := np.count_nonzero(~worked_through)) > _MOST_SKIPPED * len(worked_through):
+            caveat = (
+                f"In {sheet.table.origin}, {skipped:,} of the first {len(worked_through):,} random rows are "
+                "blank, so these figures hold only for users like those who were filled in. Write [] for a "
+                "user who has no label."
+            )
+    if blank:
+        logging.getLogger(__name__).info("%s random rows are blank, and leave the sample.", f"{len(blank):,}")
+    return replace(labels, drawn=labels.drawn if len(sample) else None, caveat=caveat)
+
+
+def _column(name: str, cells: Any, layout: Layout) -> Column:
+    return Column.of(name, cells) if layout.keep_na else Column.of(name, cells).without_marks()

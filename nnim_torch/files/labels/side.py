@@ -1,0 +1,69 @@
+"""Which side of a bipartite graph a file of labels is about."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ...graph.columns.ends import Pair
+from ...graph.columns.headers import ID_WORDS, ITEM_WORDS, names_an_id, plain_name, side_named, words_in
+from ...options import SIDES
+from ..formats import json_documents
+from ..ids import as_in_the_edges, cleaned, rows_in
+from ..layout import Layout
+from ..parts import open_table
+from ..source import Source
+from .columns import guess_id_column
+
+_USER_WORDS = frozenset({"user", "users", "userid", "uid", "username", "member", "customer"})
+_FITS = 0.5  # the share of a file's ids that a side must have
+
+
+def side_of(path: Path, sides: list[Any], ends: Pair, layout: Layout) -> str:
+    """The one that its header names; else the only one that its ids fit; else the followed side."""
+    if path.is_file() and (entries := json_documents.by_id(Source(path), layout)) is not None:
+        name, ids = "", [*entries]
+    elif (table := open_table(path, layout)).head and not table.declared.attributes:
+        table.has_header, stated = True, layout.id_column
+        key = (
+            table.find_column(stated, "--id-column")
+            if stated
+            else guess_id_column(table, pa.concat_arrays(sides))
+        )
+        name, ids = table.head[0][key], [row[key] for row in table.head[1:]]
+    else:
+        return SIDES[1]
+    cells = cleaned(pa.array(ids, pa.string()))
+    fits = [
+        (rows_in(as_in_the_edges(cells, side), side) >= 0).sum() >= max(_FITS * len(ids), 1) for side in sides
+    ]
+    if (named := _side_named(name, ends)) is not None:
+        return SIDES[named]
+    if all(fits):
+        warnings.warn(
+            f"{path}: its ids fit both sides of the graph, and are taken for those of the followed. If they "
+            "are the followers', pass --label-side follower; --label-side followed ends this warning.",
+            stacklevel=4,
+        )
+    return SIDES[fits != [True, False]]
+
+
+def _side_named(name: str, ends: Pair) -> int | None:
+    def kind(column: str) -> set[str]:
+        return {"user" if word in _USER_WORDS else word.removesuffix("s") for word in words_in(column)} - (
+            ID_WORDS - {"user"}
+        )
+
+    if not name:
+        return None
+    for matches in (
+        lambda end: plain_name(end) == plain_name(name),
+        lambda end: bool(kind(end) & kind(name)),
+    ):
+        if (found := [matches(end.name) for end in ends]).count(True) == 1:
+            return found.index(True)
+    # "user" may as well mean the followed accounts, unless those are called items.
+    if "user" in kind(name) and ends[1].words & ITEM_WORDS:
+        return 0
+    return 1 if names_an_id(name, ITEM_WORDS) and kind(name) & ITEM_WORDS else side_named(name)
