@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..baselines.shape import BASELINES, PERIPHERY_ONLY
+from ..baselines.shape import BASELINES, PERIPHERY_ONLY, WITH_FEATURES, require_features
 from ..core.split import Split
 from ..dynamics.scores import lay_out
-from ..graph import network_of
+from ..graph import Network, network_of
 from ..metrics import measure
 from ..options import Options, check_choice, check_integer
 from ..pipeline import predict
@@ -21,7 +21,15 @@ from ..runtime.arrays import Array
 from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.memory import TooLargeError
 from ..runtime.progress import progress_bar
-from .trials import Trial, cross_validation, single_trial
+from .errors import Figures, by_groups, of_a_sample, of_parts
+from .trials import (
+    ON_THE_SAMPLE,
+    Trial,
+    cross_validation,
+    given_users,
+    single_trial,
+    warn_if_better_connected,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,8 +42,9 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 }
 _WHOLE_NETWORK = ("cf-dynamic", "label-propagation")
 QUICK = ("constant", "cf", "label-spreading", *_VARIANTS)
-_GROUPS = 10  # of the scored users, whose scatter gives the standard errors where there are no folds
-METHODS = (*_VARIANTS, *BASELINES)
+METHODS = (*_VARIANTS, *(name for name in BASELINES if name not in WITH_FEATURES))
+_FOLDS = 5
+_MEAN_DIGITS = 5  # fewer than a float32 has, so that rounding errors do not rank the folds
 
 
 def evaluate(
@@ -45,7 +54,7 @@ def evaluate(
     *,
     labels: Any = None,
     all_edges: bool = False,
-    users: str = "periphery",
+    users: Any = None,
     folds: int | None = None,
     search: str = "auto",
     device: str | torch.device = "auto",
@@ -54,15 +63,18 @@ def evaluate(
 ) -> "pd.DataFrame":
     """Score methods on users whose labels are known, but hidden from them.
 
-    Where there are none, a quarter of the core is held out in their place, with a warning. A method
-    that cannot fit the graph gets a row of NaN, also with a warning.
+    Where the graph has a random sample, and neither ``core`` nor ``users`` is given, it cross-validates over
+    that sample, so that the figures hold for the unlabelled users too. A method that cannot fit the graph
+    gets a row of NaN, with a warning.
 
     Args:
         methods: ``nnim``, ``nnim-sqrt``, ``nnim-reg`` (α = 1), ``nnim+``, and the baselines' names with
-            hyphens. By default the quick ones.
+            hyphens. By default the quick ones; with features, also ``logistic``, ``sgc`` and ``gcn``.
         all_edges: give every method every edge. Otherwise only ``cf-dynamic`` and ``label-propagation``
             get them, and the others get the edges into the core.
-        users: score the ``"periphery"``, or ``"all"`` labelled users outside the core.
+        users: score the ``"periphery"``, which is the default without a sample, or ``"all"`` labelled users
+            outside the core. Where there are none, a quarter of the core is held out, with a warning. Or
+            node ids or a boolean mask: their labels are hidden, and every method gets all edges.
         folds: cross-validate instead. Every labelled user is scored once, and every method gets all edges.
 
     Returns:
@@ -77,71 +89,124 @@ def evaluate(
     """
     import pandas as pd
 
+    network, device = network_of(graph, labels), resolve_device(device)
+    methods = (*QUICK, *WITH_FEATURES) if methods is QUICK and network.features is not None else methods
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for name in methods or [""]:
-        check_choice("methods", name, METHODS)
-    check_choice("users", users, ("periphery", "all"))
-    if folds is not None:
-        check_integer("folds", folds, 2)
+        check_choice("methods", name, (*METHODS, *WITH_FEATURES))
+        require_features(name, network)
     options = Options(search=search, seed=seed, progress=False)
-    network, device = network_of(graph, labels), resolve_device(device)
-    sees_all = {name: bool(folds) or all_edges or name in _WHOLE_NETWORK for name in methods}
     runs: dict[str, list[_Run]] = {name: [] for name in methods}
-    scored = 0
-    with (
-        plain_arithmetic(device, len(network.follows.columns)),
-        progress_bar(progress, "Evaluating", total=len(methods) * (folds or 1), unit=" runs") as bar,
-    ):
-        trials = (
-            cross_validation(network, core, folds, device, options.seed)
-            if folds
-            else [single_trial(network, core, users, device, options.seed)]
-        )
-        for trial in trials:
-            truth, scored = network.labels_of(trial.judged.cpu()).numpy(), scored + len(trial.judged)
-            into_core = trial.split.only_edges_into_core()
-            for name in methods:
-                bar.set_postfix_str(name, refresh=False)
-                given = trial if sees_all[name] else replace(trial, split=into_core)
-                runs[name].append(_run(name, given, truth, options, in_groups=not folds))
-                bar.update()
+    judged = []
+    with plain_arithmetic(device, len(network.follows.columns)):
+        trials, count = _trials(network, core, users, folds, device, options.seed)
+        with progress_bar(progress, "Evaluating", total=len(methods) * count, unit=" runs") as bar:
+            for trial in trials:
+                is_open = all_edges or count > 1 or not isinstance(users, str | None)
+                sees_all = {
+                    name: is_open or name in _WHOLE_NETWORK or name in WITH_FEATURES for name in methods
+                }
+                into_core = trial.split if all(sees_all.values()) else trial.split.only_edges_into_core()
+                truth = network.labels_of(trial.judged.cpu()).numpy()
+                for name in methods:
+                    bar.set_postfix_str(name, refresh=False)
+                    runs[name].append(
+                        _run(name, trial.split if sees_all[name] else into_core, trial, truth, options)
+                    )
+                    bar.update()
+                judged.append(trial.judged.cpu())
+        _warn(network, trial, torch.cat(judged))
 
     rows = []
     for name in methods:
-        figures = pd.DataFrame([run.figures for run in runs[name]]).mean()
-        errors = pd.DataFrame([part for run in runs[name] for part in run.parts]).sem().add_suffix("_se")
+        figures, errors = _figures(runs[name], trial.scored_on == ON_THE_SAMPLE, options.seed)
+        top1 = figures.pop("top1")
         given_and_scored = {
             "seconds": float(np.mean([run.seconds for run in runs[name]])),
             "edges": "all" if sees_all[name] else "into core",
             "scored_on": trial.scored_on,
+            "scored": sum(map(len, judged)),
         }
         rows.append(
-            {**figures.drop("top1"), **given_and_scored, "scored": scored, "top1": figures.top1, **errors}
+            figures | given_and_scored | {"top1": top1} | {f"{key}_se": each for key, each in errors.items()}
         )
     return pd.DataFrame(rows, index=pd.Index(methods, name="method"))
 
 
+def _trials(
+    network: Network, core: Any, users: Any, folds: int | None, device: torch.device, seed: int
+) -> tuple[Iterable[Trial], int]:
+    """The trials that the arguments ask for, and how many they are."""
+    if folds is not None:
+        check_integer("folds", folds, 2)
+    if not isinstance(users, str | None):
+        if folds:
+            raise ValueError(
+                "folds: the users to score are given, so there is nothing to cut into folds. Leave it out."
+            )
+        return [given_users(network, core, users, device)], 1
+    check_choice("users", users or "periphery", ("periphery", "all"))
+    sample = 0 if network.labels.drawn is None else int(network.labels.drawn.sum())
+    on_the_sample = sample > 1 and users is None and isinstance(core, str) and core == "auto"
+    if count := folds or on_the_sample * min(_FOLDS, sample):
+        return cross_validation(network, core, count, device, seed, on_the_sample), count
+    return [single_trial(network, core, users or "periphery", device, seed)], 1
+
+
+def _warn(network: Network, trial: Trial, judged: Tensor) -> None:
+    if network.has_only_examples:
+        warnings.warn(
+            "All labelled users have the same labels, and nobody is known to lack them, so these figures "
+            "mean nothing. Label some users who lack them, best a random sample. To rank lookalikes, run "
+            "nnim+.",
+            stacklevel=3,
+        )
+    elif trial.scored_on != ON_THE_SAMPLE:
+        warn_if_better_connected(network, judged)
+    elif network.labels.caveat:
+        warnings.warn(network.labels.caveat, stacklevel=3)
+
+
 class _Run(NamedTuple):
-    figures: dict[str, float]
-    parts: list[dict[str, float]]  # the figures of disjoint sets of users
+    """One method on one trial."""
+
+    figures: Figures
+    errors: Figures  # only where the trial is the only one
+    truth: Array | None  # these two only on a random sample, whose folds are pooled
+    scores: Array | None
     seconds: float
 
 
-def _run(name: str, trial: Trial, truth: Array, options: Options, in_groups: bool) -> _Run:
+def _run(name: str, split: Split, trial: Trial, truth: Array, options: Options) -> _Run:
     try:
         began = time.perf_counter()
-        scores = _scores(name, trial.split, trial.judged, options).numpy(force=True)
+        scores = _scores(name, split, trial.judged, options)
         seconds = time.perf_counter() - began
     except TooLargeError as error:
         warnings.warn(f"{name} was not run. {error}", stacklevel=3)
         nothing = dict.fromkeys(measure(truth[:1], truth[:1]), np.nan)
-        return _Run(nothing, [nothing], np.nan)
-    figures = measure(truth, scores)
-    if not in_groups:
-        return _Run(figures, [figures], seconds)
-    shuffled = np.random.default_rng(options.seed).permutation(len(truth))
-    groups = np.array_split(shuffled, min(max(len(truth) // 20, 2), _GROUPS, len(truth)))
-    return _Run(figures, [measure(truth[group], scores[group]) for group in groups], seconds)
+        return _Run(nothing, nothing, None, None, np.nan)
+    if trial.scored_on == ON_THE_SAMPLE:
+        # The core's mean differs by fold, and is lowest where the fold holds a label's users. Pooled, that
+        # would rank them last. So whoever only got the mean gets that of all the labels, in every fold.
+        mean = (split.mean * len(split.core) + scores.new_tensor(truth.sum(0))) / (
+            len(split.core) + len(truth)
+        )
+        scores = scores.where((scores != split.mean).any(1, keepdim=True), mean.round(decimals=_MEAN_DIGITS))
+        return _Run({}, {}, truth, scores.numpy(force=True), seconds)
+    if trial.is_fold:
+        return _Run(measure(truth, scores.numpy(force=True)), {}, None, None, seconds)
+    return _Run(*by_groups(truth, scores.numpy(force=True), options.seed), None, None, seconds)
+
+
+def _figures(runs: list[_Run], on_the_sample: bool, seed: int) -> tuple[Figures, Figures]:
+    if on_the_sample and all(run.scores is not None for run in runs):
+        return of_a_sample(
+            np.concatenate([run.truth for run in runs]), np.concatenate([run.scores for run in runs]), seed
+        )
+    return (
+        (dict(runs[0].figures), runs[0].errors) if len(runs) == 1 else of_parts([run.figures for run in runs])
+    )
 
 
 def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor:
@@ -149,10 +214,11 @@ def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor
     if name in BASELINES and name not in PERIPHERY_ONLY:
         rows = torch.cat([split.periphery, judged]).unique()
         return BASELINES[name](replace(split, periphery=rows), options.seed)[torch.searchsorted(rows, judged)]
-    is_followed = len(split.periphery) > 0
-    if not is_followed and (
-        name != "nnim+" or torch.isin(split.follows.take_rows(split.core).columns, split.core).all()
-    ):
+    reaches_others = name == "nnim+" and (
+        split.features is not None
+        or not torch.isin(split.follows.take_rows(split.core).columns, split.core).all()
+    )
+    if not len(split.periphery) and not reaches_others:
         return split.mean.expand(len(judged), -1)
     if name in BASELINES:
         scores = BASELINES[name](split, options.seed)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -12,8 +12,12 @@ from ..core.split import Split, core_rows, split_network
 from ..graph import Network
 from ..options import is_integer
 from ..runtime.device import CPU, RandomState
+from ..runtime.sparse import CSR
+
+ON_THE_SAMPLE = "random sample"
 
 _HELD_OUT_SHARE = 0.25
+_FAR_BETTER_CONNECTED = 2.0  # times the edges, as a geometric mean
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Trial:
     split: Split
     judged: Tensor  # rows outside the core whose labels are known
     scored_on: str
+    is_fold: bool = False
 
 
 def single_trial(network: Network, core: Any, users: str, device: torch.device, seed: int) -> Trial:
@@ -51,25 +56,64 @@ def single_trial(network: Network, core: Any, users: str, device: torch.device, 
     warnings.warn(
         f"Only the core has labels, so {count:,} of its {size:,} accounts were held out, and {len(judged):,} "
         "of them were scored. Ordinary users may be harder to predict. With folds=5, all are scored.",
-        stacklevel=3,
+        stacklevel=4,
     )
     return Trial(split, judged, "held-out core")
 
 
-def cross_validation(
-    network: Network, core: Any, folds: int, device: torch.device, seed: int
-) -> Iterator[Trial]:
-    """For each fold of the labelled users, the split that ``run`` would make if their labels were unknown."""
+def given_users(network: Network, core: Any, users: Any, device: torch.device) -> Trial:
+    """The ``users``, by id or by mask, have their labels hidden and are scored."""
     network.require_labels()
-    labelled = network.known.nonzero().squeeze(1)
-    if folds > len(labelled):
-        raise ValueError(f"folds: got {folds} for {len(labelled):,} labelled users. Pass at most that many.")
-    shuffled = labelled[RandomState(seed, CPU).choose(len(labelled), len(labelled))]
-    follows, is_listed = network.follows.to(device), not (isinstance(core, str) or is_integer(core))
+    rows = network.rows_named(users, "users")
+    judged = rows[network.known[rows]].sort().values
+    if len(judged) == 0:
+        raise ValueError("users: none of them has labels, so there is nobody to score. Name labelled users.")
+    if len(judged) < len(rows):
+        warnings.warn(
+            f"users: {len(rows) - len(judged):,} of them have no labels, and are not scored.", stacklevel=4
+        )
+    return _hiding(judged.to(device), network, network.follows.to(device), core, "given users")
+
+
+def cross_validation(
+    network: Network, core: Any, folds: int, device: torch.device, seed: int, on_the_sample: bool
+) -> Iterator[Trial]:
+    """For each fold of the users to score, the split that ``run`` would make without their labels."""
+    network.require_labels()
+    scored = (torch.from_numpy(network.labels.drawn) if on_the_sample else network.known).nonzero().squeeze(1)
+    if folds > len(scored):
+        raise ValueError(f"folds: got {folds} for {len(scored):,} labelled users. Pass at most that many.")
+    shuffled, follows = (
+        scored[RandomState(seed, CPU).choose(len(scored), len(scored))],
+        network.follows.to(device),
+    )
     for fold in range(folds):
         judged = shuffled[fold::folds].sort().values.to(device)
-        known = network.known.to(device).index_fill(0, judged, False)
-        rows = core_rows(core, follows, network.known.to(device) if is_listed else known, network)
-        if not known[rows].any():
-            raise ValueError("core: one fold holds all of it. Pass a larger core, or more folds.")
-        yield Trial(Split.around(rows[known[rows]], follows, network), judged, f"{folds} folds")
+        scored_on = ON_THE_SAMPLE if on_the_sample else f"{folds} folds"
+        yield replace(_hiding(judged, network, follows, core, scored_on), is_fold=True)
+
+
+def warn_if_better_connected(network: Network, judged: Tensor) -> None:
+    """The famous are not like everyone else, and are easier to predict."""
+    side = slice(network.side.start, network.side.stop)
+    logs = (network.follows.row_counts() + network.follows.column_counts()).clamp(min=1).float().log()
+    unlabelled = logs[side][~network.known[side]]
+    ratio = float((logs[judged].mean() - unlabelled.mean()).exp())
+    if len(unlabelled) > network.known.sum() and ratio > _FAR_BETTER_CONNECTED:
+        warnings.warn(
+            f"The labelled users have about {ratio:.0f} times as many edges as the others, so these figures "
+            "may not hold for the others. To know, label a random sample too: nnim suggest --random 150, or "
+            "suggest(graph, 150, random=150) and then Graph(..., random_sample=).",
+            stacklevel=3,
+        )
+
+
+def _hiding(judged: Tensor, network: Network, follows: CSR, core: Any, scored_on: str) -> Trial:
+    everyones = network.known.to(judged.device)
+    known, is_listed = everyones.index_fill(0, judged, False), not (isinstance(core, str) or is_integer(core))
+    rows = core_rows(core, follows, everyones if is_listed else known, network)
+    if not known[rows].any():
+        raise ValueError(
+            "core: all of it is among the users to be scored. Pass a larger core, or more folds."
+        )
+    return Trial(Split.around(rows[known[rows]], follows, network), judged, scored_on)

@@ -1,0 +1,41 @@
+"""Figures with their standard errors."""
+
+import math
+
+import numpy as np
+
+from ..metrics import measure
+from ..runtime.arrays import Array
+
+Figures = dict[str, float]
+
+_GROUPS, _LEAST_GROUP = 10, 20
+_BOOTSTRAP_CELLS, _RESAMPLES = 1 << 21, (20, 100)  # fewer resamples of a large table; the least and the most
+
+
+def by_groups(truth: Array, scores: Array, seed: int) -> tuple[Figures, Figures]:
+    """For many users: the errors come from the scatter among random groups of them."""
+    shuffled = np.random.default_rng(seed).permutation(len(truth))
+    groups = np.array_split(shuffled, min(max(len(truth) // _LEAST_GROUP, 2), _GROUPS, len(truth)))
+    return measure(truth, scores), of_parts([measure(truth[group], scores[group]) for group in groups])[1]
+
+
+def of_parts(parts: list[Figures]) -> tuple[Figures, Figures]:
+    """The mean of the figures of disjoint sets of users, and its standard error."""
+    import pandas as pd
+
+    table = pd.DataFrame(parts)
+    return table.mean().to_dict(), table.sem().to_dict()
+
+
+def of_a_sample(truth: Array, scores: Array, seed: int) -> tuple[Figures, Figures]:
+    """For a random sample, which is too small to cut into groups: the errors come from the bootstrap."""
+    import pandas as pd
+
+    figures, users, random = measure(truth, scores), len(truth), np.random.default_rng(seed)
+    count = min(max(_BOOTSTRAP_CELLS // truth.size, _RESAMPLES[0]), _RESAMPLES[1])
+    resamples = (random.integers(users, size=users) for _ in range(count))
+    errors = pd.DataFrame([measure(truth[rows], scores[rows]) for rows in resamples]).std().to_dict()
+    # A share's error is known. One imagined hit and one miss keep it above 0 where all are right.
+    hits = (figures["top1"] / 100 * users + 1) / (users + 2)
+    return figures, errors | {"top1": 100 * math.sqrt(hits * (1 - hits) / users)}
