@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .model import Model, fit, load_model
     from .pipeline import run
     from .result import Result
+    from .suggestion import suggest
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "run",
     "select_core",
     "simulate",
+    "suggest",
 ]
 
 # Names load on first use, so that `nnim --help` does not wait for torch.
@@ -58,6 +60,7 @@ _HOMES = {
     "run": "pipeline",
     "select_core": "core.selection",
     "simulate": "dynamics.stochastic",
+    "suggest": "suggestion",
 }
 
 if not TYPE_CHECKING:

@@ -36,7 +36,8 @@ class TrainingData:
     @classmethod
     def of(cls, split: Split, users: Users, effort: Effort, random_state: RandomState) -> "TrainingData":
         core, reached = split.core, connected_to(split.core, [*users.sides.values()])
-        others = (reached | users.has_features).index_fill_(0, core, False)
+        # Before anyone is labelled, nobody is reached, and everyone is of interest.
+        others = (reached | users.has_features | (len(core) == 0)).index_fill_(0, core, False)
         # With labels on the followed side of a bipartite graph, its followers are to be scored too.
         others = (
             (others & split.is_on_side if split.side and split.side.start else others).nonzero().squeeze(1)
@@ -81,7 +82,12 @@ class TrainingData:
 
 def training_data(split: Split, options: Options) -> TrainingData:
     """It first makes sure that the whole run has room."""
-    n, d, device, features = split.follows.height, len(split.mean), split.core.device, split.features
+    n, d, device, features = (
+        split.follows.height,
+        split.sparse_labels.width,
+        split.core.device,
+        split.features,
+    )
     users = Users.of(split.follows, features and features.to(device))
     effort = Effort.allowed(split.follows, d, users.is_mutual)
     columns = 0 if features is None else features.numbers.shape[1] + features.tokens.width

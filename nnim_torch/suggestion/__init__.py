@@ -1,0 +1,108 @@
+"""``suggest``: whom to label next."""
+
+from typing import TYPE_CHECKING, Any
+
+import torch
+from torch import Tensor
+
+from ..core.split import Split
+from ..graph import Network, network_of
+from ..options import Options, check_integer
+from ..runtime.device import CPU, RandomState, plain_arithmetic, resolve_device
+from ..runtime.memory import Workspace
+from .choice import choose
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["suggest"]
+
+_SAMPLE_STREAM = 0x5A17
+
+
+def suggest(
+    graph: Any,
+    size: int,
+    *,
+    random: int = 0,
+    among: Any = None,
+    device: str | torch.device = "auto",
+    seed: int = 17,
+    progress: bool | str = "auto",
+) -> "pd.DataFrame":
+    """Choose the unlabelled users whose labels would teach ``nnim+`` the most, given the labels so far.
+
+    Args:
+        graph: a :class:`Graph`, or what it takes. Its labels and features are used, if it has any.
+        size: how many users to list.
+        random: how many of those to draw at random instead. Once labelled, they are the graph's
+            ``random_sample``, which alone can show how far the answers hold. A third is a good share.
+        among: the ids of those who may be chosen, such as the users with a public profile. The random
+            ones are drawn from everyone all the same.
+
+    Returns:
+        A table with ``id`` and ``drawn``. The ``"random"`` rows come first, in the order drawn, and then
+        the ``"chosen"`` ones, the most useful first.
+
+    Example:
+        >>> from nnim_torch.datasets import synthetic
+        >>> suggest(synthetic(500).edge_index, 3, random=1).drawn.tolist()
+        ['random', 'chosen', 'chosen']
+    """
+    import pandas as pd
+
+    check_integer("size", size, 1)
+    check_integer("random", random, 0)
+    if random > size:
+        raise ValueError(
+            f"random: got {random:,}, which is more than the size, {size:,}. It is a part of the size."
+        )
+    options, device, network = (
+        Options("nnim+", seed=seed, progress=progress, top=1),
+        resolve_device(device),
+        network_of(graph),
+    )
+    with plain_arithmetic(device, len(network.follows.columns)):
+        rows = suggested_rows(network, size, random, among, options, device)
+    ids = pd.Index([network.node_ids[row] for row in rows.tolist()], tupleize_cols=False)
+    return pd.DataFrame({"id": ids, "drawn": ["random"] * random + ["chosen"] * (size - random)})
+
+
+def suggested_rows(
+    network: Network,
+    size: int,
+    random: int,
+    among: Any,
+    options: Options,
+    device: torch.device,
+    **fitted: Any,
+) -> Tensor:
+    """The random rows and then the chosen ones, on the CPU."""
+    is_open = torch.zeros_like(network.known)
+    is_open[network.side.start : network.side.stop] = ~network.known[network.side.start : network.side.stop]
+    is_candidate = is_open.clone()
+    if among is not None:
+        is_candidate &= torch.zeros_like(is_open).index_fill_(0, network.rows_named(among, "among"), True)
+    if (count := int(is_open.sum())) < size:
+        raise ValueError(f"size: got {size:,}, but only {count:,} users have no labels yet. Ask for fewer.")
+    if (count := int(is_candidate.sum())) < size - random:
+        raise ValueError(
+            f"among: only {count:,} of its users have no labels yet, and {size - random:,} are to be chosen. "
+            "Ask for fewer."
+        )
+
+    chosen = torch.empty(0, dtype=torch.int64, device=CPU)
+    if size > random:
+        split = Split.around(
+            network.known.nonzero().squeeze(1).to(device), network.follows.to(device), network
+        )
+        chosen = (
+            Workspace(device)
+            .retrying(lambda: choose(split, is_candidate.to(device), size - random, options, **fitted))
+            .cpu()
+        )
+    rest = is_open.index_fill_(0, chosen, False).nonzero().squeeze(1)
+    # A stream of its own, since a sample must owe nothing to the draws that the choice rested on.
+    return torch.cat(
+        [rest[RandomState(options.seed ^ _SAMPLE_STREAM, CPU).choose(random, len(rest))], chosen]
+    )

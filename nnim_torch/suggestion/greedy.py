@@ -1,0 +1,46 @@
+"""Greedy design for a Gaussian process: observe whichever point most lowers its variance at some targets."""
+
+import torch
+from torch import Tensor
+
+
+def most_informative(among: Tensor, to_targets: Tensor, noise: Tensor, observed: int, count: int) -> Tensor:
+    """The places of ``count`` points, the best first.
+
+    With C the posterior covariance, observing x lowers the targets' variance by Σ_t C(x, t)² / (C(x, x) +
+    σ²_x). C is kept as the prior less L Lᵀ, where the Cholesky factor L gains a column with each observation.
+
+    Args:
+        among: (points, points) the prior covariance.
+        to_targets: (points, targets) the same, with each target's column times the root of its weight.
+        noise: (points,) σ².
+        observed: so many of the first points have been observed already.
+    """
+    factor, at_targets = (
+        among.new_zeros(observed + count, len(among)),
+        among.new_zeros(observed + count, to_targets.shape[1]),
+    )
+    if observed:
+        root = torch.linalg.cholesky(among[:observed, :observed] + noise[:observed].diag())
+        factor[:observed], at_targets[:observed] = (
+            torch.linalg.solve_triangular(root, each[:observed], upper=False) for each in (among, to_targets)
+        )
+    variance = among.diagonal() + noise - factor.square().sum(0)
+    gain = (to_targets - factor[:observed].T @ at_targets[:observed]).square().sum(1)
+    is_taken, chosen = torch.arange(len(among), device=among.device) < observed, []
+
+    for step in range(observed, observed + count):
+        best = (
+            (gain / variance).masked_fill(is_taken, -torch.inf).argmax()[None]
+        )  # a tensor, so nothing waits
+        past, past_at_targets, scale = factor[:step], at_targets[:step], variance[best].rsqrt()
+        own = past[:, best].T
+        column = ((among[best] - own @ past) * scale)[0]
+        at_target = ((to_targets[best] - own @ past_at_targets) * scale)[0]
+        overlap = to_targets @ at_target - (past_at_targets @ at_target) @ past
+        gain += column * (column * at_target.square().sum() - 2 * overlap)
+        variance -= column.square()
+        factor[step], at_targets[step] = column, at_target
+        is_taken.index_fill_(0, best, True)
+        chosen.append(best)
+    return torch.cat(chosen)
