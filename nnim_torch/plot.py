@@ -14,7 +14,7 @@ import torch
 from .dynamics.stochastic import Simulation
 from .graph import as_graph
 from .options import check_integer
-from .result import Result, best_labels
+from .result import Result, users_meant
 
 try:
     from matplotlib.figure import Figure
@@ -64,14 +64,22 @@ def convergence(result: Result) -> Figure:
 
 
 def prevalence(result: Result, n: int = 15) -> Figure:
-    """The periphery's n commonest labels, beside their share in the core."""
+    """The n commonest labels among all users, as :meth:`Result.shares` gives them, beside the core's."""
     check_integer("n", n, 1)
-    (columns,), (predicted,) = best_labels(result.prevalence[None], n)
-    bars = {"periphery, predicted": 100 * predicted}
+    shares = 100 * result.shares().reset_index(drop=True).sort_values(
+        "share", ascending=False, kind="stable"
+    ).head(n)
+    has_intervals = shares.low.notna().all()
+    whom = f"{users_meant(result)}, estimated" + (
+        " (95% interval)" if has_intervals else " without a random sample"
+    )
+    bars, errors = {whom: shares.share}, {whom: [shares.share - shares.low, shares.high - shares.share]}
     if len(result.core) and result.scores.layout == torch.strided:  # else it has not all the core's labels
-        bars["core, known"] = 100 * result.scores[result.core].mean(0).numpy(force=True)[columns]
+        known = result.scores[result.core].mean(0).numpy(force=True)[shares.index]
+        bars[f"the {len(result.core):,} in the core, known"] = 100 * known
+    names = [result.label_names[column] for column in shares.index]
     return _bars(
-        "The commonest interests", "share of users, %", [result.label_names[c] for c in columns], bars
+        "The commonest interests", "share of users, %", names, bars, errors if has_intervals else None
     )
 
 
@@ -88,10 +96,11 @@ def comparison(table: "pd.DataFrame") -> Figure:
 
 
 def explanation(table: "pd.DataFrame") -> Figure:
-    """The accounts behind a score, from :meth:`nnim_torch.Model.explain`."""
+    """The accounts and features behind a score, from :meth:`nnim_torch.Model.explain`."""
     label = f" for {_literal(table['label'].iloc[0])}" if len(table) else ""
-    effects = {"how much the score falls without that account": 100 * table["effect"]}
-    figure = _bars(f"What raises the score{label}", "percentage points", list(table["account"]), effects)
+    effects = {"how much the score falls without it": 100 * table["effect"]}
+    names = table["account"].where(table["account"].notna(), table.get("feature"))
+    figure = _bars(f"What raises the score{label}", "percentage points", list(names), effects)
     figure.axes[0].axvline(0, color="gray", linewidth=1)
     return figure
 

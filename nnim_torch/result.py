@@ -283,8 +283,7 @@ class Result:
     def _commonest(self) -> str:
         basis = self._basis
         table = self._shares().sort_values("share", ascending=False, kind="stable").head(5)
-        kind = "users" if basis.side is None else "followers" if basis.side.start else "followed accounts"
-        whom = f"among all {basis.users or len(self.scores):,} {kind}"
+        whom = f"among {users_meant(self)}"
         if table.low.isna().any():
             listed = ", ".join(f"{label} {share:.1%}" for label, share in table.share.items())
             return f"{whom}: {listed}. No random sample has checked these estimates, so they may be far off."
@@ -292,6 +291,13 @@ class Result:
             f"{row[0]} {row.share:.1%} ({row.low:.1%} to {row.high:.1%})" for row in table.itertuples()
         )
         return f"{whom}, with 95% intervals: {listed}. {basis.caveat or ''}".strip()
+
+
+def users_meant(result: Result) -> str:
+    """Of whom its shares are, as in "all 1,000 users"."""
+    basis = result._basis
+    kind = "users" if basis.side is None else "followers" if basis.side.start else "followed accounts"
+    return f"all {basis.users or len(result.scores):,} {kind}"
 
 
 def result_of(prediction: Prediction, network: Network, split: Split, method: str) -> Result:
