@@ -11,14 +11,16 @@ import click
 
 from .. import __version__
 from .doctor import doctor
-from .explore import core, demo, evaluate, stats
+from .evaluate import evaluate
+from .explore import core, demo, stats
 from .models import explain, fit
 from .predict import predict
 from .screen import say
+from .suggest import suggest
 
 
 @click.group(
-    commands=[predict, fit, explain, core, evaluate, stats, demo, doctor],
+    commands=[suggest, predict, fit, explain, core, evaluate, stats, demo, doctor],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="nnim-torch")
@@ -28,8 +30,8 @@ def nnim() -> None:
     \b
     Examples:
       nnim demo
-      nnim core follows.csv
-      nnim predict follows.csv --labels interests.xlsx -o predictions.csv
+      nnim suggest follows.csv --size 300 -o sheet.xlsx
+      nnim predict follows.csv --labels sheet.xlsx --method nnim+ -o predictions.csv
     """
 
 

@@ -10,7 +10,7 @@ import click
 
 from ..files.layout import SHAPES, Layout
 from ..files.output.atomic import check_writable, replacing
-from ..options import METHODS, SEARCHES, Options
+from ..options import METHODS, SEARCHES, SIDES, Options
 from .screen import say
 
 if TYPE_CHECKING:
@@ -46,9 +46,21 @@ def _setting(name: str, text: str, *short: str, **style: Any) -> Callable[[Comma
 
 
 network_options = _all_of(
-    click.argument("edges"),
+    click.argument("edges", required=False, metavar="EDGES"),
     click.option(
-        "--labels", metavar="FILE", help="The known interests: a table, JSON, or a node attribute of EDGES."
+        "--labels",
+        metavar="FILE",
+        multiple=True,
+        help="The known interests: a table, JSON, or a node attribute of EDGES. May be repeated.",
+    ),
+    click.option(
+        "--features", metavar="FILE", help="What else is known of the users: a table by id, or a matrix."
+    ),
+    click.option(
+        "--feature-column", metavar="COLUMN", multiple=True, help="Use only this feature; may be repeated."
+    ),
+    click.option(
+        "--random-sample", metavar="FILE", help="The ids of the labelled users who were drawn at random."
     ),
     click.option("--source", metavar="COLUMN", help="The followers' column, by name or number."),
     click.option("--target", metavar="COLUMN", help="The followed accounts' column."),
@@ -76,6 +88,8 @@ network_options = _all_of(
         "--label-column", metavar="COLUMN", multiple=True, help="The labels' column; may be repeated."
     ),
     click.option("--label-sep", metavar="SIGN", help="What parts the labels in a cell, or 'none'."),
+    click.option("--label-side", type=click.Choice(SIDES), help="With --bipartite: whom the labels are of."),
+    click.option("--as-classes", is_flag=True, help="Take each number in the labels for a class."),
     click.option("--keep-na", is_flag=True, help="Take NA, NULL and -1 for labels, not for unknown."),
     click.option("--sep", metavar="SIGN", help="The separator in text files, such as ';' or 'tab'."),
     click.option("--encoding", metavar="NAME", help="The encoding of text files, such as cp1251."),
@@ -87,6 +101,12 @@ core_option = click.option(
     show_default=True,
     metavar="auto|N|FILE",
     help="A budget, or a file with an id a line.",
+)
+table_option = click.option(
+    "-o", "--output", type=Path, metavar="OUT", help="Save the table (.csv, .xlsx, .parquet, .jsonl)."
+)
+exact_names_option = click.option(
+    "--exact-names", is_flag=True, help="In CSV, put no apostrophe before a name like a formula."
 )
 device_option = click.option("--device", default="auto", show_default=True, help="auto, cpu, cuda or cuda:N.")
 device_options = _all_of(device_option, _setting("seed", "One seed gives one result on the CPU."))
@@ -123,9 +143,13 @@ def run_options(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def input_files(given: dict[str, Any]) -> list[Path]:
-    return [
-        Path(given[name]).expanduser() for name in ("edges", "labels", "core", "model") if given.get(name)
-    ]
+    names = ("edges", "core", "model", "features", "random_sample", "among", "users")
+    files = [*given.get("labels", ()), *(given.get(name) for name in names)]
+    return [Path(file).expanduser() for file in files if isinstance(file, str | Path)]
+
+
+def layout_of(given: dict[str, Any]) -> Layout:
+    return Layout(**{field.name: given[field.name] for field in fields(Layout)})
 
 
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":
@@ -133,9 +157,11 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
     from .. import datasets
     from ..files.reading import read_files
 
-    edges, layout = given["edges"], Layout(**{field.name: given[field.name] for field in fields(Layout)})
+    if (edges := given["edges"]) is None:
+        raise click.UsageError("Missing argument 'EDGES'.")
+    layout = layout_of(given)
     if edges in datasets.NAMES and not os.path.isfile(edges):
-        if given["labels"] or layout != Layout():
+        if given["labels"] or given["features"] or given["random_sample"] or layout != Layout():
             raise click.UsageError(
                 f"{edges} is a data set, which takes neither --labels nor options for reading."
             )
@@ -149,9 +175,10 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
         raise ValueError(f"{edges}: there is no such file, nor data set ({', '.join(datasets.NAMES)}).")
     if needs_labels and not given["labels"]:
         raise click.UsageError(
-            "Name the known interests with --labels FILE. `nnim core` says whose to collect."
+            "Name the known interests with --labels FILE. `nnim suggest` says whose to collect."
         )
-    return read_files(edges, given["labels"], layout, share)
+    sample = given["random_sample"] and Path(given["random_sample"]).expanduser()
+    return read_files(edges, given["labels"], layout, share, features=given["features"], random_sample=sample)
 
 
 def load_core(text: str, network: "Network") -> Any:

@@ -1,17 +1,12 @@
-"""The commands that look at a network: ``core``, ``evaluate``, ``stats`` and ``demo``."""
+"""The commands that look at a network: ``core``, ``stats`` and ``demo``."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from ..files.output.atomic import replacing
 from . import arguments
-from .screen import say, show, show_table, show_top
-
-_table_option = click.option(
-    "-o", "--output", type=Path, metavar="OUT", help="Save the table (.csv, .parquet, .jsonl)."
-)
+from .screen import show, show_top
+from .tables import check_table_output, deliver
 
 
 @click.command()
@@ -22,13 +17,13 @@ _table_option = click.option(
 @click.option(
     "--min-degree", default=4, show_default=True, help="Users who follow fewer accounts do not count."
 )
-@_table_option
-@click.option("--exact-names", is_flag=True, help="In CSV, put no apostrophe before a name like a formula.")
+@arguments.table_option
+@arguments.exact_names_option
 @arguments.plot_option("the coverage curve")
 def core(**given: Any) -> None:
-    """List whose profiles to collect.
+    """List the accounts that cover the most followers, for the paper's method.
 
-    Each comes with the users that it adds to the coverage.
+    Each comes with the users that it adds to the coverage. For nnim+, use nnim suggest instead.
 
     \b
     Examples:
@@ -37,7 +32,7 @@ def core(**given: Any) -> None:
     """
     from ..core.coverage import coverage_curve
 
-    _check_outputs(given)
+    check_table_output(given)
     settings = {name: given[name] for name in ("size", "exponent", "gamma", "min_degree")}
     curve = coverage_curve(arguments.load_graph(given), **settings)
     if curve.empty:
@@ -45,59 +40,8 @@ def core(**given: Any) -> None:
             f"Nobody follows {given['min_degree']} accounts or more, so there is nobody to cover. "
             "Try --min-degree 1, --reverse or --mutual."
         )
-    _deliver(curve.astype({"id": str}).set_index("id"), given, float_format="{:.2f}%".format)
+    deliver(curve.astype({"id": str}).set_index("id"), given, float_format="{:.2f}%".format)
     arguments.draw(given["plot"], "coverage", curve)
-
-
-@click.command()
-@arguments.network_options
-@click.option(
-    "--methods", metavar="A,B", multiple=True, help="Which to compare, or 'all'; by default the quick ones."
-)
-@click.option("--all-edges", is_flag=True, help="Give every method all edges, not only those into the core.")
-@click.option(
-    "--folds",
-    type=click.IntRange(0),
-    metavar="N",
-    help="Cross-validate; 0 does not. By default 5 where only some users have labels.",
-)
-@click.option("--users", type=click.Choice(["periphery", "all"]), help="Whom to score without folds.")
-@arguments.core_option
-@arguments.search_options
-@arguments.device_options
-@_table_option
-@arguments.plot_option("the methods' AUC")
-def evaluate(**given: Any) -> None:
-    """Compare methods on users whose labels are known but hidden.
-
-    \b
-    Examples:
-      nnim evaluate follows.csv --labels interests.csv
-      nnim evaluate github --methods nnim,nnim+,node2vec --plot methods.png
-    """
-    from ..evaluation import compare
-    from ..graph import network_of
-
-    _check_outputs(given)
-    named = [name.strip() for names in given["methods"] for name in names.split(",")]
-    # Micro AUC flatters, so the constant always stands beside it.
-    methods = ["constant", *(compare.METHODS if named == ["all"] else named or [*compare.QUICK, "poisson"])]
-    graph = arguments.load_graph(given, needs_labels=True)
-    known, folds = network_of(graph).known, given["folds"]
-    if folds is None and given["core"] == "auto" and not given["users"] and not known.all():
-        folds = min(5, int(known.sum())) if known.sum() > 1 else None
-    table = compare.evaluate(
-        graph,
-        methods,
-        arguments.load_core(given["core"], network_of(graph)),
-        all_edges=given["all_edges"],
-        users=given["users"] or "periphery",
-        folds=folds or None,
-        device=given["device"],
-        **arguments.run_options(given),
-    )
-    _deliver(table if given["output"] else _with_errors_beside(table), given)
-    arguments.draw(given["plot"], "comparison", table)
 
 
 @click.command()
@@ -175,37 +119,3 @@ def demo(**given: Any) -> None:
     show("\nA few followers' predicted interests:")
     show_top(result, 3, users=5)
     arguments.draw(given["plot"], "prevalence", result)
-
-
-def _with_errors_beside(table: Any) -> Any:
-    """The table of ``evaluate`` for the screen, as ``85.1 ± 1.2``."""
-    shown = table[["auc_micro", "auc_macro", "top1", "auc_top_half", "f1_micro", "brier"]].astype(object)
-    for name in shown:
-        digits = 4 if name == "brier" else 1
-        pairs = zip(table[name], table[f"{name}_se"], strict=True)
-        shown[name] = [f"{figure:.{digits}f} ± {error:.{digits}f}" for figure, error in pairs]
-    return shown.join(table[["rmse_per_label", "rmse_per_user", "seconds", "edges", "scored_on", "scored"]])
-
-
-def _check_outputs(given: dict[str, Any]) -> None:
-    from ..files.output.tables import format_of
-
-    if given["output"]:
-        format_of(given["output"])
-    arguments.check_outputs(given, given["output"])
-
-
-def _deliver(table: Any, given: dict[str, Any], **style: Any) -> None:
-    """Write a DataFrame to ``-o``, or else show it."""
-    import pyarrow as pa
-
-    from ..files.output.tables import format_of, write_batches
-
-    if not (path := given["output"]):
-        return show_table(table.reset_index(), index=False, **style)
-    columns = {
-        name: pa.array(column.tolist(), from_pandas=True) for name, column in table.reset_index().items()
-    }
-    with replacing(path) as draft:
-        write_batches([pa.table(columns)], draft, format_of(path), given.get("exact_names", False))
-    say(f"Wrote {len(table):,} rows to {path}.")

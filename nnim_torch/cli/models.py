@@ -1,5 +1,6 @@
 """The commands that keep a model: ``fit``, ``explain``, and the work of ``predict --model``."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,14 +52,14 @@ def fit(**given: Any) -> None:
 @click.option("--user", required=True, metavar="ID", help="Whose score to explain.")
 @click.option("--label", metavar="NAME", help="Which score; by default her best.")
 @click.option(
-    "-n", "--top", "count", type=click.IntRange(1), default=5, show_default=True, help="How many accounts."
+    "-n", "--top", "count", type=click.IntRange(1), default=5, show_default=True, help="How many to list."
 )
 @arguments.device_option
 @arguments.plot_option("the effects")
 def explain(**given: Any) -> None:
-    """List the accounts that raise a user's score most.
+    """List the accounts and features that raise a user's score most.
 
-    The effect is how much the score falls without that one edge.
+    The effect is how much the score falls without that one edge or feature.
 
     \b
     Example:
@@ -68,11 +69,18 @@ def explain(**given: Any) -> None:
 
     arguments.check_outputs(given)
     model = load_model(given["model"], device=given["device"])
-    graph = load_edges(given, model)
-    user = next((node for node in graph.node_ids if str(node) == given["user"]), given["user"])
+    graph = load_edges(given, model) if given["edges"] or not given["features"] else None
+    ids = graph.node_ids if graph else []
+    user = next((node for node in ids if str(node) == given["user"]), given["user"])
     label = next((name for name in model.label_names if str(name) == given["label"]), given["label"])
-    table = model.explain(graph, user, label, given["count"])
-    show_table(table, index=False, float_format="{:+.4f}".format)
+    table = model.explain(graph, user, label, given["count"], features=load_features(given, ids))
+    if table.empty:
+        raise ValueError(
+            f"The model knows none of the accounts that {user!r} follows, so nothing explains her scores."
+        )
+    say(f"Her score for {table.label[0]!r} is {table.score[0]:.3f}.")
+    shown = table[["account", "feature", "label", "effect"]].dropna(axis=1, how="all").fillna("")
+    show_table(shown, index=False, float_format="{:+.4f}".format)
     arguments.draw(given["plot"], "explanation", table)
 
 
@@ -81,4 +89,23 @@ def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph"
 
     if given["labels"]:
         raise click.UsageError("A model brings its labels along. Leave out --labels, or --model.")
-    return arguments.load_graph(given | {"bipartite": given["bipartite"] or has_two_sides(model)}, **options)
+    # The model encodes the features itself, as it did those that it was fitted with.
+    changed = {
+        "bipartite": given["bipartite"] or has_two_sides(model),
+        "features": None,
+        "feature_column": (),
+    }
+    return arguments.load_graph(given | changed, **options)
+
+
+def load_features(given: dict[str, Any], user_ids: Sequence[Any]) -> Any:
+    import pyarrow as pa
+
+    from ..files.feature_file import read_features
+
+    if not given["features"]:
+        return None
+    ids = pa.array([str(user) for user in user_ids], pa.string())
+    return read_features(
+        Path(given["features"]).expanduser(), ids, arguments.layout_of(given), is_whole=False
+    )

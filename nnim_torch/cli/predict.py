@@ -11,7 +11,7 @@ import click
 from ..files.output.atomic import replacing
 from ..options import Options
 from . import arguments
-from .models import load_edges
+from .models import load_edges, load_features
 from .screen import is_spread, say, show, show_top
 
 if TYPE_CHECKING:
@@ -21,12 +21,12 @@ if TYPE_CHECKING:
 @click.command()
 @arguments.network_options
 @click.option(
-    "-o", "--output", metavar="OUT", help="A .csv, .parquet or .jsonl file, or FOLDER/ for Parquet parts."
+    "-o", "--output", metavar="OUT", help="A .csv, .xlsx, .parquet or .jsonl file, or FOLDER/ for Parquet."
 )
 @click.option(
     "--top", type=click.IntRange(1), metavar="N", help="Give each user's N best labels, not every score."
 )
-@click.option("--exact-names", is_flag=True, help="In CSV, put no apostrophe before a name like a formula.")
+@arguments.exact_names_option
 @click.option("--model", metavar="MODEL", help="Score the followers in EDGES by what nnim fit wrote.")
 @arguments.core_option
 @arguments.method_option(Options.method)
@@ -79,12 +79,15 @@ def _predict_from_model(given: dict[str, Any]) -> None:
     from ..files.output.tables import format_of, write_batches
     from ..graph import network_of
     from ..model import load_model, predict_in_batches
+    from ..model.new_edges import no_edges
 
     path = _destination(given["output"], rank=0, ranks=1)
     arguments.check_outputs(given, path)
     model = load_model(given["model"], device=given["device"])
-    network = network_of(load_edges(given, model))
-    results = predict_in_batches(model, network, range(len(network.node_ids)), given["top"])
+    network = network_of(load_edges(given, model)) if given["edges"] or not given["features"] else no_edges()
+    _check_fits(path, int(network.follows.row_counts().count_nonzero()), model.label_names, given)
+    features = load_features(given, network.node_ids[network.accounts or 0 :])
+    results = predict_in_batches(model, network, range(len(network.node_ids)), given["top"], features)
     if path is None:
         return _preview(next(results), given)
     with replacing(path) as draft:
@@ -108,6 +111,7 @@ def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
     path = _destination(given["output"], rank=0, ranks=1)
     arguments.check_outputs(given, path)
     graph = arguments.load_graph(given, needs_labels=True)
+    _check_fits(path, graph.num_nodes, graph.label_names, given)
     options = {**options, "core": arguments.load_core(given["core"], network_of(graph)), "device": device}
     result = run(graph, **options)
     if path:
@@ -134,6 +138,8 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
 
     if not given["model"]:
         check_spread(options)
+    if given["features"] or str(given["output"]).lower().endswith(".xlsx"):
+        raise ValueError("Over ranks, neither --features nor an .xlsx output is supported. Use one process.")
     if given["plot"] and given["picture"] != "convergence":
         raise ValueError("--plot: over ranks, only --picture convergence is drawn.")
     in_parts = _is_folder(given["output"])
@@ -166,6 +172,17 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
         say(f"The first of {ranks.size} ranks holds:")
         _report(first, len(network.node_ids), given)
         arguments.draw(given["plot"], "convergence", first)
+
+
+def _check_fits(path: Path | None, users: int, labels: list[Any], given: dict[str, Any]) -> None:
+    from ..files.output.tables import check_fits
+
+    if path:  # beside the scores: the id, the role, and perhaps the side
+        check_fits(
+            path,
+            users,
+            2 + given["bipartite"] + (2 * min(given["top"], len(labels)) if given["top"] else len(labels)),
+        )
 
 
 def _is_folder(output: str | None) -> bool:

@@ -40,6 +40,10 @@ def network_of_new_edges(source: Any, weights: Any, accounts: Accounts, is_bipar
     return Network.of(edges, to_labels(None, None, edges))
 
 
+def no_edges() -> Network:
+    return network_of_new_edges(None, None, Accounts([]), is_bipartite=False)
+
+
 def _as_rows(source: Any, has_weights: bool, accounts: Accounts) -> list[tuple[Any, ...]] | None:
     """An edge a row, for plain Python objects and for a 2×2 array.
 

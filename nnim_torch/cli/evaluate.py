@@ -1,0 +1,113 @@
+"""``nnim evaluate``: how far the methods can be trusted on one network."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import arguments
+from .screen import show, show_table
+from .tables import check_table_output, deliver
+
+_SHOWN = {"top1": 1, "auc_macro": 1, "auc_micro": 1, "brier": 4}  # the columns, and their digits
+
+
+@click.command()
+@arguments.network_options
+@click.option(
+    "--methods", metavar="A,B", multiple=True, help="Which to compare, or 'all'; by default the quick ones."
+)
+@click.option("--all-edges", is_flag=True, help="Give every method all edges, not only those into the core.")
+@click.option(
+    "--folds",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Cross-validate; 0 does not. By default 5 where only some users have labels.",
+)
+@click.option(
+    "--users", metavar="periphery|all|FILE", help="Whom to score without folds; a file has an id a line."
+)
+@arguments.core_option
+@arguments.search_options
+@arguments.device_options
+@arguments.table_option
+@arguments.plot_option("the methods' AUC")
+def evaluate(**given: Any) -> None:
+    """Compare methods on users whose labels are known but hidden.
+
+    With a sheet from nnim suggest, it scores on the users who were drawn at random.
+
+    \b
+    Examples:
+      nnim evaluate follows.csv --labels sheet.xlsx
+      nnim evaluate follows.csv --labels sheet.xlsx --features profiles.csv
+      nnim evaluate github --methods nnim,nnim+,node2vec --plot methods.png
+    """
+    from ..evaluation import compare
+    from ..evaluation.verdict import verdict
+    from ..files.id_file import read_ids
+    from ..graph import network_of
+
+    check_table_output(given)
+    users, folds = given["users"], given["folds"]
+    if users not in (None, "periphery", "all") and not os.path.isfile(users):
+        raise click.BadParameter(
+            f"{users!r} is not 'periphery', 'all' or a file of ids.", param_hint="--users"
+        )
+    graph = arguments.load_graph(given, needs_labels=True)
+    network = network_of(graph)
+    labelled, is_partly_labelled = int(network.known.sum()), not network.known.all()
+    if (
+        folds is None
+        and given["core"] == "auto"
+        and not users
+        and is_partly_labelled
+        and network.labels.drawn is None
+    ):
+        folds = min(5, labelled) if labelled > 1 else None
+    elif folds == 0:
+        users = users or "periphery"
+    table = compare.evaluate(
+        graph,
+        _methods(given["methods"], has_features=network.features is not None),
+        arguments.load_core(given["core"], network),
+        all_edges=given["all_edges"],
+        users=users if users in (None, "periphery", "all") else read_ids(Path(users), network.side_ids),
+        folds=folds or None,
+        device=given["device"],
+        **arguments.run_options(given),
+    )
+    if given["output"]:
+        deliver(table, given)
+    else:
+        _show(table, has_one_label=len(graph.label_names) == 1)
+    arguments.draw(given["plot"], "comparison", table)
+    show(verdict(table, len(graph.label_names), labelled == len(network.side), network.labels.caveat))
+
+
+def _methods(options: list[str], has_features: bool) -> list[str]:
+    """Micro AUC flatters, so the constant always stands beside the others."""
+    from ..baselines.shape import WITH_FEATURES
+    from ..evaluation.compare import METHODS, QUICK
+
+    named = [name.strip() for names in options for name in names.split(",")]
+    if named and named != ["all"]:
+        return ["constant", *named]
+    return ["constant", *(METHODS if named else [*QUICK, "poisson"]), *WITH_FEATURES * has_features]
+
+
+def _show(table: Any, has_one_label: bool) -> None:
+    """The few columns that matter, as ``85.1 ± 1.2``."""
+    shown = table[[name for name in _SHOWN if not (has_one_label and name in ("top1", "auc_micro"))]].astype(
+        object
+    )
+    for name in shown:
+        pairs = zip(table[name], table[f"{name}_se"], strict=True)
+        shown[name] = [f"{figure:.{_SHOWN[name]}f} ± {error:.{_SHOWN[name]}f}" for figure, error in pairs]
+    show_table((shown.join(table.edges) if table.edges.nunique() > 1 else shown).reset_index(), index=False)
+    show(
+        f"\nScored on {table.scored.iloc[0]:,} users ({table.scored_on.iloc[0]}); ± is one standard error. "
+        + "top1 is how often a user's best label is right. " * (not has_one_label)
+        + "An AUC of 50 is chance, and a lower brier is better. -o FILE keeps every column.\n"
+    )

@@ -1,0 +1,31 @@
+"""Showing a small table, or writing it to ``-o``."""
+
+from typing import Any
+
+from ..files.output.atomic import replacing
+from . import arguments
+from .screen import say, show_table
+
+
+def check_table_output(given: dict[str, Any], rows: int = 0) -> None:
+    from ..files.output.tables import check_fits
+
+    if given["output"]:
+        check_fits(given["output"], rows, 1)
+    arguments.check_outputs(given, given["output"])
+
+
+def deliver(table: Any, given: dict[str, Any], notes: dict[str, str] | None = None, **style: Any) -> None:
+    """Write a DataFrame to ``-o``, or else show it. A workbook gets the ``notes`` on its headers."""
+    import pyarrow as pa
+
+    from ..files.output.tables import format_of, write_batches
+
+    if not (path := given["output"]):
+        return show_table(table.reset_index(), index=False, **style)
+    columns = {
+        name: pa.array(column.tolist(), from_pandas=True) for name, column in table.reset_index().items()
+    }
+    with replacing(path) as draft:
+        write_batches([pa.table(columns)], draft, format_of(path), given.get("exact_names", False), notes)
+    say(f"Wrote {len(table):,} rows to {path}.")
