@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ..graph.plain_ids import from_json, to_json
+from ...graph.plain_ids import from_json, to_json
 
 _FORMAT, _VERSION = "nnim-torch crawl", 1
 

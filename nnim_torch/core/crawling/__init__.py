@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..graph import Graph
-from ..graph.edges import EdgeList
-from ..options import check_choice, check_integer
-from ..runtime.progress import progress_bar
+from ...graph import Graph
+from ...graph.edges import EdgeList
+from ...options import check_choice, check_integer
+from ...runtime.progress import progress_bar
 from .journal import Journal, Visit
 
 
