@@ -101,7 +101,8 @@ class MixedPopulation(Population):
         def some_rows(batch: slice) -> tuple[Tensor, Tensor, Tensor]:
             sums = torch.zeros(batch.stop - batch.start, width, dtype=torch.float32, device=device)
             for matrix, mixtures, share in terms:
-                matrix.take_rows(batch).add_product(mixtures, sums, share)
+                rows = matrix.take_rows(batch)
+                rows.with_values(share * rows.values_or_ones()).add_product(mixtures, sums)
             rows, columns = sums.nonzero().T
             return rows + batch.start, columns.int(), sums[rows, columns]
 
