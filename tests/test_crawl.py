@@ -102,3 +102,47 @@ def test_at_a_dead_end_it_turns_to_the_followers():
 def test_ids_without_their_counts_are_refused():
     with pytest.raises(ValueError, match="following: for 'a' it gave 'bo'"):
         crawl(["a"], lambda user: ["bo"], lambda user: [], 2)
+
+
+class Gone(Exception):
+    pass
+
+
+def test_an_account_that_is_gone_is_named_or_skipped_for_good(tmp_path):
+    service, state = Service(fails_at=40, failure=Gone), tmp_path / "state"
+    with pytest.raises(Gone) as raised:
+        service.crawl()
+    gone = list(service.calls)[-1][1]
+    assert f"account {gone!r}" in raised.value.__notes__[0]
+
+    service = Service(fails_at=40, failure=Gone)
+    service.crawl(30, state=state, skip=Gone)
+    accounts = {account for _, account in facts(service.crawl(state=state))[0]}
+    assert (len(accounts), gone in accounts, service.calls["followers", gone]) == (60, False, 1)
+
+
+def test_a_generator_is_not_read_past_the_cap():
+    def endless(account):
+        yield from (f"{account}{number}" for number in range(5))
+        raise AssertionError("a sixth follower was asked for")
+
+    assert crawl("a", lambda user: [("b", 9)], endless, 2, max_followers=5).num_edges == 10
+
+
+@pytest.mark.parametrize(
+    ("following", "followers", "cause"),
+    [
+        ([(7, 1)], ["7"], "'a'.*numbers and as text: 7 from following, and '7' from followers"),
+        ([], [("bo", 12)], r"followers: for 'a' it gave \('bo', 12\)"),
+        ([], [{"id": "bo"}], "followers: for 'a' it gave {'id'"),
+        ([], {"data": ["bo"], "meta": {}}, "followers: for 'a' it gave a whole response"),
+        ({"data": [("bo", 1)]}, [], "following: for 'a' it gave a whole response"),
+        ([], "bo", "followers: for 'a' it gave a str"),
+    ],
+)
+def test_answers_that_would_make_a_wrong_graph_are_refused_and_not_recorded(
+    following, followers, cause, tmp_path
+):
+    with pytest.raises(ValueError, match=cause):
+        crawl("a", lambda user: following, lambda user: followers, 2, state=tmp_path / "state")
+    assert len((tmp_path / "state").read_text().splitlines()) == 1

@@ -1,20 +1,21 @@
 """Finding the most followed accounts of a network that can only be asked about one account at a time."""
 
 import heapq
+import logging
+import math
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from itertools import count, islice
-from numbers import Real
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...graph import Graph
-from ...graph.edges import EdgeList
 from ...options import check_choice, check_integer
+from ...runtime.arrays import examples
 from ...runtime.progress import progress_bar
+from .answers import Spellings, ask, plain_items
+from .collected import Collected
 from .journal import Journal, Visit
 
 
@@ -26,6 +27,8 @@ def crawl(
     *,
     state: str | os.PathLike[str] | None = None,
     progress: bool | str = "auto",
+    max_followers: int | None = None,
+    skip: type[Exception] | Iterable[type[Exception]] = (),
 ) -> Graph:
     """Visit ``size`` accounts: the seeds, and then always the most followed one seen so far.
 
@@ -37,6 +40,10 @@ def crawl(
         following: from an id, the accounts that it follows, as pairs of (id, number of followers).
         followers: from an id, the ids of its followers.
         state: a file that records each visit. After any interruption, the same call goes on from it.
+        max_followers: read no more than so many followers of one account. This flattens the counts that
+            :func:`select_core` ranks by.
+        skip: the exception classes that mean that an account is private or gone. Such an account is
+            recorded, does not count toward ``size``, and is not asked for again.
 
     Returns:
         The edges into the accounts visited. They are fewer than ``size`` only if no more were seen.
@@ -50,24 +57,54 @@ def crawl(
     """
     check_integer("size", size, 1)
     check_choice("progress", progress, ("auto", True, False))
-    seeds = [seeds] if isinstance(seeds, str | int) else list(dict.fromkeys(_items(seeds)))
+    if max_followers is not None:
+        check_integer("max_followers", max_followers, 1)
+    skip = tuple(skip) if isinstance(skip, Iterable) else (skip,)
+    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in skip):
+        raise ValueError(f"skip: got {skip!r}. Pass exception classes, such as skip=(NotFound, Forbidden).")
+    seeds = [seeds] if isinstance(seeds, str | int) else list(dict.fromkeys(plain_items(seeds)))
     if not seeds:
         raise ValueError("seeds: pass at least one account to start from.")
-    frontier, visits = _Frontier(seeds), list[Visit]()
+
+    def visit_of(account: Any) -> Visit:
+        try:
+            return ask(account, following, followers, max_followers)
+        except skip:
+            return Visit.skipped(account)
+        except Exception as error:
+            error.add_note(
+                f"The crawl stopped at the account {account!r}. If such an error means that an account is "
+                "private or gone, pass its class as skip=."
+            )
+            raise
+
+    frontier, collected, spellings, skipped = _Frontier(seeds), Collected(), Spellings(), []
     with (
         Journal(None if state is None else Path(state).expanduser(), seeds) as journal,
         progress_bar(progress, "Crawling", total=size, unit=" accounts") as bar,
     ):
-        recorded = islice(journal.visits, size)
-        while len(visits) < size and (
-            visit := next(recorded, None) or _next_visit(frontier, following, followers)
-        ):
-            if len(visits) >= len(journal.visits):
+        recorded = journal.recorded()
+        while len(collected.accounts) < size:
+            if visit := next(recorded, None):
+                spellings.add(visit, is_checked=False)
+            elif visit := next(map(visit_of, frontier.unvisited()), None):
+                spellings.add(visit, is_checked=True)
                 journal.record(visit)
-            frontier.add(visit)
-            visits.append(visit)
-            bar.update()
-    return _graph_of(visits)
+            else:
+                break
+            if visit.is_skipped:
+                skipped.append(visit.account)
+                frontier.add(visit, iter(()))
+            else:
+                collected.add(visit.account, list(visit.followers[:max_followers]))
+                frontier.add(visit, collected.followers_of(len(collected.accounts) - 1))
+                bar.update()
+    if skipped:
+        logging.getLogger(__name__).warning(
+            "%s accounts were private or gone: %s.", f"{len(skipped):,}", examples(skipped)
+        )
+    del frontier, visit
+    return collected.as_graph()
 
 
 class _Frontier:
@@ -75,59 +112,26 @@ class _Frontier:
 
     def __init__(self, seeds: list[Any]) -> None:
         self._turns = count()
-        self._heap = [(-np.inf, next(self._turns), seed) for seed in seeds]
+        self._heap = [(-math.inf, next(self._turns), seed) for seed in seeds]
+        self._fame: dict[Any, float] = {}
         self._visited: set[Any] = set()
-        self._followers: list[Iterator[Any]] = []
+        self._followers = deque[Iterator[Any]]()
 
-    def add(self, visit: Visit) -> None:
+    def add(self, visit: Visit, followers: Iterator[Any]) -> None:
         self._visited.add(visit.account)
         for account, fame in visit.following:
-            heapq.heappush(self._heap, (-fame, next(self._turns), account))
-        self._followers.append(iter(visit.followers))
+            if fame > self._fame.get(account, -1):
+                self._fame[account] = fame
+                heapq.heappush(self._heap, (-fame, next(self._turns), account))
+        self._followers.append(followers)
 
-    def best(self) -> list[Any]:
-        """The next account, or none. At a dead end it is a follower, whose own count is unknown."""
+    def unvisited(self) -> Iterator[Any]:
+        """The best first. At a dead end it turns to a follower, whose own count is unknown."""
         while self._heap:
             if (account := heapq.heappop(self._heap)[2]) not in self._visited:
-                return [account]
-        return list(
-            islice((user for users in self._followers for user in users if user not in self._visited), 1)
-        )
-
-
-def _next_visit(
-    frontier: _Frontier, following: Callable[[Any], Any], followers: Callable[[Any], Any]
-) -> Visit | None:
-    for account in frontier.best():
-        pairs = [_checked_pair(pair, account) for pair in _items(following(account))]
-        return Visit(account, pairs, _items(followers(account)))
-    return None
-
-
-def _items(values: Any) -> list[Any]:
-    listed = values.tolist() if hasattr(values, "tolist") else values
-    return [item.item() if isinstance(item, np.generic) else item for item in listed]
-
-
-def _checked_pair(pair: Any, account: Any) -> tuple[Any, float]:
-    with suppress(TypeError, ValueError):
-        followed, fame = _items(pair)
-        if not isinstance(pair, str) and isinstance(fame, Real) and float(fame) >= 0:
-            return followed, float(fame)
-    raise ValueError(
-        f"following: for {account!r} it gave {pair!r}. Yield pairs of (id, number of followers)."
-    )
-
-
-def _graph_of(visits: list[Visit]) -> Graph:
-    ids = list(dict.fromkeys(node for visit in visits for node in (visit.account, *visit.followers)))
-    with suppress(TypeError):  # ids of mixed kinds stay in order of appearance
-        ids = sorted(ids)
-    row_of = {node: row for row, node in enumerate(ids)}
-    users = np.fromiter((row_of[user] for visit in visits for user in visit.followers), dtype=np.int64)
-    accounts = np.repeat(
-        [row_of[visit.account] for visit in visits], [len(visit.followers) for visit in visits]
-    )
-    if (users == accounts).all():
-        raise ValueError("followers: none of the accounts visited has any. Check it, or raise size.")
-    return Graph(EdgeList(users, accounts, ids))
+                yield account
+        while self._followers:
+            for user in self._followers[0]:
+                if user not in self._visited:
+                    yield user
+            self._followers.popleft()

@@ -1,6 +1,7 @@
 """The state of a crawl: a file of JSON lines, to which each visit is appended as soon as it is done."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -14,24 +15,45 @@ class Visit(NamedTuple):
     following: Any  # pairs of (id, number of followers)
     followers: Any  # ids
 
+    @classmethod
+    def skipped(cls, account: Any) -> "Visit":
+        """Of an account that is private or gone. Empty texts stand in place of its two lists."""
+        return cls(account, "", "")
+
+    @property
+    def is_skipped(self) -> bool:
+        return isinstance(self.followers, str)
+
 
 class Journal:
     """The first line is [format, version, seeds], and each other a :class:`Visit`."""
 
     def __init__(self, path: Path | None, seeds: list[Any]) -> None:
-        self.visits: list[Visit] = []
+        self._path = path
         self._file: IO[bytes] | None = None
         if path is None:
             return
-        header = f"{to_json([_FORMAT, _VERSION, seeds])}\n".encode()
-        content = path.read_bytes() if path.exists() else b""
-        *lines, cut = content.split(b"\n")  # a kill may have cut the last line
-        if lines or not header.startswith(cut):
-            self.visits = _visits_in(path, lines, seeds)
-        self._file = path.open("ab")
-        self._file.truncate(len(content) - len(cut))
-        if not lines:
+        header, first = f"{to_json([_FORMAT, _VERSION, seeds])}\n".encode(), b""
+        if path.exists():
+            with path.open("rb") as file:
+                first = file.readline()
+        is_new = header.startswith(first) and first != header
+        if not is_new:
+            _check_header(path, first, seeds)
+        self._file = path.open("r+b" if first else "w+b")
+        if is_new:
             self._append(header)
+
+    def recorded(self) -> Iterator[Visit]:
+        """The visits so far, one at a time. A new one can be recorded once they have all been read."""
+        if self._file is None or self._path is None:
+            return
+        self._file.seek(0)
+        for number, line in enumerate(self._file, 1):
+            if not line.endswith(b"\n"):  # a kill has cut it
+                self._file.truncate(self._file.seek(-len(line), os.SEEK_END))
+            elif number > 1:
+                yield Visit(*_parsed(self._path, line, number))
 
     def __enter__(self) -> "Journal":
         return self
@@ -51,19 +73,18 @@ class Journal:
         os.fsync(self._file.fileno())
 
 
-def _visits_in(path: Path, lines: list[bytes], seeds: list[Any]) -> list[Visit]:
-    if not lines or not lines[0].startswith(f'["{_FORMAT}",'.encode()):
+def _check_header(path: Path, line: bytes, seeds: list[Any]) -> None:
+    if not line.endswith(b"\n") or not line.startswith(f'["{_FORMAT}",'.encode()):
         raise ValueError(
             f"state: {path} is not the state of a crawl, and is left as it is. Choose another name."
         )
-    _, version, *rest = _parsed(path, lines[0], 1)
+    _, version, *rest = _parsed(path, line, 1)
     if version != _VERSION:
         raise ValueError(
             f"state: {path} is of version {version}, which is newer than this release. Upgrade nnim-torch."
         )
     if set(rest[0]) != set(seeds):
         raise ValueError(f"state: {path} is of a crawl from other seeds. Pass those, or choose another name.")
-    return [Visit(*_parsed(path, line, number)) for number, line in enumerate(lines[1:], 2)]
 
 
 def _parsed(path: Path, line: bytes, number: int) -> list[Any]:
