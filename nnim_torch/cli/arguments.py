@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -149,7 +149,7 @@ def input_files(given: dict[str, Any]) -> list[Path]:
 
 
 def layout_of(given: dict[str, Any]) -> Layout:
-    return Layout(**{field.name: given[field.name] for field in fields(Layout)})
+    return Layout(**{field.name: given.get(field.name) for field in fields(Layout)})
 
 
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":
@@ -161,7 +161,12 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
         raise click.UsageError("Missing argument 'EDGES'.")
     layout = layout_of(given)
     if edges in datasets.NAMES and not os.path.isfile(edges):
-        if given["labels"] or given["features"] or given["random_sample"] or layout != Layout():
+        if (
+            given["labels"]
+            or given["features"]
+            or given["random_sample"]
+            or replace(layout, witnesses=None) != Layout()
+        ):
             raise click.UsageError(
                 f"{edges} is a data set, which takes neither --labels nor options for reading."
             )

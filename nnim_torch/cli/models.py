@@ -85,7 +85,8 @@ def explain(**given: Any) -> None:
 
 
 def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph":
-    from ..model import has_two_sides
+    from ..graph.columns.ends import Witnesses
+    from ..model import accounts_of, has_two_sides
 
     if given["labels"]:
         raise click.UsageError("A model brings its labels along. Leave out --labels, or --model.")
@@ -95,6 +96,7 @@ def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph"
         "features": None,
         "feature_column": (),
     }
+    changed["witnesses"] = Witnesses(accounts_of(model).share_known)
     return arguments.load_graph(given | changed, **options)
 
 

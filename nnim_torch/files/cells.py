@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
-from ..graph.columns.ends import NUMBER
+from ..graph.columns.headers import names_an_id, words_in
+from ..graph.columns.samples import NUMBER
 
 _YES = ["yes", "y", "true", "t", "x", "✓", "✔", "ja", "oui", "si", "sí", "wahr", "vrai"]
 _NO = ["no", "n", "false", "f", "-", "nein", "non", "falsch", "faux"]
@@ -37,12 +38,22 @@ def as_names(cell: str, separator: str | None) -> list[str] | None:
     if is_bracketed(cell):
         with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             if not re.search(r"""['"]\s+['"]""", cell):  # NumPy prints lists without commas
-                return [name for item in ast.literal_eval(cell) if (name := str(item).strip())]
+                items = ast.literal_eval(cell)
+                items = [items] if isinstance(items, dict) and "id" in items else items
+                return [name for item in items if (name := name_in(item).strip())]
         quoted = re.findall(r"""['"]([^'"]+)['"]""", cell)
         return quoted or as_names(cell[1:-1], ",") or []
     if not cell:
         return None
     return [name for part in (cell.split(separator) if separator else [cell]) if (name := part.strip())]
+
+
+def name_in(item: object) -> str:
+    """An entry of a list as text. Of a record like ``{"id": 7, "name": "Ann"}``, its id."""
+    if not isinstance(item, dict) or not item:
+        return str(item)
+    keys = sorted(item, key=lambda key: ("id" not in words_in(str(key)), not names_an_id(str(key))))
+    return name_in(item[keys[0]])
 
 
 def is_bracketed(cell: str) -> bool:

@@ -1,6 +1,6 @@
 """What the user says about her files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,11 +31,20 @@ class Layout:
     feature_column: Sequence[str | int] = ()
     label_side: str | None = None
     as_classes: bool = False
+    witnesses: Any = None  # what a model or the labels know of the ids; not the user's to give
 
     def __post_init__(self) -> None:
         check_choice("shape", self.shape, (None, *SHAPES))
         check_choice("label_side", self.label_side, (None, *SIDES))
         self.conditions()
+
+    def share_of_accounts(self, ids: Collection[str]) -> float:
+        """That the model knows, if the file is read for one; else 0."""
+        return self.witnesses.share_of_accounts(ids) if ids and self.is_for_a_model else 0.0
+
+    @property
+    def is_for_a_model(self) -> bool:
+        return bool(self.witnesses and self.witnesses.share_of_accounts)
 
     def conditions(self) -> dict[str | int, set[str]]:
         """``where``, as the values that each column may have."""

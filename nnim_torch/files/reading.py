@@ -5,17 +5,19 @@ import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from ..graph import Graph
+from ..graph.columns.ends import Witnesses
 from ..graph.labels import listed_ids
 from .edges import Share, read_edges
 from .feature_file import holds_a_matrix, read_features
 from .id_file import read_ids
-from .labels import read_labels
+from .labels import first_ids, read_labels
 from .labels.side import side_of
 from .layout import Layout
 from .parts import exists, open_table
@@ -107,6 +109,10 @@ def read_files(
         for path in [*paths * (not table.declared.attributes), features]:  # say so before the long read
             if isinstance(path, Path) and not exists(path):
                 raise FileNotFoundError(f"{path}: there is no such file. Check the name and the folder.")
+        if (
+            paths and paths[0].is_file() and table.rows and len(table.rows[0][1]) > 3
+        ):  # there may be a choice of ids
+            layout = replace(layout, witnesses=Witnesses(labelled=first_ids(paths[0], layout)))
         listed, sides, ends = read_edges(table, layout, share or Share())
 
         side, telling = (

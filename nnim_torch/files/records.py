@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ..runtime.device import CPU
 from ..runtime.memory import require
+from .cells import name_in
 from .source import Source
 from .table import HEAD_ROWS, Declared, Row, Table, first_table_row
 
@@ -86,7 +87,7 @@ class Rows(Table):
 def as_cell(value: Any) -> str:
     """A parsed value as a table would hold it."""
     if isinstance(value, list | tuple):
-        return repr([item if isinstance(item, str) else str(item) for item in value])
+        return repr([name_in(item) for item in value])
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
     return "" if value is None else str(value)
@@ -159,10 +160,12 @@ def matrix_table(
     )
 
 
-def edge_rows_table(table: Table, shape: str, edges: Iterable[Row], declared: Declared) -> Table:
-    """From the rows (follower, followed), perhaps with a weight, that a ``table`` stands for."""
+def edge_rows_table(
+    table: Table, shape: str, edges: Iterable[Row], declared: Declared, third: str = "weight"
+) -> Table:
+    """From the rows (follower, followed), perhaps with a ``third`` cell, that a ``table`` stands for."""
     rows = list(edges)
-    names = ["source", "target", "weight"][: len(rows[0][1]) if rows else 2]
+    names = ["source", "target", third][: len(rows[0][1]) if rows else 2]
     columns = {name: [cells[place] for _, cells in rows] for place, name in enumerate(names)}
     return Records(
         table.origin, f"{table.description}, {shape}", columns, declared, [line for line, _ in rows]

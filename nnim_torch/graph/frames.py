@@ -15,7 +15,9 @@ from .columns.attributes import (
     is_negative,
     warn_of_negative,
 )
-from .columns.ends import SAMPLE_ROWS, AmbiguousError, Pair, Sample, are_numbered_apart, choose_ends
+from .columns.ends import AmbiguousError, are_numbered_apart, choose_ends
+from .columns.headers import side_named
+from .columns.samples import SAMPLE_ROWS, Pair, Sample
 from .edges import EdgeList
 
 _SELECT = "Select the follower's column and the followed account's: frame[[follower, followed]]."
@@ -50,10 +52,11 @@ def as_pandas(frame: Any) -> Any:
 
 def from_frame(source: Any, weights: Any, bipartite: bool) -> EdgeList:
     frame = as_pandas(source)
-    if frame.shape[1] < 2:
-        raise ValueError(f"graph: a DataFrame of edges needs two columns, not {frame.shape[1]}. {_SELECT}")
     if _is_adjacency_matrix(frame):
         return _from_adjacency_matrix(frame, weights)
+    frame = _with_its_index(frame)
+    if frame.shape[1] < 2:
+        raise ValueError(f"graph: a DataFrame of edges needs two columns, not {frame.shape[1]}. {_SELECT}")
     columns = [_sample(frame, number) for number in range(frame.shape[1])]
     named = [c for c in columns if isinstance(weights, str) and weights == frame.columns[c.number]]
     if isinstance(weights, str) and not named:
@@ -93,6 +96,35 @@ def from_frame(source: Any, weights: Any, bipartite: bool) -> EdgeList:
     if attributes.direction and not bipartite:
         edges = edges.with_reversed(_judged(cells(attributes.direction), is_mutual)[row_of_edge][kept])
     return edges
+
+
+def _with_its_index(frame: Any) -> Any:
+    """An index that may hold one end of the edges becomes a column, and is judged with the others."""
+    index, cells = frame.index, frame.head(SAMPLE_ROWS)
+    is_counts = all(kind.kind in "biuf" for kind in frame.dtypes) and (cells == 0).to_numpy().mean() > 0.25
+    if is_counts and (
+        None not in (index.name, frame.columns.name)
+        or (index.dtype.kind == "O" and cells.isin([0, 1]).all(axis=None) and len(frame) > 2)
+    ):
+        raise ValueError(
+            "graph: this table is a matrix of users by accounts. Pass its edges: frame.stack().loc[lambda "
+            "n: n > 0].reset_index()."
+        )
+    is_named = any(name is not None and name not in frame for name in index.names)
+    is_an_end = is_named and (
+        index.nlevels > 1 or not index.is_unique or side_named(str(index.name)) is not None
+    )
+    is_text = (
+        index.dtype.kind == "O"
+        and index.name is None
+        and frame.shape[1]
+        and index.isin(cells.iloc[:, 0]).any()
+    )
+    return (
+        frame.reset_index(names=[name or "source" for name in index.names] if is_text else None)
+        if is_an_end or is_text
+        else frame
+    )
 
 
 def _sample(frame: Any, number: int) -> Sample:

@@ -1,6 +1,6 @@
 """The accounts that a model knows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,9 @@ class Accounts:
         found = ((self._row(account), account) for account in ids)
         rows = (self._row(_respelled(account)) if row < 0 else row for row, account in found)
         return np.fromiter(rows, dtype=np.int32, count=len(ids))
+
+    def share_known(self, ids: Collection[Any]) -> float:
+        return float((self.rows_of(list(ids)) >= 0).mean()) if ids else 0.0
 
     def hint_for(self, unknown: Sequence[Any]) -> str:
         """A sentence on ids that would be known if they were written another way; or nothing."""

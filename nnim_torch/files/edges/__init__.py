@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...graph.columns.ends import Pair, are_numbered_apart
+from ...graph.columns.ends import are_numbered_apart
+from ...graph.columns.samples import Pair
 from ...graph.edges import EdgeList
 from ...runtime.device import CPU
 from ...runtime.memory import require
@@ -38,7 +39,7 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
     table = with_an_edge_a_row(table, layout)
     columns = find_columns(table, layout)
     header = "" if table.named else ", header" if table.has_header else ", no header"
-    table = with_lists_spread(table, columns)
+    table = with_lists_spread(table, columns, layout)
     rows, declared = EdgeRows(table, columns, layout), table.declared
     parts: tuple[list[Any], ...] = ([], [], [], [])  # followers, followed, weights, mutual
     for batch in rows:
@@ -89,6 +90,12 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
         edges = edges.keep(edges.followers >= 0)
     if not bipartite and None in (layout.source, layout.target):
         _refuse_two_sides(table, ends, edges)
+    known = [layout.share_of_accounts(side[:1000].to_pylist()) for side in ids]
+    if known[0] == 1 > 2 * known[1] and None in (layout.source, layout.target) and not layout.reverse:
+        raise ValueError(
+            f"{table.origin}: the model knows the followers in {ends[0]}, but not the accounts in {ends[1]}. "
+            "If the account comes first, pass --reverse. If not, name the columns with --source and --target."
+        )
 
     notes = ["mutual"] * edges.mutual + ["two sides"] * bipartite + rows.notes()
     logging.getLogger(__name__).info(

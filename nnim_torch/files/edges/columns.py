@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...graph.columns.attributes import Attributes
-from ...graph.columns.ends import NUMBER, SAMPLE_ROWS, AmbiguousError, Pair, Sample, choose_ends
+from ...graph.columns.ends import ONE_ACCOUNTS_OWN, AmbiguousError, Witnesses, choose_ends
 from ...graph.columns.headers import (
     FOLLOWED_WORDS,
     FOLLOWER_WORDS,
@@ -16,6 +16,7 @@ from ...graph.columns.headers import (
     names_an_id,
     words_in,
 )
+from ...graph.columns.samples import NUMBER, SAMPLE_ROWS, Pair, Sample
 from ...runtime.arrays import examples
 from ..cells import is_bracketed
 from ..ids import cleaned, stands_out
@@ -31,6 +32,7 @@ class EdgeColumns:
     ends: Pair
     attributes: Attributes
     conditions: dict[Sample, set[str]]
+    others: list[Sample]
 
 
 def find_columns(table: Table, layout: Layout) -> EdgeColumns:
@@ -50,7 +52,7 @@ def find_columns(table: Table, layout: Layout) -> EdgeColumns:
             Sample(number, cells[0], cells[1:]) for number, cells in enumerate(zip(*table.head, strict=True))
         ]
         table.has_header = table.mentions(*named) or _starts_with_header(
-            table, _ends(table, head, layout, False)
+            table, _ends(table, head, layout, False), layout
         )
 
     columns = _samples(table)
@@ -63,7 +65,12 @@ def find_columns(table: Table, layout: Layout) -> EdgeColumns:
     attributes = Attributes.among(columns, ends)
     if attributes.sign and not attributes.sign.name and None not in (layout.source, layout.target):
         attributes = replace(attributes, sign=None)  # the user has said which columns count
-    return EdgeColumns(ends, replace(attributes, weight=weight or attributes.weight), conditions)
+    return EdgeColumns(
+        ends,
+        replace(attributes, weight=weight or attributes.weight),
+        conditions,
+        [c for c in columns if c not in ends],
+    )
 
 
 def _samples(table: Table) -> list[Sample]:
@@ -100,21 +107,23 @@ def _ends(
     if len({*filled, source, target} - {None}) < 2 or (source and source is target):
         raise ValueError(
             f"{table.origin}: edges need two columns, the follower and the followed, but the first row is "
-            f"{examples(table.head[0])}. Name the separator with --sep, or use --source and --target."
+            f"{examples(table.head[0])}. Name the separator with --sep, or use --source and --target. "
+            + ONE_ACCOUNTS_OWN
         )
     try:
-        return choose_ends(filled, source, target, strict)
+        return choose_ends(filled, source, target, layout.witnesses or Witnesses(), strict)
     except AmbiguousError as error:
         raise ValueError(f"{table.origin}: {error} Name the columns with --source and --target.") from None
 
 
-def _starts_with_header(table: Table, ends: Pair) -> bool:
+def _starts_with_header(table: Table, ends: Pair, layout: Layout) -> bool:
     columns = [end.number for end in ends]
     first = [table.head[0][column] for column in columns]
-    if any(map(NUMBER.fullmatch, first)):
-        # pandas calls unnamed columns 0 and 1, and leaves the corner above its index empty.
-        return table.head[0][:3] == ["", "0", "1"]
-    if any(map(is_bracketed, first)):
+    if table.head[0][0] == "" and len(table.head) > 1 and table.is_row_counter(0):
+        return True  # pandas and R leave the corner above the rows' numbers empty
+    if any(NUMBER.fullmatch(cell) or is_bracketed(cell) for cell in first) or layout.share_of_accounts(
+        first[1:]
+    ):
         return False
     if not all(first):
         return table.head[0][0] == "" and len(table.filled_columns()) > 2
@@ -136,8 +145,18 @@ def _starts_with_header(table: Table, ends: Pair) -> bool:
             return True
     if len(table.head) == 1 or any(roles) or all(map(names_an_id, first)):
         return len(table.head) > 1 or all(map(names_an_id, first))
-    if all(any(map(str.isdigit, cell)) for cell in first):
-        return False
+    if all(
+        any(map(str.isdigit, cell)) for cell in first
+    ):  # V1 and V2 are names where no user looks like them
+        return (
+            [cell[-1:] for cell in first] in (["0", "1"], ["1", "2"])
+            and not any(
+                row[column].rstrip("0123456789") == first[0][:-1]
+                for row in table.head[1:]
+                for column in columns
+            )
+            and first[0][:-1] == first[1][:-1]
+        )
     raise table.error(
         0, f"{examples(first)} could be a header or an edge. Say which with --header or --no-header."
     )

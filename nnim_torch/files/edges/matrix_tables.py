@@ -3,7 +3,7 @@
 import re
 from itertools import islice
 
-from ...graph.columns.ends import NUMBER
+from ...graph.columns.samples import NUMBER
 from ..layout import Layout
 from ..records import edge_rows_table
 from ..table import HEAD_ROWS, Declared, Row, Table
@@ -29,8 +29,10 @@ def is_matrix(rows: list[list[str]]) -> bool:
     if has_corner and are_the_same and len(set(users)) == len(users):
         # A few edges under pandas' default names look like that too.
         return width > 4 or not NUMBER.fullmatch(users[0]) or (width == 4 and are_flags)
-    if are_flags and any(values):  # 0 and 1 are not the only accounts
-        return width > 3 or all(map(_is_flag, users))
+    if are_flags and any(
+        values
+    ):  # 0 and 1 are not the only accounts, but rows that are all alike are settings
+        return (width > 3 and len({tuple(row[1:]) for row in body}) > 1) or all(map(_is_flag, users))
     is_square = len(rows) in (width, width + 1) or (is_cut and width > len(rows))
     has_many_zeros = sum(bool(_ZERO.fullmatch(cell)) for cell in values) >= max(len(body), len(values) / 4)
     return is_square and width > 3 and has_many_zeros and all(map(NUMBER.fullmatch, users))

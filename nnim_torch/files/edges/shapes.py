@@ -3,8 +3,8 @@
 import re
 from itertools import chain
 
-from ...graph.columns.ends import NUMBER
 from ...graph.columns.headers import is_header_word, side_named
+from ...graph.columns.samples import NUMBER
 from ..ids import whole_number
 from ..layout import Layout
 from ..records import Records, edge_rows_table
@@ -43,7 +43,21 @@ def with_an_edge_a_row(table: Table, layout: Layout) -> Table:
             {"source": rows[0], "target": rows[1]},
             Declared(True),
         )
-    if layout.shape == "lists" or ".adjlist" in table.origin.lower() or _is_lists(table, rows):
+    if _names_relations(table, rows):
+        edges = (
+            (line, [cells[0], cell, cells[1]])
+            for line, cells in table.all_rows()
+            for cell in cells[2:]
+            if cell
+        )
+        declared = Declared(True, follower_ids=[cells[0] for _, cells in table.all_rows()])
+        return edge_rows_table(table, "a user, a relation and its targets", edges, declared, third="relation")
+    if (
+        layout.shape == "lists"
+        or ".adjlist" in table.origin.lower()
+        or _is_known_lists(table, rows, layout)
+        or _is_lists(table, rows)
+    ):
         return _from_lists(table, layout)
     return table
 
@@ -72,6 +86,56 @@ def _is_transposed(table: Table, rows: list[list[str]]) -> bool:
         f"{table.origin}: its two rows could be two edges, or all edges, to be transposed. "
         "Transpose it, or pass --shape edges."
     )
+
+
+def _names_relations(table: Table, rows: list[list[str]]) -> bool:
+    """Whether each row is a user, a relation and any number of accounts, as in Cytoscape's SIF."""
+    relations, users = (
+        {cell for row in rows for cell in row[1:2]},
+        {cell for row in rows for cell in row[:1] + row[2:]},
+    )
+    is_said = ".sif" in table.origin.lower() or all(
+        side_named(cell) == 1 or cell in ("pp", "pd") for cell in relations
+    )
+    widths = {len(row) for row in rows}
+    return (
+        bool(relations)
+        and is_said
+        and not (
+            table.named
+            or relations & users
+            or 2 in widths
+            or (widths == {3} and ".sif" not in table.origin.lower())
+        )
+        and not _names_lists(rows[0])
+    )
+
+
+def _is_known_lists(table: Table, rows: list[list[str]], layout: Layout) -> bool:
+    """A file of one or two new users shows little by itself, but a model knows the accounts in it."""
+    users, listed = (
+        [row[0] for row in rows],
+        [[cell for row in rows for cell in row[part]] for part in (slice(1, 2), slice(2, None))],
+    )
+    if (
+        table.named
+        or _has_header(rows)
+        or layout.weights
+        or len(set(users)) < len(users)
+        or layout.share_of_accounts(listed[1]) < 0.5
+    ):
+        return False
+    is_numbered = users in ([str(first + row) for row in range(len(rows))] for first in (0, 1)) and {
+        len(row) for row in rows
+    } == {3}
+    if is_numbered and not listed[1][0].isdecimal():
+        return False
+    if all(map(NUMBER.fullmatch, listed[1])) and len({len(row) for row in rows}) == 1:
+        raise ValueError(
+            f"{table.origin}: the row {' '.join(rows[0]):.80} could be a user and her follows, or one edge "
+            "with more columns. Pass --shape lists, or name the edge's columns with --source and --target."
+        )
+    return True
 
 
 def _is_lists(table: Table, rows: list[list[str]]) -> bool:

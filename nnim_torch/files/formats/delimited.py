@@ -12,8 +12,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from ...graph.columns.ends import NUMBER
 from ...graph.columns.headers import is_header_word
+from ...graph.columns.samples import NUMBER
 from ..layout import Layout
 from ..source import Source
 from ..table import HEAD_ROWS, SHEET_ERROR, Declared, Row, Table, first_table_row
@@ -60,6 +60,11 @@ class Delimited(Table):
 
         self.rows = list(islice(self._rows(start, 1), 5 * HEAD_ROWS))
         rows = self.rows[:HEAD_ROWS]
+        self._cornerless = (
+            rows[0][0] if _lacks_a_corner([cells for _, cells in rows], self.separator) else 0
+        )  # its line
+        if self._cornerless:
+            rows[0] = (rows[0][0], ["", *rows[0][1]])
         if self.separator == " ":  # a title splits into words: it is what stands above the rows' usual width
             usual = Counter(len(cells) for _, cells in rows).most_common(1)
             rows = list(
@@ -158,12 +163,28 @@ class Delimited(Table):
 
     def _fitted(self, cells: list[str], line: int) -> list[str]:
         """A row at the table's width. It may lack cells at its end, which then are empty, but not add any."""
+        cells = ["", *cells] if line == self._cornerless and len(cells) < self._width else cells
         if any(cells[self._width :]):
             raise ValueError(
                 f"{self.origin}, line {line}: {len(cells)} cells, where the table has {self._width}. "
                 "Mend the row, quote a cell that holds the separator, or name the separator with --sep."
             )
         return cells + [""] * (self._width - len(cells))
+
+
+def _lacks_a_corner(rows: list[list[str]], separator: str) -> bool:
+    """Whether the header has no cell above the rows' names, as R writes it."""
+    names = [row[0] for row in rows[1:]]
+    is_shorter = len(rows) > 2 and len(rows[0]) > 1 and {len(row) - len(rows[0]) for row in rows[1:]} == {1}
+    are_names = len(set(names)) == len(names) and (
+        separator != " " or (names[:2] == ["1", "2"] and is_header_word(rows[0][0]))
+    )
+    return (
+        is_shorter
+        and are_names
+        and any(row[-1] for row in rows[1:])
+        and not any(map(NUMBER.fullmatch, rows[0]))
+    )
 
 
 def _declared_in(comments: list[str], width: int) -> Declared:

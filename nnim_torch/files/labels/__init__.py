@@ -4,6 +4,7 @@ import logging
 import unicodedata
 import warnings
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,16 @@ def read_labels(paths: list[Path], edges: Table, node_ids: Any, layout: Layout) 
         )
         raise ValueError(f"{found[0].origin}: it has no labels. {cure}.")
     return with_blanks_counted(labels, sheets, node_ids) if sheets else labels
+
+
+def first_ids(path: Path, layout: Layout) -> list[set[str]]:
+    """The first cells of each column, any of which may be the users'."""
+    if (entries := json_documents.by_id(Source(path), layout)) is not None:
+        return [set(entries)]
+    return [
+        set(cells)
+        for cells in zip_longest(*(cells for _, cells in open_table(path, layout).rows), fillvalue="")
+    ]
 
 
 def _from_attribute(table: Table, name: str | int | None, node_ids: Any, layout: Layout) -> Found:

@@ -9,10 +9,16 @@ from typing import Any
 import numpy as np
 
 from ...runtime.arrays import Array, examples
-from .ends import NUMBER, AmbiguousError, Pair, Sample
+from .ends import AmbiguousError
 from .headers import SIGN_WORDS, TYPE_WORDS, WEIGHT_WORDS
+from .samples import NUMBER, Pair, Sample
 
+_KIND_WORDS = TYPE_WORDS | {"direction"}
 _MUTUAL = {"undirected", "mutual"}
+_BACKWARD = re.compile(r"followers?|fans?|subscribers?|(is.)?followed.by|in|incoming|inbound", re.IGNORECASE)
+_FORWARD = re.compile(
+    r"follow(s|ings?|ees?|ed)?|friends?|subscri(ptions?|bed)|out|outgoing|outbound", re.IGNORECASE
+)
 _HOSTILE = re.compile(
     r"block|mute|unfollow|unfriend|unsubscribe|distrust|dislike|foe|enemy|negative", re.IGNORECASE
 )
@@ -42,11 +48,11 @@ class Attributes:
         signs.sort(key=lambda column: not any(cell.startswith("-") for cell in column.distinct))
         directions = [c for c in others if {cell.lower() for cell in c.distinct} <= {"directed", *_MUTUAL}]
         types = [
-            c for c in others if c.words & TYPE_WORDS and c.words <= TYPE_WORDS | {"edge", "link", "event"}
+            c for c in others if c.words & _KIND_WORDS and c.words <= _KIND_WORDS | {"edge", "link", "event"}
         ]
-        types += [
-            c for c in others if not c.name and len(c.distinct) <= 8 and any(map(_HOSTILE.match, c.distinct))
-        ]
+        few = [c for c in others if len(c.distinct) <= 8]
+        types += [c for c in few if not c.name and any(map(_HOSTILE.match, c.distinct))]
+        types += [c for c in few if any(_BACKWARD.fullmatch(cell) for cell in c.distinct if len(cell) > 2)]
         unnamed = [c for c in third[:1] if not c.name]
         found = weights + third, signs + unnamed, directions, [c for c in types if c not in directions]
         return cls(*(next(iter(each), None) for each in found))
@@ -67,6 +73,10 @@ def check_one_type(column: Sample, types: Sequence[str], origin: str, cure: str)
     problem = f"{column} has several types of edge: {examples(types, 6)}."
     if any(map(_HOSTILE.match, types)):
         raise AmbiguousError(f"{origin}: {problem} Not all are follows. {cure}")
+    if any(map(_BACKWARD.fullmatch, types)) and any(_FORWARD.fullmatch(each) for each in types):
+        raise AmbiguousError(
+            f"{origin}: {problem} Some run in the reverse direction. Swap those rows' two ends. {cure}"
+        )
     warnings.warn(f"{origin}: {problem} All are read as follows. {cure}", stacklevel=5)
 
 

@@ -1,114 +1,74 @@
-"""Which two columns of a table hold the edges: by their names, checked against their content.
+"""Which two columns of a table hold the edges.
 
-Files and DataFrames are judged alike, on their first rows as text.
+Each pair of columns is a candidate reading, and gets points from the same few tests. A clear winner is taken.
 """
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise, permutations
+from collections.abc import Callable, Collection, Sequence
+from itertools import permutations
+from typing import NamedTuple
 
-from ...runtime.arrays import examples
-from .headers import ATTRIBUTE_WORDS, ID_WORDS, ITEM_WORDS, WEIGHT_WORDS, names_an_id, side_named, words_in
+from .headers import ID_WORDS, ITEM_WORDS, WEIGHT_WORDS, side_named, sides_named, words_in
+from .samples import Pair, Sample
 
-SAMPLE_ROWS = 20_000
-NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_DATE = re.compile(r"(\d{4}([-/])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4}|\d\d?:\d\d(:\d\d)?)([ T].*)?")
-_UNIX_TIME = re.compile(r"(1\d|9)\d{8}(\d{3})?(\.\d+)?")
-_FRACTION = re.compile(r"[+-]?\d*[.,]\d*[1-9]\d*")
-_FEW = 8  # distinct values
-_ROWS_TO_TELL = 6
+_MOST_COLUMNS = 40
+_ROWS_TO_TRUST = 15  # in fewer, numbers are shared by chance
+_CLEAR_LEAD = 0.5
+# The points. Beside these, its name gives each column up to 2.
+_FIRST, _SIDE_BY_SIDE = 0.75, 0.75
+_SHARED_IDS, _KNOWN_ACCOUNTS, _LABELLED_IDS = 3.0, 4.0, 1.5
+_DATES, _VALUES, _ALIAS = -20.0, -10.0, -6.0
+_ROW_NUMBERS, _ROW_KEYS, _CATEGORY, _MIXED_KINDS = -1.25, -0.75, -1.25, -1.0
+
+ONE_ACCOUNTS_OWN = "If it is one account's own follows, add a column that says whose they are."
 
 
 class AmbiguousError(ValueError):
-    """Two readings remain. Whoever catches it adds the option that decides."""
+    """No reading is a clear winner. Whoever catches it adds the option that decides."""
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The first cells of a column, trimmed."""
+class Witnesses(NamedTuple):
+    """What is known of the ids from outside the table."""
 
-    number: int  # from 0
-    name: str  # "" without a header
-    cells: Sequence[str]
-
-    def __str__(self) -> str:
-        return repr(self.name or f"column {self.number + 1}")
-
-    @cached_property
-    def words(self) -> set[str]:
-        return set(words_in(self.name))
-
-    @cached_property
-    def distinct(self) -> set[str]:
-        """Its values; of a cell like ``['ann', 'bob']``, the entries."""
-        values = set(self.cells) - {""}
-        lists = {cell for cell in values if cell[0] == "[" and cell[-1] == "]"}
-        return (values - lists) | {entry for cell in lists for entry in re.findall(r"[^\s,\[\]'\"]+", cell)}
-
-    def mostly(self, form: re.Pattern[str], share: float = 0.9) -> bool:
-        cells = [cell for cell in self.cells[:: 1 + len(self.cells) // 500] if cell]
-        return bool(cells) and sum(bool(form.fullmatch(cell)) for cell in cells) >= share * len(cells)
-
-    @cached_property
-    def is_numbers(self) -> bool:
-        return self.mostly(NUMBER)
-
-    @property
-    def is_key(self) -> bool:
-        """Whether every row has a value of its own."""
-        return len(self.distinct) == len(self.cells) >= _ROWS_TO_TELL
-
-    @cached_property
-    def is_running_number(self) -> bool:
-        """Whether it counts the rows, perhaps with gaps where rows were deleted."""
-        if not self.is_key or not all(cell.isdecimal() and len(cell) < 19 for cell in self.cells):
-            return False
-        steps = [after - before for before, after in pairwise(map(int, self.cells))]
-        return min(steps) > 0 and steps.count(1) >= len(steps) / 2
-
-    @cached_property
-    def naming(self) -> float:
-        """How plainly its name means users: 2 with their side, 1 without, ½ for just "id"."""
-        if side_named(self.name) is not None:
-            return 2
-        return names_an_id(self.name, ITEM_WORDS) * (0.5 if self.words in ({"id"}, {"name"}) else 1)
-
-    def is_dates(self, others: Sequence["Sample"]) -> bool:
-        # Ids can be as large as Unix times, but then those of another column are too.
-        alone = not self.naming and not any(
-            other.mostly(_UNIX_TIME, 0.1) for other in others if other is not self
-        )
-        return self.mostly(_DATE) or (self.mostly(_UNIX_TIME, 1) and len(others) > 2 and alone)
-
-
-Pair = tuple[Sample, Sample]
+    share_of_accounts: Callable[[Collection[str]], float] | None = None  # that a model knows, of some ids
+    labelled: Sequence[set[str]] = ()  # the first cells of each column of the labels that may be their ids
 
 
 def choose_ends(
-    columns: Sequence[Sample], source: Sample | None = None, target: Sample | None = None, strict: bool = True
+    columns: Sequence[Sample],
+    source: Sample | None = None,
+    target: Sample | None = None,
+    witnesses: Witnesses = Witnesses(),  # noqa: B008
+    strict: bool = True,
 ) -> Pair:
     """The followers' column and the followed accounts'. Unless ``strict``, no doubt is raised."""
     if source and target:
         return source, target
-    undated = [column for column in columns if column in (source, target) or not column.is_dates(columns)]
-    usable = [column for column in undated if column in (source, target) or not _is_attribute(column)]
-    if len(undated) < 2 and strict:
-        dates = " and ".join(str(column) for column in columns if column not in undated)
-        raise AmbiguousError(f"edges need two columns of ids, but {dates} holds dates.")
-    are_values = all(c.is_numbers and c.words & WEIGHT_WORDS for c in undated if c not in usable)
-    if strict and are_values and len(usable) == 1 and not (usable[0].is_numbers or source or target):
-        raise AmbiguousError(f"edges need two columns of ids, but beside {usable[0]} there are only values.")
-    usable = next(some for some in (usable, undated, list(columns)) if len(some) > 1)
-    pairs = sorted(_pairs(usable[:40], source, target), key=lambda pair: -_naming(pair))
-    pairs.sort(key=_is_alias)
-    try:
-        return _past_a_key(pairs) or _by_shared_ids(pairs)
-    except AmbiguousError:
-        if strict:
-            raise
-        return pairs[0]
+    doubt = {column: 0.0 if column in (source, target) else _doubt(column, columns) for column in columns}
+    usable = sorted(columns, key=lambda column: doubt[column] <= _VALUES)[:_MOST_COLUMNS]
+    readings = _readings(usable, source, target)
+    points = {pair: _points(pair, witnesses) + sum(doubt.get(end, 0) for end in pair) for pair in readings}
+    first = min(readings, key=lambda pair: sum(doubt.get(end, 0) <= _VALUES for end in pair))
+    for pair in readings:
+        points[pair] += _FIRST * (pair == first) + _SIDE_BY_SIDE * (abs(pair[0].number - pair[1].number) == 1)
+    best, *others = sorted(readings, key=lambda pair: -points[pair])
+    if not strict:
+        return best
+    for end, partner in (best, best[::-1]):
+        is_stated = source or target
+        is_plain = end.is_flags or (
+            end.words & WEIGHT_WORDS and end.is_numbers and not (partner.is_numbers or is_stated)
+        )
+        if doubt.get(end, 0) <= _DATES or (doubt.get(end, 0) <= _VALUES and is_plain):
+            problem = (
+                f"{end} holds dates" if doubt[end] <= _DATES else f"beside {partner} there are only values"
+            )
+            raise AmbiguousError(f"edges need two columns of ids, but {problem}. {ONE_ACCOUNTS_OWN}")
+    for other in others:
+        # Shared numbers alone are enough to doubt the first columns, but not to pass them over.
+        is_by_numbers = other == first and all(end.is_numbers and not end.is_key for end in (*first, *best))
+        if (points[best] - points[other] < _CLEAR_LEAD or is_by_numbers) and _could_mislead(best, other):
+            raise AmbiguousError(f"the edges could be in {_shown(best)}, or in {_shown(other)}.")
+    return best
 
 
 def are_numbered_apart(follower: Sample, followed: Sample) -> bool:
@@ -127,104 +87,92 @@ def are_numbered_apart(follower: Sample, followed: Sample) -> bool:
     return is_other_kind and any(a == b for a, b in zip(follower.cells, followed.cells, strict=True))
 
 
-def _is_attribute(column: Sample) -> bool:
-    named = (
-        column.naming < 1
-        and bool(column.words & ATTRIBUTE_WORDS)
-        and not column.words & (ID_WORDS - {"id", "name"})
-    )
-    return named or not column.distinct or (not column.naming and column.mostly(_FRACTION, 0.5))
-
-
-def _pairs(columns: Sequence[Sample], source: Sample | None, target: Sample | None) -> list[Pair]:
-    """The readings that the options and the names allow. Other things equal, the follower is first."""
-    columns = list(dict.fromkeys([*columns, *filter(None, (source, target))]))
+def _readings(columns: Sequence[Sample], source: Sample | None, target: Sample | None) -> list[Pair]:
+    """The pairs that the options and the names allow. Other things equal, the follower is first."""
     if source or target:
         return [(source or other, target or other) for other in columns if other not in (source, target)]
-    sides = {column: side_named(column.name) for column in columns}
-    if any("object" in column.words for column in columns):  # a triple: subject, predicate, object
-        sides |= {column: 0 for column in columns if "subject" in column.words}
+    is_triples = any("object" in column.words for column in columns)  # subject, predicate, object
 
     def is_allowed(a: Sample, b: Sample) -> bool:
-        if sides[a] != sides[b]:
-            return sides[a] != 1 and sides[b] != 0
+        sides = [
+            0 if is_triples and "subject" in end.words else side
+            for end, side in zip((a, b), sides_named(a.name, b.name), strict=True)
+        ]
+        if sides[0] != sides[1]:
+            return sides[0] != 1 and sides[1] != 0
         ends = [words_in(column.name)[-1:] for column in (a, b)]
         is_numbered = (
             sorted(ends) in ([["0"], ["1"]], [["1"], ["2"]], [["a"], ["b"]]) and a.naming and b.naming
         )
         return ends[0] < ends[1] if is_numbered else a.number < b.number
 
-    pairs = [(a, b) for a, b in permutations(columns, 2) if is_allowed(a, b)]
-    return [(a, b) for a, b in pairs if sides[a] is None or sides[a] != sides[b]] or pairs
+    return [(a, b) for a, b in permutations(columns, 2) if is_allowed(a, b)]
 
 
-def _naming(pair: Pair) -> float:
-    return pair[0].naming + pair[1].naming
+def _doubt(column: Sample, columns: Sequence[Sample]) -> float:
+    """The points against a column's holding users at all."""
+    if column.is_dates(columns):
+        return _DATES
+    if column.is_values:
+        return _VALUES
+    if column.naming >= 1:
+        return 0
+    if column.is_key or (column.words == {"id"} and len(column.distinct) == len(column.cells) > 2):
+        return (
+            _ROW_NUMBERS if column.is_running_number else _ROW_KEYS
+        ) - column.naming  # its name is no help
+    return _CATEGORY * (column.is_category and len(column.distinct) == 1)
 
 
-def _is_alias(pair: Pair) -> bool:
-    """Whether the two columns say the same thing twice, as an id and its name do."""
+def _points(pair: Pair, witnesses: Witnesses) -> float:
+    """Do the names say so? Do the two ends share ids? Does a model know the accounts, or do the labels?"""
     a, b = pair
-    return (
+    sides = sides_named(a.name, b.name)
+    is_one_side = (sides[0] is not None and sides[0] == sides[1] and "subject" not in a.words) or (
+        a.is_lists and b.is_lists
+    )
+    is_alias = (
         1 < len(a.distinct) == len(b.distinct) == len(set(zip(a.cells, b.cells, strict=True))) < len(a.cells)
+    )
+    shared = _sharing(a, b)
+    points = (
+        (4 if sides == (0, 1) else a.naming + b.naming)
+        + _SHARED_IDS * shared
+        + _ALIAS * (is_one_side or is_alias)
+    )
+    # Many users may follow a few accounts, but a few values are more likely a category than the followers.
+    points += (
+        _MIXED_KINDS * (a.is_numbers != b.is_numbers and (a.is_key or b.is_key or b.is_category))
+        + _CATEGORY * a.is_category
+    )
+    if witnesses.share_of_accounts and not b.is_numbers:  # a small number is some account's by chance
+        points += _KNOWN_ACCOUNTS * witnesses.share_of_accounts(b.distinct)
+    if shared == 1 and not a.is_numbers:
+        points += _LABELLED_IDS * any(ids & b.distinct for ids in witnesses.labelled)
+    return points
+
+
+def _sharing(a: Sample, b: Sample) -> float:
+    """From 0 to 1. Small numbers turn up in any column, so they count by how many of them are shared."""
+    shared = a.distinct & b.distinct
+    if not shared or not (a.is_numbers and b.is_numbers) or max(map(len, shared)) > 6:
+        return float(bool(shared))
+    if any(end.is_category or (end.naming < 1 and end.is_running_number) for end in (a, b)):
+        return 0
+    return len(shared) / len(a.distinct | b.distinct) * min(len(a.cells) / _ROWS_TO_TRUST, 1) ** 2
+
+
+def _could_mislead(best: Pair, other: Pair) -> bool:
+    """Whether a near tie matters.
+
+    It does not where the other reading only spells the same users another way.
+    """
+    return not all(end.naming for end in best) and not all(
+        len(set(zip(a.cells, b.cells, strict=True))) == len(a.distinct) == len(b.distinct)
+        for a, b in zip(best, other, strict=True)
     )
 
 
-def _overlap(pair: Pair) -> float:
-    """The share of their ids that both columns have."""
-    return len(pair[0].distinct & pair[1].distinct) / max(len(pair[0].distinct | pair[1].distinct), 1)
-
-
-def _past_a_key(pairs: list[Pair]) -> Pair | None:
-    """Another reading, if the likeliest takes a row's number or key for a user."""
-    first = pairs[0]
-    keys = [column for column in first if column.is_key and column.naming < 1]
-    if len(keys) != 1:
-        return None
-    key, partner = keys[0], first[first[0] is keys[0]]
-    others = [pair for pair in pairs if key not in pair and (partner in pair or not partner.naming)]
-    if not others or (_overlap(first) > 0 and not key.is_running_number):
-        return None
-    other = next((pair for pair in others if _overlap(pair) > 0), others[0])
-    new = other[other[0] is partner]
-    different_edges = len({(a, b) for a, b in zip(other[0].cells, other[1].cells, strict=True) if a != b})
-    is_varied = different_edges >= 0.8 * len(key.cells) and len(new.distinct) >= 0.2 * len(partner.distinct)
-    if new.naming or (_overlap(other) > 0 and (not new.is_numbers or is_varied)):
-        return other
-    is_follower = len(new.distinct) <= _FEW or len(partner.distinct) > len(key.cells) / 2
-    if key.is_running_number and not is_follower:
-        raise AmbiguousError(f"{key} could hold the followers, or only number the rows.")
-    return None
-
-
-def _by_shared_ids(pairs: list[Pair]) -> Pair:
-    """The likeliest reading, unless its columns have no id in common and another's have."""
-    first = pairs[0]
-    for other in filter(_overlap, pairs[1:]):
-        dropped, new = (
-            [column for column in a if column not in b] for a, b in ((first, other), (other, first))
-        )
-        is_category = all(len(column.distinct) <= _FEW for column in dropped)
-        if _overlap(first) == 0 and all(column.naming >= 1 for column in other):
-            is_mixed = first[0].is_numbers != first[1].is_numbers
-            if _naming(other) >= _naming(first) or is_mixed or (is_category and _overlap(other) > 0.2):
-                return other
-        if any(column.naming for column in dropped):
-            continue
-        if _overlap(first) == 0 and not any(column.is_numbers for column in new):
-            return other
-        # Small numbers are in any column, so they are weak evidence.
-        if (
-            _overlap(other) >= 0.5 > 2 * _overlap(first)
-            and min(len(column.distinct) for column in new) > _FEW
-        ):
-            if not any(column.is_numbers for column in dropped):
-                return other
-            raise AmbiguousError(
-                f"the edges could be in {first[0]} and {first[1]}, or in {other[0]} and {other[1]}."
-            )
-        if len(dropped[0].distinct) == 1 and not dropped[0].is_numbers and len(new[0].distinct) > _FEW:
-            raise AmbiguousError(
-                f"{dropped[0]} always holds {examples(dropped[0].distinct)}, which may be no account."
-            )
-    return first
+def _shown(pair: Pair) -> str:
+    edges = ", ".join(f"{a} → {b}" for a, b in zip(pair[0].cells[:2], pair[1].cells[:2], strict=True))
+    return f"{pair[0]} and {pair[1]} ({edges:.80})"

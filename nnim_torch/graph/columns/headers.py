@@ -2,68 +2,41 @@
 
 import re
 
-ID_WORDS = frozenset(
-    {"id", "ids", "uid", "user", "users", "userid", "username", "node", "nodes", "nodeid", "vertex"}
-    | {"account", "handle", "screen", "name", "login", "member", "profile", "person", "influencer"}
-    | {"did", "pubkey", "acct", "idx"}
+
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+ID_WORDS = word_set(
+    "id ids uid user users userid username node nodes nodeid vertex account handle screen name login member "
+    "profile person influencer did pubkey acct idx"
 )
-FOLLOWER_WORDS = frozenset(
-    {"source", "src", "from", "follower", "followers", "fan", "fans", "subscriber", "subscribers", "who"}
-    | {
-        "start",
-        "actor",
-        "sender",
-        "origin",
-        "citing",
-        "truster",
-        "trustor",
-        "ego",
-        "rater",
-        "reader",
-        "viewer",
-    }
-    | {"retweeter", "mentioner", "requester", "initiator", "supporter", "watcher"}
+FOLLOWER_WORDS = word_set(
+    "source src from follower followers fan fans subscriber subscribers who start actor sender origin "
+    "citing truster trustor ego rater reader viewer retweeter mentioner requester initiator supporter "
+    "watcher"
 )
-FOLLOWED_WORDS = frozenset(
-    {"target", "tgt", "trg", "dst", "dest", "destination", "to", "whom", "end", "subject", "object"}
-    | {
-        "follow",
-        "followed",
-        "followee",
-        "followees",
-        "following",
-        "followings",
-        "follows",
-        "friend",
-        "friends",
-    }
-    | {"recipient", "receiver", "cited", "trustee", "alter", "ratee", "leader", "influencer", "influencers"}
-    | {"retweeted", "mentioned", "subscribed", "subscribee", "subscriptions", "neighbor", "neighbors"}
+FOLLOWED_WORDS = word_set(
+    "target tgt trg dst dest destination to whom end subject object follow followed followee followees "
+    "following followings follows friend friends recipient receiver cited trustee alter ratee leader "
+    "influencer influencers retweeted mentioned subscribed subscribee subscriptions neighbor neighbors"
 )
 # Things that users follow, and that are numbered apart from them.
-ITEM_WORDS = frozenset(
-    {"item", "artist", "movie", "film", "product", "book", "song", "track", "album", "game", "app", "page"}
-    | {"group", "business", "venue", "place", "location", "poi", "tag", "hashtag", "topic", "repo", "video"}
-    | {"repository", "project", "article", "post", "course", "subreddit", "community", "channel", "brand"}
-    | {"show", "anime", "recipe", "event", "podcast", "playlist", "shop", "store", "company", "team", "club"}
+ITEM_WORDS = word_set(
+    "item artist movie film product book song track album game app page group business venue place location "
+    "poi tag hashtag topic repo video repository project article post course subreddit community channel "
+    "brand show anime recipe event podcast playlist shop store company team club"
 )
-WEIGHT_WORDS = frozenset(
-    {"weight", "weights", "w", "count", "counts", "strength", "value", "score", "rating", "plays", "freq"}
-    | {"frequency", "amount", "n"}
+WEIGHT_WORDS = word_set(
+    "weight weights w count counts strength value score rating plays freq frequency amount n"
 )
-SIGN_WORDS = frozenset(
-    {"sign", "signed", "rating", "trust", "polarity", "sentiment", "vote", "weight", "score", "value"}
-)
-TYPE_WORDS = frozenset(
-    {"type", "kind", "relation", "relationship", "rel", "predicate", "action", "interaction"}
-)
+SIGN_WORDS = word_set("sign signed rating trust polarity sentiment vote weight score value")
+TYPE_WORDS = word_set("type kind relation relationship rel predicate action interaction")
 # Of a column that describes a row, and names no user.
-ATTRIBUTE_WORDS = (
-    WEIGHT_WORDS
-    | SIGN_WORDS
-    | TYPE_WORDS
-    | {"time", "timestamp", "ts", "date", "datetime", "created", "updated", "since", "when", "year", "age"}
-    | {"row", "index", "rkey", "edge", "record", "label", "role", "color", "colour", "directed", "status"}
+ATTRIBUTE_WORDS = WEIGHT_WORDS | SIGN_WORDS | TYPE_WORDS
+ATTRIBUTE_WORDS |= word_set(
+    "time timestamp ts date datetime created updated since when year age row index rkey edge record label "
+    "role color colour directed status"
 )
 _HEADER_WORDS = ID_WORDS | FOLLOWER_WORDS | FOLLOWED_WORDS | ITEM_WORDS | ATTRIBUTE_WORDS
 
@@ -111,3 +84,13 @@ def side_named(name: str) -> int | None:
         if own & words and words <= own | ID_WORDS | {"by", "is", "being"}:
             return 0 if passive else side
     return None
+
+
+def sides_named(first: str, second: str) -> tuple[int | None, int | None]:
+    """The same for two columns, whose names may share other words: ``source_forum, target_forum``."""
+    own = [
+        " ".join(word for word in words_in(a) if word not in words_in(b))
+        for a, b in ((first, second), (second, first))
+    ]
+    sides = side_named(own[0]), side_named(own[1])
+    return sides if set(sides) == {0, 1} else (side_named(first), side_named(second))

@@ -4,7 +4,24 @@ import logging
 from collections.abc import Collection
 
 _MARKS = frozenset(
-    {"", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NULL", "Null", "null", "NaN", "NAN", "nan", "\\N"}
+    {
+        "",
+        "NA",
+        "na",
+        "N/A",
+        "n/a",
+        "#N/A",
+        "<NA>",
+        "NULL",
+        "Null",
+        "null",
+        "NaN",
+        "NAN",
+        "nan",
+        "\\N",
+        ".",
+        "?",
+    }
 )
 _MINUS_ONE = frozenset({"-1", "-1.0", "-1,0"})
 _SIGNS = _MINUS_ONE | {"1", "+1", "1.0", "1,0"}
