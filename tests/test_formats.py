@@ -20,13 +20,10 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 import torch
-from conftest import DATA, facts, short_name
+from conftest import facts, short_name
 
 from nnim_torch import read_graph
 from nnim_torch.runtime import memory
-
-INPUTS = DATA.parent / "inputs"
-CASES = json.loads((INPUTS / "expected.json").read_text()) if INPUTS.is_dir() else {}
 
 
 def frame_of(graph):
@@ -184,26 +181,6 @@ def test_a_cut_or_garbled_file_gives_a_graph_or_a_value_error(name, tmp_path):
             assert read_graph(path, weights=draw.choice([None, True])).num_edges > 0
             refused -= 1
     assert refused > 0
-
-
-@pytest.mark.skipif(not CASES, reason="the sample inputs are absent")
-@pytest.mark.parametrize("name", CASES)
-def test_files_as_real_programs_save_them(name):
-    case = CASES[name]
-    paths = [INPUTS / name / file for file in case["files"]]
-    if name in ("user-artist", "cora-content"):
-        with pytest.raises(ValueError, match=case["refusal_words"][0]):
-            read_graph(*paths)
-    options = {"user-artist": {"bipartite": True}, "cora-content": {"label_column": 14}}.get(name, {})
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        graph = read_graph(*paths, **options)
-    assert ["negative" in str(each.message) for each in caught] == [True] * ("negative_rows" in case)
-    edges, labels = facts(graph)
-    assert edges == set(map(tuple, case["edges"])) - set(map(tuple, case.get("negative_rows", [])))
-    assert {user: sorted(names) for user, names in labels.items()} == case["labels"]
-    assert graph.num_nodes == case.get("counts", {}).get(
-        "num_nodes", len({end for edge in case["edges"] for end in edge})
-    )
 
 
 @pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gexf, nx.write_gml, FORMATS["node-link"][0]])

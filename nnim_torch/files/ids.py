@@ -14,6 +14,7 @@ from ..runtime.arrays import Array, examples
 from .table import SHEET_ERROR
 
 SPOILED = rf"^(?:\d(?:[.,]\d+)?[eE]\+\d+|{SHEET_ERROR})$"
+OUR_APOSTROPHE = r"^'(\s*[=+\-@])"
 _FULL_FLOAT = re.compile(r"\d\.\d{15,}e\+\d\d")  # as numpy.savetxt writes, with every digit
 
 
@@ -60,7 +61,9 @@ def rows_in(ids: Any, node_ids: Any) -> Array:
 
 def as_in_the_edges(ids: Any, node_ids: Any) -> Any:
     """Without the apostrophe that our own CSV puts before a name like a formula, unless the edges have it."""
-    is_ours = pc.and_not(pc.match_substring_regex(ids, r"^'\s*[=+\-@]"), pc.is_in(ids, value_set=node_ids))
+    if not pc.any(pc.starts_with(ids, "'")).as_py():
+        return ids
+    is_ours = pc.and_not(pc.match_substring_regex(ids, OUR_APOSTROPHE), pc.is_in(ids, value_set=node_ids))
     return pc.if_else(is_ours, pc.utf8_slice_codeunits(ids, 1), ids)
 
 
@@ -75,6 +78,9 @@ def stands_out(first: str, others: Sequence[str]) -> bool:
 
 _LOOSENINGS = {
     "letter case": pc.utf8_lower,
+    "full-width letters": lambda ids: (
+        ids if pc.all(pc.string_is_ascii(ids)).as_py() else pc.utf8_normalize(ids, "NFKC")
+    ),
     "a final '.0'": lambda ids: pc.replace_substring_regex(ids, r"[.,]0+$", ""),
 }
 

@@ -1,5 +1,6 @@
 """Labels from any object that ``Graph`` takes."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -25,6 +26,12 @@ def to_labels(labels: Any, source: Any, edges: EdgeList, of_followers: bool = Fa
     nodes = len(edges.node_ids)
     if isinstance(labels, Labels):
         return labels
+    if is_a(source, "torch_geometric.data", "Data") and "train_mask" in source and labels is source.y:
+        warnings.warn(
+            "labels: all of y is taken as known, and train_mask is not used, so the test labels leak. To "
+            "use the mask, leave out the labels.",
+            stacklevel=6,
+        )
     if labels is None or isinstance(labels, str):
         labels = _node_attribute(source, labels, edges, of_followers)
     if labels is None:
@@ -61,6 +68,9 @@ def are_by_id(labels: Any) -> bool:
 
 def from_entries(held: Sequence[Any]) -> Labels:
     """Labels from one entry per user: her label, a list of her labels, or a 0/1 vector over all labels."""
+    numbers = [entry for entry in held if entry is not None]
+    if all(isinstance(entry, Real) for entry in numbers) and any(0 < entry < 1 for entry in numbers):
+        return from_matrix(np.array(held, dtype=np.float32)[:, None], range(1), range(len(held)))
     vectors = [_as_vector(entry) for entry in held]
     given = [vector for vector, entry in zip(vectors, held, strict=True) if entry is not None]
     if not given or any(vector is None or len(vector) != len(given[0]) for vector in given):  # type: ignore[arg-type]
@@ -124,12 +134,20 @@ def _from_dense(labels: Any) -> Labels:
             f"labels: cannot read a {type(labels).__name__} of shape {array.shape} and type {array.dtype}. "
             "Pass an n×d matrix of numbers, a vector of classes, or a mapping from node id to labels."
         )
+    if array.shape[1:] == (1,) and _are_classes(array):
+        array = array[:, 0]
     if array.ndim == 1:
         fractions = array.dtype.kind == "f" and not np.array_equal(array, array.round(), equal_nan=True)
         if not fractions and array.dtype.kind != "b":
             return _from_classes(array)
         array = array[:, None]
     return from_matrix(array, range(array.shape[1]), range(len(array)))
+
+
+def _are_classes(column: Array) -> bool:
+    """Whether one column of numbers holds classes, and is not one label."""
+    known = column[~np.isnan(column)]
+    return bool(((known > 1) | (known == -1)).any() and (known == known.round()).all())
 
 
 def _lists_names(labels: Any) -> bool:
@@ -154,7 +172,7 @@ def _from_classes(classes: Array) -> Labels:
 
 
 def _from_frame(frame: Any) -> Labels:
-    if frame.shape[1] == 1 and frame.dtypes.iloc[0].kind in "iu" and frame.iloc[:, 0].max() > 1:
+    if frame.shape[1] == 1 and frame.dtypes.iloc[0].kind in "iuf" and frame.iloc[:, 0].max() > 1:
         return from_lists(frame.iloc[:, 0].tolist())  # class numbers
     try:
         matrix = frame.to_numpy(dtype=np.float32, na_value=np.nan)
@@ -219,7 +237,7 @@ def _pyg_attribute(data: Any, name: str | None) -> Any:
         raise ValueError(f"labels: this Data has no attribute {name!r}. It has {', '.join(data.keys())}.")
     labels = data[name or "y"]
     values = as_sparse(labels, "labels").toarray() if is_sparse(labels) else as_array(labels, "labels")
-    if values.shape[1:] == (1,) and ((values > 1) | (values == -1)).any():  # classes, kept as a column
+    if values.shape[1:] == (1,) and _are_classes(values):
         values = values[:, 0]
     if "train_mask" not in data:
         return values

@@ -1,5 +1,6 @@
 """Who has which label, and building that from lists, pairs or a matrix."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -67,8 +68,8 @@ def from_lists(held: Sequence[Any]) -> Labels:
         raise ValueError("labels: a label must be text or a number, not a list within a list.") from None
     if any(isinstance(name, float) and not name.is_integer() for name in names):
         raise ValueError(
-            "labels: a mapping or Series holds names of labels, but this one has fractions. "
-            "Pass probabilities as a matrix, or as a DataFrame indexed by node id."
+            "labels: these have fractions, which are neither classes nor probabilities from 0 to 1. Cut a "
+            "measurement into classes, as with pandas.qcut, or scale it to that range."
         )
     names.sort(key=lambda name: (0, name) if isinstance(name, int | float) else (1, str(name)))
     column_of = {name: column for column, name in enumerate(names)}
@@ -118,6 +119,8 @@ def _as_list(entry: Any) -> list[Any] | None:
         raise ValueError("labels: a node's labels must be a list. For a weight per label, pass a DataFrame.")
     if isinstance(entry, Iterable) and not isinstance(entry, str | bytes):
         return [label for label in entry if not _is_missing(label) and label != ""]
+    if isinstance(entry, str) and re.search(r"\w\s*[;|]\s*\w", entry):  # as in a file
+        return [label for part in re.split("[;|]", entry) if (label := part.strip())]
     return None if _is_missing(entry) or entry == -1 else [entry]
 
 

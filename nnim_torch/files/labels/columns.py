@@ -7,17 +7,29 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...graph.columns.headers import ITEM_WORDS, names_an_id, words_in
+from ...graph.columns.headers import ITEM_WORDS, names_an_id, word_set, words_in
 from ...graph.columns.marks import unknown_marks
+from ...graph.columns.samples import NUMBER
 from ...runtime.arrays import Array, examples
 from ..cells import as_number, is_bracketed, list_separator
 from ..ids import as_in_the_edges, cleaned, rows_in, stands_out
 from ..table import Table
 
-_LABEL_WORDS = frozenset(
-    {"label", "labels", "interest", "interests", "class", "classes", "category", "categories"}
-    | {"tag", "tags", "topic", "topics", "genre", "genres", "hobby", "hobbies"}
+_LABEL_WORDS = word_set(
+    "label labels interest interests class classes category categories tag tags topic topics genre genres "
+    "hobby hobbies"
 )
+# Of a yes/no column that describes an account, and of a column of words that may well be a class.
+_FLAG_WORDS = word_set(
+    "verified protected private public locked active suspended deleted bot default enabled is has"
+)
+_CLASS_WORDS = word_set("party type kind group community segment cluster department team role")
+_OUR_COLUMNS = (
+    {"followers", "adds", "engaged_coverage"},
+    {"role", "side"},
+    {"role"},
+)  # in the tables that we write
+_MANY_VALUES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +65,25 @@ class Column:
     def is_repeating_words(self) -> bool:
         return len(self.cells) < 0.9 * len(self.codes) and bool((self.numbers() == -1).any())
 
+    def is_measurement(self) -> bool:
+        """Whether most users have a number of their own, or many have fractions, that is no probability."""
+        cells = [cell for cell in self.cells if cell]
+        if not all(NUMBER.fullmatch(cell.replace("−", "-")) for cell in cells):
+            return False
+        values = [float(cell.replace("−", "-").replace(",", ".")) for cell in cells]
+        own = (
+            np.count_nonzero(np.bincount(self.codes) == 1)
+            > np.isin(self.codes, [code for code, cell in enumerate(self.cells) if cell]).sum() / 2
+        )
+        if all(0 <= value <= 1 for value in values):
+            return False
+        if any(
+            not value.is_integer() and not re.fullmatch(r"[1-9]\d*,\d+", cell)
+            for value, cell in zip(values, cells, strict=True)
+        ):
+            return (own and len(cells) > 2) or len(cells) > _MANY_VALUES  # "3,7" may be two classes
+        return bool(own and len(cells) > _MANY_VALUES and max(values) - min(values) > 5 * _MANY_VALUES)
+
     def is_classes(self) -> bool:
         numbers = self.numbers()
         numbers = numbers[~np.isnan(numbers)]
@@ -65,15 +96,20 @@ def guess_id_column(table: Table, node_ids: Any) -> int:
     cells = pa.array([cell for row in rows for cell in row], pa.string())
     found = rows_in(as_in_the_edges(cleaned(cells), node_ids), node_ids).reshape(len(rows), -1)
 
-    def merit(column: int) -> tuple[bool, bool, bool, int]:
-        users = len(set(found[:, column].tolist()) - {-1})
-        mere_flags = all(row[column] in ("0", "1", "") for row in rows) and len(rows) > 2
-        plausible, named = users > 0 and not mere_flags, names_an_id(table.head[0][column])
+    def merit(column: int) -> tuple[float, ...]:
+        """How many users it names counts, and so does its name."""
+        users, name = len(set(found[:, column].tolist()) - {-1}), table.head[0][column]
+        users *= not (all(row[column] in ("0", "1", "") for row in rows) and len(rows) > 2)  # mere flags
+        fit, words = (found[:, column] >= 0).mean() * (users > 0), set(words_in(name))
+        is_named, hints_at_ids = names_an_id(name), "id" in words and not words & _LABEL_WORDS
+        is_counter = users > 0 and table.is_row_counter(column)
         return (
-            plausible and named,
-            plausible,
-            not (plausible and table.is_row_counter(column)),
-            (column == 0) + 2 * named + (users > len(rows) / 2),
+            is_named and fit >= 0.5,
+            (is_named or hints_at_ids) * users,
+            users > 0,
+            not is_counter,
+            2 * is_named + (column == 0),
+            users,
         )
 
     return max(range(len(table.head[0])), key=merit)
@@ -101,22 +137,41 @@ def guess_label_columns(table: Table, users: Column, others: list[Column]) -> li
                 f"{table.origin}: every user has a {shown[0].name!r} of her own, as if it were her name. "
                 "Add a column of interests, or name that one with --label-column."
             )
+    is_ours = next((names for names in _OUR_COLUMNS if names < {column.name for column in others}), set())
+    if "role" not in is_ours or any(
+        {"core", "periphery", "indirect", "unreached"} >= set(c.cells) for c in others
+    ):
+        others = [column for column in others if column.name not in is_ours]
     scores = [column for column in others if column.is_scores()]
     text = [column for column in others if column not in scores]
     named = [column for column in text if set(words_in(column.name)) & _LABEL_WORDS]
-    if named or len(others) == 1:
+    # Class 2 of one clustering is not class 2 of another.
+    are_unrelated = (
+        len({re.sub(r"\d+", "", c.name) for c in named if not c.is_repeating_words() and c.is_classes()}) > 1
+    )
+    if (named and not are_unrelated) or len(others) == 1:
         return named or others
     text = [column for column in text if not names_an_id(column.name)] or text
     filled = sum(any(column.cells) for column in scores)
     # Unnamed or numbered columns of 0 and 1 may be features, with the class beside them.
     stems = {re.sub(r"\d+$", "", column.name) for column in scores}
     may_be_features = len(stems) == 1 and any(c is others[-1] or c.is_repeating_words() for c in text)
+    words = [set(words_in(column.name)) for column in scores]
+    may_be_features |= any(
+        c.is_repeating_words()
+        and (set(words_in(c.name)) & _CLASS_WORDS or any(each & _FLAG_WORDS for each in words))
+        for c in text
+    )
     # One yes/no column beside a column of repeating words could be either.
     if (filled > 1 and not may_be_features) or (
         filled == 1 and not any(c.is_repeating_words() for c in text)
     ):
         return scores
-    if not filled and (len(text) == 1 or (not table.has_header and _share_values(text))):
+    if (
+        not filled
+        and not are_unrelated
+        and (len(text) == 1 or (not table.has_header and _share_values(text)))
+    ):
         return text
     names = examples([column.name for column in others], 12) or "no column"
     raise ValueError(

@@ -34,7 +34,9 @@ class Sheet:
 
 def as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
     """None unless it has a column ``drawn`` whose cells are ``random`` and ``chosen``."""
-    names = [plain_name(name) for name in table.head[0]] if table.head else []
+    if not any(plain_name(cell) == "drawn" for _, cells in table.rows[:20] for cell in cells):
+        return None
+    names = [plain_name(name) for name in table.head[0]]
     if "drawn" not in names or len(names) < 3 or len(table.head) < 2:
         return None
     table.has_header = True

@@ -6,8 +6,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...graph.columns.ends import Pair
 from ...graph.columns.headers import ID_WORDS, ITEM_WORDS, names_an_id, plain_name, side_named, words_in
+from ...graph.columns.samples import Pair
 from ...options import SIDES
 from ..formats import json_documents
 from ..ids import as_in_the_edges, cleaned, rows_in
@@ -24,7 +24,11 @@ def side_of(path: Path, sides: list[Any], ends: Pair, layout: Layout) -> str:
     """The one that its header names; else the only one that its ids fit; else the followed side."""
     if path.is_file() and (entries := json_documents.by_id(Source(path), layout)) is not None:
         name, ids = "", [*entries]
-    elif (table := open_table(path, layout)).head and not table.declared.attributes:
+    elif (table := open_table(path, layout)).declared.attributes or not table.rows:
+        return SIDES[1]
+    elif len({len(cells) for _, cells in table.rows[-20:]}) > 1:  # a user and her labels in each row
+        name, ids = "", [cells[0] for _, cells in table.rows]
+    else:
         table.has_header, stated = True, layout.id_column
         key = (
             table.find_column(stated, "--id-column")
@@ -32,8 +36,6 @@ def side_of(path: Path, sides: list[Any], ends: Pair, layout: Layout) -> str:
             else guess_id_column(table, pa.concat_arrays(sides))
         )
         name, ids = table.head[0][key], [row[key] for row in table.head[1:]]
-    else:
-        return SIDES[1]
     cells = cleaned(pa.array(ids, pa.string()))
     fits = [
         (rows_in(as_in_the_edges(cells, side), side) >= 0).sum() >= max(_FITS * len(ids), 1) for side in sides

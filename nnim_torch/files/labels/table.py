@@ -1,6 +1,8 @@
 """Reading a table of labels: pairs, lists in a cell, a class column, or a column per label."""
 
+import re
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import scipy.sparse as sp
 from ...graph.labels import Labels, from_lists
 from ...runtime.arrays import Array, examples
 from ..cells import as_names, list_separator
-from ..ids import as_in_the_edges, cleaned, fault_of
+from ..ids import OUR_APOSTROPHE, as_in_the_edges, cleaned, fault_of, rows_in
 from ..layout import Layout
 from ..table import Table
 from .columns import Column, guess_id_column, guess_label_columns, holds_scores, starts_with_header
@@ -25,9 +27,7 @@ def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
     if not table.head:
         raise ValueError(f"{table.origin}: it has no rows. Export it again.")
     if len(table.head[0]) < 2:
-        raise ValueError(
-            f"{table.origin}: it has one column, not ids and labels. Name the separator with --sep."
-        )
+        return _from_a_list(table, node_ids)
     table.has_header = True
     stated = layout.id_column
     key = guess_id_column(table, node_ids) if stated is None else table.find_column(stated, "--id-column")
@@ -35,8 +35,10 @@ def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
     table.has_header = named or starts_with_header(table, key, node_ids)
 
     lines, text = filled_rows(table)
-    text[key] = as_in_the_edges(text[key], node_ids)
-    columns = [Column.of(table.name_of(number), cells) for number, cells in enumerate(text)]
+    columns = [
+        Column.of(re.sub(OUR_APOSTROPHE, r"\1", table.name_of(number)), as_in_the_edges(cells, node_ids))
+        for number, cells in enumerate(text)
+    ]
     users = columns[key]
     columns = columns if layout.keep_na else [column.without_marks() for column in columns]
     for code, user in enumerate(users.cells):
@@ -52,7 +54,18 @@ def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
     ]
     chosen = [columns[table.find_column(name, "--label-column")] for name in layout.label_column]
     chosen = chosen or guess_label_columns(table, users, others)
-    if holds_scores(users, chosen):
+    if (
+        len(users.codes) == len(users.cells)
+        and not layout.as_classes
+        and (measured := [c for c in chosen if c.is_measurement()])
+    ):
+        raise ValueError(
+            f"{table.origin}: {measured[0].name!r} is a numeric measurement, such as "
+            f"{examples(filter(None, measured[0].cells))}, and would make a class of each value. Cut it into "
+            "a few classes, scale it to the range from 0 to 1, name another column with --label-column, or "
+            "pass --as-classes."
+        )
+    if not layout.as_classes and holds_scores(users, chosen):
         labels, form = from_scores(table, lines, users, chosen), "a column per label"
     else:
         is_pairs = len(users.codes) > 1.1 * len(users.cells)  # a few repeats are only untidy
@@ -66,6 +79,27 @@ def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
         pa.array(users.cells, pa.string()),
         labels,
         f"{table.description}, {header}; ids in {users.name!r}, {form}",
+    )
+
+
+def _from_a_list(table: Table, node_ids: Any) -> tuple[Any, Labels, str]:
+    """A lone column of ids, such as a list of buyers.
+
+    Its users have one label, which is named for the file.
+    """
+    table.has_header = table.named or rows_in(cleaned(pa.array(table.head[0])), node_ids)[0] < 0
+    ids = as_in_the_edges(filled_rows(table)[1][0], node_ids)
+    users = pc.unique(ids)
+    if len(users) < 0.9 * len(ids) or (rows_in(users, node_ids) >= 0).mean() < 0.5:
+        raise ValueError(
+            f"{table.origin}: it has one column, which is no list of users. If it has a line per user, add a "
+            "column of ids: a line number is never taken for one. Or name the separator with --sep."
+        )
+    name = PurePath(table.origin).name.partition(".")[0] or "listed"
+    return (
+        users,
+        from_lists([[name]] * len(users)),
+        f"{table.description}; a list of users who all have the label {name!r}",
     )
 
 
@@ -90,7 +124,9 @@ def _whole(column: Any) -> Any:
 def from_names(users: Column, columns: list[Column], layout: Layout, is_pairs: bool) -> tuple[Labels, str]:
     if (separator := layout.label_sep) is None:
         separator = list_separator(cell for column in columns for cell in column.cells)
-        separator = None if is_pairs and separator == "," else separator  # a comma then is part of a name
+        separator = (
+            None if (is_pairs or layout.as_classes) and separator == "," else separator
+        )  # a comma then is part of a name
     separator = None if separator == "none" else separator
     held: list[list[str] | None] = [None] * len(users.cells)
     for column in columns:
