@@ -26,7 +26,7 @@ def coverage(graph: Any, core: Any = "auto", *, min_degree: int = MIN_DEGREE) ->
     """
     check_integer("min_degree", min_degree, 0)
     network = network_of(graph)
-    rows = core_rows(core, network.follows, network.known, network.account_ids)
+    rows = core_rows(core, network.follows, network.known, network)
     into_core = network.follows.take_columns(rows).row_counts()
     engaged = network.follows.row_counts() >= min_degree
     edges = len(network.follows.columns)
