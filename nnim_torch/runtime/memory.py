@@ -1,9 +1,8 @@
 """How much memory there is, and how much of it one batch of work may take."""
 
 import logging
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +10,7 @@ import psutil
 import torch
 from torch import Tensor
 
+from .containers import container_room
 from .threads import by_rows
 
 T = TypeVar("T")
@@ -20,7 +20,6 @@ _HUGE_PAGES = 4 << 20
 _CACHE_LINE = 64
 _LARGEST_BATCH = 2 << 30
 _SMALLEST_BATCH = 1 << 20
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -32,11 +31,7 @@ def free_bytes(device: torch.device) -> int:
     if device.type == "cuda":
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
-    free: int = psutil.virtual_memory().available
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):  # no container, or no limit
-            free = min(free, int(Path(limit).read_text()))
-    return free
+    return min(int(psutil.virtual_memory().available), *container_room(), sys.maxsize)
 
 
 def require(size: int, device: torch.device, what: str, cure: str) -> None:
