@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from .memory import empty_matrix
+from .precision import full_precision
 from .speedup import sped_up
 from .threads import for_each, slices
 
@@ -40,16 +41,13 @@ def plain_arithmetic(device: torch.device, edges: int = 0) -> Iterator[None]:
 
     Work on so many ``edges`` is sped up as their number warrants.
     """
-    backends = (torch.backends.cuda.matmul, torch.backends.mkldnn.matmul)  # type: ignore[attr-defined]
-    lowered = [(each, each.fp32_precision) for each in backends if each.fp32_precision in ("tf32", "bf16")]
-    try:
-        for backend, _ in lowered:
-            backend.fp32_precision = "ieee"
-        with torch.no_grad(), torch.autocast(device.type, enabled=False), sped_up(device, edges):
-            yield
-    finally:
-        for backend, precision in lowered:
-            backend.fp32_precision = precision
+    with (
+        full_precision(),
+        torch.no_grad(),
+        torch.autocast(device.type, enabled=False),
+        sped_up(device, edges),
+    ):
+        yield
 
 
 class RandomState:
