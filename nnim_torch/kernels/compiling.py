@@ -1,9 +1,14 @@
-"""How a kernel is compiled."""
+"""How a kernel is compiled and cached."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 
 def kernel(
@@ -12,10 +17,22 @@ def kernel(
     """Compile now, for ``arguments`` such as ``"f4[:,::1], i8"``."""
 
     def compiled(function: Callable[..., Any]) -> Any:
+        signature = f"{returns}({arguments})"
         options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
-        try:
-            return njit(f"{returns}({arguments})", cache=True, **options)(function)
-        except Exception:  # there is nowhere to keep a cache, or what it holds is damaged
-            return njit(f"{returns}({arguments})", **options)(function)
+        # Numba names its cache files for the function, and watches only the function's own source file.
+        function.__qualname__ += f"_{_fingerprint()}"
+        with suppress(Exception):
+            return njit(signature, cache=True, **options)(function)
+        with suppress(Exception):  # what the cache holds may be damaged, and Numba never mends that
+            FunctionCache(function).flush()
+            return njit(signature, cache=True, **options)(function)
+        return njit(signature, **options)(function)  # there is nowhere to keep a cache
 
     return compiled
+
+
+@cache
+def _fingerprint() -> str:
+    """Of all the kernels' sources, so that a change to any of them compiles all anew."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:12]
