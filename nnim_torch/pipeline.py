@@ -59,8 +59,8 @@ def run(
     """
     options = Options(method, k, alpha, pca, tol, max_iter, search, seed, progress, top)
     device = resolve_device(device)
-    network = network_of(graph, labels)
-    with plain_arithmetic(device, len(network.follows.columns)):
+    network = network_of(graph, labels, device)
+    with plain_arithmetic(device, network.edge_count):
         with stage("core", device):
             split = split_network(network, core, device, scores_kept=top)
         if method == "nnim" and split.has_only_examples and len(split.core) > 1:

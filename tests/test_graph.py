@@ -161,7 +161,7 @@ def test_cuda_without_cuda_is_an_error():
 @pytest.mark.parametrize("place", range(1, 7))
 @pytest.mark.parametrize("fault", ["none", "repeat", "loop", "swap"])
 def test_sorted_edges_are_checked_across_the_ends_of_runs(fault, place, monkeypatch):
-    monkeypatch.setattr("nnim_torch.graph.edges._EDGES_AT_ONCE", 3)
+    monkeypatch.setattr("nnim_torch.graph.adjacency._EDGES_AT_ONCE", 3)
     pairs = [(user, 9) for user in range(7)]
     pairs[place - 1 : place + 1] = {
         "none": pairs[place - 1 : place + 1],

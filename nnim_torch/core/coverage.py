@@ -29,7 +29,7 @@ def coverage(graph: Any, core: Any = "auto", *, min_degree: int = MIN_DEGREE) ->
     rows = core_rows(core, network.follows, network.known, network)
     into_core = network.follows.take_columns(rows).row_counts()
     engaged = network.follows.row_counts() >= min_degree
-    edges = len(network.follows.columns)
+    edges = network.edge_count
     return {
         "coverage": float(100 * (into_core > 0).index_fill_(0, rows, True).double().mean()),
         "engaged_coverage": float(100 * (into_core[engaged] > 0).double().mean()),

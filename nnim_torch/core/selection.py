@@ -45,7 +45,7 @@ def select_core(
         [0, 4]
     """
     network = network_of(graph)
-    with sped_up(CPU, len(network.follows.columns)):
+    with sped_up(CPU, network.edge_count):
         rows, _ = bgmc(network.follows, network.candidates, size, exponent, gamma, min_degree)
     if len(rows) == 0:
         warnings.warn(

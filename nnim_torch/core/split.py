@@ -49,7 +49,7 @@ class Split:
         follows_core = follows.take_columns(core)
         follows_someone = peers.gather(follows_core.row_counts()) > 0
         periphery = follows_someone.index_fill_(0, core, False).nonzero().squeeze(1)
-        labels = CSR.from_scipy(network.labels.values[core.numpy(force=True)]).to(core.device)
+        labels = network.sparse_labels_of(core)
         drawn = network.labels.drawn
         places = [] if drawn is None else drawn[core.numpy(force=True)].nonzero()[0]
         sample = torch.from_numpy(places).to(core.device) if len(places) else None
@@ -126,15 +126,15 @@ def split_network(
     """
     with peers.together():
         network.require_labels()
-        require_room_for_scores(network.follows.height, len(network.labels.names), scores_kept, device)
-        edges = len(network.follows.columns)
+        require_room_for_scores(network.adjacency.height, len(network.labels.names), scores_kept, device)
+        edges = network.edge_count
         require(
             _BYTES_PER_EDGE * edges,
             device,
             f"graph: choosing a core among {edges:,} edges",
             "Use the CPU, or more machines.",
         )
-    follows = network.follows.to(device)
+    follows = network.adjacency.to(device)
     rows = core_rows(core, follows, network.known.to(device), network, peers)
     return Split.around(rows, follows, network, peers)
 

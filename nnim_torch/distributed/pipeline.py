@@ -67,7 +67,7 @@ def run_on(ranks: Ranks, network: Network, core: Any, options: Options) -> Resul
     if len(set(ranks.objects(repr(settings)))) > 1:
         raise ValueError("core: it, or another option, differs between the ranks. Give all ranks the same.")
     options = replace(options, progress=options.progress if ranks.rank == 0 else False)
-    edges = sum(ranks.objects(len(network.follows.columns)))
+    edges = sum(ranks.objects(network.edge_count))
     with plain_arithmetic(ranks.device, edges):
         split = split_network(network, core, ranks.device, ranks, options.top)
         prediction = nnim(split, options, partial(SpreadPopulation, ranks))

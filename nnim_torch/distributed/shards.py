@@ -10,7 +10,8 @@ import numpy as np
 import torch
 
 from ..graph import Network, edges_and_labels
-from ..graph.edges import EdgeList, to_adjacency
+from ..graph.adjacency import to_adjacency
+from ..graph.edges import EdgeList
 from ..graph.label_objects import to_labels
 from ..graph.labels import rows_of
 from ..runtime.arrays import Array
@@ -21,7 +22,7 @@ def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
     """From whichever edges each rank was given, all ids and labels, and the edges of its own users."""
     with ranks.together():
         edges, labels = edges_and_labels(source, labels)
-    edges = _common_numbering(edges, ranks)
+    edges = _common_numbering(edges.on_host(), ranks)
     with ranks.together():
         known = to_labels(labels, source, edges)
         nodes = Network.of(edges.keep(slice(0)), known)
@@ -54,7 +55,7 @@ def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
             "graph: no rank has an edge, self-loops aside. Pass at least one pair (follower, followed)."
         )
     rows = ranks.share(n)
-    return replace(nodes, follows=follows.take_rows(slice(rows.start, rows.stop)))
+    return replace(nodes, adjacency=follows.take_rows(slice(rows.start, rows.stop)))
 
 
 def _common_numbering(edges: EdgeList, ranks: Ranks) -> EdgeList:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ..options import is_integer
+from ..runtime.linear import eigh
 from ..runtime.memory import require
 from ..runtime.peers import Peers
 from ..runtime.sparse import CSR
@@ -84,7 +85,7 @@ def fit_projection(labels: CSR, keep: float | None, most: int | None = None) -> 
     centred -= centred.mean(0)
     wide = len(used) > users  # XXᵀ has the spectrum of XᵀX: decompose the smaller
     gram = matmul(centred, centred.T) if wide else matmul(centred.T, centred)
-    variances, vectors = (part.flip(-1) for part in interruptibly(lambda: torch.linalg.eigh(gram)))
+    variances, vectors = (part.flip(-1) for part in interruptibly(lambda: eigh(gram)))
     rank = int((variances > (1e-10 if size <= _MOST_IN_FLOAT64 else 1e-6) * variances[0]).sum())
     wanted = int(keep) if is_integer(keep) else int((variances.cumsum(0) < keep * variances.sum()).sum()) + 1
     p = min(wanted, rank)

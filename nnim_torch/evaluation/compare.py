@@ -98,7 +98,7 @@ def evaluate(
     options = Options(search=search, seed=seed, progress=False)
     runs: dict[str, list[_Run]] = {name: [] for name in methods}
     judged = []
-    with plain_arithmetic(device, len(network.follows.columns)):
+    with plain_arithmetic(device, network.edge_count):
         trials, count = _trials(network, core, users, folds, device, options.seed)
         with progress_bar(progress, "Evaluating", total=len(methods) * count, unit=" runs") as bar:
             for trial in trials:

@@ -72,7 +72,7 @@ def given_users(network: Network, core: Any, users: Any, device: torch.device) -
         warnings.warn(
             f"users: {len(rows) - len(judged):,} of them have no labels, and are not scored.", stacklevel=4
         )
-    return _hiding(judged.to(device), network, network.follows.to(device), core, "given users")
+    return _hiding(judged.to(device), network, network.adjacency.to(device), core, "given users")
 
 
 def cross_validation(
@@ -85,7 +85,7 @@ def cross_validation(
         raise ValueError(f"folds: got {folds} for {len(scored):,} labelled users. Pass at most that many.")
     shuffled, follows = (
         scored[RandomState(seed, CPU).choose(len(scored), len(scored))],
-        network.follows.to(device),
+        network.adjacency.to(device),
     )
     for fold in range(folds):
         judged = shuffled[fold::folds].sort().values.to(device)

@@ -39,7 +39,7 @@ def warn_of_repeated_labels(features: Features, names: list[str], labels: Any, k
             f"features: {examples([names[column] for column in sorted(repeating)])} merely repeats a label "
             "among the labelled users. Unless it is truly known of the others too, the accuracy will look "
             "far better than it is. Leave that column out, as with --feature-column.",
-            stacklevel=5,
+            stacklevel=6,
         )
 
 

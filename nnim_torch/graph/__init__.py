@@ -58,16 +58,9 @@ class Graph:
         random_sample: Any = None,
         label_side: str | None = None,
     ) -> None:
-        check_choice("label_side", label_side, (None, *SIDES))
-        with fork_safe():
-            listed, labels = edges_and_labels(edges, labels, weights, bipartite)
-            listed = replace(listed, mutual=listed.mutual or not directed)
-            before = edges._network if isinstance(edges, Graph) else None
-            self._network = assemble(listed, edges, labels, features, random_sample, label_side, before)
-        if self.num_edges == 0 and not listed.is_share:
-            raise ValueError(
-                "graph: it has no edges, self-loops aside. Pass at least one pair (follower, followed)."
-            )
+        self._network = _network_from(
+            edges, labels, directed, weights, bipartite, features, random_sample, label_side
+        )
 
     @property
     def num_nodes(self) -> int:
@@ -76,7 +69,7 @@ class Graph:
     @property
     def num_edges(self) -> int:
         """Directed edges: a mutual pair counts twice."""
-        return len(self._network.follows.columns)
+        return self._network.edge_count
 
     @property
     def node_ids(self) -> Sequence[Any]:
@@ -145,6 +138,34 @@ def as_graph(graph: Any, labels: Any = None) -> Graph:
     return graph if isinstance(graph, Graph) and labels is None else Graph(graph, labels)
 
 
-def network_of(graph: Any, labels: Any = None) -> Network:
-    """What the public functions make of their first two arguments."""
-    return as_graph(graph, labels)._network
+def network_of(graph: Any, labels: Any = None, device: torch.device = CPU) -> Network:
+    """What the public functions make of their first two arguments. Many edges are sorted on ``device``."""
+    return (
+        graph._network
+        if isinstance(graph, Graph) and labels is None
+        else _network_from(graph, labels, device=device)
+    )
+
+
+def _network_from(
+    source: Any,
+    labels: Any,
+    directed: bool = True,
+    weights: Any = None,
+    bipartite: bool = False,
+    features: Any = None,
+    random_sample: Any = None,
+    label_side: str | None = None,
+    device: torch.device = CPU,
+) -> Network:
+    check_choice("label_side", label_side, (None, *SIDES))
+    with fork_safe():
+        edges, labels = edges_and_labels(source, labels, weights, bipartite)
+        edges = replace(edges, mutual=edges.mutual or not directed)
+        before = source._network if isinstance(source, Graph) else None
+        network = assemble(edges, source, labels, features, random_sample, label_side, before, device)
+    if network.edge_count == 0 and not edges.is_share:
+        raise ValueError(
+            "graph: it has no edges, self-loops aside. Pass at least one pair (follower, followed)."
+        )
+    return network

@@ -25,6 +25,7 @@ def assemble(
     random_sample: Any,
     label_side: str | None,
     before: Network | None,
+    device: torch.device,
 ) -> Network:
     """The arguments are those of ``Graph``.
 
@@ -57,7 +58,7 @@ def assemble(
     if before is None or random_sample is not None:
         _warn_of_a_small_sample(known)
 
-    network = Network.of(edges, known, of_followers)
+    network = Network.of(edges, known, of_followers, device)
     if given is not None:
         return _with_features(network, given)
     if before is not None and before.labels_followers == of_followers and features is None:
@@ -95,5 +96,5 @@ def _warn_of_a_small_sample(labels: Labels) -> None:
         warnings.warn(
             f"The random sample has only {size} labelled users. Under {LEAST_SAMPLE} it gives no intervals, "
             "and tells little of the others. Label more users at random.",
-            stacklevel=4,
+            stacklevel=5,
         )

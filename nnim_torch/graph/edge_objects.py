@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
+from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_on_a_gpu, is_sparse
 from .columns.attributes import checked_weights
 from .edges import EdgeList, numbered
 from .frames import from_frame, is_frame
+from .on_device import entries_on_a_gpu, pairs_on_a_gpu, weights_on_a_gpu
 
 # An object's edges, and a value for each where it has what was asked for.
 Read = tuple[EdgeList, Any]
@@ -88,11 +89,15 @@ def _weighted(edges: EdgeList, values: Any, name: str | None) -> EdgeList:
         return f"weights: row {row} of the edges, {follower!r} → {edges.node_ids[edges.followed[row]]!r}"
 
     count = len(edges.followers)
+    if is_on_a_gpu(edges.followers) and (weights := weights_on_a_gpu(values, edges.followers)) is not None:
+        return replace(edges, weights=weights)
     values = np.ones(count) if values is None else as_array(values, "weights")
     return replace(edges, weights=checked_weights(values, count, row_name))
 
 
 def _from_pairs(source: Any, may_have_weights: bool = False) -> Read:
+    if (ends := pairs_on_a_gpu(source)) is not None:
+        return EdgeList(*ends, numbered(int(max(end.max() for end in ends)) + 1), open_ended=True), None
     pairs, values = as_array(source, "graph"), None
     if pairs.ndim == 0:
         raise TypeError(
@@ -139,7 +144,9 @@ def _without_weights(triples: Array) -> tuple[Array, Array]:
 
 
 def _from_matrix(source: Any, bipartite: bool) -> Read:
-    matrix = as_sparse(source, "graph")
+    matrix = (
+        entries_on_a_gpu(source) if is_on_a_gpu(source) and source.ndim == 2 else as_sparse(source, "graph")
+    )
     if matrix.shape[0] != matrix.shape[1] and not bipartite:
         raise ValueError(
             f"graph: a sparse matrix must be square, a row per node, not {matrix.shape}. "

@@ -1,38 +1,39 @@
-"""A list of edges, and the matrix that is made of it."""
+"""A list of edges."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 import torch
 
 from ..runtime.arrays import Array
 from ..runtime.device import CPU
 from ..runtime.memory import require
-from ..runtime.sparse import CSR
-from ..runtime.threads import slices
 
 _BYTES_PER_NODE = 64  # a run keeps a handful of int64 vectors over the nodes
-_EDGES_AT_ONCE = 1 << 18
 _MOST_NODES = 2**31 - 1
-_LEAST_WEIGHT = 1e-30  # of the largest
 
 
 @dataclass
 class EdgeList:
     """Pairs of row numbers, as they came: with repeats and self-loops."""
 
-    followers: Array
-    followed: Array
+    followers: Any  # arrays; or tensors, where they came on a GPU
+    followed: Any
     node_ids: Sequence[Any]
     mutual: bool = False
     open_ended: bool = False  # the source does not say how many nodes there are, so labels may add some
     is_share: bool = False  # one rank's part of the edges, which may be empty
-    weights: Array | None = None  # checked
+    weights: Any = None  # checked, and float64
     follower_ids: Sequence[Any] | None = None  # if bipartite; ``node_ids`` then are the followed side's
+
+    def on_host(self) -> "EdgeList":
+        followers, followed, weights = (
+            part.numpy(force=True) if isinstance(part, torch.Tensor) else part
+            for part in (self.followers, self.followed, self.weights)
+        )
+        return replace(self, followers=followers, followed=followed, weights=weights)
 
     def keep(self, kept: Array | slice) -> "EdgeList":
         weights = None if self.weights is None else self.weights[kept]
@@ -67,7 +68,7 @@ class EdgeList:
         if self.follower_ids is not None:
             return self
         if isinstance(self.node_ids, range):
-            sizes = (int(ends.max(initial=-1)) + 1 for ends in (self.followed, self.followers))
+            sizes = (int(ends.max()) + 1 if len(ends) else 0 for ends in (self.followed, self.followers))
             return replace(
                 self, node_ids=range(next(sizes)), follower_ids=range(next(sizes)), open_ended=True
             )
@@ -87,52 +88,3 @@ def numbered(nodes: int) -> range:
     if nodes > _MOST_NODES:
         raise ValueError(f"graph: node number {nodes - 1:,} is past the limit of {_MOST_NODES:,}. {cure}")
     return range(nodes)
-
-
-def to_adjacency(edges: EdgeList, nodes: int) -> tuple[CSR, float]:
-    """The n×n matrix whose row u holds whom u follows, once each, in order, and never u herself.
-
-    Weights are given as shares of the largest, which is returned too. An edge of weight 0 is none.
-    """
-    if edges.weights is None and not edges.mutual and (in_order := _as_they_are(edges, nodes)):
-        return in_order, 1.0
-    kept = edges.followers != edges.followed
-    if edges.weights is not None:
-        kept &= edges.weights > 0
-    edges = edges if kept.all() else edges.keep(kept)
-    rows, columns = (ends.astype(np.int32, copy=False) for ends in (edges.followers, edges.followed))
-    unit = 1.0 if edges.weights is None else float(edges.weights.max(initial=0))
-    values = np.ones(len(rows), dtype=bool) if edges.weights is None else edges.weights / unit
-    if edges.mutual:
-        rows, columns, values = (
-            np.concatenate([rows, columns]),
-            np.concatenate([columns, rows]),
-            np.tile(values, 2),
-        )
-    matrix = sp.csr_array((values, (rows, columns)), (nodes, nodes))
-    matrix.sum_duplicates()  # SciPy 1.13.0 leaves that out
-    if edges.weights is not None and matrix.nnz:
-        unit *= (largest := float(matrix.data.max()))
-        matrix.data = np.maximum(matrix.data / largest, _LEAST_WEIGHT)
-    return CSR.from_scipy(matrix), unit
-
-
-def _as_they_are(edges: EdgeList, nodes: int) -> CSR | None:
-    """The matrix, if the pairs are as a CSR matrix has them: sorted, each once, and none a self-loop."""
-    rows, columns = edges.followers, edges.followed
-    copied = np.empty(len(columns), dtype=np.int32)
-
-    def is_in_order(run: slice) -> bool:
-        copied[run] = columns[run]
-        row, column = (ends[run.start : run.stop + 1] for ends in (rows, columns))
-        rises = (row[1:] > row[:-1]) | ((row[1:] == row[:-1]) & (column[1:] > column[:-1]))
-        return bool(rises.all() and (row != column).all())
-
-    runs = slices(len(rows), _EDGES_AT_ONCE)
-    if not all(map(is_in_order, runs[:1])):
-        return None
-    with ThreadPoolExecutor(torch.get_num_threads()) as threads:
-        starts = threads.submit(rows.searchsorted, np.arange(nodes + 1, dtype=np.result_type(rows, np.int32)))
-        if not all(threads.map(is_in_order, runs[1:])):
-            return None
-    return CSR(torch.from_numpy(starts.result()), torch.from_numpy(copied), nodes)

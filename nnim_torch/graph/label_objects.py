@@ -18,6 +18,7 @@ from .edge_objects import igraph_ids
 from .edges import EdgeList
 from .frames import as_pandas, is_frame
 from .labels import Labels, checked, from_lists, from_matrix, from_pairs, refuse_partly_missing, rows_of
+from .on_device import labels_on_a_gpu
 
 
 def to_labels(labels: Any, source: Any, edges: EdgeList, of_followers: bool = False) -> Labels:
@@ -42,7 +43,8 @@ def to_labels(labels: Any, source: Any, edges: EdgeList, of_followers: bool = Fa
     if isinstance(labels, Mapping) or is_a(labels, "pandas", "Series"):
         return _by_id(from_entries([held for _, held in labels.items()]), list(labels.keys()), edges)
 
-    table = _from_sparse(labels) if is_sparse(labels) else _from_dense(labels)
+    table = labels if isinstance(labels, Labels) else labels_on_a_gpu(labels)
+    table = table or (_from_sparse(labels) if is_sparse(labels) else _from_dense(labels))
     rows = len(table.known)
     if rows < nodes or (rows > nodes and not edges.open_ended):
         raise ValueError(
@@ -235,7 +237,11 @@ def _pyg_attribute(data: Any, name: str | None) -> Any:
         return None
     if name is not None and name not in data:
         raise ValueError(f"labels: this Data has no attribute {name!r}. It has {', '.join(data.keys())}.")
-    labels = data[name or "y"]
+    labels, mask = data[name or "y"], data.train_mask if "train_mask" in data else None
+    if (mask is None or mask.shape == getattr(labels, "shape", ())[:1]) and (
+        table := labels_on_a_gpu(labels, mask)
+    ):
+        return table
     values = as_sparse(labels, "labels").toarray() if is_sparse(labels) else as_array(labels, "labels")
     if values.shape[1:] == (1,) and _are_classes(values):
         values = values[:, 0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,21 @@ from torch import Tensor
 
 from ..features.encoding import Encoding
 from ..features.matrix import Features
-from ..runtime.arrays import Array
+from ..runtime.arrays import Array, is_on_a_gpu
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.sparse import CSR
-from .edges import EdgeList, to_adjacency
+from .adjacency import to_adjacency
+from .edges import EdgeList
 from .labels import Labels, rows_named
+from .on_device import DeviceMatrix
 
 
 @dataclass(frozen=True)
 class Network:
-    """What a :class:`Graph` holds, on the CPU. Nothing changes it."""
+    """What a :class:`Graph` holds. Nothing changes it."""
 
-    follows: CSR  # (n, n): row u holds whom u follows
+    adjacency: CSR  # (n, n): row u holds whom u follows. It is on the device where it was sorted
     labels: Labels
     node_ids: Sequence[Any]
     weight_unit: float = 1.0  # what a value of 1 in ``follows`` stands for
@@ -33,17 +36,33 @@ class Network:
     has_unused_x: bool = False  # it came from a PyG graph with features, which were not asked for
 
     @classmethod
-    def of(cls, edges: EdgeList, labels: Labels, labels_followers: bool = False) -> "Network":
+    def of(
+        cls, edges: EdgeList, labels: Labels, labels_followers: bool = False, device: torch.device = CPU
+    ) -> "Network":
         """``labels`` has a row for each node on its side, or more if those are open-ended."""
         if edges.open_ended:
             edges = edges.with_ids_on_side(labels_followers, range(len(labels.known)))
         node_ids, accounts = edges.node_ids, None
         if edges.follower_ids is not None:
             accounts, node_ids = len(node_ids), [*node_ids, *edges.follower_ids]
-            edges = replace(edges, followers=edges.followers.astype(np.int64) + accounts)
+            edges = replace(
+                edges,
+                followers=edges.followers + accounts
+                if is_on_a_gpu(edges.followers)
+                else edges.followers.astype(np.int64) + accounts,
+            )
             labels = labels.placed(np.arange(len(labels.known)) + accounts * labels_followers, len(node_ids))
-        follows, weight_unit = to_adjacency(edges, len(node_ids))
+        follows, weight_unit = to_adjacency(edges, len(node_ids), device)
         return cls(follows, labels, node_ids, weight_unit, accounts, labels_followers)
+
+    @cached_property
+    def follows(self) -> CSR:
+        """The adjacency matrix on the CPU."""
+        return self.adjacency.to(CPU)
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.adjacency.columns)
 
     def edges_and_labels(self) -> tuple[EdgeList, Labels]:
         """What :meth:`of` makes this network of."""
@@ -107,6 +126,12 @@ class Network:
         """Whether all labelled users have the same labels, as in a list of buyers."""
         counts = self.labels.values.sum(0)
         return bool(counts.any() and np.isin(counts, (0, self.labels.known.sum())).all())
+
+    def sparse_labels_of(self, rows: Tensor) -> CSR:
+        """(len(rows), d), on the device of ``rows``."""
+        if isinstance(self.labels.values, DeviceMatrix):
+            return self.labels.values.take_rows(rows).to(rows.device)
+        return CSR.from_scipy(self.labels.values[rows.numpy(force=True)]).to(rows.device)
 
     def labels_of(self, rows: Tensor) -> Tensor:
         """(len(rows), d) float32, on the device of ``rows``."""

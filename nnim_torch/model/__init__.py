@@ -50,8 +50,9 @@ def fit(
         torch.Size([1, 8])
     """
     options = Options("nnim+", seed=seed, progress=progress, top=1)
-    network, device = network_of(graph, labels), resolve_device(device)
-    with plain_arithmetic(device, len(network.follows.columns)):
+    device = resolve_device(device)
+    network = network_of(graph, labels, device)
+    with plain_arithmetic(device, network.edge_count):
         split = split_network(network, core, device, scores_kept=1)
         fitted = fit_plus(split, options, Workspace(device))
         return Model(storage.as_if_loaded(Contents.of(fitted, network)))

@@ -29,7 +29,7 @@ def network_of_new_edges(source: Any, weights: Any, accounts: Accounts, is_bipar
         )
     is_rectangular = is_sparse(source) and source.shape[0] != source.shape[-1]
     two_sided = (is_bipartite or is_rectangular) and not isinstance(source, Graph)
-    edges = edges_and_labels(source, None, weights, two_sided)[0]
+    edges = edges_and_labels(source, None, weights, two_sided)[0].on_host()
     if edges.follower_ids is None and len(edges.node_ids) > 2 * len(edges.followers):
         nodes, ends = np.unique(np.concatenate([edges.followers, edges.followed]), return_inverse=True)
         ids = [edges.node_ids[node] for node in nodes.tolist()]

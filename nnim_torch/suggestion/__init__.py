@@ -62,7 +62,7 @@ def suggest(
         resolve_device(device),
         network_of(graph),
     )
-    with plain_arithmetic(device, len(network.follows.columns)):
+    with plain_arithmetic(device, network.edge_count):
         rows = suggested_rows(network, size, random, among, options, device)
     ids = pd.Index([network.node_ids[row] for row in rows.tolist()], tupleize_cols=False)
     return pd.DataFrame({"id": ids, "drawn": ["random"] * random + ["chosen"] * (size - random)})
@@ -94,7 +94,7 @@ def suggested_rows(
     chosen = torch.empty(0, dtype=torch.int64, device=CPU)
     if size > random:
         split = Split.around(
-            network.known.nonzero().squeeze(1).to(device), network.follows.to(device), network
+            network.known.nonzero().squeeze(1).to(device), network.adjacency.to(device), network
         )
         chosen = (
             Workspace(device)
