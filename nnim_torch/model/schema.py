@@ -19,7 +19,7 @@ from ..plus.embeddings.degrees import Degrees
 from ..plus.embeddings.factors import Factors
 from ..plus.embeddings.features import FeatureEmbedding, Reduction
 from ..plus.predictor import Predictor
-from ..plus.signals.forms import ContactMean, Regression
+from ..plus.signals.forms import ContactMean, LogOdds, Regression
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR
 from .container import packed, unpacked
@@ -67,6 +67,7 @@ PARTS = {
             "power": "power",
         },
     ),
+    "log odds": Part(LogOdds, {"source": "source", "below": "below", "above": "above", "scale": "scale"}),
     "regression": Part(Regression, {"embedding": "embedding", "mean": "mean", "slopes": "slopes"}),
     "sparse matrix": Part(
         CSR, {"starts": "starts", "columns": "columns", "width": "width", "values": "values"}

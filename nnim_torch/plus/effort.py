@@ -19,7 +19,7 @@ _CACHE_LINE = 16  # floats; a table whose rows are whole lines is multiplied fas
 
 # The budgets. Work is the number of rows that one step along all edges touches.
 _SPECTRAL_BUDGET = 1.8e7  # work × steps
-_WALK_BUDGET = 7e9  # work × (labels + the overhead below) × steps
+_WALK_BUDGET = 9e9  # work × (labels + the overhead below) × steps
 _JUDGING_BUDGET = 4e7  # work × the labels that cross-fitting judges the signals on
 _LINK_BUDGET = 1e9  # work × (labels + the overhead), up to which the link signal is fitted
 _OVERHEAD = 150  # columns: those that cross-fitting carries, and the cost of reaching a row at all
@@ -77,7 +77,7 @@ class Effort:
             if self.kept_labels
             else self.dtype_for(follows.height * columns).itemsize * columns
         )
-        walks = walk * (2 if self.has_far_walk else 1) + 4 * columns * 2 * self.has_link
+        walks = walk * (2 if self.has_near_walk else 1) + 4 * columns * 2 * self.has_link
         embeddings = 4 * (COORDINATES + 2 * self.factors + 2 * min(feature_columns, 2 * self.feature_width))
         scratch = 4 * 3 * COORDINATES
         per_edge = 32 if follows.values is None else 64
@@ -90,8 +90,8 @@ class Effort:
         return torch.float32 if cells <= _FULL_PRECISION_CELLS else torch.bfloat16
 
     @property
-    def has_far_walk(self) -> bool:
-        """With few steps, a long walk would only repeat the short one."""
+    def has_near_walk(self) -> bool:
+        """With few steps, a second, shorter walk would only repeat the first."""
         return self.walk_steps >= 2 * _WALK_STEPS[0] + 2
 
 

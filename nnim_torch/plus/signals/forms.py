@@ -1,4 +1,4 @@
-"""The two forms that a fitted signal takes. Both need only a user's own edges and features."""
+"""The forms that a fitted signal takes. All need only a user's own edges and features."""
 
 from dataclasses import dataclass, replace
 
@@ -6,10 +6,13 @@ import torch
 from torch import Tensor
 
 from ...runtime.sparse import CSR
+from ..targets import SUMMARIES, Targets
 from ..users import Users
 
 _PSEUDO_MASS = 0.3  # of the typical user's: a mean over less than that is shrunk by over a half
 _LEAST_MASS = 1e-35
+_SMOOTHING = 0.1  # keeps the odds finite: a share of 0 counts as a tenth of the mean, and one of 1 likewise
+_LEAST_MEAN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,34 @@ class ContactMean:
 
 
 @dataclass(frozen=True)
+class LogOdds:
+    """scale × log((1 + x / below) / (1 - x / above)), for a mean x of centred labels. Its summaries are 0.
+
+    A rare label's share is near 0 for almost everyone. Logs keep the differences among those small shares
+    from being drowned by the other signals.
+    """
+
+    source: ContactMean
+    below: Tensor  # (d,) each: how far x can fall and rise, and a little more
+    above: Tensor
+    scale: Tensor
+
+    @classmethod
+    def of(cls, source: ContactMean, targets: Targets) -> "LogOdds":
+        mean = targets.mean[:-SUMMARIES] + _LEAST_MEAN
+        above = (1 + _SMOOTHING) / targets.spread - mean
+        # Times the spread, it would equal x near 0. Times its root, it counts for more on rare labels.
+        return cls(source, (1 + _SMOOTHING) * mean, above, targets.spread.sqrt())
+
+    def add_to(self, total: Tensor, users: Users, weight: float) -> None:
+        self.source.add_to(values := torch.zeros_like(total), users, 1.0)
+        x, least = values[:, :-SUMMARIES], _SMOOTHING / (1 + _SMOOTHING)
+        lacking = (x / -self.above).add_(1).clamp_(min=least)
+        x.div_(self.below).add_(1).clamp_(min=least).div_(lacking).log_()
+        total[:, :-SUMMARIES].addcmul_(x, self.scale, value=weight)
+
+
+@dataclass(frozen=True)
 class Regression:
     """(x_u - mean) slopes, where x_u is one of the user's embeddings."""
 
@@ -60,4 +91,4 @@ class Regression:
         total.addmm_(users.embedded[self.embedding] - self.mean, self.slopes, alpha=weight)
 
 
-Signal = ContactMean | Regression
+Signal = ContactMean | LogOdds | Regression

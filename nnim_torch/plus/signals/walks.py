@@ -15,11 +15,12 @@ from ...runtime.sparse import CSR
 from ...runtime.threads import by_rows, slices
 from ..data import TrainingData
 from ..targets import Targets
-from .forms import ContactMean, Signal
+from .forms import ContactMean, LogOdds, Signal
 
 _NEAR_DECAY = 0.7
 _NEAR_SHARE = 3  # the near walk takes a third of the steps, after which little of it is left
 _FIRST_FAR_STEP = 3  # the first steps are the near walk's
+_FIRST_COEFFICIENT = 0.3  # of a short walk, which weights its late steps most, since they average over more
 _LEAST_MASS = 1e-20
 _LEAST_DEGREE = 1e-4
 _CELLS_AT_ONCE = 1 << 22
@@ -27,13 +28,20 @@ _BLOCK = 64  # columns, which the product handles fastest
 
 
 def fit(data: TrainingData, targets: Targets) -> dict[str, Signal]:
+    # The longest walk is not shrunk: however far from the core a user is, she gets a full prediction from it.
     steps = data.effort.walk_steps
-    if not data.effort.has_far_walk:
-        return {"walk": walk(data, targets, [1.0] * (steps + 1)).shrunk(data.typical)}
-    near = walk(data, targets, [_NEAR_DECAY**step for step in range(steps // _NEAR_SHARE + 1)])
+    if not data.effort.has_near_walk:
+        only = walk(data, targets, [step + _FIRST_COEFFICIENT for step in range(steps + 1)])
+        return {"walk": only.shrunk(data.typical), "log odds of the walk": LogOdds.of(only, targets)}
+    near = walk(
+        data, targets, [_NEAR_DECAY**step for step in range(max(steps // _NEAR_SHARE, _FIRST_FAR_STEP) + 1)]
+    )
     far = walk(data, targets, [float(step >= _FIRST_FAR_STEP) for step in range(steps + 1)])
-    # However far from the core a user is, she gets a full prediction from the far walk.
-    return {"near walk": near.shrunk(data.typical), "far walk": far}
+    return {
+        "near walk": near.shrunk(data.typical),
+        "far walk": far,
+        "log odds of the walk": LogOdds.of(far, targets),
+    }
 
 
 def walk(data: TrainingData, targets: Targets, coefficients: list[float]) -> ContactMean:
