@@ -25,7 +25,7 @@ from nnim_torch.runtime.sparse import CSR
 _RANDOM_USERS = 400
 _HOLDERS, _MOST_HOLDERS = 6, 200  # of each label and in all, added so that rare labels have someone to rank
 _LEAST_KNOWN, _LEAST_SCORED = 100, 40
-_FEATURED, _AS_IF_LARGE = 0.3, 0.25  # shares of the cases
+_FEATURED, _AS_IF_LARGE = 0.35, 0.25  # shares of the cases
 _LARGEST_HALF = 1e4  # signals are kept in half precision
 
 
@@ -51,7 +51,7 @@ def generated_case(seed: int, scale: Scale) -> Case | None:
     known = np.flatnonzero(labels.any(1) | (random.random() < 0.5) | (labels.shape[1] < 3))
     if len(known) < _LEAST_KNOWN:
         return None
-    follows, core = _core(random, CSR.from_scipy(matrix), known, scale != "small")
+    follows, core = _core(random, CSR.from_scipy(matrix), known, labels, scale != "small")
     if (labels[core] == labels[core[0]]).all():
         return None
 
@@ -101,12 +101,18 @@ def _effort(random: Random, users: Users, labels: int) -> Effort:
     )
 
 
-def _core(random: Random, follows: CSR, known: np.ndarray, is_large: bool) -> tuple[CSR, np.ndarray]:
-    """A core by coverage, fame or chance; and the edges, perhaps only those into it."""
+def _core(
+    random: Random, follows: CSR, known: np.ndarray, labels: np.ndarray, is_large: bool
+) -> tuple[CSR, np.ndarray]:
+    """A core by coverage, fame, chance or class; and the edges, perhaps only those into it."""
     size = int(log_uniform(random, 6 if random.random() < 0.15 else 16, max(0.4 * len(known), 30)))
     famous = known[follows.column_counts()[known].argsort(descending=True, stable=True).numpy()]
-    odds = [0.66, 0.04, 0.06, 0.06, 0.18] if is_large else [0.38, 0.05, 0.1, 0.08, 0.39]
-    how = random.choice(["coverage", "fame", "crawl", "half by chance", "chance"], p=odds)
+    odds = [0.6, 0.04, 0.06, 0.06, 0.2, 0.04] if is_large else [0.36, 0.05, 0.12, 0.08, 0.33, 0.06]
+    how = random.choice(["coverage", "fame", "crawl", "half by chance", "chance", "class"], p=odds)
+    if how == "class":  # equally many of each, as in published splits
+        shuffled, each = random.permutation(known), max(size // labels.shape[1], 2)
+        holders = [shuffled[column > 0][:each] for column in labels[shuffled].T]
+        return follows, np.union1d(np.concatenate(holders), shuffled[:2])[: len(known) // 2]
     if how == "chance":
         return follows, random.permutation(known)[
             : size if random.random() < 0.65 else max(len(known) // 10, 20)

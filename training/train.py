@@ -102,8 +102,8 @@ def _fingerprint(*patterns: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--networks", type=int, default=3_000, help="how many to generate")
-    parser.add_argument("--steps", type=int, default=6_000, help="of each of the two trainings")
+    parser.add_argument("--networks", type=int, default=2_400, help="how many to generate")
+    parser.add_argument("--steps", type=int, default=4_000, help="of each of the two trainings")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--checkpoints", type=Path, default=ROOT / "training" / "checkpoints")
     parser.add_argument("-o", "--output", type=Path, default=ROOT / "nnim_torch/plus/blend/weights.json")
