@@ -6,7 +6,7 @@ import numpy as np
 
 from .runtime.arrays import Array
 
-_LEAST_OF_EACH_CLASS = 5
+LEAST_OF_EACH_CLASS = 5
 _ROWS_AT_ONCE = 1 << 14
 
 
@@ -24,7 +24,7 @@ def auc(has: Array, scores: Array) -> float:
 def macro_auc(has: Array, scores: Array) -> float:
     """The mean AUC of the labels that at least five users have and five lack; of fewer only if none has."""
     rarer_class = np.minimum(has.sum(0), len(has) - has.sum(0))
-    least = _LEAST_OF_EACH_CLASS if rarer_class.max() >= _LEAST_OF_EACH_CLASS else 1
+    least = LEAST_OF_EACH_CLASS if rarer_class.max() >= LEAST_OF_EACH_CLASS else 1
     each = [auc(has[:, label], scores[:, label].copy()) for label in np.flatnonzero(rarer_class >= least)]
     return float(np.mean(each)) if each else math.nan
 

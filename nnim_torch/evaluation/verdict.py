@@ -15,8 +15,8 @@ def verdict(table: Any, labels: int, is_like_everyone: bool, caveat: str | None 
         return "No method but the constant was scored."
     name = "nnim+" if "nnim+" in rivals.index else rivals.auc_macro.fillna(0).idxmax()
     row, constant = table.loc[name], table.loc["constant"]
-    ranks = row.auc_macro - Z_95 * row.auc_macro_se > 50
-    picks = labels > 1 and row.top1 - Z_95 * row.top1_se > constant.top1
+    errors = {figure: row[f"{figure}_se"] for figure in ("top1", "auc_macro")}
+    picks, ranks = beats_the_constant(row, errors, constant, labels)
 
     if labels > 1:
         finding = (
@@ -49,6 +49,12 @@ def verdict(table: Any, labels: int, is_like_everyone: bool, caveat: str | None 
         "" if is_like_everyone else "; without a random sample, this may not hold for the unlabelled users"
     )
     return f"On {row.scored:,} labelled users, {name} {finding}, {meaning}{reach}."
+
+
+def beats_the_constant(figures: Any, errors: Any, constant: Any, labels: int) -> tuple[bool, bool]:
+    """Whether a user's best label, and whether the ranking within a label, is clearly better."""
+    picks = labels > 1 and figures["top1"] - Z_95 * errors["top1"] > constant["top1"]
+    return bool(picks), bool(figures["auc_macro"] - Z_95 * errors["auc_macro"] > 50)
 
 
 def _with_interval(figure: float, error: float, unit: str = "") -> str:

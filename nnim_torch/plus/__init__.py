@@ -24,13 +24,14 @@ from .lookalikes import fit_lookalikes
 from .predictor import Predictor
 from .signals import Signals
 from .targets import LabelShares, Targets
-from .validation import validate
+from .validation import HeldOutScores, score_held_out, validate
 
 
 class Fitted(NamedTuple):
     predictor: Predictor
     data: TrainingData
     validation: Validation
+    held_out: HeldOutScores | None = None
     sample: SampleScores | None = None  # the random sample's out-of-fold scores
 
 
@@ -45,9 +46,9 @@ def fit_plus(split: Split, options: Options, workspace: Workspace) -> Fitted:
         evidence = gather_evidence(data, targets, shares, signals, out_of_fold)
         blend = choose_blend(evidence, shares, signals.typical)
         predictor = Predictor.of(data, signals, blend, shares)
-        validation = validate(blend, out_of_fold, split.sparse_labels, shares)
+        held_out = score_held_out(blend, out_of_fold, split.sparse_labels)
         predictor, sample = calibrate(predictor, split, data, signals, out_of_fold)
-        return Fitted(predictor, data, validation, sample)
+        return Fitted(predictor, data, validate(held_out, shares), held_out, sample)
 
     device = split.core.device
     with progress_bar(options.progress, "Learning from the core", total=2, unit=" steps") as bar:

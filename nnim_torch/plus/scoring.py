@@ -38,7 +38,9 @@ def nnim_plus(split: Split, options: Options) -> Prediction:
     return predict_everyone(fit_plus(split, options, workspace), split, options, workspace)
 
 
-def predict_everyone(fitted: Fitted, split: Split, options: Options, workspace: Workspace) -> Prediction:
+def predict_everyone(
+    fitted: Fitted, split: Split, options: Options, workspace: Workspace, into: ScoreMatrix | None = None
+) -> Prediction:
     predictor, users, device, d = fitted.predictor, fitted.data.users, split.core.device, len(split.mean)
     is_other = fitted.data.is_scored & ~predictor.is_core
     if not is_other.any():
@@ -52,7 +54,7 @@ def predict_everyone(fitted: Fitted, split: Split, options: Options, workspace: 
         scores.put(split.core[batch], split.sparse_labels.take_rows(batch).to_dense())
 
     with stage("scores", device):
-        scores = ScoreMatrix(len(users), d, options.top, device)
+        scores = into or ScoreMatrix(len(users), d, options.top, device)
         scores.put(_rows(is_unreached), predictor.fallback[None])
         workspace.retrying(lambda: for_each(write_core, workspace.batches(len(split.core), 24 * d)))
         # Shares concern the side of a bipartite graph that the labels are on, so its sum is kept apart.
