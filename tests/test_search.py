@@ -24,7 +24,7 @@ def weights_of(name, points, sizes, k):
 @pytest.mark.parametrize(("k", "p"), [(1, 20), (9, 1), (9, 20), (150, 20)])
 def test_every_search_finds_k_users_near_the_query(k, p, ivf, search, device, monkeypatch):
     if ivf:
-        monkeypatch.setattr(faiss_search, "MOST_FLAT", {"cpu": 100, "cuda": 100})
+        monkeypatch.setattr(faiss_search, "MOST_FLAT", 100)
     device = torch.empty(0, device=device).device
     random = torch.Generator().manual_seed(k)
     points = torch.randn(20, p, generator=random).repeat(150, 1) + 0.1 * torch.randn(
@@ -34,8 +34,10 @@ def test_every_search_finds_k_users_near_the_query(k, p, ivf, search, device, mo
     found, exact = (weights_of(name, points, sizes, k) for name in (search, "exact"))
     assert (found <= sizes + 1e-4).all()
     assert (found.diagonal() >= sizes.clamp(max=k)).all()
-    assert found.sum(1).mean() == pytest.approx(k, rel=0.01)
-    assert found.minimum(exact).sum() / exact.sum() > (0.6 if search == "approximate" else 0.95)
+    assert float(found.sum(1).mean()) == pytest.approx(k, rel=0.01)
+    assert found.minimum(exact).sum() / exact.sum() > (
+        0.6 if search == "approximate" else 0.8 if ivf else 0.95
+    )
 
 
 def test_searches_agree_on_accuracy(network, search, device):

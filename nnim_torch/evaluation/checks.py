@@ -103,7 +103,7 @@ def _against_the_cpu(device: torch.device, users: int = 4_000, labels: int = 32,
 
 def _ivf(device: torch.device) -> Finding:
     """Two rounds on more points than a flat index gets, so that the index is trained, and then refilled."""
-    count, k, draws = MOST_FLAT[device.type] + 1000, 10, RandomState(0, device)
+    count, k, draws = MOST_FLAT + 1000, 10, RandomState(0, device)
     points = draws.uniform(500, 24)[draws.integers(500, count)] + 0.1 * draws.uniform(count, 24)
     sizes, queries = torch.ones_like(points[:, 0], dtype=torch.int64), draws.choose(200, count)
     ivf, exact = (

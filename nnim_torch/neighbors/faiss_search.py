@@ -14,23 +14,27 @@ from ..runtime.memory import Workspace
 from .interface import Neighbors, Points, Search
 
 GPU_MOST_NEIGHBORS = 2048
-MOST_FLAT = {"cpu": 30_000, "cuda": 200_000}  # points; past this, IVF
-_PROBES = 8
-_SAMPLE_PER_LIST = 48  # faiss warns under 39
+MOST_FLAT = 30_000  # points; past this, IVF
+# A scan reads each candidate from memory anew for each query, so short lists are what makes it fast.
+_POINTS_PER_LIST = 96
+_TWO_PROBES = 30_000_000  # points × dimensions up to which a query scans two lists, and past which one
+_CANDIDATES_PER_HIT = 3  # with a large k, more lists are probed
+_SAMPLE_PER_LIST, _K_MEANS_STEPS = 16, 3  # the lists need only be about even
+_MOST_LISTS = 16_384  # past that, finding a query's lists would cost more than scanning them
 _SCRATCH_BYTES = 512 << 20
-_ADDING_BYTES = 512 << 20  # faiss adds 256 MiB of points at a time, and sorts them into lists
+_ADDING_BYTES = 256 << 20  # faiss adds so many bytes of points at a time, and sorts them into lists
 
 
 def gpu_index_bytes(points: int, dimensions: int) -> int:
-    """What faiss holds outside torch's allocator, a search's batch aside. IVF lists grow by doubling."""
-    if points <= MOST_FLAT["cuda"]:
-        return _SCRATCH_BYTES + points * (4 * dimensions + 4)
-    return _SCRATCH_BYTES + _ADDING_BYTES + 2 * points * (4 * dimensions + 8)
+    """The least that faiss holds outside torch's allocator, scratch aside. IVF lists grow by doubling."""
+    if points <= MOST_FLAT:
+        return points * (4 * dimensions + 4)
+    return min(_ADDING_BYTES, 4 * points * dimensions) + 2 * points * (4 * dimensions + 8)
 
 
-def gpu_query_bytes(hits: int) -> int:
-    """What faiss takes for each query of a batch in an IVF search."""
-    return 32 * _PROBES + 96 * hits
+def gpu_query_bytes(hits: int, dimensions: int, probes: int) -> int:
+    """What faiss takes for each query of a batch in an IVF search. It holds a residual for each probe."""
+    return probes * (32 + 4 * dimensions) + 96 * hits
 
 
 class FaissSearch(Search):
@@ -51,9 +55,14 @@ class FaissSearch(Search):
             self._resources.setTempMemory(min(_SCRATCH_BYTES, workspace.size))
 
     def __call__(self, points: Points, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
-        points, hits = points[:], min(k, len(points))
+        points, hits, p = points[:], min(k, len(points)), points.shape[1]
         index = self._index_of(points.contiguous())
-        bytes_each = Neighbors.bytes_each(hits, points.shape[1]) + gpu_query_bytes(hits)
+        probes = 0
+        if index is self._trained:
+            least = 2 if points.numel() <= _TWO_PROBES else 1
+            wanted = math.ceil(_CANDIDATES_PER_HIT * hits * index.nlist / len(points))
+            index.nprobe = probes = min(max(wanted, least), index.nlist, GPU_MOST_NEIGHBORS)
+        bytes_each = Neighbors.bytes_each(hits, p) + gpu_query_bytes(hits, p, probes)
         for batch in self._workspace.batches(len(queries), bytes_each):
             asked = queries[batch]
             distances, found = points.new_empty(len(asked), hits), asked.new_empty(len(asked), hits)
@@ -96,7 +105,7 @@ class FaissSearch(Search):
     def _index_of(self, points: Tensor) -> Any:
         count, p = points.shape
         torch.cuda.empty_cache()  # faiss cannot use what torch keeps cached
-        if count <= MOST_FLAT[self._device.type]:
+        if count <= MOST_FLAT:
             self._trained = None
             with self._on_torchs_stream():
                 index = self._flat(p)
@@ -109,11 +118,14 @@ class FaissSearch(Search):
 
     def _trained_on(self, points: Tensor) -> Any:
         count, p = points.shape
-        lists = 2 * math.isqrt(count)
+        lists = min(math.ceil(count / _POINTS_PER_LIST), _MOST_LISTS)
         with self._on_torchs_stream():
             index = self._ivf(p, lists)
-        index.nprobe = _PROBES
-        index.cp.seed = self._seed % 2**31
+        index.cp.seed, index.cp.niter, index.cp.min_points_per_centroid = (
+            self._seed % 2**31,
+            _K_MEANS_STEPS,
+            1,
+        )
         # In many dimensions plain k-means puts the crowd around the centre into one huge list.
         index.cp.spherical = p > 16
         self._call(
