@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor
 
-from .memory import empty_matrix
+from .memory import empty_matrix, naming_the_cure
 from .precision import full_precision
 from .speedup import sped_up
 from .threads import for_each, slices
@@ -46,6 +46,7 @@ def plain_arithmetic(device: torch.device, edges: int = 0) -> Iterator[None]:
         torch.no_grad(),
         torch.autocast(device.type, enabled=False),
         sped_up(device, edges),
+        naming_the_cure(device),
     ):
         yield
 

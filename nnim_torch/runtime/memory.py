@@ -1,8 +1,10 @@
 """How much memory there is, and how much of it one batch of work may take."""
 
+import gc
 import logging
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -23,7 +25,7 @@ _SMALLEST_BATCH = 1 << 20
 
 
 class TooLargeError(MemoryError, ValueError):
-    """Input that memory cannot hold, refused before anything is allocated."""
+    """Input that memory cannot hold."""
 
 
 def free_bytes(device: torch.device) -> int:
@@ -41,6 +43,17 @@ def require(size: int, device: torch.device, what: str, cure: str) -> None:
             f"{what} would take {size / 1e9:,.1f} GB of memory, and {device} has {free / 1e9:,.1f} GB free. "
             f"{cure}"
         )
+
+
+@contextmanager
+def naming_the_cure(device: torch.device) -> Iterator[None]:
+    """For what no estimate foresaw, as when another process takes the card's memory during a run."""
+    try:
+        yield
+    except torch.OutOfMemoryError as error:
+        raise TooLargeError(
+            f"graph: {device} ran out of memory. Try top=10 (--top 10), or device='cpu'."
+        ) from error
 
 
 def empty_matrix(rows: int, columns: int, device: torch.device, dtype: torch.dtype = torch.float32) -> Tensor:
@@ -87,5 +100,6 @@ class Workspace:
                     raise
             # Outside the handler, whose traceback keeps the failed batch alive.
             self.size //= 2
+            gc.collect()
             torch.cuda.empty_cache()
             logging.getLogger(__name__).info("Out of memory: trying batches of %d MiB.", self.size >> 20)

@@ -12,9 +12,10 @@ from torch.nn.functional import embedding_bag, pad
 
 from .memory import empty_matrix
 from .speedup import kernels
-from .threads import by_rows, each, for_each
+from .threads import by_rows, each, for_each, slices
 
 _TASK = 1 << 19  # entries
+_PARTS, _CELLS_IN_ONE_PART = 8, 1 << 19  # of a product on a GPU
 _LANES = 16  # columns that the kernel adds at once
 _LONGEST_PIECE = 1024  # entries that one thread sums
 
@@ -169,7 +170,9 @@ class CSR:
         """``self @ dense``, (height, p); if given, into the contiguous ``out``, or added to what it holds."""
         is_narrow = dense.dtype == torch.float32 and 2 < dense.shape[1] < _LANES  # torch is faster there
         fast = None if is_narrow or dense.dtype == torch.bfloat16 else kernels("sparse")
-        dense, is_one_task = dense.contiguous(), self.device.type != "cpu" or len(self._tasks(dense)) == 1
+        if self.device.type != "cpu":
+            return self._times_on_a_gpu(dense.contiguous(), out, adds)
+        dense, is_one_task = dense.contiguous(), len(self._tasks(dense)) == 1
         if out is None and is_one_task and not fast:
             return self._product(dense)
         if out is None:
@@ -186,6 +189,18 @@ class CSR:
 
         for_each(multiply, [slice(0, self.height)] if is_one_task else self._tasks(dense))
         return out
+
+    def _times_on_a_gpu(self, dense: Tensor, out: Tensor | None, adds: bool) -> Tensor:
+        """Into ``out`` it goes a part at a time, or the product would be held twice."""
+        if out is None:
+            return self._product(dense)
+        for rows, part in self._parts if out.numel() > _CELLS_IN_ONE_PART else [(slice(None), self)]:
+            (out[rows].add_ if adds else out[rows].copy_)(part._product(dense))
+        return out
+
+    @cached_property
+    def _parts(self) -> list[tuple[slice, "CSR"]]:
+        return [(rows, self.take_rows(rows)) for rows in slices(self.height, self.height // _PARTS + 1)]
 
     def _product(self, dense: Tensor) -> Tensor:
         """``embedding_bag`` is this product, and beats torch's CSR tensors on a CPU.
