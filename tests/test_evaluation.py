@@ -30,7 +30,8 @@ def test_metrics_against_scikit_learn():
 
 
 def test_labels_of_one_class_give_nan(network):
-    row = evaluate(Graph(network, np.ones((network.num_nodes, 2))), ["nnim"]).iloc[0]
+    with pytest.warns(UserWarning, match="same labels"):
+        row = evaluate(Graph(network, np.ones((network.num_nodes, 2))), ["nnim"]).iloc[0]
     assert math.isnan(row.auc_macro)
     assert row.brier == 0
 

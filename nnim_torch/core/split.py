@@ -22,8 +22,7 @@ from .selection import bgmc
 _BYTES_PER_EDGE = 28
 
 ONLY_EXAMPLES = (
-    "All labelled users have the same labels, and nobody is known to lack them, so nnim scores everyone "
-    "alike."
+    "Everyone in the core has the same labels, and nobody in it lacks them, so nnim scores everyone alike."
 )
 
 
