@@ -76,16 +76,17 @@ class Weights:
         base = (credit * _stacked(evidence.shifts, self.inputs["shifts"])).sum(1)
         base = base + rarity * bounded(own_shift, _LARGEST_OWN_SHIFT)
         if shares.is_exclusive:
-            base = base + shares.prior.log()
+            # Under a softmax one class's gain is also the others' loss, so less of it is needed.
+            base, scale = base + shares.prior.log(), (1 - shares.prior) / shares.spread
         else:  # labels are not tied to each other, so all of them may move together
             trend = _affine(self._layer("trend", context).T, inputs["labels"])[:, 0]
-            base = base + shares.prior.logit() + trend
+            base, scale = base + shares.prior.logit() + trend, 1 / shares.spread
         return Blend(
             gates=gates,
             offset=(gates * outputs["uncentred"].sigmoid()) @ evidence.centres,
             borrowed=_BORROWED * rarity * _factor(self._layer("borrowed", labels).T),
             base=base,
-            inner=_factor(inner) / shares.spread,
+            inner=_factor(inner) * scale,
             outer=_OUTER * _factor(outer),
             is_exclusive=shares.is_exclusive,
         )
