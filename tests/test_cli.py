@@ -78,7 +78,8 @@ def test_the_chosen_core_can_be_passed_on(nnim, files):
 
 def test_evaluate_and_stats(nnim, files):
     table = nnim("evaluate", *PREDICT[1:], "--methods", "nnim,nnim+", "--plot", "methods.pdf").stdout
-    assert [line.split()[0] for line in table.splitlines()] == ["method", "constant", "nnim", "nnim+"]
+    assert [line.split()[0] for line in table.splitlines()[:4]] == ["method", "constant", "nnim", "nnim+"]
+    assert "so there is a clear signal" in table
     assert "with k = degree + 1" in nnim("stats", *PREDICT[1:]).stdout
 
 
@@ -86,7 +87,7 @@ def test_evaluate_cross_validates_where_only_some_have_labels(nnim, files):
     (files / "labels.csv").write_text("id,label\n" + "".join(f"u{user},c{user % 3}\n" for user in range(99)))
     table = nnim("evaluate", *PREDICT[1:], "--methods", "poisson", "--weight").stdout
     assert " ± " in table
-    assert table.split()[-3:] == ["5", "folds", "99"]
+    assert "Scored on 99 users (5 folds)" in table
 
 
 def test_a_data_set_by_name(nnim, tmp_path):
@@ -101,7 +102,8 @@ def test_demo(nnim):
 
 
 @pytest.mark.parametrize(
-    "command", ["", "predict", "fit", "explain", "core", "evaluate", "stats", "demo", "doctor"]
+    "command",
+    ["", "suggest", "report", "predict", "fit", "explain", "core", "evaluate", "stats", "demo", "doctor"],
 )
 def test_help_has_examples_and_loads_no_torch(command):
     words = [sys.executable, "-X", "importtime", "-m", "nnim_torch", *command.split(), "--help"]

@@ -90,7 +90,7 @@ def test_ranks_agree_with_one_process(tmp_path):
 
 
 @pytest.mark.parametrize("output", ["out.csv", "parts/"])
-@pytest.mark.filterwarnings("ignore:.*not in the edges")
+@pytest.mark.filterwarnings("ignore:.*not in the edges", "ignore:.*fit both sides")
 def test_the_command_writes_what_one_process_does(output, files):
     flags, options = (
         ([], {})

@@ -168,10 +168,10 @@ def test_ids_that_fit_both_sides_get_a_warning(read):
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet", "jsonl"])
 def test_predictions_read_back_as_labels(ending, nnim, tmp_path):
     (tmp_path / "edges.csv").write_text("source,target\n@a,@b\n@c,@b\n@c,=d\n")
-    (tmp_path / "labels.csv").write_text("id,label\n@b,+x\n=d,y\n")
+    (tmp_path / "labels.csv").write_text("id,label\n@b,+x\n=d,why\n")
     nnim("predict", "edges.csv", "--labels", "labels.csv", "-k", 1, "-o", f"out.{ending}")
     found = facts(read_graph(tmp_path / "edges.csv", tmp_path / f"out.{ending}"))[1]
-    assert (found["@b"], found["=d"], found["@c"]) == ({"+x": 1}, {"y": 1}, {"+x": 0.5, "y": 0.5})
+    assert (found["@b"], found["=d"], found["@c"]) == ({"+x": 1}, {"why": 1}, {"+x": 0.5, "why": 0.5})
 
 
 def test_a_dataframes_index_may_hold_the_followers():
