@@ -2,9 +2,11 @@ import importlib.util
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+import stand_in
 import torch
 from forked_command import run_forked
 
@@ -12,6 +14,7 @@ import nnim_torch
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("NNIM_TEST_DATA", ROOT.parent / "shared" / "data"))
+HAS_FAISS = sys.platform != "darwin" and importlib.util.find_spec("faiss") is not None
 
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already take every core
     os.environ["OMP_NUM_THREADS"] = "1"
@@ -47,17 +50,31 @@ def read(tmp_path):
     return call
 
 
+@contextmanager
+def second_device(**settings):
+    """The stand-in for a GPU, with its counts. It has faiss wherever the CPU has."""
+    if not stand_in.IS_SUPPORTED:
+        pytest.skip("the stand-in for a GPU needs a CPU build of torch 2.13 on Linux")
+    with stand_in.installed(**{"faiss": HAS_FAISS, "quirks": True} | settings) as stats:
+        yield stats
+
+
 @pytest.fixture(params=["cpu", "cuda"])
 def device(request):
-    if request.param == "cuda" and not torch.cuda.is_available():
-        pytest.skip("there is no GPU")
-    return request.param
+    """For "cuda", a real GPU if there is one, and else the stand-in."""
+    if request.param == "cpu" or torch.cuda.is_available():
+        yield request.param
+    elif request.node.get_closest_marker("real_gpu"):
+        pytest.skip("there is no GPU, and the stand-in would take too long")
+    else:
+        with second_device():
+            yield "cuda"
 
 
 @pytest.fixture(params=["exact", "approximate", "faiss"])
 def search(request, device):
     if request.param == "faiss":
-        if sys.platform == "darwin" or not importlib.util.find_spec("faiss"):
+        if not HAS_FAISS:
             pytest.skip("faiss is not installed, or clashes with torch on this system")
         if device == "cuda" and not hasattr(importlib.import_module("faiss"), "StandardGpuResources"):
             pytest.skip("this faiss is built for CPUs")

@@ -16,6 +16,8 @@ KARATE = sp.csr_array(nx.to_numpy_array(nx.karate_club_graph(), weight=None))
 @pytest.mark.parametrize("name", baselines.__all__)
 def test_one_shape_and_no_label_from_outside_the_core(name, device):
     graph = datasets.synthetic(300, labels=5, communities=3, homophily=0.9, labels_per_user=1)
+    features = np.random.default_rng(0).normal(size=(300, 4))
+    graph = Graph(graph, features=features)
     method, core, labels = getattr(baselines, name), select_core(graph), graph.labels
     result = method(graph, core=core, device=device)
     assert list(inspect.signature(method).parameters)[:5] == ["graph", "labels", "core", "device", "seed"]

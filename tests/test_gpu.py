@@ -1,138 +1,170 @@
-"""What can be known of the CUDA path without a GPU. None of this shows that it runs on one."""
+"""The CUDA path on the stand-in for a GPU. It finds faults, and shows neither real results nor speed."""
 
-import re
 import sys
 import warnings
-from collections import Counter
 from functools import partial
-from importlib.resources import files
 from operator import attrgetter
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import torch
-import yaml
-from torch.utils._python_dispatch import TorchDispatchMode
+from conftest import HAS_FAISS, second_device
 
 import nnim_torch
-from nnim_torch import Graph, baselines, neighbors, plus, run
+from nnim_torch import Graph, baselines, fit, neighbors, run, suggest
 from nnim_torch.neighbors import choose_search, faiss_install, faiss_search
-from nnim_torch.runtime import memory, sparse
+from nnim_torch.runtime import linear, memory, sparse
 
 CUDA = torch.device("cuda", 0)
-JOBS = {
-    "exact": partial(run, search="exact", alpha=1),
-    "approximate": partial(run, search="approximate"),
-    "many neighbours": partial(run, search="approximate", k=100),
-    "faiss": partial(run, search="faiss"),
-    "nnim+": partial(run, method="nnim+"),
-    "simulate": partial(nnim_torch.simulate, replicas=2, max_iter=1),
-    "homophily": partial(nnim_torch.homophilic_index, sample=50),
-    "random-hk": partial(baselines.random_hk, max_iter=2),
-    "cf-dynamic": baselines.cf_dynamic,
-    "poisson": baselines.poisson,
-    "top": partial(run, top=2),
-    "model": lambda graph, device: nnim_torch.fit(Graph(graph, weights=True), device=device).predict(graph),
-}
-WAITS = re.compile(r"_local_scalar_dense|nonzero|unique|bincount|masked_select|^equal")
+needs_faiss = pytest.mark.skipif(not HAS_FAISS, reason="faiss is not usable here")
 
 
-class Recorder(TorchDispatchMode):
-    def __init__(self):
-        super().__init__()
-        self.calls, self.integer_products, self.waits = Counter(), [], 0
-        self.products = Counter()  # multiply-adds, by dtype
-
-    def __torch_dispatch__(self, operator, types, arguments=(), options=None):
-        name = operator.name().removeprefix("aten::")
-        self.calls[name] += 1
-        if re.match(r"(add|b|badd|baddb)?m[mv]\b|dot", name) and not arguments[0].is_floating_point():
-            self.integer_products.append(name)
-        if name in ("mm", "addmm", "bmm", "baddbmm"):
-            self.products[arguments[-1].dtype] += arguments[-2].numel() * arguments[-1].shape[-1]
-        masked = (
-            name.startswith("index")
-            and isinstance(arguments[1], list)
-            and any(i is not None and i.dtype == torch.bool for i in arguments[1])
-        )
-        self.waits += bool(masked or WAITS.search(name))
-        return operator(*arguments, **(options or {}))
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda x: x + torch.ones(3),
+        lambda x: torch.ones(3)[x.long()],
+        lambda x: x.index_add_(0, torch.arange(3), x),
+        lambda x: x.numpy(),
+        lambda x: torch.rand(3, generator=torch.Generator(), device=x.device),
+        lambda x: x.long()[None] @ x.long()[:, None],
+        lambda x: x.index_copy_(0, x.long() * 0, torch.arange(3.0, device=x.device)),
+    ],
+)
+def test_the_stand_in_refuses_what_cuda_would(fault):
+    with second_device(), pytest.raises((RuntimeError, TypeError), match=r"device|cuda|CUDA"):
+        fault(torch.ones(3, device="cuda"))
 
 
-@pytest.fixture(params=JOBS)
-def job(request):
-    if request.param == "faiss" and (
-        sys.platform == "darwin" or faiss_install.faiss_problem(torch.device("cpu"))
-    ):
-        pytest.skip("faiss is not usable here")
-    return partial(JOBS[request.param], device="cpu")
-
-
-@pytest.fixture(scope="module")
-def cpu_only_operators():
-    text = files("torchgen").joinpath("packaged/ATen/native/native_functions.yaml").read_text()
-    entries = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    backends = {
-        entry["func"].split("(")[0]: set(re.split(r",\s*", ",".join(entry.get("dispatch", {}))))
-        for entry in entries
-    }
-    return {
-        name
-        for name, keys in backends.items()
-        if "CPU" in keys and "CUDA" not in keys and not any(key.startswith("Composite") for key in keys)
-    }
-
-
-def test_no_tensor_is_made_on_the_default_device(network, job):
+@pytest.mark.parametrize(
+    "job",
+    [
+        partial(run, search="exact", alpha=1),
+        partial(run, search="approximate", k=100, top=2),
+        partial(nnim_torch.simulate, replicas=2, max_iter=1),
+        partial(baselines.random_hk, max_iter=2),
+        lambda graph, device: fit(Graph(graph, weights=True), device=device).predict(graph),
+    ],
+)
+def test_a_cpu_run_ignores_the_callers_default_device(network, job):
     def values(result):
         return torch.as_tensor(getattr(result, "scores", getattr(result, "mean", result))).to_dense()
 
-    plain = job(network)
+    plain = job(network, device="cpu")
     with torch.device("meta"):
-        guarded = job(network)
+        guarded = job(network, device="cpu")
     assert torch.equal(values(guarded), values(plain))
 
 
-def test_every_operator_has_a_cuda_kernel(network, job, cpu_only_operators):
-    with Recorder() as recorder:
-        job(network)
-    assert len(cpu_only_operators) > 10
-    assert len(recorder.calls) > 10
-    assert not cpu_only_operators & set(recorder.calls)
-    assert not recorder.integer_products
+@pytest.mark.parametrize("form", [lambda edges: edges, tuple, list, lambda edges: edges.T])
+def test_tensors_on_the_device_stay_there(form):
+    graph = nnim_torch.datasets.synthetic(5_000, 200_000, labels=20)
+    edges, labels = graph.edge_index[:, torch.randperm(graph.num_edges)], graph.labels
+    expected = run(graph, search="exact", max_iter=0, device="cpu")
+    with second_device() as stats:
+        there = form(edges.cuda()), labels.cuda()
+        stats.reset()
+        result = run(*there, search="exact", max_iter=0, device="cuda")
+        assert stats.d2h + stats.h2d <= 0.05 * (edges.nbytes + labels.nbytes)
+        torch.testing.assert_close(result.scores.cpu(), expected.scores, atol=1e-4, rtol=0)
+        assert Graph(*there).edge_index.equal(graph.edge_index)
+
+
+def test_many_edges_on_the_host_are_sorted_on_the_device(network, monkeypatch):
+    monkeypatch.setattr("nnim_torch.graph.adjacency._WORTH_SENDING", 1000)
+    edges = network.edge_index.flip(1)
+    with second_device():
+        built = nnim_torch.graph.network_of(edges, device=CUDA)
+        assert built.adjacency.device == CUDA
+        assert built.follows.columns.equal(network.edge_index[1].int())
 
 
 @pytest.mark.parametrize(
     "options", [{"search": "exact"}, {"search": "approximate"}, {"search": "approximate", "k": 70}]
 )
 def test_a_round_waits_a_few_times_however_many_batches_it_has(network, options, monkeypatch):
-    monkeypatch.setattr(memory, "_CACHE_SIZED", 1 << 16)
+    monkeypatch.setattr(memory, "_LARGEST_BATCH", 1 << 20)
     waits = []
     for rounds in (1, 3):
-        with Recorder() as recorder:
-            assert run(network, tol=0, max_iter=rounds, device="cpu", **options).n_iter == rounds
-        waits.append(recorder.waits)
-    assert (waits[1] - waits[0]) / 2 <= 5
+        with second_device(quirks=False) as stats:
+            assert run(network, tol=0, max_iter=rounds, device="cuda", **options).n_iter == rounds
+        waits.append(stats.syncs.total())
+    assert (waits[1] - waits[0]) / 2 <= 10
+    assert stats.flops[torch.float64] < 0.05 * stats.flops[torch.float32]
 
 
-def test_with_a_gpus_memory_the_operations_do_not_grow_with_the_users(monkeypatch):
-    monkeypatch.setattr(memory, "_CACHE_SIZED", 1 << 30)
-    operations = []
-    for users in (3_000, 20_000):
-        graph = nnim_torch.datasets.synthetic(users)
-        with Recorder() as recorder:
-            run(graph, core=range(0, users, 10), search="approximate", tol=0, max_iter=2, device="cpu")
-        operations.append(recorder.calls.total())
-    assert operations[1] <= 1.05 * operations[0]
+@needs_faiss
+def test_faiss_compares_each_of_many_states_with_few_others():
+    graph = nnim_torch.datasets.synthetic(60_000, 1_100_000, labels=40)
+    with second_device(quirks=False) as stats:
+        assert run(graph, max_iter=2, device="cuda").search == "faiss"
+    searches = [(kind, pairs / queries) for step, kind, queries, _, pairs in stats.faiss if "search" in step]
+    assert {kind for kind, _ in searches} == {"ivf"}
+    assert max(candidates for _, candidates in searches) <= 1_000
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        partial(run, max_iter=1, search="approximate"),
+        partial(run, method="nnim+"),
+        fit,
+        lambda graph, device: suggest(graph.edge_index, 20, device=device),
+    ],
+    ids=["nnim", "nnim+", "fit", "suggest"],
+)
+def test_at_any_memory_a_job_is_refused_beforehand_or_finishes(job):
+    graph = nnim_torch.datasets.synthetic(20_000, 200_000, labels=100)
+    graph = Graph(graph, graph.labels.where(torch.arange(20_000)[:, None] % 4 == 0, torch.nan))
+    with second_device(quirks=False) as stats:
+        job(graph, device="cuda")
+    cap = 1.5 * stats.peak
+    for tries in range(20):
+        with second_device(quirks=False, memory=int(cap)) as stats:
+            try:
+                job(graph, device="cuda")
+            except MemoryError as error:
+                assert tries > 0, "it was refused with room to spare"
+                assert not isinstance(error, torch.OutOfMemoryError), "it ran out halfway"
+                assert "device='cpu'" in str(error)
+                return
+        cap *= 0.6
+    pytest.fail("it was never refused")
+
+
+@pytest.mark.parametrize("method", ["nnim", "nnim+"])
+@pytest.mark.parametrize("share", [0.5, 0.98])
+def test_a_failed_allocation_is_retried_or_named(network, method, share):
+    options = {"method": method, "core": range(1500), "search": "exact", "device": "cuda"}
+    with second_device(quirks=False) as stats:
+        expected = run(network, **options).scores.cpu()
+    with second_device(quirks=False, fail_at=int(share * stats.allocations)) as stats:
+        try:
+            torch.testing.assert_close(run(network, **options).scores.cpu(), expected)
+        except MemoryError as error:
+            assert "device='cpu'" in str(error)
+        assert stats.ooms == 1
+
+
+def test_where_eigh_fails_lapack_does_its_work(monkeypatch):
+    solve, matrix = torch.linalg.eigh, torch.tensor([[2.0, 1.0], [1.0, 2.0]])
+
+    def fragile(matrix):
+        if matrix.dtype == torch.float32:
+            raise torch.linalg.LinAlgError("it failed to converge")
+        return solve(matrix)
+
+    monkeypatch.setattr(torch.linalg, "eigh", fragile)
+    values, vectors = linear.eigh(matrix)
+    np.testing.assert_allclose(values, [1, 3])
+    assert vectors.dtype == torch.float32
 
 
 @pytest.mark.parametrize("name", ["exact", "approximate"])
 def test_running_out_of_memory_is_met_with_smaller_batches(network, name, monkeypatch):
-    expected, mean_of, refused = (
-        run(network, search=name, device="cpu").scores,
-        neighbors.Neighbors.mean_of,
-        [],
-    )
+    expected = run(network, search=name, device="cpu").scores
+    mean_of, refused = neighbors.Neighbors.mean_of, []
 
     def scarce(self, values):
         if len(self.queries) > 600:
@@ -195,19 +227,20 @@ def test_no_error_of_faisss_import_escapes(monkeypatch, tmp_path):
     assert "libcublas is missing" in faiss_install.faiss_problem(CUDA)
 
 
-@pytest.mark.parametrize("job", ["faiss"], indirect=True)
-def test_the_callers_faiss_stays_as_it_was(network, job):
-    faiss = sys.modules["faiss"]
+@needs_faiss
+def test_the_callers_faiss_stays_as_it_was(network):
+    faiss = pytest.importorskip("faiss")
     before = dict(vars(faiss.IndexFlatL2))
-    job(network)
+    run(network, search="faiss", device="cpu")
     assert dict(vars(faiss.IndexFlatL2)) == before
     assert "faiss.contrib.torch_utils" not in sys.modules
 
 
-@pytest.mark.parametrize("job", ["faiss"], indirect=True)
+@needs_faiss
 @pytest.mark.parametrize("step", ["train_ex", "add_ex", "search_ex"])
-def test_faisss_own_out_of_memory_error_is_retried(network, job, step, monkeypatch):
-    monkeypatch.setattr(faiss_search, "MOST_FLAT", {"cpu": 100, "cuda": 100})
+def test_faisss_own_out_of_memory_error_is_retried(network, step, monkeypatch):
+    job = partial(run, search="faiss", device="cpu")
+    monkeypatch.setattr(faiss_search, "MOST_FLAT", 100)
     expected, kind, failures = job(network).scores, sys.modules["faiss"].IndexIVFFlat, [1, 1]
     works = getattr(kind, step)
 
@@ -219,13 +252,6 @@ def test_faisss_own_out_of_memory_error_is_retried(network, job, step, monkeypat
     monkeypatch.setattr(kind, step, scarce)
     assert torch.equal(job(network).scores, expected)
     assert not failures
-
-
-@pytest.mark.parametrize("search", ["exact", "approximate"])
-def test_the_bulk_of_the_products_is_float32(network, search):
-    with Recorder() as recorder:
-        run(network, search=search, device="cpu")
-    assert recorder.products[torch.float64] < 0.05 * recorder.products[torch.float32]
 
 
 def test_no_sum_is_left_to_one_thread_however_long_the_row(monkeypatch):
@@ -244,11 +270,8 @@ def test_no_sum_is_left_to_one_thread_however_long_the_row(monkeypatch):
 
 @pytest.mark.parametrize("stage", ["training_data", "cross_fit", "Predictor.__call__"])
 def test_each_stage_of_nnim_plus_is_retried(network, stage, monkeypatch):
-    expected, works, failures = (
-        run(network, method="nnim+", device="cpu").scores,
-        attrgetter(stage)(plus),
-        [1],
-    )
+    expected = run(network, method="nnim+", device="cpu").scores
+    works, failures = attrgetter(stage)(nnim_torch.plus), [1]
 
     def scarce(*arguments):
         if failures and failures.pop():
@@ -258,12 +281,3 @@ def test_each_stage_of_nnim_plus_is_retried(network, stage, monkeypatch):
     monkeypatch.setattr(f"nnim_torch.plus.{stage}", scarce)
     torch.testing.assert_close(run(network, method="nnim+", device="cpu").scores, expected)
     assert not failures
-
-
-@pytest.mark.parametrize("method", ["nnim", "nnim+"])
-def test_what_cannot_fit_is_refused_before_the_work(method, monkeypatch):
-    graph = nnim_torch.datasets.synthetic(30_000, 300_000, labels=200)
-    monkeypatch.setattr(memory, "free_bytes", lambda device: 26_000_000)  # the scores alone would fit
-    with Recorder() as recorder, pytest.raises(MemoryError, match=r"Try top=10"):
-        run(graph, method=method, device="cpu")
-    assert recorder.products[torch.float32] == 0

@@ -6,6 +6,7 @@ import torch
 from nnim_torch import Graph, datasets, evaluate, fit, run
 
 
+@pytest.mark.real_gpu
 @pytest.mark.parametrize(("users", "labels", "core"), [(700, 300, 50), (3000, 20, "auto"), (3000, 2, 70)])
 def test_it_is_level_with_the_best_rival_or_ahead(users, labels, core, device):
     shape = {"labels": labels, "communities": 6, "homophily": 0.85, "labels_per_user": min(labels / 2, 4)}

@@ -36,6 +36,7 @@ def load(name, data):
     return datasets.load(name, data, download=False), core
 
 
+@pytest.mark.real_gpu
 @every_network
 def test_nnim_and_the_baselines(name, data, device):
     graph, core = load(name, data)
@@ -49,6 +50,7 @@ def test_nnim_and_the_baselines(name, data, device):
             assert (row.auc_micro, row.auc_macro) == pytest.approx((micro, macro), abs=0.1), row
 
 
+@pytest.mark.real_gpu
 @every_network
 @pytest.mark.parametrize("all_edges", [False, True])
 def test_nnim_plus(name, all_edges, data, device):

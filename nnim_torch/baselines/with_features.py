@@ -62,7 +62,10 @@ def gcn(split: Split, seed: int, *, width: int = 64, epochs: int = 200) -> Tenso
                 GCNConv(*sizes, cached=True).float()
                 for sizes in ((x.shape[1], width), (width, labels.shape[1]))
             )
-        network = torch.nn.ModuleList([first, second]).to(x.device)
+        network = torch.nn.ModuleList([first, second])
+        network.load_state_dict(
+            {name: each.to(x.device) for name, each in network.state_dict().items()}, assign=True
+        )
         optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE, weight_decay=_WEIGHT_DECAY)
         generator = torch.Generator(x.device).manual_seed(seed)
         for _ in range(epochs):
