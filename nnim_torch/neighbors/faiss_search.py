@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..runtime.device import RandomState
+from ..runtime.device import CPU, RandomState
 from ..runtime.memory import Workspace
 from .interface import Neighbors, Points, Search
 
@@ -17,7 +17,9 @@ GPU_MOST_NEIGHBORS = 2048
 MOST_FLAT = 30_000  # points; past this, IVF
 # A scan reads each candidate from memory anew for each query, so short lists are what makes it fast.
 _POINTS_PER_LIST = 96
-_TWO_PROBES = 30_000_000  # points × dimensions up to which a query scans two lists, and past which one
+# Up to so many points × dimensions a query scans two lists. Past it, it scans one, and wide points are
+# projected at random, which keeps their distances about as they were.
+_MOST_CELLS, _PROJECTED = 30_000_000, 112
 _CANDIDATES_PER_HIT = 3  # with a large k, more lists are probed
 _SAMPLE_PER_LIST, _K_MEANS_STEPS = 16, 3  # the lists need only be about even
 _MOST_LISTS = 16_384  # past that, finding a query's lists would cost more than scanning them
@@ -29,6 +31,8 @@ def gpu_index_bytes(points: int, dimensions: int) -> int:
     """The least that faiss holds outside torch's allocator, scratch aside. IVF lists grow by doubling."""
     if points <= MOST_FLAT:
         return points * (4 * dimensions + 4)
+    if points * dimensions > _MOST_CELLS:
+        dimensions = min(dimensions, _PROJECTED)
     return min(_ADDING_BYTES, 4 * points * dimensions) + 2 * points * (4 * dimensions + 8)
 
 
@@ -50,16 +54,18 @@ class FaissSearch(Search):
         self._device, self._workspace, self._seed = device, workspace, seed
         self._trained: Any = None  # before the resources, so that it is freed before them
         self._resources: Any = None
+        self._axes: Tensor | None = None
         if device.type == "cuda":
             self._resources = self._faiss.StandardGpuResources()
             self._resources.setTempMemory(min(_SCRATCH_BYTES, workspace.size))
 
     def __call__(self, points: Points, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
-        points, hits, p = points[:], min(k, len(points)), points.shape[1]
+        hits, p = min(k, len(points)), points.shape[1]
+        points = self._projected(points[:])
         index = self._index_of(points.contiguous())
         probes = 0
         if index is self._trained:
-            least = 2 if points.numel() <= _TWO_PROBES else 1
+            least = 2 if len(points) * p <= _MOST_CELLS else 1
             wanted = math.ceil(_CANDIDATES_PER_HIT * hits * index.nlist / len(points))
             index.nprobe = probes = min(max(wanted, least), index.nlist, GPU_MOST_NEIGHBORS)
         bytes_each = Neighbors.bytes_each(hits, p) + gpu_query_bytes(hits, p, probes)
@@ -76,6 +82,16 @@ class FaissSearch(Search):
                 self._faiss.cast_integer_to_idx_t_ptr(found.data_ptr()),
             )
             yield Neighbors.with_self(asked, found, sizes, k)
+
+    def _projected(self, points: Tensor) -> Tensor:
+        """An index that was trained on projected points goes on taking them."""
+        count, p = points.shape
+        if count <= MOST_FLAT:
+            self._axes = None
+        elif self._trained is None and count * p > _MOST_CELLS and p > _PROJECTED:
+            draws = RandomState(self._seed, CPU).uniform(p, _PROJECTED) - 0.5
+            self._axes = torch.linalg.qr(draws).Q.to(points.device)
+        return points if self._axes is None else points @ self._axes
 
     def _call(self, index: Any, method: str, rows: Tensor, *others: Any) -> None:
         """``index.method`` on contiguous float32 ``rows``, through the C++ signature."""
