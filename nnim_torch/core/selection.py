@@ -128,12 +128,12 @@ def _greedy(follows: CSR, uncovered: Tensor, budget: int, peers: Peers) -> tuple
     best_offer = torch.zeros_like(uncovered, dtype=torch.int64)
     edges = follows.rows(), follows.columns
 
-    def gains_of(accounts: Tensor) -> Tensor:
-        return peers.total(torch.bincount(accounts, minlength=width))
+    def by_account(accounts: Tensor, counts: Tensor) -> Tensor:
+        return peers.total(torch.zeros_like(tie_break).index_add_(0, accounts, counts.long()))
 
     while final_rank.count_nonzero() < budget:
         edges = _where(edges, uncovered.index_select(0, edges[0]))
-        gain = gains_of(edges[1])
+        gain = peers.total(torch.bincount(edges[1], minlength=width))
         if (highest := int(gain.max())) == 0:
             break
         bar = int(highest * _BAR)
@@ -143,11 +143,11 @@ def _greedy(follows: CSR, uncovered: Tensor, budget: int, peers: Peers) -> tuple
             offer = rank.index_select(0, accounts)
             best_offer.scatter_reduce_(0, users, offer, "amax", include_self=False)
             outranked = offer < best_offer.index_select(0, users)
-            winners = leading & (gains_of(accounts[outranked]) == 0)
+            winners = leading & (by_account(accounts, outranked) == 0)
             final_rank = torch.where(winners, rank, final_rank)
             uncovered.index_fill_(0, users[winners.index_select(0, accounts)], False)
             still_open = uncovered.index_select(0, users)
-            gain = peers.total(torch.zeros_like(gain).index_add_(0, accounts, still_open.long()))
+            gain = by_account(accounts, still_open)
             users, accounts = _where((users, accounts), still_open & (gain > bar).index_select(0, accounts))
 
     ranks, chosen = final_rank.topk(min(budget, int(final_rank.count_nonzero())))
