@@ -30,6 +30,8 @@ class Evidence:
     labels: Named  # (d,) each
     shifts: Named  # (d,) each, log ratios: how much commoner a label seems outside the core than in it
     centres: Tensor  # (signals, d + 2) where the typical user lies in each signal, seen from the core's mean
+    core_size: int
+    unjudged: float  # the share of the labels that the folds left out
 
 
 def gather_evidence(
@@ -77,4 +79,6 @@ def gather_evidence(
         labels | trend.labels,
         {name: doubt * shift for name, shift in shifts.items()},
         centres,
+        len(data.core),
+        1 - len(out_of_fold.labels) / d,
     )
