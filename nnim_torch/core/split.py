@@ -131,7 +131,7 @@ def split_network(
             _BYTES_PER_EDGE * edges,
             device,
             f"graph: choosing a core among {edges:,} edges",
-            "Use the CPU, or more machines.",
+            "Try device='cpu', or more machines.",
         )
     follows = network.adjacency.to(device)
     rows = core_rows(core, follows, network.known.to(device), network, peers)
@@ -142,7 +142,8 @@ def require_room_for_scores(n: int, d: int, top: int | None, device: torch.devic
     size = ScoreMatrix.bytes_needed(n, d, top)
     if top is not None:
         return require(size, device, f"top: {top:,} scores for each of {n:,} nodes", "Lower it.")
-    cure = "Keep only each user's best labels with top=10 (--top 10), or spread the run over machines."
+    others = "use device='cpu', or spread" if device.type == "cuda" else "or spread"
+    cure = f"Keep only each user's best labels with top=10 (--top 10), {others} the run over machines."
     require(size, device, f"labels: scores for {n:,} nodes × {d:,} labels", cure)
 
 

@@ -76,11 +76,13 @@ def _require_room(split: Split, groups: int, p: int, options: Options) -> None:
     has_index = device.type == "cuda" and options.search in ("auto", "faiss") and split.peers is ALONE
     rounds = (3 if options.alpha else 2) * states + has_index * gpu_index_bytes(groups, p)
     scores = states + ScoreMatrix.bytes_needed(users, len(split.mean), options.top)
+    # Each group's neighbours are held as the search gave them, joined, and as a matrix.
+    neighbors = 24 * groups * min(neighbor_count(options.k, len(split.periphery)) + 1, MANY_NEIGHBORS)
     cures = ["top=10 (--top 10)"] * (options.top is None) + ["a lower pca"]
     cures += ["search='approximate'"] * has_index + ["device='cpu'"] * (device.type == "cuda")
     with split.peers.together():
         require(
-            max(rounds - states, 0) + scores + 100 * users,
+            max(rounds - states, 0) + scores + neighbors + 100 * users,
             device,
             f"labels: {groups:,} states of {p:,} dimensions, and the scores,",
             f"Try {', '.join(cures)}, or more machines.",

@@ -35,7 +35,9 @@ class Fitted(NamedTuple):
     sample: SampleScores | None = None  # the random sample's out-of-fold scores
 
 
-def fit_plus(split: Split, options: Options, workspace: Workspace) -> Fitted:
+def fit_plus(split: Split, options: Options, workspace: Workspace, afterwards: int = 0) -> Fitted:
+    """``afterwards`` is the memory that the caller will need beside the fit, in bytes."""
+
     def learn() -> Fitted:
         if split.has_only_examples:
             return Fitted(*fit_lookalikes(data, split.mean))
@@ -53,7 +55,7 @@ def fit_plus(split: Split, options: Options, workspace: Workspace) -> Fitted:
     device = split.core.device
     with progress_bar(options.progress, "Learning from the core", total=2, unit=" steps") as bar:
         with stage("structure", device):
-            data = workspace.retrying(lambda: training_data(split, options))
+            data = workspace.retrying(lambda: training_data(split, options, afterwards))
             bar.update()
         with stage("signals", device):
             return workspace.retrying(learn)

@@ -9,11 +9,10 @@ from torch import Tensor
 from ..core.reach import connected_to
 from ..core.split import Split
 from ..options import Options
-from ..runtime.best import ScoreMatrix
 from ..runtime.device import RandomState
-from ..runtime.memory import require
 from .effort import Effort
 from .embeddings import Embeddings
+from .room import require_room, require_room_for_edges
 from .users import Users
 
 _TYPICAL_USERS = 3_000
@@ -80,21 +79,11 @@ class TrainingData:
         return [name for name, side in self.typical.sides.items() if len(side.columns)]
 
 
-def training_data(split: Split, options: Options) -> TrainingData:
-    """It first makes sure that the whole run has room."""
-    n, d, device, features = (
-        split.follows.height,
-        split.sparse_labels.width,
-        split.core.device,
-        split.features,
-    )
-    users = Users.of(split.follows, features and features.to(device))
-    effort = Effort.allowed(split.follows, d, users.is_mutual)
-    columns = 0 if features is None else features.numbers.shape[1] + features.tokens.width
-    require(
-        effort.bytes_needed(split.follows, d, columns, ScoreMatrix.bytes_needed(n, d, options.top)),
-        device,
-        f"graph: nnim+ on {n:,} users with {d:,} labels",
-        "Try top=10 (--top 10), device='cpu', or method='nnim', which also spreads over machines.",
-    )
+def training_data(split: Split, options: Options, afterwards: int = 0) -> TrainingData:
+    """It first makes sure that the whole run has room, and so many bytes ``afterwards``."""
+    device = split.core.device
+    require_room_for_edges(split)
+    users = Users.of(split.follows, split.features and split.features.to(device))
+    effort = Effort.allowed(split.follows, split.sparse_labels.width, users.is_mutual)
+    require_room(split, effort, len(users.sides), options.top, afterwards)
     return TrainingData.of(split, users, effort, RandomState(options.seed, device))

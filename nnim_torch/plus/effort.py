@@ -69,21 +69,6 @@ class Effort:
             kept_labels=_KEPT_LABELS if n * labels > _DENSE_CELLS and labels > _DENSE_LABELS else None,
         )
 
-    def bytes_needed(self, follows: CSR, labels: int, feature_columns: int, scores: int) -> int:
-        """About the most that is held at once, with so many bytes of ``scores``."""
-        columns = labels + SUMMARIES
-        walk = (
-            12 * self.kept_labels
-            if self.kept_labels
-            else self.dtype_for(follows.height * columns).itemsize * columns
-        )
-        walks = walk * (2 if self.has_near_walk else 1) + 4 * columns * 2 * self.has_link
-        embeddings = 4 * (COORDINATES + 2 * self.factors + 2 * min(feature_columns, 2 * self.feature_width))
-        scratch = 4 * 3 * COORDINATES
-        per_edge = 32 if follows.values is None else 64
-        tables = follows.height * (walks + embeddings)
-        return per_edge * len(follows.columns) + tables + max(follows.height * scratch, scores)
-
     @staticmethod
     def dtype_for(cells: int) -> torch.dtype:
         """A large table is kept in half the memory, which also makes it faster to read."""
