@@ -11,7 +11,7 @@ _MISSING_NUMBER = _MISSING | {"NA", "na", "-", "?"}  # among words, NA may well 
 _THOUSANDS = r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"
 _DATE = r"\d{4}-\d\d-\d\d(?:[ T].*)?"
 _MOSTLY = 0.95  # of the filled cells are numbers in a column of numbers
-_MOST_WORDS_IN_A_CATEGORY = 3
+_MOST_WORDS_IN_A_CATEGORY, _FEW_VALUES = 3, 30
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -64,7 +64,10 @@ def kind_of(cells: Any) -> str:
     if not is_code and np.count_nonzero(~np.isnan(numbers)) >= _MOSTLY / (1 - _MOSTLY) * len(others):
         return "numbers"
     repeats = text.duplicated(keep=False).mean() >= 0.5
-    is_short = text.str.split().str.len().mean() <= _MOST_WORDS_IN_A_CATEGORY
+    words = text.drop_duplicates().str.casefold().str.split()
+    is_short = words.str.len().mean() <= _MOST_WORDS_IN_A_CATEGORY
+    # Short texts may repeat too, but they are many mixtures of fewer words.
+    is_short = is_short and not (len(words) > _FEW_VALUES and words.explode().nunique() < len(words) / 2)
     return "categories" if repeats and is_short and not text.str.contains("[;|]").any() else "text"
 
 
