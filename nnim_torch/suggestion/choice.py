@@ -1,8 +1,8 @@
 """Choosing the users whose labels teach the most.
 
-The labels are modelled as a Gaussian process over the users, in which two users are alike if they lie in the
-same community and have like features. The choice is greedy: whoever most lowers the variance over a random
-sample of all users.
+The labels are modelled as a Gaussian process over the users. Two users are alike if they lie in the same
+community, have like features and are about as well connected. The choice is greedy: whoever most lowers the
+variance over a random sample of all users, the targets.
 """
 
 from dataclasses import replace
@@ -14,6 +14,7 @@ from torch.nn.functional import normalize
 from ..core.split import Split
 from ..options import Options
 from ..plus import Fitted, fit_plus
+from ..plus.crossfit import LEAST_CORE
 from ..plus.data import training_data
 from ..plus.effort import COORDINATES
 from ..plus.users import Users
@@ -21,19 +22,24 @@ from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
 from .greedy import most_informative
 
-P = dict(sharp=3.0, noise=0.3, edge=3.0, hubs=1500, rand=1500, deg=0.0, degw=1.0, floor=0.05, dmul=0.0)
-_TARGETS = 2_000
-_MOST_OBSERVED, _MOST_AT_ONCE = 2_000, 1_500
+_SHARPNESS = 3.0  # of the likeness by community, exp(sharpness × (cosine - 1))
+# The famous often have other labels than the rest. Without these two, only they would be chosen.
+_WITHIN_COMMUNITIES, _ACROSS_COMMUNITIES = 0.3, 0.3  # how much a like degree counts
+_NOISE, _NOISE_OF_FEW_EDGES = 0.3, 1.5  # few edges place a user less surely, and pass her label on to fewer
+_LEAST_DOUBT = 0.25  # of the mean, since the scores so far may be sure and wrong
+_TARGETS, _BEST_CONNECTED, _OTHER_CANDIDATES = 2_000, 1_500, 1_500
+_MOST_OBSERVED, _MOST_AT_ONCE = 2_000, 1_500  # these bound the covariance matrices
+_TINY = 1e-12
 
 
 def choose(
     split: Split, is_candidate: Tensor, count: int, options: Options, fitted: Fitted | None = None
 ) -> Tensor:
     """The rows of ``count`` candidates, the most useful first. The core of ``split`` is labelled already."""
-    random_state = RandomState(options.seed, split.core.device)
-    if fitted is None and len(split.core) >= 10 and not split.has_only_examples:
-        fitted = fit_plus(replace(split, sample=None), options, Workspace(split.core.device))
-    data = fitted.data if fitted else training_data(split, options)
+    random_state, needed = RandomState(options.seed, split.core.device), _bytes_needed(split, count)
+    if fitted is None and len(split.core) >= LEAST_CORE and not split.has_only_examples:
+        fitted = fit_plus(replace(split, sample=None), options, Workspace(split.core.device), needed)
+    data = fitted.data if fitted else training_data(split, options, needed)
 
     def embedded(rows: Tensor) -> Users:
         return data.embeddings(data.users.take(rows))
@@ -41,36 +47,54 @@ def choose(
     def some(rows: Tensor, most: int) -> Tensor:
         return rows[random_state.choose(most, len(rows))]
 
-    wanted = split.is_on_side.index_fill(0, split.core, False).nonzero().squeeze(1)
-    targets = embedded(some(wanted, _TARGETS))
-    weights = torch.ones_like(targets.degree[:, 0])
-    if fitted:
-        scores = fitted.predictor.blend.probabilities(fitted.predictor.logits(targets))
-        weights = (scores * (1 - scores)).sum(1)
-        weights = weights / weights.mean().clamp(min=1e-12) + P["floor"]
+    targets = embedded(some(split.is_on_side.index_fill(0, split.core, False).nonzero()[:, 0], _TARGETS))
+    weights = _doubt(fitted, targets) if fitted else torch.ones_like(targets.degree[:, 0])
     chosen = split.core[:0]
     while len(chosen) < count:
         step = min(count - len(chosen), _MOST_AT_ONCE)
         open_rows = is_candidate.index_fill(0, chosen, False).nonzero().squeeze(1)
-        hubs = open_rows[data.users.degree[open_rows, 0].argsort(descending=True, stable=True)[: P["hubs"]]]
-        pool = torch.cat([hubs, some(open_rows, max(P["rand"], step))]).unique()
+        by_degree = open_rows[data.users.degree[open_rows, 0].argsort(descending=True, stable=True)]
+        pool = torch.cat([by_degree[:_BEST_CONNECTED], some(open_rows, _OTHER_CANDIDATES)]).unique()
         observed = some(torch.cat([split.core, chosen]), _MOST_OBSERVED)
         points = embedded(torch.cat([observed, pool]))
-        noise = P["noise"] + P["edge"] / (1 + points.degree[:, 0])
+        noise = _NOISE + _NOISE_OF_FEW_EDGES / (1 + points.degree[:, 0])
         places = most_informative(
-            _kernel(points, points), _kernel(points, targets) * weights.sqrt(), noise, len(observed), step
+            _covariance(points, points),
+            _covariance(points, targets).mul_(weights.sqrt()),
+            noise,
+            len(observed),
+            step,
         )
         chosen = torch.cat([chosen, pool[places - len(observed)]])
     return chosen
 
 
-def _kernel(a: Users, b: Users) -> Tensor:
-    def direction(users: Users) -> Tensor:
-        parts = [users.embedded["community"][:, :COORDINATES]]
-        if "near features" in users.embedded:
-            parts.append(normalize(users.embedded["near features"]))
-        return normalize(torch.cat(parts, 1))
+def _doubt(fitted: Fitted, users: Users) -> Tensor:
+    """(users,): Σ p (1 - p) of their scores so far, relative to its mean."""
+    scores = fitted.predictor.blend.probabilities(fitted.predictor.logits(users))
+    doubt = (scores * (1 - scores)).sum(1)
+    return doubt / doubt.mean().clamp(min=_TINY) + _LEAST_DOUBT
 
-    k = (direction(a) @ direction(b).T - 1).mul_(P["sharp"]).exp_()
-    kd = (a.degree.log1p() - b.degree.log1p().T).div_(P["degw"]).square_().mul_(-0.5).exp_()
-    return k * (1 - P["dmul"] + P["dmul"] * kd) + P["deg"] * kd
+
+def _covariance(a: Users, b: Users) -> Tensor:
+    """(a, b)."""
+    by_community = (_direction(a) @ _direction(b).T).sub_(1).mul_(_SHARPNESS).exp_()
+    by_degree = (a.degree.log1p() - b.degree.log1p().T).square_().mul_(-0.5).exp_()
+    by_community.addcmul_(by_community, by_degree, value=_WITHIN_COMMUNITIES / (1 - _WITHIN_COMMUNITIES))
+    return by_community.mul_(1 - _WITHIN_COMMUNITIES).add_(by_degree, alpha=_ACROSS_COMMUNITIES)
+
+
+def _direction(users: Users) -> Tensor:
+    parts = [users.embedded["community"][:, :COORDINATES]]
+    if "near features" in users.embedded:
+        parts.append(normalize(users.embedded["near features"]))
+    return normalize(torch.cat(parts, 1))
+
+
+def _bytes_needed(split: Split, count: int) -> int:
+    """The covariances among the points and to the targets, with scratch; and the factors."""
+    n = split.follows.height
+    observed = min(len(split.core) + max(count - _MOST_AT_ONCE, 0), _MOST_OBSERVED)
+    points, targets = min(observed + _BEST_CONNECTED + _OTHER_CANDIDATES, n), min(_TARGETS, n)
+    factors = (3 * observed + min(count, _MOST_AT_ONCE)) * (points + targets)
+    return 4 * (points**2 + points * max(points, 4 * targets) + factors)
