@@ -18,15 +18,15 @@ _WORK_PER_USER = 12  # writing a user's row costs about as much as reading so ma
 _CACHE_LINE = 16  # floats; a table whose rows are whole lines is multiplied fastest
 
 # The budgets. Work is the number of rows that one step along all edges touches.
-_SPECTRAL_BUDGET = 1.8e7  # work × steps
+_SPECTRAL_BUDGET = 2.4e7  # work × steps
 _WALK_BUDGET = 9e9  # work × (labels + the overhead below) × steps
 _JUDGING_BUDGET = 4e7  # work × the labels that cross-fitting judges the signals on
 _LINK_BUDGET = 1e9  # work × (labels + the overhead), up to which the link signal is fitted
 _OVERHEAD = 150  # columns: those that cross-fitting carries, and the cost of reaching a row at all
 
-_SPECTRAL_STEPS = (4, 10)  # the least and the most
-_WALK_STEPS = (3, 20)
-_WALK_WORK_PER_USER = 160  # sparse networks need more steps to reach everyone, and their steps are cheap
+_WORK_TO_MIX = 160  # for each user: sparse networks need more steps to reach everyone, and those are cheap
+_LEAST_SPECTRAL_STEPS, _MOST_SPECTRAL_STEPS = (3, 4), 10  # the least is that of a dense or a sparse network
+_WALK_STEPS = (3, 20)  # the least and the most
 _LABELS_AT_FULL_STEPS = 1_000  # with more labels, walks are shortened in proportion
 _JUDGED_LINES = (2, 8)
 _FACTORS = (32, 64)
@@ -52,16 +52,15 @@ class Effort:
     def allowed(cls, follows: CSR, labels: int, is_mutual: bool = False) -> "Effort":
         n = follows.height
         work = (1 if is_mutual else 2) * len(follows.columns) + _WORK_PER_USER * n
-        spectral_steps = _between(_SPECTRAL_BUDGET / work, *_SPECTRAL_STEPS)
-        walk_steps = _between(
-            max(_WALK_WORK_PER_USER * n, _WALK_BUDGET / (labels + _OVERHEAD)) / work, *_WALK_STEPS
-        )
+        least_spectral = _between(_WORK_TO_MIX * n / work, *_LEAST_SPECTRAL_STEPS)
+        spectral_steps = _between(_SPECTRAL_BUDGET / work, least_spectral, _MOST_SPECTRAL_STEPS)
+        walk_steps = _between(max(_WORK_TO_MIX * n, _WALK_BUDGET / (labels + _OVERHEAD)) / work, *_WALK_STEPS)
         if labels > _LABELS_AT_FULL_STEPS and work * labels * walk_steps > _WALK_BUDGET:
             walk_steps = max(walk_steps * _LABELS_AT_FULL_STEPS // labels, 1)
         lines = _between(_JUDGING_BUDGET / work / _CACHE_LINE, *_JUDGED_LINES)
         return cls(
             spectral_steps=spectral_steps,
-            factors=_FACTORS[spectral_steps == _SPECTRAL_STEPS[1]],
+            factors=_FACTORS[spectral_steps == _MOST_SPECTRAL_STEPS],
             feature_width=_FEATURE_WIDTHS[n <= _USERS_AT_FULL_WIDTH],
             walk_steps=walk_steps,
             has_link=work * (labels + _OVERHEAD) <= _LINK_BUDGET,

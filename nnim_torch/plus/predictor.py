@@ -40,7 +40,8 @@ class Predictor:
     def logits(self, embedded: Users) -> Tensor:
         mix = self.blend.offset.repeat(len(embedded), 1)
         for signal, gate in zip(self.signals.values(), self._gates, strict=True):
-            signal.add_to(mix, embedded, gate)
+            if gate:
+                signal.add_to(mix, embedded, gate)
         return self.blend.logits(mix)
 
     @property

@@ -69,6 +69,17 @@ class Users:
         sums = self.follows.times(table, out)
         return sums if self.is_mutual else self.followers.times(table, sums, adds=True)
 
+    def shared_sum_of(self, table: Tensor) -> Tensor:
+        """The same in float32, not to be changed. The last is kept, since two signals may read one table."""
+        if not (self._last_sum and self._last_sum[0] is table):
+            sums = self.follows.times(table).float()
+            self._last_sum[:] = table, sums if self.is_mutual else sums.add_(self.followers.times(table))
+        return self._last_sum[1]
+
+    @cached_property
+    def _last_sum(self) -> list[Tensor]:
+        return []
+
     def take(self, rows: Tensor | slice) -> "Users":
         return replace(
             self.with_edges(lambda side: side.take_rows(rows)),

@@ -1,4 +1,4 @@
-"""Three corrections to the trained blend, for what real networks show and generated ones do not."""
+"""Corrections to the trained blend, for what real networks show and generated ones do not."""
 
 from dataclasses import replace
 
@@ -10,8 +10,10 @@ from .evidence import Evidence
 from .formula import Blend
 
 _GLOBAL, _LOCAL = ("community", "factors"), "log odds of the walk"
+_WALKS = ("walk", "near walk", "far walk", _LOCAL)
 _MOVED_SHARE, _LARGE_CORE = 0.6, 2_000  # at most so much of a global signal's gate moves, from such a core on
-_LEAST_USE = 0.5
+_CLEAR_PART = 0.3  # of the stacking weights: with so much, the walks clearly add something
+_IDLE_PART = 0.035  # of the sum of the gates
 _ENOUGH_TO_JUDGE = 40  # core users; with fewer, a z-score is mostly noise
 _SIGNIFICANT, _LEAST_TRUST = 3.0, 0.5  # the best signal seldom reaches that z-score by chance
 _SURE = 50.0  # the z-score at which the shares may move by a whole standard deviation of the labels
@@ -22,7 +24,7 @@ _TINY = 1e-7
 def guarded(blend: Blend, evidence: Evidence, shares: LabelShares, typical: Tensor) -> Blend:
     """``typical`` (users, signals, d + 2) are some users' signals."""
     scores = blend.probabilities(blend.logits(blend.mix(typical)))
-    blend = with_rare_labels_local(blend, evidence)
+    blend = without_idle_signals(with_rare_labels_local(blend, evidence))
     blend = with_weak_signals_damped(blend, evidence)
     return with_shares(blend, typical, restrained_shares(scores, evidence, shares))
 
@@ -30,20 +32,25 @@ def guarded(blend: Blend, evidence: Evidence, shares: LabelShares, typical: Tens
 def with_rare_labels_local(blend: Blend, evidence: Evidence) -> Blend:
     """The folds judge on the commonest labels. Rarer ones live in small groups, which only the walks see.
 
-    So the more labels went unjudged, the more of the global signals' gates goes to the walk.
+    So the more labels went unjudged, the more of the global signals' gates goes to the walk. That needs some
+    sign of small groups: even on the commonest labels, the walks must add to the global signals.
     """
     if _LOCAL not in (names := evidence.signal_names):
         return blend
-    is_global, is_local = (
-        blend.gates.new_tensor([name in some for name in names]) for some in (_GLOBAL, [_LOCAL])
+    is_global, is_walk, is_local = (
+        blend.gates.new_tensor([name in some for name in names]) for some in (_GLOBAL, _WALKS, [_LOCAL])
     )
-    is_useful = evidence.signals["relative correlation"][names.index(_LOCAL)].relu()
-    share = _MOVED_SHARE * evidence.unjudged * min(evidence.core_size / _LARGE_CORE, 1) * is_useful
+    stacked = evidence.signals["positive stacking weight"]
+    is_useful = (is_walk @ stacked / (_CLEAR_PART * (is_walk + is_global) @ stacked + _TINY)).clamp(max=1)
+    share = _MOVED_SHARE * evidence.unjudged * min(evidence.core_size / _LARGE_CORE, 1) * is_useful.square()
     moved = share * is_global * blend.gates.relu()
-    gained = moved.sum() / is_useful.clamp(
-        min=_LEAST_USE
-    )  # a weaker signal needs a wider gate to say as much
-    return replace(blend, gates=blend.gates - moved + is_local * gained)
+    return replace(blend, gates=blend.gates - moved + is_local * moved.sum())
+
+
+def without_idle_signals(blend: Blend) -> Blend:
+    """A gate near 0 becomes 0, which saves computing its signal. It fades out, so rounding cannot flip it."""
+    least = _IDLE_PART * blend.gates.abs().sum() + _TINY
+    return replace(blend, gates=blend.gates * (blend.gates.abs() / least - 1).mul_(2).clamp(0, 1))
 
 
 def with_weak_signals_damped(blend: Blend, evidence: Evidence) -> Blend:

@@ -36,11 +36,13 @@ class ContactMean:
         """Add ``weight`` times the signal to ``total`` (users, c)."""
         mass = self._mass(users)
         scale = (mass + self.pseudo_mass).pow_(-self.power).mul_(weight)
-        for side in self._sides(users):
-            if isinstance(self.table, CSR):
+        if isinstance(self.table, CSR):
+            for side in self._sides(users):
                 side.with_rows_times(scale[:, 0]).add_product(self.table, total)
-            else:
-                total.addcmul_(side.times(self.table), scale)
+        elif self.side == "both":
+            total.addcmul_(users.shared_sum_of(self.table), scale)
+        else:
+            total.addcmul_(getattr(users, self.side).times(self.table), scale)
         if self.mean is not None:
             total.addcmul_(mass * scale, self.mean, value=-1)
 
