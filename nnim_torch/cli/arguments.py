@@ -149,7 +149,8 @@ def input_files(given: dict[str, Any]) -> list[Path]:
 
 
 def layout_of(given: dict[str, Any]) -> Layout:
-    return Layout(**{field.name: given.get(field.name) for field in fields(Layout)})
+    stated: dict[str, Any] = {field.name: given.get(field.name) for field in fields(Layout)}
+    return Layout(**stated)
 
 
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":

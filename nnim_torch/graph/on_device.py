@@ -78,7 +78,8 @@ def pairs_on_a_gpu(source: Any) -> tuple[Tensor, Tensor] | None:
 
 def entries_on_a_gpu(matrix: Tensor) -> Entries:
     entries = matrix.detach().to_sparse_coo().coalesce()
-    return Entries(*entries.indices().unbind(), entries.values(), tuple(matrix.shape))
+    rows, columns = entries.indices()
+    return Entries(rows, columns, entries.values(), tuple(matrix.shape))
 
 
 def weights_on_a_gpu(values: Any, ends: Tensor) -> Tensor | None:

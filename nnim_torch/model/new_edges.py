@@ -25,7 +25,7 @@ def network_of_new_edges(source: Any, weights: Any, accounts: Accounts, is_bipar
         source = (
             from_named_rows(rows, weights is True)
             if rows
-            else EdgeList(*np.empty((2, 0), dtype=np.int64), [])
+            else EdgeList(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), [])
         )
     is_rectangular = is_sparse(source) and source.shape[0] != source.shape[-1]
     two_sided = (is_bipartite or is_rectangular) and not isinstance(source, Graph)

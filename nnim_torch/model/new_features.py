@@ -28,12 +28,12 @@ def new_features(
         return None
     if given is None:
         return _of_the_graph(edges, encoding) or ([], encoding.of_nobody())
-    values, ids = given.values, given.ids
-    if ids is not None and encoding.is_table:
+    values = given.values
+    if given.ids is not None and encoding.is_table:
         _check_columns(values, encoding, given.origin)
     else:
         values = _as_fitted(values, encoding)
-    ids = _ids_of_rows(values.shape[0], followers) if ids is None else ids
+    ids = _ids_of_rows(values.shape[0], followers) if given.ids is None else given.ids
     if len(followers) and (Accounts(followers).rows_of(ids) < 0).all():
         warnings.warn(
             f"{given.origin}: none of its ids ({examples(ids[:4])}) is a follower in the edges, which have "

@@ -55,7 +55,7 @@ class Spellings:
                 numbers = (
                     each
                     for each in ids
-                    if type(each) is kind and (is_integer(each) or _A_NUMBER.fullmatch(each))
+                    if type(each) is kind and (is_integer(each) or _A_NUMBER.fullmatch(str(each)))
                 )
                 for number in islice(numbers, 1):
                     self._examples[kind] = f"{number!r} from {source}"

@@ -49,7 +49,7 @@ def _packed(ids: list[Any]) -> Any:
 
 
 def _unpacked(part: Any) -> list[Any]:
-    return part if isinstance(part, list) else part.to_pylist()  # type: ignore[no-any-return]
+    return part if isinstance(part, list) else part.to_pylist()
 
 
 def _numbered(parts: list[Any]) -> tuple[Array, list[Any]]:

@@ -59,11 +59,11 @@ def _side_named(name: str, ends: Pair) -> int | None:
 
     if not name:
         return None
-    for matches in (
-        lambda end: plain_name(end) == plain_name(name),
-        lambda end: bool(kind(end) & kind(name)),
+    for found in (
+        [plain_name(end.name) == plain_name(name) for end in ends],
+        [bool(kind(end.name) & kind(name)) for end in ends],
     ):
-        if (found := [matches(end.name) for end in ends]).count(True) == 1:
+        if found.count(True) == 1:
             return found.index(True)
     # "user" may as well mean the followed accounts, unless those are called items.
     if "user" in kind(name) and ends[1].words & ITEM_WORDS:
