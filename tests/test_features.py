@@ -159,6 +159,7 @@ def test_explain_names_the_features_that_count(graph, device):
 
 
 def test_the_model_of_version_2_opens_and_scores_as_it_did(device):
+    """Its gates were all opened by hand, so that every kind of part counts in its scores."""
     fixtures = Path(__file__).with_name("fixtures")
     expected = json.loads((fixtures / "model-2.json").read_text())
     model = load_model(fixtures / "model-2.safetensors", device=device)
