@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .graph import Graph
     from .model import Model, fit, load_model
     from .pipeline import run
+    from .reporting import report
     from .result import Result
     from .suggestion import suggest
 
@@ -38,6 +39,7 @@ __all__ = [
     "load_model",
     "plot",
     "read_graph",
+    "report",
     "run",
     "select_core",
     "simulate",
@@ -57,6 +59,7 @@ _HOMES = {
     "homophilic_index": "evaluation.homophily",
     "load_model": "model",
     "read_graph": "files.reading",
+    "report": "reporting",
     "run": "pipeline",
     "select_core": "core.selection",
     "simulate": "dynamics.stochastic",

@@ -15,12 +15,13 @@ from .evaluate import evaluate
 from .explore import core, demo, stats
 from .models import explain, fit
 from .predict import predict
+from .report import report
 from .screen import say
 from .suggest import suggest
 
 
 @click.group(
-    commands=[suggest, predict, fit, explain, core, evaluate, stats, demo, doctor],
+    commands=[suggest, report, predict, fit, explain, core, evaluate, stats, demo, doctor],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="nnim-torch")
@@ -31,6 +32,7 @@ def nnim() -> None:
     Examples:
       nnim demo
       nnim suggest follows.csv --size 300 -o sheet.xlsx
+      nnim report follows.csv --labels sheet.xlsx -o report.html
       nnim predict follows.csv --labels sheet.xlsx --method nnim+ -o predictions.csv
     """
 

@@ -1,0 +1,69 @@
+"""The findings as HTML. Ids and labels are users' text, so the template engine escapes everything."""
+
+import datetime
+import math
+import platform
+from collections import Counter
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import torch
+
+from .. import __version__
+from ..result import users_meant
+from .findings import Findings
+
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
+_GREY = "#b5b5b5"
+_LONGEST_NAME = 80
+
+
+def render(findings: Findings, **settings: Any) -> str:
+    engine = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    engine.filters |= {"name": _name, "count": "{:,}".format, "percent": _percent}
+    engine.tests["known"] = lambda number: not math.isnan(number)
+    network, result, encoding = findings.network, findings.result, findings.network.encoding
+    return engine.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8")).render(
+        **vars(findings),
+        **_coloured(findings),
+        users=len(network.node_ids),
+        labelled=int(network.known.sum()),
+        sample=0 if network.labels.drawn is None else int(network.labels.drawn.sum()),
+        features=encoding and encoding.describe(encoding.columns),
+        unreached=len(network.node_ids) - len(result.core) - len(result.periphery) - len(result.indirect),
+        is_calibrated=result._basis.sample is not None,
+        whom=users_meant(result),
+        today=datetime.date.today().isoformat(),
+        versions={"nnim-torch": __version__, "torch": torch.__version__, "Python": platform.python_version()},
+        settings={"method": "nnim+", **settings},
+    )
+
+
+def _coloured(findings: Findings) -> dict[str, Any]:
+    """The map's ``dots``, and its ``legend``."""
+    names = findings.network.labels.names
+    kinds = [point.label if len(names) > 1 or point.score >= 0.5 else None for point in findings.points]
+    commonest = [kind for kind, _ in Counter(kinds).most_common() if kind is not None]
+    colour_of: dict[int | None, str] = dict(zip(commonest, _COLOURS, strict=False))
+    legend = [(names[kind], colour_of[kind]) for kind in commonest[: len(_COLOURS)]]
+    if len(legend) < len(set(kinds)):
+        legend.append(("any other label" if len(names) > 1 else "a score under one half", _GREY))
+    dots = [
+        (point.x, point.y, colour_of.get(kind, _GREY))
+        for point, kind in zip(findings.points, kinds, strict=True)
+    ]
+    return {"dots": dots, "legend": legend}
+
+
+def _name(value: Any) -> str:
+    text = str(value)
+    return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"
+
+
+def _percent(share: float) -> str:
+    """With a decimal where a whole number would say 0% or 100% of what is neither."""
+    return f"{share:.1%}" if share < 0.095 or 0.995 <= share < 1 else f"{share:.0%}"
