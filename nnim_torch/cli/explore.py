@@ -1,11 +1,13 @@
 """The commands that look at a network: ``core``, ``stats`` and ``demo``."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
+from ..files.output.atomic import replacing
 from . import arguments
-from .screen import show, show_top
+from .screen import say, show, show_top
 from .tables import check_table_output, deliver
 
 
@@ -88,6 +90,12 @@ def stats(**given: Any) -> None:
 
 @click.command()
 @click.option("--users", type=click.IntRange(100), default=20_000, show_default=True)
+@click.option(
+    "--save",
+    type=Path,
+    metavar="FOLDER",
+    help="Only write a made-up network's files, to try the commands on.",
+)
 @arguments.method_option("nnim+")
 @arguments.round_options
 @arguments.search_options
@@ -99,6 +107,7 @@ def demo(**given: Any) -> None:
     \b
     Examples:
       nnim demo
+      nnim demo --save example
       nnim demo --users 500000 --method nnim
     """
     from ..datasets import synthetic
@@ -107,6 +116,8 @@ def demo(**given: Any) -> None:
     from ..pipeline import run
 
     options = arguments.run_options(given)
+    if given["save"]:
+        return _save_example(given["save"].expanduser(), given["users"], given["seed"])
     arguments.check_outputs(given)
     graph = synthetic(given["users"], communities=12, homophily=0.8, seed=given["seed"])
     result = run(graph, device=given["device"], **options)
@@ -119,3 +130,23 @@ def demo(**given: Any) -> None:
     show("\nA few followers' predicted interests:")
     show_top(result, 3, users=5)
     arguments.draw(given["plot"], "prevalence", result)
+
+
+def _save_example(folder: Path, users: int, seed: int) -> None:
+    """With the sheet that ``nnim suggest`` would write, filled in."""
+    from ..datasets.example import example_tables
+    from ..suggestion import suggest
+
+    tables, size = example_tables(users, seed), min(300, users // 2)
+    for name in (*tables, "filled_sheet.csv"):
+        if (folder / name).exists():
+            raise ValueError(
+                f"{folder / name}: it is there already, and may be your own. Choose another folder."
+            )
+    sheet = suggest(tables["follows.csv"], size, random=size // 3, device="cpu", seed=seed)
+    tables["filled_sheet.csv"] = sheet.merge(tables["answers.csv"], how="left")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in tables.items():
+        with replacing(folder / name) as draft:
+            table.to_csv(draft, index=False)
+    say(f"Wrote a made-up network to {folder}: {', '.join(tables)}.")
