@@ -16,17 +16,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import scipy.sparse as sp
-from harness import POKEC_USERS, describe_machine, isolated, pokec_like, print_table
+from harness import POKEC_USERS, describe_machine, graph_of, isolated, pokec_like, print_table, saved_network
 
 import nnim_torch
-from nnim_torch.graph import network_of
+from nnim_torch.graph import Network, network_of
 from nnim_torch.metrics import auc, macro_auc
 
 ROOT = Path(__file__).resolve().parents[1]
 
 
 class Bench:
-    def __init__(self, scratch: Path, release: str, users: int) -> None:
+    def __init__(self, scratch: Path, release: str, users: int, data: Path | None, turns: int) -> None:
+        self.data, self.turns = data, turns
         self.scratch, self.name, self.users, self.release = scratch, release, users, scratch / "release"
         self.release.mkdir()
         archive = subprocess.check_output(["git", "archive", release, "nnim_torch"], cwd=ROOT)
@@ -41,25 +42,19 @@ class Bench:
     def time(
         self, code: Path, folder: Path, repeats: int = 1, environment: dict | None = None, **options: object
     ) -> dict:
-        command = [
-            sys.executable,
-            ROOT / "benchmarks" / "contender.py",
-            folder,
-            str(repeats),
-            json.dumps(options),
-        ]
+        command = [sys.executable, ROOT / "benchmarks" / "contender.py", folder, str(repeats)]
+        environment = os.environ | {"PYTHONPATH": str(code)} | (environment or {})
         return json.loads(
-            subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(code)} | (environment or {}))
+            subprocess.check_output(command, input=json.dumps(options).encode(), env=environment)
         )
 
-    def race(
-        self, title: str, contenders: dict[str, tuple[Path, dict]], turns: int, **options: object
-    ) -> None:
-        """The median run of each; of ours, with the kernels loaded."""
+    def race(self, title: str, contenders: dict[str, tuple[Path, dict]], **options: object) -> None:
+        """The median run of each, with the kernels loaded."""
+        turns = self.turns
         folder, runs, rest = self.network(), {name: [] for name in contenders}, {}
         for turn in range(turns):
             for name, (code, environment) in contenders.items():
-                warms_up = code == ROOT and not environment
+                warms_up = not environment
                 report = self.time(code, folder, 1 + warms_up, environment, **options)
                 runs[name].append(report["runs"][-1])
                 if turn == 0:
@@ -81,11 +76,42 @@ def nnim(bench: Bench) -> None:
         "now": (ROOT, {}),
         "now, torch alone": (ROOT, {"NNIM_KERNELS": "0"}),
     }
-    bench.race("nnim", contenders, turns=5)
+    bench.race("nnim", contenders)
 
 
 def plus(bench: Bench) -> None:
-    bench.race("nnim+", {bench.name: (bench.release, {}), "now": (ROOT, {})}, turns=3, method="nnim+")
+    bench.race("nnim+", {bench.name: (bench.release, {}), "now": (ROOT, {})}, method="nnim+")
+
+
+def real(bench: Bench) -> None:
+    """nnim+ on three real networks, with the labels of a random tenth."""
+    if not bench.data:
+        return print("\nThe real networks are skipped: name their folder with --data.")
+    rows = []
+    for name in ("youtube-groups", "ogbn-arxiv", "twitter-hashtags"):
+        saved, folder = saved_network(name, bench.data), bench.scratch / name
+        _save(network_of(graph_of(saved)), folder)
+        options = {"method": "nnim+", "core": saved["sample"].tolist()}
+        turns = [
+            [bench.time(code, folder, 2, **options)["runs"][1]["seconds"] for code in (bench.release, ROOT)]
+            for _ in range(bench.turns)
+        ]
+        before, now = np.median(turns, 0)
+        rows.append(
+            {"network": name, f"{bench.name}, s": before, "now, s": now, "times as fast": before / now}
+        )
+    mean = np.exp(np.log([row["times as fast"] for row in rows]).mean())
+    print_table("nnim+ on real networks", [*rows, {"network": "geometric mean", "times as fast": mean}])
+
+
+def building(bench: Bench) -> None:
+    edges = pokec_like(2 * bench.users).edge_index.numpy()
+    np.save(bench.scratch / "edges.npy", edges[:, np.random.default_rng(0).permutation(edges.shape[1])])
+    before, now = (
+        _median(bench.time(code, bench.scratch, 3, build="edges.npy")) for code in (bench.release, ROOT)
+    )
+    row = {f"{bench.name}, s": before, "now, s": now, "times as fast": before / now}
+    print_table(f"A Graph of {edges.shape[1]:,} shuffled edges", [row])
 
 
 def busy(bench: Bench) -> None:
@@ -119,20 +145,6 @@ def first_run(bench: Bench) -> None:
     print_table("The first large run of a process", rows)
 
 
-def sizes(bench: Bench) -> None:
-    reports = {users: bench.time(ROOT, bench.network(users), 4) for users in (160_000, 1_600_000)}
-    rows = [
-        {
-            "users": f"{users:,}",
-            "seconds": _median(report),
-            "ratio": _median(report) / _median(reports[160_000]),
-            "peak GB": report["peak GB"],
-        }
-        for users, report in reports.items()
-    ]
-    print_table("Time against size", rows)
-
-
 def many_labels(bench: Bench) -> None:
     rows, smaller = [], nnim_torch.datasets.synthetic(60_000 * bench.users // POKEC_USERS, labels=10_000)
     for method in ("nnim", "nnim+"):
@@ -160,7 +172,7 @@ def reading(bench: Bench) -> None:
                 bench.time(code, bench.scratch, read="edges.csv")["runs"][0]["seconds"]
                 for code in (bench.release, ROOT)
             ]
-            for _ in range(3)
+            for _ in range(bench.turns)
         ]
         before, now = np.median(turns, 0)
         rows.append({"ids": kind, f"{bench.name}, s": before, "now, s": now, "times as fast": before / now})
@@ -168,8 +180,11 @@ def reading(bench: Bench) -> None:
 
 
 def _save_network(folder: Path, users: int, labels: int) -> None:
-    network = network_of(nnim_torch.datasets.synthetic(users, users * 10_000_000 // POKEC_USERS, labels))
-    follows = network.follows
+    _save(network_of(nnim_torch.datasets.synthetic(users, users * 10_000_000 // POKEC_USERS, labels)), folder)
+
+
+def _save(network: Network, folder: Path) -> None:
+    follows, users = network.follows, network.follows.height
     parts = follows.values_or_ones(), follows.columns, follows.starts.int()
     folder.mkdir()
     sp.save_npz(
@@ -190,18 +205,20 @@ def _aucs(folder: Path) -> str:
     return f"{auc(has, scores):.2f} / {macro_auc(has, scores):.2f}"
 
 
-PARTS = {part.__name__: part for part in (nnim, plus, busy, first_run, sizes, many_labels, reading)}
+PARTS = {part.__name__: part for part in (nnim, plus, real, building, busy, first_run, many_labels, reading)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--release", default="54d236b", help="the commit to compare with")
+    parser.add_argument("--release", default="32bb246", help="the commit to compare with")
     parser.add_argument("--users", type=int, default=POKEC_USERS, help="scales every generated network")
+    parser.add_argument("--data", type=Path, help="the folder of data sets")
+    parser.add_argument("--turns", type=int, default=3, help="how often each contender runs")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}")
     describe_machine("cpu")
     with tempfile.TemporaryDirectory() as name:
-        shared = Bench(Path(name), arguments.release, arguments.users)
+        shared = Bench(Path(name), arguments.release, arguments.users, arguments.data, arguments.turns)
         for part in arguments.parts or PARTS:
             PARTS[part](shared)

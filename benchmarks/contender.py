@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 import time
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,14 @@ def main(folder: Path, repeats: int, options: dict) -> dict:
         began = time.perf_counter()
         nnim_torch.read_graph(folder / options["read"])
         return {"runs": [{"seconds": time.perf_counter() - began}]}
+
+    if options.get("build"):
+        edges, graph = np.load(folder / options["build"]), nnim_torch.Graph
+        return {
+            "runs": [
+                {"seconds": each} for each in timeit.repeat(lambda: graph(edges), number=1, repeat=repeats)
+            ]
+        }
 
     said, runs, run = [], [], nnim_torch.run
     logger, handler = logging.getLogger("nnim_torch"), logging.Handler()
@@ -40,4 +49,4 @@ def main(folder: Path, repeats: int, options: dict) -> dict:
 
 
 if __name__ == "__main__":
-    print(json.dumps(main(Path(sys.argv[1]), int(sys.argv[2]), json.loads(sys.argv[3]))))
+    print(json.dumps(main(Path(sys.argv[1]), int(sys.argv[2]), json.load(sys.stdin))))

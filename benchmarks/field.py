@@ -1,10 +1,8 @@
-"""nnim+ on ten real networks: python benchmarks/field.py --data ROOT [PART ...]
+"""nnim+ on real networks: python benchmarks/field.py --data ROOT [PART ...]
 
-ROOT/field/NAME.npz has ``src``, ``dst``, ``directed``, ``y``, perhaps ``weight``, and two sets of labelled
-users, ``core`` and ``sample``. ROOT/field/rivals.json has the rivals' figures on each.
+docs/accuracy.md says how ROOT is laid out.
 """
 
-import argparse
 import json
 import multiprocessing
 import os
@@ -13,62 +11,165 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import describe_machine, print_table
+import torch
+from harness import FIGURES, cell, features_of, graph_of, print_table, run_parts, saved_network, side_by_side
 
 import nnim_torch
-from nnim_torch.metrics import macro_auc
-
-_FIGURES = {"macro": "auc_macro", "micro": "auc_micro", "top1": "top1"}
-
-
-def graph_of(network: dict, kept: np.ndarray | slice = slice(None)) -> nnim_torch.Graph:
-    """With the edges ``kept``. A user with no label at all is unknown."""
-    labels = np.where(network["y"].any(1, keepdims=True), network["y"], np.nan)
-    weights = network["weight"][kept] if "weight" in network else None
-    edges = np.stack([network["src"], network["dst"]])[:, kept]
-    return nnim_torch.Graph(edges, labels, directed=bool(network["directed"]), weights=weights)
+from nnim_torch.metrics import macro_auc, measure
+from nnim_torch.runtime.sparse import CSR
 
 
-def cases(folder: Path) -> Iterator[tuple[str, str, dict]]:
-    for path in sorted(folder.glob("*.npz")):
-        for given in ("core", "sample"):
-            yield path.stem, given, dict(np.load(path))
+def cases(folder: Path) -> list[tuple[str, str]]:
+    """Each network there, with each set of labelled users that it has."""
+    paths = sorted(folder.glob("*.npz"))
+    return [
+        (path.stem, given)
+        for path in paths
+        for given in ("core", "sample", "train")
+        if given in np.load(path)
+    ]
 
 
-def accuracy(folder: Path, device: str) -> None:
-    rivals, rows, leads = json.loads((folder / "rivals.json").read_text()), [], []
-    for name, given, network in cases(folder):
-        table = nnim_torch.evaluate(
-            graph_of(network),
-            ["constant", "nnim+"],
-            network[given],
-            all_edges=True,
-            users="all",
-            device=device,
-        )
-        ours = table.loc["nnim+", list(_FIGURES.values())].to_numpy(float)
-        best = np.array(
-            [max(each[figure] for each in rivals[f"{name} {given}"].values()) for figure in _FIGURES]
-        )
-        leads.append(ours - best)
+def _scored(root: Path, name: str, given: str, methods: list[str], device: str, noise: int = 0) -> Any:
+    network = saved_network(name, root)
+    features = features_of(network) if "x_data" in network else None
+    features = np.random.default_rng(0).normal(size=(len(network["y"]), noise)) if noise else features
+    users = network["test"] if given == "train" else "all"
+    graph = graph_of(network, features=features)
+    return nnim_torch.evaluate(graph, methods, network[given], all_edges=True, users=users, device=device)
+
+
+def _beside_rivals(root: Path, folder: str, device: str) -> None:
+    rivals, rows, leads = json.loads((root / folder / "rivals.json").read_text()), [], []
+    tables = side_by_side(
+        _scored, [(root, *case, ["constant", "nnim+"], device) for case in cases(root / folder)]
+    )
+    for (name, given), table in zip(cases(root / folder), tables, strict=True):
+        given = "published" if given == "train" else given
+        ours, theirs = table.loc["nnim+", FIGURES].to_numpy(float), rivals[f"{name} {given}"].values()
+        leads.append(ours - [max(each[figure] for each in theirs) for figure in ("macro", "micro", "top1")])
         brier = f"{table.brier['nnim+'] / table.brier['constant']:.2f}"
-        figures = {
-            "nnim+": _cell(ours),
-            "lead over the best rival": _cell(leads[-1], "+"),
-            "Brier / constant's": brier,
-        }
-        rows.append({"network": name, "given": given, **figures, "seconds": table.seconds["nnim+"]})
-    mean = {"network": "mean", "lead over the best rival": _cell(np.mean(leads, 0), "+", digits=2)}
-    print_table("Macro AUC / micro AUC / top-1", [*rows, mean])
+        rows.append(
+            {
+                "network": name,
+                "given": given,
+                "nnim+": cell(ours),
+                "lead": cell(leads[-1], "+"),
+                "Brier / constant's": brier,
+            }
+        )
+    rows += [{"network": how.__name__, "lead": cell(how(leads, 0), "+", 2)} for how in (np.mean, np.median)]
+    print_table(f"{folder}: macro AUC / micro AUC / top-1, and the lead over the best rival", rows)
 
 
-def new_users(folder: Path, device: str) -> None:
+def accuracy(root: Path, device: str) -> None:
+    _beside_rivals(root, "field", device)
+
+
+def features(root: Path, device: str) -> None:
+    _beside_rivals(root, "featured", device)
+
+
+def features_speed(root: Path, device: str) -> None:
+    _scored(root, "cora-planetoid", "core", ["nnim+", "gcn"], device)  # libraries load on first use
+    tables = {
+        name: _scored(root, name, given, ["nnim+", "gcn"], device)
+        for name, given in cases(root / "featured")
+        if given == "sample"
+    }
+    rows = [
+        {"network": name, **table.seconds, "gcn's figures": cell(table.loc["gcn", FIGURES])}
+        for name, table in tables.items()
+    ]
+    print_table(
+        "Seconds with features",
+        [*rows, {"network": "together", **sum(table.seconds for table in tables.values())}],
+    )
+
+
+def noise(root: Path, device: str) -> None:
+    tasks = [
+        (root, *case, ["nnim+"], device, columns) for columns in (0, 500) for case in cases(root / "field")
+    ]
+    without, noisy = np.array([table[FIGURES].iloc[0] for table in side_by_side(_scored, tasks)]).reshape(
+        2, -1, 3
+    )
+    change = {"mean": cell((noisy - without).mean(0), "+", 2), "worst": cell((noisy - without).min(0), "+")}
+    print_table("What 500 features of pure noise change", [change])
+
+
+def _spread(network: dict, core: np.ndarray) -> np.ndarray:
+    """Label spreading, as the baseline of that name does it, but by sparse products, which are faster."""
+    n = len(network["y"])
+    contacts = sp.csr_array(
+        (np.ones(len(network["src"]), np.float32), (network["src"], network["dst"])), (n, n)
+    )
+    contacts = CSR.from_scipy((contacts + contacts.T) > 0)
+    scale, seeds = contacts.row_sums().clamp(min=1).rsqrt()[:, None], torch.zeros(network["y"].shape)
+    seeds[core] = torch.from_numpy(network["y"][core]).float()
+    scores = seeds
+    for _ in range(20):
+        scores = contacts.times(scores * scale).mul_(0.9 * scale).add_(seeds, alpha=0.1).clamp_(0, 1)
+    return scores.numpy()
+
+
+def _large(root: Path, name: str, given: str, device: str) -> dict:
+    network = saved_network(name, root)
+    others = np.setdiff1d(np.flatnonzero(network["y"].any(1)), network[given])
+    users = np.random.default_rng(0).permutation(others)[:20_000]
+    table = nnim_torch.evaluate(
+        graph_of(network), ["nnim+", "poisson"], network[given], users=users, device=device
+    )
+    spreading = measure(network["y"][users].astype(np.float32), _spread(network, network[given])[users])
+    return {
+        "network": name,
+        "given": given,
+        **{method: cell(table.loc[method, FIGURES]) for method in table.index},
+        "spreading": cell(spreading[figure] for figure in FIGURES),
+        "Poisson's time / ours": table.seconds["poisson"] / table.seconds["nnim+"],
+    }
+
+
+def large(root: Path, device: str) -> None:
+    rows = side_by_side(_large, [(root, *case, device) for case in cases(root / "large")])
+    print_table("Large networks, on 20,000 users: macro AUC / micro AUC / top-1", rows)
+
+
+def _after_a_crawl(root: Path, name: str, size: int, device: str) -> dict:
+    whole = graph_of(saved_network(name, root))
+    edges, weights, labels = whole.edge_index, whole.edge_weight, whole.labels
+    fame = edges[1].bincount(minlength=len(labels)) * ~labels[:, 0].isnan()
+    core = fame.argsort(descending=True, stable=True)[:size].numpy()
+    kept = np.isin(edges[1], core)
+    graph = nnim_torch.Graph(edges[:, kept], labels, weights=None if weights is None else weights[kept])
+    table = nnim_torch.evaluate(graph, ["nnim+", "cf"], core, device=device)
+    validation = nnim_torch.run(graph, core=core, method="nnim+", device=device).validation
+    figures = {"top-1": table.top1["nnim+"], "lead over cf": table.top1["nnim+"] - table.top1["cf"]}
+    return {
+        "network": name,
+        "core": size,
+        **figures,
+        "macro AUC": table.auc_macro["nnim+"],
+        "validation's": validation["auc_macro"],
+    }
+
+
+def crawled(root: Path, device: str) -> None:
+    tasks = [(root, name, size, device) for name in dict(cases(root / "field")) for size in (50, 150)]
+    print_table(
+        "With only the edges into the most followed, who are labelled", side_by_side(_after_a_crawl, tasks)
+    )
+
+
+def new_users(root: Path, device: str) -> None:
     """An eighth of the unlabelled users are removed before ``fit``, then scored from their own follows."""
     rows = []
-    for name, given, network in cases(folder):
+    for name, given in cases(root / "field"):
+        network = saved_network(name, root)
         n, core, ends = len(network["y"]), network[given], np.stack([network["src"], network["dst"]])
         others = np.setdiff1d(np.arange(n), core)
         is_new = np.isin(np.arange(n), np.random.default_rng(0).permutation(others)[: len(others) // 8])
@@ -95,16 +196,16 @@ def new_users(folder: Path, device: str) -> None:
     )
 
 
-def crawl(folder: Path, device: str) -> None:
+def crawl(root: Path, device: str) -> None:
     """From five ordinary accounts in turn, and once with a kill halfway."""
-    network = np.load(folder / "twitter-hashtags.npz")
+    network = saved_network("twitter-hashtags", root)
     n = len(network["y"])
     follows = sp.csr_array((np.ones(len(network["src"]), bool), (network["src"], network["dst"])), (n, n))
     fans = follows.T.tocsr()
     fame, size, asked = np.diff(fans.indptr), int(n**0.7), multiprocessing.Value("i", 0)
     famous = np.flatnonzero(fame >= np.sort(fame)[-size])
 
-    def crawled(seed: int, state: Path | None = None, killed_at: int = 0) -> nnim_torch.Graph:
+    def crawl_from(seed: int, state: Path | None = None, killed_at: int = 0) -> nnim_torch.Graph:
         def followers(account: int) -> np.ndarray:
             asked.value += 1
             if asked.value == killed_at:
@@ -121,36 +222,21 @@ def crawl(folder: Path, device: str) -> None:
 
     rows = []
     for seed in np.random.default_rng(0).choice(np.flatnonzero(fame <= np.median(fame)), 5).tolist():
-        graph = crawled(seed)
+        graph = crawl_from(seed)
         visited = np.array(graph.node_ids)[graph.edge_index[1].unique()]
         rows.append(
             {"seed": seed, f"% of the {size:,} most followed": 100 * np.isin(famous, visited).sum() / size}
         )
     with tempfile.TemporaryDirectory() as scratch:
         asked.value, state = 0, Path(scratch, "state")
-        child = multiprocessing.get_context("fork").Process(target=crawled, args=(seed, state, size // 2))
+        child = multiprocessing.get_context("fork").Process(target=crawl_from, args=(seed, state, size // 2))
         child.start()
         child.join()
-        resumed = crawled(seed, state)
+        resumed = crawl_from(seed, state)
     is_same = resumed.node_ids == graph.node_ids and resumed.edge_index.equal(graph.edge_index)
     rows[-1] |= {"the same graph after a kill": is_same, "accounts asked for again": asked.value - size}
     print_table("A crawl of twitter-hashtags", rows)
 
 
-def _cell(figures: np.ndarray, sign: str = "", digits: int = 1) -> str:
-    return " / ".join(f"{figure:{sign}.{digits}f}" for figure in figures)
-
-
-PARTS = {part.__name__: part for part in (accuracy, new_users, crawl)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
-    parser.add_argument("--device", default="cpu")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"there is no part {unknown.pop()!r}")
-    describe_machine(arguments.device)
-    for name in arguments.parts or PARTS:
-        PARTS[name](arguments.data / "field", arguments.device)
+    run_parts(__doc__, accuracy, large, crawled, features, features_speed, noise, new_users, crawl)

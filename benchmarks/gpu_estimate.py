@@ -1,82 +1,85 @@
-"""An estimate of a run's memory on a 15 GB card, made on the CPU: python benchmarks/gpu_memory.py
+"""An estimate of a run's time and memory on a T4: python benchmarks/gpu_estimate.py
 
-It counts the bytes of all live tensors after each operator, with the batches that such a card would get,
-and adds what faiss would take. It does not see an operator's own scratch memory, what torch's allocator
-wastes, or the CUDA context. Nothing here runs on a GPU.
+Nothing here runs on a GPU. The tests' stand-in counts arithmetic, memory traffic, launches, waits and live
+tensors, and each count is priced at a T4's rate. The host's share is measured. The stand-in does not see an
+operator's own scratch memory, what torch's allocator wastes, or the CUDA context.
 """
 
 import argparse
-import weakref
+import sys
+from collections import Counter
+from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import torch
-from harness import isolated, pokec_like, print_table
-from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
+from harness import POKEC_USERS, describe_machine, isolated, pokec_like, print_table, timed
 
 import nnim_torch
-from nnim_torch import neighbors
 from nnim_torch.neighbors import faiss_search
-from nnim_torch.runtime import memory
 
-_CARD = 15_000_000_000
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import stand_in
 
-
-class LiveBytes(TorchDispatchMode):
-    def __init__(self) -> None:
-        super().__init__()
-        self.live, self.outside, self.peak, self.peak_with_faiss = 0, 0, 0, 0
-        self._seen: set[int] = set()
-
-    def __torch_dispatch__(self, operator: Any, types: Any, arguments: Any = (), options: Any = None) -> Any:
-        result = operator(*arguments, **(options or {}))
-        for tensor in tree_leaves((arguments, result)):
-            if isinstance(tensor, torch.Tensor) and tensor.layout == torch.strided:
-                self._count(tensor.untyped_storage())
-        self.peak = max(self.peak, self.live)
-        self.peak_with_faiss = max(self.peak_with_faiss, self.live + self.outside)
-        return result
-
-    def _count(self, storage: torch.UntypedStorage) -> None:
-        if id(storage) not in self._seen:
-            self._seen.add(id(storage))
-            self.live += storage.nbytes()
-            weakref.finalize(storage, self._forget, id(storage), storage.nbytes())
-
-    def _forget(self, key: int, size: int) -> None:
-        self._seen.discard(key)
-        self.live -= size
+FLOPS, FLOAT64_SLOWDOWN, BANDWIDTH, LINK_BANDWIDTH, LAUNCH, WAIT = 4e12, 32, 220e9, 10e9, 10e-6, 50e-6
 
 
-def estimate(users: int, options: dict[str, Any]) -> dict[str, float]:
-    graph, counter, scan = pokec_like(users), LiveBytes(), neighbors.approximate.ApproximateSearch.__call__
+def faiss_seconds(calls: list[tuple]) -> float:
+    """A flat search and the choice of lists are products. A scan reads each candidate for each query."""
+    seconds, lists = 0.0, 0
+    for step, kind, count, dimensions, pairs in calls:
+        if step == "train_ex":
+            lists = count // faiss_search._SAMPLE_PER_LIST
+            seconds += 2 * count * lists * dimensions * faiss_search._K_MEANS_STEPS / FLOPS
+            seconds += (1 + faiss_search._K_MEANS_STEPS) * 4 * count * dimensions / LINK_BANDWIDTH
+        elif kind == "flat":
+            seconds += 2 * pairs * dimensions / FLOPS + 8 * pairs / BANDWIDTH
+        else:
+            seconds += 2 * count * lists * dimensions / FLOPS + 8 * count * lists / BANDWIDTH
+            seconds += 4 * dimensions * (pairs + 3 * count) / BANDWIDTH
+    return seconds
 
-    def as_if_by_faiss(search: Any, points: torch.Tensor, sizes: Any, queries: Any, k: int) -> Any:
-        """The torch search stands in, so both its batch and faiss's are counted."""
-        batch = min(len(queries) * faiss_search.gpu_query_bytes(k), search.workspace.size)
-        counter.outside = faiss_search.gpu_index_bytes(*points.shape) + batch
-        weakref.finalize(search, setattr, counter, "outside", 0)
-        return scan(search, points, sizes, queries, k)
 
-    with (
-        mock.patch.object(memory, "_CACHE_SIZED", min(_CARD // 4, memory._LARGEST_BATCH)),
-        mock.patch.object(neighbors.approximate.ApproximateSearch, "__call__", as_if_by_faiss),
-        mock.patch.dict("os.environ", NNIM_KERNELS="0"),
-        counter,
-    ):
-        nnim_torch.run(graph, device="cpu", progress=False, **options)
-    return {"tensors, GB": counter.peak / 1e9, "with faiss's share, GB": counter.peak_with_faiss / 1e9}
+def estimate(users: int, method: str, where: bool) -> dict[str, Any]:
+    """From shuffled edges and dense labels that are on the device."""
+    graph = pokec_like(users)
+    edges, labels = graph.edge_index[:, torch.randperm(graph.num_edges)], graph.labels
+    with stand_in.installed(faiss=True, where=where) as stats:
+        nnim_torch.run(pokec_like(2_000), method=method, device="cuda")  # libraries load on first use
+        edges, labels = edges.cuda(), labels.cuda()
+        stats.reset()
+        wall = timed(nnim_torch.run, edges, labels, method=method, device="cuda", progress=False)[0]
+    flops = stats.flops.total() + (FLOAT64_SLOWDOWN - 1) * stats.flops[torch.float64]
+    seconds = {
+        "arithmetic": flops / FLOPS,
+        "traffic": stats.traffic.total() / BANDWIDTH + (stats.h2d + stats.d2h) / LINK_BANDWIDTH,
+        "launches": LAUNCH * stats.launches.total(),
+        "waits": WAIT * stats.syncs.total(),
+        "faiss": faiss_seconds(stats.faiss),
+        "host, measured": wall - stats.device_seconds,
+    }
+    searched = [call[2:] for call in stats.faiss if call[0] == "search_ex"]
+    added = [faiss_search.gpu_index_bytes(*call[2:4]) for call in stats.faiss if call[0] == "add_ex"]
+    if where:
+        for counts in (stats.traffic_sites, stats.launch_sites, stats.sync_sites, Counter(stats.host_ops)):
+            print(*counts.most_common(8), "", sep="\n")
+    return {
+        "estimate for": method,
+        "seconds": sum(seconds.values()),
+        **seconds,
+        "candidates": sum(call[2] for call in searched) / max(sum(call[0] for call in searched), 1),
+        "tensors, GB": stats.peak / 1e9,
+        "faiss, GB": (max(added) + faiss_search._SCRATCH_BYTES if added else 0) / 1e9,
+    }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--users", type=int, default=1_000_000)
-    users = parser.parse_args().users
-    settings = {
-        "nnim": {},
-        'nnim, k="sqrt", alpha=1': {"k": "sqrt", "alpha": 1, "max_iter": 1},
-        "nnim+": {"method": "nnim+"},
-    }
-    rows = [{"estimate for": name, **isolated(estimate, users, each)} for name, each in settings.items()]
-    print_table(f"Estimated peak on a 15 GB card: {users:,} users, 280 labels", rows)
+    parser.add_argument("methods", nargs="*", default=["nnim", "nnim+"])
+    parser.add_argument("--users", type=int, default=POKEC_USERS)
+    parser.add_argument("--where", action="store_true", help="also list the lines of source that cost most")
+    given = parser.parse_args()
+    if not stand_in.IS_SUPPORTED:
+        sys.exit("The stand-in needs a CPU build of torch 2.13 on Linux.")
+    describe_machine("cpu")
+    rows = [isolated(estimate, given.users, method, given.where) for method in given.methods]
+    print_table(f"An estimate for a T4, not a measurement: {given.users:,} users, 280 labels", rows)

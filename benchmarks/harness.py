@@ -1,22 +1,27 @@
-"""What the benchmarks share: fresh processes, peak memory, stage times and Markdown tables."""
+"""What the benchmarks share: networks, fresh processes, peak memory, stage times and Markdown tables."""
 
+import argparse
 import logging
 import multiprocessing
 import platform
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
 import torch
 
 import nnim_torch
 
 POKEC_USERS = 533_000
+FIGURES = ["auc_macro", "auc_micro", "top1"]
 NETWORKS = ("facebook", "fb-pages", "github", "deezer-hu", "blogcatalog", "dblp-areas")
 
 
@@ -31,6 +36,65 @@ def real_network(name: str, root: Path) -> tuple[nnim_torch.Graph, list[int]]:
     listed = root / "cores" / f"{name}.txt"
     core = listed.read_text().split() if listed.exists() else nnim_torch.select_core(graph)
     return graph, [int(node) for node in core]
+
+
+def saved_network(name: str, root: Path) -> dict:
+    """The arrays of ``root/*/NAME.npz``."""
+    return dict(np.load(next(root.glob(f"*/{name}.npz"))))
+
+
+def graph_of(
+    network: dict, kept: Any = slice(None), known: Any = slice(None), **options: Any
+) -> nnim_torch.Graph:
+    """With the edges ``kept``, and the labels of the users ``known``.
+
+    A user with no label at all is unknown.
+    """
+    labels = np.full(network["y"].shape, np.nan, dtype=np.float32)
+    labels[known] = network["y"][known]
+    labels[~network["y"].any(1)] = np.nan
+    weights = network["weight"][kept] if "weight" in network else None
+    edges = np.stack([network["src"], network["dst"]])[:, kept]
+    return nnim_torch.Graph(
+        edges, labels, **{"directed": bool(network["directed"]), "weights": weights} | options
+    )
+
+
+def features_of(network: dict) -> sp.csr_array:
+    return sp.csr_array(
+        (network["x_data"], network["x_indices"], network["x_indptr"]), tuple(network["x_shape"])
+    )
+
+
+def side_by_side(work: Callable[..., Any], tasks: Iterable[tuple]) -> list[Any]:
+    """``work(*task)`` for each task, in a process per core. Times then compare only within a task."""
+    with multiprocessing.get_context("spawn").Pool(initializer=_start_worker) as pool:
+        return pool.starmap(work, tasks, chunksize=1)
+
+
+def _start_worker() -> None:
+    torch.set_num_threads(1)
+    warnings.simplefilter("ignore", UserWarning)
+    logging.disable(logging.WARNING)
+
+
+def run_parts(description: str, *parts: Callable[[Path, str], None]) -> None:
+    """The command line of a benchmark on real networks."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(named)}; by default all")
+    parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
+    parser.add_argument("--device", default="cpu")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(named):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    describe_machine(arguments.device)
+    for name in arguments.parts or named:
+        named[name](arguments.data, arguments.device)
+
+
+def cell(figures: Iterable[float], sign: str = "", digits: int = 1) -> str:
+    return " / ".join(f"{figure:{sign}.{digits}f}" for figure in figures)
 
 
 def isolated(work: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
@@ -79,14 +143,14 @@ def describe_machine(device: str) -> None:
 
 
 def print_table(title: str, rows: list[dict[str, Any]]) -> None:
-    def cell(value: Any) -> str:
+    def written(value: Any) -> str:
         return f"{value:.3g}" if isinstance(value, float) else str(value)
 
     columns = list(dict.fromkeys(name for row in rows for name in row))
     lines = [
         columns,
         ["---"] * len(columns),
-        *([cell(row.get(name, "")) for name in columns] for row in rows),
+        *([written(row.get(name, "")) for name in columns] for row in rows),
     ]
     print(f"\n### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n")
     sys.stdout.flush()
