@@ -28,7 +28,7 @@ from nnim_torch.core.split import split_network
 from nnim_torch.graph import network_of
 from nnim_torch.metrics import measure
 from nnim_torch.options import Options
-from nnim_torch.plus.blend import Evidence, gather_evidence, guards
+from nnim_torch.plus.blend import DRAFT_SHARE, Blend, Evidence, gather_evidence, guards
 from nnim_torch.plus.blend.draft import with_draft
 from nnim_torch.plus.blend.weights import shipped_weights
 from nnim_torch.plus.crossfit import cross_fit
@@ -99,9 +99,8 @@ def _scored(root: Path, name: str, given: str) -> np.ndarray:
         )
         blend = _blend("draft", evidence, shares, META_FEATURES.get(part))
         if part != "the draft":
-            blend = _blend(
-                "final", with_draft(evidence, blend, shares, some.typical), shares, META_FEATURES.get(part)
-            )
+            more = with_draft(evidence, blend, shares, some.typical)
+            blend = _blend("final", more, shares, META_FEATURES.get(part)).toward(blend, DRAFT_SHARE)
         if part == "borrowing for rare labels":
             blend = replace(blend, borrowed=0 * blend.borrowed)
         with mock.patch.dict(vars(guards), GUARDS.get(part, {})):
@@ -113,7 +112,7 @@ def _scored(root: Path, name: str, given: str) -> np.ndarray:
     return np.array([without(part) for part in (None, *PARTS)])
 
 
-def _blend(stage: str, evidence: Evidence, shares: LabelShares, blinded: str | None) -> object:
+def _blend(stage: str, evidence: Evidence, shares: LabelShares, blinded: str | None) -> Blend:
     """With one group of meta-features at its mean in training."""
     weights = shipped_weights()[stage]
     inputs = {group: values * (group != blinded) for group, values in weights.standardised(evidence).items()}

@@ -1,6 +1,6 @@
 """From a user's signals to her probabilities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import torch
 from torch import Tensor
@@ -26,6 +26,13 @@ class Blend:
     inner: Tensor
     outer: Tensor
     is_exclusive: bool
+
+    def toward(self, other: "Blend", share: float) -> "Blend":
+        """With each number moved so large a ``share`` of the way to the ``other`` blend's."""
+        names = [field.name for field in fields(self) if field.name != "is_exclusive"]
+        return replace(
+            self, **{name: getattr(self, name).lerp(getattr(other, name), share) for name in names}
+        )
 
     def mix(self, signals: Tensor) -> Tensor:
         """(users, d + 2), from the ``signals`` (users, signals, d + 2)."""

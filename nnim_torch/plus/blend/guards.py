@@ -23,6 +23,8 @@ _TINY = 1e-7
 
 def guarded(blend: Blend, evidence: Evidence, shares: LabelShares, typical: Tensor) -> Blend:
     """``typical`` (users, signals, d + 2) are some users' signals."""
+    if evidence.core_size < _ENOUGH_TO_JUDGE:
+        return blend
     scores = blend.probabilities(blend.logits(blend.mix(typical)))
     blend = without_idle_signals(with_rare_labels_local(blend, evidence))
     blend = with_weak_signals_damped(blend, evidence)
@@ -55,8 +57,6 @@ def without_idle_signals(blend: Blend) -> Blend:
 
 def with_weak_signals_damped(blend: Blend, evidence: Evidence) -> Blend:
     """Where even the best signal may be chance, users' scores differ less from each other."""
-    if evidence.core_size < _ENOUGH_TO_JUDGE:
-        return blend
     return replace(blend, outer=blend.outer * (_z_score(evidence) / _SIGNIFICANT).clamp(_LEAST_TRUST, 1))
 
 
