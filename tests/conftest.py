@@ -2,6 +2,7 @@ import importlib.util
 import os
 import subprocess
 import sys
+from collections import defaultdict
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -69,6 +70,23 @@ def device(request):
     else:
         with second_device():
             yield "cuda"
+
+
+def pytest_collection_modifyitems(items):
+    """The stand-in is slow, so unless NNIM_ALL_CASES is set it gets three of each test's many cases."""
+    if torch.cuda.is_available() or os.environ.get("NNIM_ALL_CASES"):
+        return
+    cases = defaultdict(list)
+    for item in items:
+        given = item.callspec.params if hasattr(item, "callspec") else {}
+        if given.get("device") == "cuda" and given.get("name") == "gcn":
+            item.add_marker(pytest.mark.skip(reason="the stand-in cannot train by gradients"))
+        elif given.get("device") == "cuda" and "name" not in given:  # every baseline keeps its case
+            cases[item.path, item.originalname].append(item)
+    for some in cases.values():
+        for place, item in enumerate(some):
+            if place not in (0, len(some) // 2, len(some) - 1):
+                item.add_marker(pytest.mark.skip(reason="set NNIM_ALL_CASES=1 to run it on the stand-in"))
 
 
 @pytest.fixture(params=["exact", "approximate", "faiss"])

@@ -54,7 +54,7 @@ def test_it_is_frank_without_a_signal_or_a_sample(tmp_path, device):
 @pytest.mark.parametrize(
     ("labels", "sentence"),
     [
-        ({user: "buyer" for user in IDS[:60:3]}, "These scores only rank"),
+        (dict.fromkeys(IDS[:60:3], "buyer"), "These scores only rank"),
         (dict([*LABELS.items()][:5]), "Nothing is known of the accuracy"),
         ({IDS[user]: NAMES[CLASSES[user]] for user in range(N)}, "Everyone is labelled already"),
     ],

@@ -116,13 +116,12 @@ def test_wide_states_that_are_joined_by_their_neighbours_follow_the_formula(k, s
 
 @pytest.mark.parametrize("rounds", range(4))
 @pytest.mark.parametrize("pca", [None, 36])
-def test_states_in_the_memory_of_the_scores_give_the_same_scores(rounds, pca, device, monkeypatch):
+def test_states_in_the_memory_of_the_scores_give_the_same_scores(rounds, pca, monkeypatch):
     """In the worst case: the core comes last, batches are small, and two run out of memory."""
     random, tries = np.random.default_rng(0), itertools.count(1)
     edges = np.stack([np.arange(600).repeat(2), 600 + random.zipf(1.2, 1200) % 60])
     graph, options = Graph(edges, random.random((660, 40))), {"core": range(600, 660), "k": 3, "pca": pca}
-    options |= {"tol": 0, "max_iter": rounds, "search": "approximate", "device": device}
-    monkeypatch.setattr("nnim_torch.dynamics.projection.eigh", on_the_cpu(torch.linalg.eigh))
+    options |= {"tol": 0, "max_iter": rounds, "search": "approximate", "device": "cpu"}
     with monkeypatch.context() as patch:
         patch.setattr(Population, "borrow", lambda *_: None)
         expected = run(graph, **options)
@@ -138,8 +137,3 @@ def test_states_in_the_memory_of_the_scores_give_the_same_scores(rounds, pca, de
     assert next(tries) > 12
     torch.testing.assert_close(result.scores, expected.scores)
     torch.testing.assert_close(result.prevalence, expected.prevalence)
-
-
-def on_the_cpu(solve):
-    """So that two runs get the same bits, and break ties alike."""
-    return lambda matrix: tuple(part.to(matrix.device) for part in solve(matrix.cpu()))

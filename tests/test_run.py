@@ -123,7 +123,7 @@ def test_a_cpu_run_loads_no_heavy_library():
 
 
 @both_methods
-@pytest.mark.parametrize(("labels", "top"), [(12, 3), (12, 99), (900, 2)])
+@pytest.mark.parametrize(("labels", "top"), [(12, 3), (900, 2), (12, 99)])
 def test_top_keeps_each_users_best_scores(method, labels, top, device):
     graph = datasets.synthetic(1500, labels=labels, communities=6)
     dense, best = (run(graph, method=method, device=device, top=each) for each in (None, top))

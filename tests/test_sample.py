@@ -137,8 +137,8 @@ def test_intervals_cover_even_where_the_scores_are_biased(share):
 
 
 @pytest.mark.parametrize("method", ["nnim", "nnim+"])
-def test_with_top_the_shares_are_from_before_the_cut(graph, method, device):
-    whole, cut = (run(graph, method=method, top=top, device=device) for top in (None, 1))
+def test_with_top_the_shares_are_from_before_the_cut(graph, method):
+    whole, cut = (run(graph, method=method, top=top) for top in (None, 1))
     pd.testing.assert_frame_equal(cut.shares(), whole.shares(), atol=1e-4)
     assert whole.shares().low.isna().all() == (method == "nnim")
     np.testing.assert_allclose(whole.shares().share, whole.shares(range(N)).share, atol=1e-4)
@@ -189,8 +189,8 @@ def test_lookalikes_rank_the_others_and_give_no_shares(device, tmp_path):
 
 
 def test_the_summary_says_how_many_labels_were_used_and_who_was_unreached():
-    summary = repr(run(EDGES, CLASSES, core=[0, 1, 2], max_iter=0))
-    assert "3 of 2,000 labelled users" in summary and "lookalikes" in summary
+    summary = repr(run(EDGES, CLASSES, core=[100, 101, 102, 103, 0], max_iter=0))
+    assert "5 of 2,000 labelled users" in summary and "lookalikes" in summary
     assert 'method="nnim+"' in summary
 
 
