@@ -253,3 +253,12 @@ def test_the_path_from_a_follows_file(nnim, sheets, tmp_path):
         and "rmse" not in shown
     )
     assert "with 95% intervals" in nnim("predict", *given, "--method", "nnim+").stdout
+
+
+def test_a_slip_in_a_sheet_is_named(read):
+    edges = "source,target\n" + "".join(f"u{user},u{user + 1}\n" for user in range(9))
+    rows = [f"u{user},{'random.' if user == 2 else 'random'}" for user in range(9)]
+    with pytest.raises(ValueError, match=r"line 4: 'random\.' in 'drawn'"):
+        read(edges, "id,drawn,labels\n" + "".join(f"{row},jazz\n" for row in rows))
+    with pytest.raises(ValueError, match="its labels in one column"):
+        read(edges, "id,drawn\n" + "\n".join(rows[3:]))

@@ -18,6 +18,7 @@ from .columns import Column, guess_id_column, holds_scores
 from .merging import Found
 from .table import filled_rows, from_names, from_scores
 
+_MOSTLY = 0.8  # of the cells in ``drawn`` say random or chosen, in a sheet of ours
 _MOST_SKIPPED = 0.1  # of the random rows up to the last filled one
 
 
@@ -37,13 +38,19 @@ def as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
     if not any(plain_name(cell) == "drawn" for _, cells in table.rows[:20] for cell in cells):
         return None
     names = [plain_name(name) for name in table.head[0]]
-    if "drawn" not in names or len(names) < 3 or len(table.head) < 2:
+    if "drawn" not in names or len(table.head) < 2:
         return None
     table.has_header = True
     lines, text = filled_rows(table)
     drawn = pc.utf8_lower(text[names.index("drawn")])
-    if not set() < set(pc.unique(drawn).to_pylist()) - {""} <= {"random", "chosen"}:
+    is_ours, is_blank = (
+        pc.is_in(drawn, pa.array(cells)).to_numpy(zero_copy_only=False)
+        for cells in (["random", "chosen"], [""])
+    )
+    if is_ours.sum() <= _MOSTLY * (~is_blank).sum():
         return None
+    for row in np.flatnonzero(~is_ours & ~is_blank)[:1]:  # or one slip would lose the whole sample
+        raise table.error(lines[row], f"{drawn[row].as_py()!r} in 'drawn' is not random or chosen. Mend it.")
     key = names.index("id") if "id" in names else guess_id_column(table, node_ids)
     key = (
         key
