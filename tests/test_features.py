@@ -177,3 +177,24 @@ def test_the_commands(nnim, tmp_path):
     nnim("predict", "--model", "model", "--features", "new.csv", "--top", 1, "-o", "out.csv")
     assert pd.read_csv(tmp_path / "out.csv").iloc[0].tolist()[:3] == ["ada", "indirect", 0]
     assert "bio: jazz" in nnim("explain", "--model", "model", "--features", "new.csv", "--user", "ada").stdout
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1.234,5", "2.234,5", "934,5", "#DIV/0!"],
+        ["2020/02/13", "2020/05/23", "2020/01/14", ""],
+        ["13.02.2020", "23.05.2020", "14.01.2020", ""],
+    ],
+)
+def test_numbers_and_dates_as_spreadsheets_write_them(cells):
+    def encoded(cells):
+        return Graph([(0, 1), (2, 3)], features=pd.DataFrame({"x": cells}))._network.features.numbers
+
+    torch.testing.assert_close(encoded(cells), encoded([30, 130, 0, None]))
+
+
+def test_short_texts_that_repeat_are_no_categories():
+    bios = [" ".join(RANDOM.choice([*"abcdefgh"], 3)) for _ in range(N)]
+    encoding = Graph(NOISE_EDGES, features=pd.DataFrame({"bio": bios}))._network.encoding
+    assert encoding.names == [f"bio: {word}" for word in "abcdefgh"]

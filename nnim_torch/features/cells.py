@@ -7,9 +7,20 @@ import numpy as np
 from ..runtime.arrays import Array, examples
 
 _MISSING = frozenset({"", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "None", "\\N", "."})
-_MISSING_NUMBER = _MISSING | {"NA", "na", "-", "?"}  # among words, NA may well be Namibia
+_MISSING_NUMBER = _MISSING | {
+    "NA",
+    "na",
+    "-",
+    "?",
+    "#DIV/0!",
+    "#VALUE!",
+    "#NUM!",
+    "#REF!",
+}  # among words, NA may well be Namibia
 _THOUSANDS = r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"
-_DATE = r"\d{4}-\d\d-\d\d(?:[ T].*)?"
+_POINTS_AND_COMMA = r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+,\d+"
+_DATE = r"\d{4}[-/]\d\d[-/]\d\d(?:[ T].*)?"
+_DOTTED_DATE = r"^(\d\d)\.(\d\d)\.(\d{4})"  # the day comes first. With slashes either may, so that stays text
 _MOSTLY = 0.95  # of the filled cells are numbers in a column of numbers
 _MOST_WORDS_IN_A_CATEGORY, _FEW_VALUES = 3, 30
 _SECOND = np.timedelta64(1, "s")
@@ -36,11 +47,13 @@ def as_numbers(cells: Any) -> tuple[Array, list[str]]:
     if cells.dtype.kind in "Mm":
         return _seconds(cells), []
     text = as_text(cells)
-    text = text.where(~text.isin(_MISSING_NUMBER), "")
+    text = text.where(~text.isin(_MISSING_NUMBER), "").str.replace(_DOTTED_DATE, r"\3-\2-\1", regex=True)
     if (is_filled := text != "").any() and text[is_filled].iloc[:100].str.fullmatch(_DATE).all():
         numbers = _seconds(pd.to_datetime(text, errors="coerce", format="ISO8601", utc=True))
     else:
         digits = text.str.normalize("NFKC").str.replace("[%\\s]", "", regex=True).str.replace("−", "-")
+        if (has_points := digits.str.fullmatch(_POINTS_AND_COMMA)).any():
+            digits = digits.where(~has_points, digits.str.replace(".", ""))
         has_thousands = digits[digits.str.contains(",")].str.fullmatch(_THOUSANDS).all()
         digits = digits.str.replace(",", "" if has_thousands else ".")
         digits = digits.where(~text.isin(["True", "TRUE", "true"]), "1").where(
