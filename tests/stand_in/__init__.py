@@ -26,15 +26,15 @@ from .tensors import Generator, Mode, sparse_csr_tensor
 IS_SUPPORTED = sys.platform == "linux" and torch.__version__.startswith("2.13.") and not torch.version.cuda
 
 
-class _Guard(torch._C._acc.DeviceGuard):
-    def type_(self):
-        return torch._C._autograd.DeviceType.CUDA
-
-
 @cache
 def _lend_guard():
     """A CPU build has no device guard for CUDA. In this process, it gets one that does nothing."""
-    torch._C._acc.register_python_privateuseone_device_guard(guard := _Guard())
+
+    class Guard(torch._C._acc.DeviceGuard):  # in here, since an older torch lacks that class
+        def type_(self):
+            return torch._C._autograd.DeviceType.CUDA
+
+    torch._C._acc.register_python_privateuseone_device_guard(guard := Guard())
     c10 = ctypes.CDLL(str(files("torch") / "lib" / "libc10.so"))
     guards = (ctypes.c_void_p * 21).in_dll(c10, "_ZN3c104impl26device_guard_impl_registryE")
     guards[1], guards[20] = guards[20], None  # from PrivateUse1's place to CUDA's
