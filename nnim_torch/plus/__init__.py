@@ -16,15 +16,15 @@ from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
 from ..runtime.progress import progress_bar, stage
 from ..shares import SampleScores
-from .blend import choose_blend, gather_evidence
 from .calibration import calibrate
 from .crossfit import cross_fit
 from .data import TrainingData, training_data
 from .lookalikes import fit_lookalikes
 from .predictor import Predictor
 from .signals import Signals
+from .stacking import stack
 from .targets import LabelShares, Targets
-from .validation import HeldOutScores, score_held_out, validate
+from .validation import HeldOutScores, validate
 
 
 class Fitted(NamedTuple):
@@ -45,10 +45,7 @@ def fit_plus(split: Split, options: Options, workspace: Workspace, afterwards: i
         targets = Targets.of(split.sparse_labels, shares)
         signals = Signals.fit(data, targets)
         out_of_fold = cross_fit(data, targets, shares, signals, RandomState(options.seed, device))
-        evidence = gather_evidence(data, targets, shares, signals, out_of_fold)
-        blend = choose_blend(evidence, shares, signals.typical)
-        predictor = Predictor.of(data, signals, blend, shares)
-        held_out = score_held_out(blend, out_of_fold, split.sparse_labels)
+        predictor, held_out = stack(data, split.sparse_labels, targets, shares, signals, out_of_fold)
         predictor, sample = calibrate(predictor, split, data, signals, out_of_fold)
         return Fitted(predictor, data, validate(held_out, shares), held_out, sample)
 

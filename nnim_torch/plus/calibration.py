@@ -15,11 +15,12 @@ from torch import Tensor
 from ..core.reach import connected_to
 from ..core.split import Split
 from ..shares import SampleScores
-from .blend import Blend, choose_blend, gather_evidence
+from .blend import Blend
 from .crossfit import FOLDS, LEAST_CORE, OutOfFold
 from .data import TrainingData
 from .predictor import Predictor
 from .signals import Signals
+from .stacking import stack
 from .targets import LabelShares, Targets
 
 # The priors' standard deviations: about how far off nnim+ is on a network that it has not seen.
@@ -76,15 +77,12 @@ def _held_out_logits(
     shares = replace(shares, is_exclusive=LabelShares.of(split.sparse_labels).is_exclusive)
     targets = Targets.of(split.sparse_labels, shares).without(places)
     signals = Signals.fit(data, targets, like=final)
-    evidence = gather_evidence(data, targets, shares, signals, out_of_fold.among(trains))
-    predictor = Predictor.of(data, signals, choose_blend(evidence, shares, signals.typical), shares)
+    predictor, _ = stack(data, split.sparse_labels, targets, shares, signals, out_of_fold.among(trains))
 
     rows = split.core[places]
-    users, is_scored = (
-        data.users.take(rows),
-        connected_to(split.core[trains], [*data.users.sides.values()])[rows],
-    )
-    return predictor.logits(data.embeddings(users)), is_scored | users.has_features
+    users = data.users.take(rows)
+    is_reached = connected_to(split.core[trains], [*data.users.sides.values()])[rows]
+    return predictor.logits(data.embeddings(users)), is_reached | users.has_features
 
 
 def _fit(logits: Tensor, is_scored: Tensor, truth: Tensor, blend: Blend, mean: Tensor) -> Calibration:

@@ -1,0 +1,25 @@
+"""From the signals and their held-out record to a predictor."""
+
+from ..runtime.sparse import CSR
+from .blend import choose_blend, gather_evidence
+from .crossfit import OutOfFold
+from .data import TrainingData
+from .predictor import Predictor
+from .signals import Signals
+from .targets import LabelShares, Targets
+from .validation import HeldOutScores, score_held_out
+
+
+def stack(
+    data: TrainingData,
+    labels: CSR,
+    targets: Targets,
+    shares: LabelShares,
+    signals: Signals,
+    out_of_fold: OutOfFold,
+) -> tuple[Predictor, HeldOutScores | None]:
+    """The predictor, and the scores of the held-out users. ``labels`` (|C|, d) are the core's."""
+    evidence = gather_evidence(data, targets, shares, signals, out_of_fold)
+    blend = choose_blend(evidence, shares, signals.typical)
+    held_out = score_held_out(blend, out_of_fold, labels)
+    return Predictor.of(data, signals, blend, shares), held_out
