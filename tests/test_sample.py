@@ -9,6 +9,8 @@ from conftest import facts
 
 from nnim_torch import Graph, evaluate, fit, load_model, plot, read_graph, run, suggest
 from nnim_torch.metrics import auc
+from nnim_torch.plus import calibration
+from nnim_torch.plus.blend import Blend
 from nnim_torch.shares import SampleScores, estimate_shares, wilson
 from nnim_torch.suggestion.greedy import most_informative
 
@@ -262,3 +264,24 @@ def test_a_slip_in_a_sheet_is_named(read):
         read(edges, "id,drawn,labels\n" + "".join(f"{row},jazz\n" for row in rows))
     with pytest.raises(ValueError, match="its labels in one column"):
         read(edges, "id,drawn\n" + "\n".join(rows[3:]))
+
+
+@pytest.mark.parametrize("is_exclusive", [True, False])
+def test_calibration_learns_from_all_rare_labels_together(is_exclusive):
+    """Sixty labels are each scored too high. No one of them has the examples to show that."""
+    random = torch.Generator().manual_seed(0)
+    true_base = torch.cat([torch.zeros(3), torch.full((60,), -6.0)])
+    logits = true_base + torch.randn(4150, 63, generator=random)
+    blend = Blend(*[None] * 6, is_exclusive)
+    right = blend.probabilities(logits)
+    truth = torch.eye(63)[right.multinomial(1, generator=random)[:, 0]]
+    truth = truth if is_exclusive else right.bernoulli(generator=random)
+    logits[:, 3:] += 2
+
+    everyone = torch.ones(4150, dtype=torch.bool)
+    fitted = calibration._fit(
+        logits[:150], everyone[:150], truth[:150], blend, truth.mean(0), torch.zeros(63)
+    )
+    before, after = blend.probabilities(logits), fitted.scores(logits, everyone, blend)
+    assert before[:, 3:].mean() > 4 * right[:, 3:].mean()
+    assert after[:, 3:].mean() < 1.8 * right[:, 3:].mean()
