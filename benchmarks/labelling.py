@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from harness import graph_of, print_table, run_parts, saved_network, side_by_side
 
 import nnim_torch
-from nnim_torch.metrics import auc, measure
+from nnim_torch.metrics import auc, macro_auc, macro_labels, measure
 from nnim_torch.shares import wilson
 
 BUDGETS = {
@@ -184,9 +184,11 @@ def _one_sheet(root: Path, name: str, seed: int, device: str) -> list[dict]:
         summary = nnim("predict", "--labels", "sheet.csv", "--method", "nnim+", "-o", "out.parquet")
         out = pd.read_parquet(Path(folder, "out.parquet")).astype({"id": int}).set_index("id")
     scores = out[out.role != "core"].drop(columns="role")
-    truth = measure(
-        y[scores.index][:, [int(label[1:]) for label in scores]].astype(np.float32), scores.to_numpy()
-    )
+    has = y[:, [int(label[1:]) for label in scores]] > 0
+    truth = measure(has[scores.index].astype(np.float32), scores.to_numpy())
+    # As the command says, its macro AUC is of the labels that the sample has enough examples of.
+    covered = macro_labels(has[sheet.id[sheet.drawn == "random"]])
+    truth["auc_macro"] = macro_auc(has[scores.index][:, covered], scores.to_numpy()[:, covered])
     printed = re.findall(
         r"([\d.]+) ± ([\d.]+)",
         next(line for line in evaluated.splitlines() if line.strip().startswith("nnim+")),

@@ -21,11 +21,16 @@ def auc(has: Array, scores: Array) -> float:
     return float(100 * (below_twice.mean() - len(positives)) / (2 * negatives))
 
 
-def macro_auc(has: Array, scores: Array) -> float:
-    """The mean AUC of the labels that at least five users have and five lack; of fewer only if none has."""
+def macro_labels(has: Array) -> Array:
+    """The labels that at least five users have and five lack; or, if there is none, one each."""
     rarer_class = np.minimum(has.sum(0), len(has) - has.sum(0))
     least = LEAST_OF_EACH_CLASS if rarer_class.max() >= LEAST_OF_EACH_CLASS else 1
-    each = [auc(has[:, label], scores[:, label].copy()) for label in np.flatnonzero(rarer_class >= least)]
+    return np.flatnonzero(rarer_class >= least)
+
+
+def macro_auc(has: Array, scores: Array) -> float:
+    """The mean AUC of the ``macro_labels``."""
+    each = [auc(has[:, label], scores[:, label].copy()) for label in macro_labels(has)]
     return float(np.mean(each)) if each else math.nan
 
 

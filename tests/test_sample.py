@@ -285,3 +285,12 @@ def test_calibration_learns_from_all_rare_labels_together(is_exclusive):
     before, after = blend.probabilities(logits), fitted.scores(logits, everyone, blend)
     assert before[:, 3:].mean() > 4 * right[:, 3:].mean()
     assert after[:, 3:].mean() < 1.8 * right[:, 3:].mean()
+
+
+def test_evaluate_says_how_few_labels_its_macro_auc_covers(nnim, tmp_path):
+    pd.DataFrame(EDGES.T, columns=["source", "target"]).to_csv(tmp_path / "edges.csv", index=False)
+    labels = [f"rare{user}" if place < 4 else f"c{CLASSES[user] % 2}" for place, user in enumerate(SAMPLE)]
+    sheet = pd.DataFrame({"id": SAMPLE, "drawn": "random", "labels": labels})
+    sheet.to_csv(tmp_path / "sheet.csv", index=False)
+    said = nnim("evaluate", "edges.csv", "--labels", "sheet.csv", "--methods", "cf").stdout
+    assert "the mean over only 2 of the 6 labels" in " ".join(said.split())

@@ -81,7 +81,7 @@ def evaluate(**given: Any) -> None:
     if given["output"]:
         deliver(table, given)
     else:
-        _show(table, has_one_label=len(graph.label_names) == 1)
+        _show(table, len(graph.label_names))
     arguments.draw(given["plot"], "comparison", table)
     show(verdict(table, len(graph.label_names), labelled == len(network.side), network.labels.caveat))
 
@@ -97,17 +97,23 @@ def _methods(options: list[str], has_features: bool) -> list[str]:
     return ["constant", *(METHODS if named else [*QUICK, "poisson"]), *WITH_FEATURES * has_features]
 
 
-def _show(table: Any, has_one_label: bool) -> None:
+def _show(table: Any, labels: int) -> None:
     """The few columns that matter, as ``85.1 ± 1.2``."""
-    shown = table[[name for name in _SHOWN if not (has_one_label and name in ("top1", "auc_micro"))]].astype(
-        object
-    )
+    names = [name for name in _SHOWN if labels > 1 or name not in ("top1", "auc_micro")]
+    shown = table[names].astype(object)
     for name in shown:
         pairs = zip(table[name], table[f"{name}_se"], strict=True)
         shown[name] = [f"{figure:.{_SHOWN[name]}f} ± {error:.{_SHOWN[name]}f}" for figure, error in pairs]
     show_table((shown.join(table.edges) if table.edges.nunique() > 1 else shown).reset_index(), index=False)
-    show(
-        f"\nScored on {table.scored.iloc[0]:,} users ({table.scored_on.iloc[0]}); ± is one standard error. "
-        + "top1 is how often a user's best label is right. " * (not has_one_label)
-        + "An AUC of 50 is chance, and a lower brier is better. -o FILE keeps every column.\n"
-    )
+
+    first = table.iloc[0]
+    notes = [f"Scored on {first.scored:,} users ({first.scored_on}); ± is one standard error."]
+    if labels > 1:
+        notes.append("top1 is how often a user's best label is right.")
+    notes.append("An AUC of 50 is chance, and a lower brier is better.")
+    if 0 < first.macro_labels < labels:
+        notes.append(
+            f"auc_macro is the mean over only {first.macro_labels:,} of the {labels:,} labels. The others "
+            "have too few examples among these users, and may be predicted worse."
+        )
+    show(f"\n{' '.join(notes)} -o FILE keeps every column.\n")

@@ -14,7 +14,7 @@ from ..baselines.shape import BASELINES, PERIPHERY_ONLY, WITH_FEATURES, require_
 from ..core.split import Split
 from ..dynamics.scores import lay_out
 from ..graph import Network, network_of
-from ..metrics import measure
+from ..metrics import macro_labels, measure
 from ..options import Options, check_choice, check_integer
 from ..pipeline import predict
 from ..runtime.arrays import Array
@@ -80,7 +80,7 @@ def evaluate(
     Returns:
         A table indexed by method. AUCs, F1 and ``top1`` are in percent, and a column that ends in ``_se``
         is a standard error. ``edges``, ``scored_on`` and ``scored`` say what the method was given, and on
-        whom and how many it was scored.
+        whom and how many it was scored. ``macro_labels`` is how many labels the macro AUC covers.
 
     Example:
         >>> from nnim_torch.datasets import synthetic
@@ -117,18 +117,25 @@ def evaluate(
                 judged.append(trial.judged.cpu())
         _warn(network, trial, torch.cat(judged))
 
+    # A sample's folds are pooled. Other folds are measured one by one, and the last stands for them all.
+    on_the_sample = trial.scored_on == ON_THE_SAMPLE
+    truth = network.labels_of(torch.cat(judged)).numpy() if on_the_sample else truth
+    scored, covered = sum(map(len, judged)), len(macro_labels(truth >= 0.5))
     rows = []
     for name in methods:
-        figures, errors = _figures(runs[name], trial.scored_on == ON_THE_SAMPLE, options.seed)
+        figures, errors = _figures(runs[name], on_the_sample, options.seed)
         top1 = figures.pop("top1")
-        given_and_scored = {
-            "seconds": float(np.mean([run.seconds for run in runs[name]])),
-            "edges": "all" if sees_all[name] else "into core",
-            "scored_on": trial.scored_on,
-            "scored": sum(map(len, judged)),
-        }
         rows.append(
-            figures | given_and_scored | {"top1": top1} | {f"{key}_se": each for key, each in errors.items()}
+            {
+                **figures,
+                "seconds": float(np.mean([run.seconds for run in runs[name]])),
+                "edges": "all" if sees_all[name] else "into core",
+                "scored_on": trial.scored_on,
+                "scored": scored,
+                "top1": top1,
+                **{f"{figure}_se": error for figure, error in errors.items()},
+                "macro_labels": covered,
+            }
         )
     return pd.DataFrame(rows, index=pd.Index(methods, name="method"))
 

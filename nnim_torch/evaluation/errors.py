@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..metrics import measure
+from ..metrics import auc, macro_labels, measure
 from ..runtime.arrays import Array
 
 Figures = dict[str, float]
@@ -34,8 +34,21 @@ def of_a_sample(truth: Array, scores: Array, seed: int) -> tuple[Figures, Figure
 
     figures, users, random = measure(truth, scores), len(truth), np.random.default_rng(seed)
     count = min(max(_BOOTSTRAP_CELLS // truth.size, _RESAMPLES[0]), _RESAMPLES[1])
-    resamples = (random.integers(users, size=users) for _ in range(count))
-    errors = pd.DataFrame([measure(truth[rows], scores[rows]) for rows in resamples]).std().to_dict()
+    # A resample must not change which labels the macro AUC is the mean of.
+    has, covered = truth >= 0.5, macro_labels(truth >= 0.5)
+
+    def resampled(rows: Array) -> Figures:
+        each = [auc(has[rows, label], scores[rows, label]) for label in covered]
+        return measure(truth[rows], scores[rows]) | {"auc_macro": pd.Series(each, dtype=float).mean()}
+
+    errors = (
+        pd.DataFrame([resampled(random.integers(users, size=users)) for _ in range(count)]).std().to_dict()
+    )
+    # The bootstrap cannot show a kind of miss that the sample lacks, so one user is imagined to be ranked at
+    # random.
+    errors |= {
+        name: math.hypot(error, 50 / users) for name, error in errors.items() if name.startswith("auc")
+    }
     # A share's error is known. One imagined hit and one miss keep it above 0 where all are right.
     hits = (figures["top1"] / 100 * users + 1) / (users + 2)
     return figures, errors | {"top1": 100 * math.sqrt(hits * (1 - hits) / users)}

@@ -11,7 +11,7 @@ from ..core.split import Split
 from ..evaluation.errors import Figures, of_a_sample
 from ..evaluation.verdict import Z_95, beats_the_constant
 from ..graph import Network
-from ..metrics import LEAST_OF_EACH_CLASS, auc, measure
+from ..metrics import LEAST_OF_EACH_CLASS, auc, macro_labels, measure
 from ..plus import Fitted
 from ..runtime.arrays import Array
 from ..runtime.device import RandomState
@@ -44,6 +44,11 @@ class Trust:
     def signal(self) -> tuple[bool, bool]:
         """Whether the best label, and whether the ranking within a label, clearly beats the constant's."""
         return beats_the_constant(self.figures, self.errors, self.constant, len(self.labels))
+
+    @property
+    def macro_labels(self) -> int:
+        """How many labels the macro AUC is the mean of."""
+        return len(macro_labels(self.truth >= 0.5))
 
     def interval(self, figure: str) -> tuple[float, float]:
         half = Z_95 * self.errors[figure]
