@@ -127,3 +127,13 @@ def test_only_a_signal_that_is_wrong_counts_against_a_label(shift, is_unlike):
     predictor = fit(graph, core=range(90))._contents.predictor
     gate = predictor.blend.gates[list(predictor.signals).index("follows")]
     assert gate < -0.01 if is_unlike else gate > -0.01
+
+
+def test_scores_are_no_surer_than_on_held_out_users_and_keep_a_samples_mean():
+    """Two classes and a weak signal, which is where the trained blend alone errs."""
+    random, n = np.random.default_rng(0), 6000
+    classes, pairs = (random.random(n) < 0.25).astype(int), random.integers(n, size=(2, 8 * n))
+    edges = pairs[:, (classes[pairs[0]] == classes[pairs[1]]) | (random.random(8 * n) < 0.7)]
+    scores = run(edges, classes, core=range(1500), method="nnim+", device="cpu").scores[1500:, 1].numpy()
+    assert scores.mean() == pytest.approx(classes[:1500].mean(), abs=0.012)
+    assert np.polyfit(scores, classes[1500:], 1)[0] > 0.8

@@ -2,6 +2,7 @@
 
 from ..runtime.sparse import CSR
 from .blend import choose_blend, gather_evidence
+from .correction import corrected
 from .crossfit import OutOfFold
 from .data import TrainingData
 from .predictor import Predictor
@@ -22,4 +23,5 @@ def stack(
     evidence = gather_evidence(data, targets, shares, signals, out_of_fold)
     blend = choose_blend(evidence, shares, signals.typical)
     held_out = score_held_out(blend, out_of_fold, labels)
+    blend = corrected(blend, held_out, evidence, shares, signals.typical)
     return Predictor.of(data, signals, blend, shares), held_out
