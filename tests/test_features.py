@@ -198,3 +198,17 @@ def test_short_texts_that_repeat_are_no_categories():
     bios = [" ".join(RANDOM.choice([*"abcdefgh"], 3)) for _ in range(N)]
     encoding = Graph(NOISE_EDGES, features=pd.DataFrame({"bio": bios}))._network.encoding
     assert encoding.names == [f"bio: {word}" for word in "abcdefgh"]
+
+
+def test_many_weak_features_are_learned_from_guessed_labels_too(monkeypatch):
+    random = np.random.default_rng(0)
+    classes = np.arange(2000) % 4
+    features = random.normal(size=(2000, 200)) + 0.25 * random.normal(size=(4, 200))[classes]
+    graph = Graph(random.integers(2000, size=(2, 8000)), classes, features=features)
+
+    def top1():
+        return evaluate(graph, "nnim+", range(80), users=range(80, 2000), device="cpu").top1.item()
+
+    with_guesses = top1()
+    monkeypatch.setattr("nnim_torch.plus.self_training._ROUNDS", 0)
+    assert with_guesses > top1() + 2

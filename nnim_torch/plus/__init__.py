@@ -4,7 +4,9 @@
 2. Learn several estimates of a user's labels, the signals               signals/
 3. Cross-fit them on the core, to see how well each does here            crossfit.py
 4. Let a network that was trained on generated graphs set their weights  blend/
-5. Where some labelled users were drawn at random, calibrate on them     calibration.py
+5. Correct it by its held-out record                                     correction.py
+6. Learn the features again, with guessed labels for unlabelled users    self_training.py
+7. Where some labelled users were drawn at random, calibrate on them     calibration.py
 """
 
 from typing import NamedTuple

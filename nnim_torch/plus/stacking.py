@@ -6,6 +6,7 @@ from .correction import corrected
 from .crossfit import OutOfFold
 from .data import TrainingData
 from .predictor import Predictor
+from .self_training import self_trained
 from .signals import Signals
 from .targets import LabelShares, Targets
 from .validation import HeldOutScores, score_held_out
@@ -24,4 +25,5 @@ def stack(
     blend = choose_blend(evidence, shares, signals.typical)
     held_out = score_held_out(blend, out_of_fold, labels)
     blend = corrected(blend, held_out, evidence, shares, signals.typical)
+    signals, blend = self_trained(data, targets, signals, blend, evidence)
     return Predictor.of(data, signals, blend, shares), held_out

@@ -15,15 +15,16 @@ from ..effort import Effort
 from ..users import Users
 from .eigenvectors import TINY, leading_eigenvectors
 
+NAMES = ("own features", "near features", "far features")
+
 _SAMPLED_USERS = 30_000  # on whom the components are found
 _STEPS = 4  # of subspace iteration
 _ROWS_AT_ONCE = 1 << 13
 _FEW_NUMBERS = 32  # up to so many, each also gets steps, since its effect need not be a straight line
 _KNOTS = (-1.0, 1.0, 3)  # in standard deviations: the first, the last, how many
 _STEEPNESS = 2.0
-_LENGTH = (
-    0.6  # Features often outnumber the core, so they need a stronger least penalty. Shorter rows give it
-)
+# Features often outnumber the core, so they need a stronger least penalty. Shorter rows give it.
+_LENGTH = 0.6
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class FeatureEmbedding:
         one_step, two_steps = users.sum_of(self.tables).float().chunk(2, dim=1)
         near = normalize(torch.addcmul(one_step, weight, own))
         far = normalize(torch.addcmul(two_steps, weight, near))
-        return {"own features": _LENGTH * own, "near features": _LENGTH * near, "far features": _LENGTH * far}
+        return {name: _LENGTH * vectors for name, vectors in zip(NAMES, (own, near, far), strict=True)}
 
 
 def fit(
