@@ -14,13 +14,12 @@ import scipy.sparse as sp
 from ..graph.feature_objects import GivenFeatures, as_matrix
 from ..runtime.arrays import examples
 from .ids import as_in_the_edges, fault_of
-from .labels.columns import guess_id_column, starts_with_header
-from .labels.table import filled_rows
 from .layout import Layout
 from .parts import open_table
 from .records import Records
 from .source import Source, reading_as, zip_names
 from .table import Table
+from .user_table import filled_rows, guess_id_column, starts_with_header
 
 
 def read_features(features: Any, node_ids: Any, layout: Layout, is_whole: bool = True) -> GivenFeatures:

@@ -5,20 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from ...graph.columns.headers import ITEM_WORDS, names_an_id, word_set, words_in
+from ...graph.columns.headers import LABEL_WORDS, names_an_id, word_set, words_in
 from ...graph.columns.marks import unknown_marks
 from ...graph.columns.samples import NUMBER
 from ...runtime.arrays import Array, examples
 from ..cells import as_number, is_bracketed, list_separator
-from ..ids import as_in_the_edges, cleaned, rows_in, stands_out
 from ..table import Table
 
-_LABEL_WORDS = word_set(
-    "label labels interest interests class classes category categories tag tags topic topics genre genres "
-    "hobby hobbies"
-)
 # Of a yes/no column that describes an account, and of a column of words that may well be a class.
 _FLAG_WORDS = word_set(
     "verified protected private public locked active suspended deleted bot default enabled is has"
@@ -90,45 +84,6 @@ class Column:
         return bool((numbers > 1).any() and (numbers >= 0).all() and (numbers == numbers.round()).all())
 
 
-def guess_id_column(table: Table, node_ids: Any) -> int:
-    """The column whose cells are users of the graph. Its name counts where several columns might be."""
-    rows = table.head[1:] or table.head
-    cells = pa.array([cell for row in rows for cell in row], pa.string())
-    found = rows_in(as_in_the_edges(cleaned(cells), node_ids), node_ids).reshape(len(rows), -1)
-
-    def merit(column: int) -> tuple[float, ...]:
-        """How many users it names counts, and so does its name."""
-        users, name = len(set(found[:, column].tolist()) - {-1}), table.head[0][column]
-        users *= not (all(row[column] in ("0", "1", "") for row in rows) and len(rows) > 2)  # mere flags
-        fit, words = (found[:, column] >= 0).mean() * (users > 0), set(words_in(name))
-        is_named, hints_at_ids = names_an_id(name), "id" in words and not words & _LABEL_WORDS
-        is_counter = users > 0 and table.is_row_counter(column)
-        return (
-            is_named and fit >= 0.5,
-            (is_named or hints_at_ids) * users,
-            users > 0,
-            not is_counter,
-            2 * is_named + (column == 0),
-            users,
-        )
-
-    return max(range(len(table.head[0])), key=merit)
-
-
-def starts_with_header(table: Table, key: int, node_ids: Any) -> bool:
-    first, below = table.head[0], table.head[1:]
-    if rows_in(cleaned(pa.array([first[key]])), node_ids)[0] >= 0:
-        return names_an_id(first[key]) and any(set(words_in(cell)) & _LABEL_WORDS for cell in first)
-    if (
-        not first[key]
-        or names_an_id(first[key], ITEM_WORDS)
-        or stands_out(first[key], [row[key] for row in below])
-    ):
-        return True
-    # Not a user of the graph: a header, unless its labels turn up again below.
-    return not any(cell and cell == row[column] for row in below for column, cell in enumerate(first))
-
-
 def guess_label_columns(table: Table, users: Column, others: list[Column]) -> list[Column]:
     if shown := [column for column in others if _holds_display_names(table, users, column)]:
         others = [column for column in others if column not in shown and any(column.cells)]
@@ -144,7 +99,7 @@ def guess_label_columns(table: Table, users: Column, others: list[Column]) -> li
         others = [column for column in others if column.name not in is_ours]
     scores = [column for column in others if column.is_scores()]
     text = [column for column in others if column not in scores]
-    named = [column for column in text if set(words_in(column.name)) & _LABEL_WORDS]
+    named = [column for column in text if set(words_in(column.name)) & LABEL_WORDS]
     # Class 2 of one clustering is not class 2 of another.
     are_unrelated = (
         len({re.sub(r"\d+", "", c.name) for c in named if not c.is_repeating_words() and c.is_classes()}) > 1

@@ -14,9 +14,10 @@ from ...runtime.arrays import Array
 from ..ids import as_in_the_edges, fault_of
 from ..layout import Layout
 from ..table import Table
-from .columns import Column, guess_id_column, holds_scores
+from ..user_table import filled_rows, guess_id_column
+from .columns import Column, holds_scores
 from .merging import Found
-from .table import filled_rows, from_names, from_scores
+from .table import from_names, from_scores
 
 _MOSTLY = 0.8  # of the cells in ``drawn`` say random or chosen, in a sheet of ours
 _MOST_SKIPPED = 0.1  # of the random rows up to the last filled one

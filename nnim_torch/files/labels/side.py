@@ -14,7 +14,7 @@ from ..ids import as_in_the_edges, cleaned, rows_in
 from ..layout import Layout
 from ..parts import open_table
 from ..source import Source
-from .columns import guess_id_column
+from ..user_table import guess_id_column
 
 _USER_WORDS = frozenset({"user", "users", "userid", "uid", "username", "member", "customer"})
 _FITS = 0.5  # the share of a file's ids that a side must have

@@ -16,7 +16,8 @@ from ..cells import as_names, list_separator
 from ..ids import OUR_APOSTROPHE, as_in_the_edges, cleaned, fault_of, rows_in
 from ..layout import Layout
 from ..table import Table
-from .columns import Column, guess_id_column, guess_label_columns, holds_scores, starts_with_header
+from ..user_table import filled_rows, guess_id_column, starts_with_header
+from .columns import Column, guess_label_columns, holds_scores
 from .rows import read_ragged
 
 
@@ -101,24 +102,6 @@ def _from_a_list(table: Table, node_ids: Any) -> tuple[Any, Labels, str]:
         from_lists([[name]] * len(users)),
         f"{table.description}; a list of users who all have the label {name!r}",
     )
-
-
-def filled_rows(table: Table) -> tuple[Array, list[Any]]:
-    """The table's numbers for the data rows that are not empty, and their columns as Arrow text."""
-    batches = [batch for _, batch in table.batches(range(len(table.head[0])))]
-    if not batches:
-        raise ValueError(f"{table.origin}: it has a header but no labels. Export it again.")
-    text = [cleaned(pa.concat_arrays(map(_whole, parts))) for parts in zip(*batches, strict=True)]
-    is_filled = sum(pc.binary_length(column).to_numpy() for column in text) > 0
-    again = table.repeated_headers(range(len(text)), text)
-    filled = np.flatnonzero(is_filled if again is None else is_filled & ~again)
-    if len(filled) == 0:
-        raise ValueError(f"{table.origin}: it has a header but no labels. Export it again.")
-    return filled + table.has_header, [column.take(filled) for column in text]
-
-
-def _whole(column: Any) -> Any:
-    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
 
 
 def from_names(users: Column, columns: list[Column], layout: Layout, is_pairs: bool) -> tuple[Labels, str]:

@@ -32,6 +32,10 @@ WEIGHT_WORDS = word_set(
 )
 SIGN_WORDS = word_set("sign signed rating trust polarity sentiment vote weight score value")
 TYPE_WORDS = word_set("type kind relation relationship rel predicate action interaction")
+LABEL_WORDS = word_set(
+    "label labels interest interests class classes category categories tag tags topic topics genre genres "
+    "hobby hobbies"
+)
 # Of a column that describes a row, and names no user.
 ATTRIBUTE_WORDS = WEIGHT_WORDS | SIGN_WORDS | TYPE_WORDS
 ATTRIBUTE_WORDS |= word_set(
