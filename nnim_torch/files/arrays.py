@@ -9,6 +9,7 @@ import pyarrow as pa
 import scipy.sparse as sp
 
 from ..graph.columns.headers import side_named
+from ..graph.edges import whole_numbers
 from ..runtime.arrays import examples
 from .records import Records, as_cell, matrix_table
 from .source import Source
@@ -39,21 +40,16 @@ def arrays_table(source: Source, form: str, arrays: Mapping[str, Any]) -> Record
     array = named[chosen[0]] if len(chosen) == 1 else np.stack([named[name].ravel() for name in chosen])
     if sp.issparse(array) or (chosen[0] not in _PAIRS and len(chosen) == 1 and 2 not in array.shape):
         if not sp.issparse(array) and array.shape[0] != array.shape[1] and chosen[0] not in _MATRICES:
-            raise ValueError(
-                f"{source}: an array of shape {array.shape} is neither pairs nor a square matrix."
-            )
+            raise ValueError(f"{source}: an array of shape {array.shape} is neither pairs nor square.")
         table = matrix_table(source, form, array, declared=declared)
     else:
         weights = next((named[name].ravel() for name in _WEIGHTS if name in named), None)
         table = _pairs_table(source, form, array if len(array) == 2 else array.T, weights, declared)
 
     others = {name: array for name, array in arrays.items() if name.lower() not in (*chosen, *_WEIGHTS)}
-    others = {
-        name: array.T if array.shape[:1] == (1,) else array for name, array in others.items() if array.ndim
-    }
-    ids = table.declared.node_ids or [
-        str(row) for row in range(max((a.shape[0] for a in others.values()), default=0))
-    ]
+    others = {name: each.T if each.shape[:1] == (1,) else each for name, each in others.items() if each.ndim}
+    rows = max((array.shape[0] for array in others.values()), default=0)
+    ids = table.declared.node_ids or [str(row) for row in range(rows)]
     attributes = {name: _attribute(array) for name, array in others.items() if array.shape[0] == len(ids)}
     table.declared = replace(table.declared, node_ids=ids, attributes=attributes)
     return table
@@ -62,16 +58,11 @@ def arrays_table(source: Source, form: str, arrays: Mapping[str, Any]) -> Record
 def _pairs_table(source: Source, form: str, pairs: Any, weights: Any, declared: Declared) -> Records:
     if len(pairs) != 2 or (weights is not None and len(weights) != pairs.shape[1]):
         raise ValueError(f"{source}: its edges must have shape 2×m or m×2, and a weight each if any has.")
-    if pairs.dtype.kind == "f":
-        if not ((np.abs(pairs) <= 2 ** np.finfo(pairs.dtype).nmant) & (pairs == pairs.round())).all():
-            raise ValueError(
-                f"{source}: its node numbers are fractions, or were rounded. Save them as integers."
-            )
-        pairs = pairs.astype(np.int64)
+    if (pairs := whole_numbers(pairs)).dtype.kind == "f":
+        raise ValueError(f"{source}: its node numbers are fractions, or were rounded. Save them as integers.")
     columns = {"source": pairs[0], "target": pairs[1]} | ({} if weights is None else {"weight": weights})
-    return Records(
-        source, form, {name: pa.array(np.ascontiguousarray(each)) for name, each in columns.items()}, declared
-    )
+    columns = {name: pa.array(np.ascontiguousarray(each)) for name, each in columns.items()}
+    return Records(source, form, columns, declared)
 
 
 def _attribute(array: Any) -> Any:

@@ -13,18 +13,23 @@ import pyarrow.compute as pc
 from ..runtime.arrays import Array, examples
 from .table import SHEET_ERROR
 
-SPOILED = rf"^(?:\d(?:[.,]\d+)?[eE]\+\d+|{SHEET_ERROR})$"
+_SPOILED = rf"^(?:\d(?:[.,]\d+)?[eE]\+\d+|{SHEET_ERROR})$"
 OUR_APOSTROPHE = r"^'(\s*[=+\-@])"
 _FULL_FLOAT = re.compile(r"\d\.\d{15,}e\+\d\d")  # as numpy.savetxt writes, with every digit
 
 
 def fault_of(user: str) -> str | None:
     """Why ``user`` cannot be an id, with the cure; None if it can."""
-    if not re.search(SPOILED, user):
+    if not re.search(_SPOILED, user):
         return None
     if user.startswith("#"):
         return f"{user!r} is a spreadsheet's error, not an id. Mend or delete that row."
     return f"the id {user!r} was rounded by a spreadsheet. Export it again, with the ids formatted as text."
+
+
+def is_unusable(ids: Any) -> Any:
+    """Which of some Arrow text are empty or have a fault."""
+    return pc.or_(pc.equal(ids, ""), pc.match_substring_regex(ids, _SPOILED))
 
 
 def cleaned(text: Any) -> Any:
@@ -57,6 +62,12 @@ def rows_in(ids: Any, node_ids: Any) -> Array:
     """The place of each of ``ids`` among ``node_ids``, or -1."""
     rows: Array = pc.fill_null(pc.index_in(ids, value_set=node_ids), -1).to_numpy(zero_copy_only=False)
     return rows
+
+
+def share_known(cells: Sequence[str], node_ids: Any) -> float:
+    """The share of some ``cells`` that are among ``node_ids``."""
+    ids = as_in_the_edges(cleaned(pa.array(cells, pa.string())), node_ids)
+    return np.count_nonzero(rows_in(ids, node_ids) >= 0) / max(len(cells), 1)
 
 
 def as_in_the_edges(ids: Any, node_ids: Any) -> Any:

@@ -14,9 +14,7 @@ from .layout import Layout
 from .source import Source, zip_names
 from .table import Row, Table
 
-_BY_THE_WAY = re.compile(
-    r"[._]|(readme|licen[cs]e|citation|manifest)\b|meta\.|thumbs\.db|.*\.crc$", re.IGNORECASE
-)
+_BY_THE_WAY = re.compile(r"(?i)[._]|(readme|licen[cs]e|citation|manifest)\b|meta\.|thumbs\.db|.*\.crc$")
 
 
 def open_table(path: Path, layout: Layout) -> Table:
@@ -84,9 +82,8 @@ class Parts(Table):
         for table in self._tables[1:]:
             names = table.head[0]
             is_header = table.named or all(is_header_word(name) for name in names if name)
-            if len(names) != len(first[0]) or (
-                is_header and [*map(plain_name, names)] != [*map(plain_name, first[0])]
-            ):
+            is_renamed = is_header and [*map(plain_name, names)] != [*map(plain_name, first[0])]
+            if is_renamed or len(names) != len(first[0]):
                 raise ValueError(
                     f"{table.origin}: it starts with {examples(names, 8)}, but the first part with "
                     f"{examples(first[0], 8)}. Give all parts the same columns."

@@ -99,9 +99,7 @@ def read_files(
 ) -> Graph:
     """The graph in some files; with a ``share``, all its nodes and labels but only some of its edges."""
     if layout.feature_column and features is None:
-        raise ValueError(
-            "feature_column: there are no features to choose among. Name their file with --features."
-        )
+        raise ValueError("feature_column: there are no features. Name their file with --features.")
     with ExitStack() as copies:
         paths = [_rereadable(file, copies) for file in labels]
         features = _rereadable(features, copies) if isinstance(features, str | os.PathLike) else features
@@ -109,16 +107,13 @@ def read_files(
         for path in [*paths * (not table.declared.attributes), features]:  # say so before the long read
             if isinstance(path, Path) and not exists(path):
                 raise FileNotFoundError(f"{path}: there is no such file. Check the name and the folder.")
-        if (
-            paths and paths[0].is_file() and table.rows and len(table.rows[0][1]) > 3
-        ):  # there may be a choice of ids
+        has_a_choice_of_ids = table.rows and len(table.rows[0][1]) > 3
+        if has_a_choice_of_ids and paths and paths[0].is_file():
             layout = replace(layout, witnesses=Witnesses(labelled=first_ids(paths[0], layout)))
         listed, sides, ends = read_edges(table, layout, share or Share())
 
-        side, telling = (
-            layout.label_side,
-            [path for path in [*paths, features] if isinstance(path, Path) and exists(path)],
-        )
+        side = layout.label_side
+        telling = [path for path in [*paths, features] if isinstance(path, Path) and exists(path)]
         if side is None and len(sides) > 1 and telling and not holds_a_matrix(telling[0]):
             side = side_of(telling[0], sides, ends, layout)
         node_ids = sides[0 if side == "follower" else -1]
@@ -130,15 +125,12 @@ def read_files(
     listed.is_share = share is not None
     del table
     pa.default_memory_pool().release_unused()  # the parsed text, which Arrow would keep for itself
-    random_sample = (
-        read_ids(random_sample, node_ids.to_pylist()) if isinstance(random_sample, Path) else random_sample
-    )
-    sample = (
-        None if random_sample is None else [str(user) for user in listed_ids(random_sample, "random_sample")]
-    )
-    return Graph(
-        listed, known, directed=layout.directed, features=features, random_sample=sample, label_side=side
-    )
+    if isinstance(random_sample, Path):
+        random_sample = read_ids(random_sample, node_ids.to_pylist())
+    if random_sample is not None:
+        random_sample = [str(user) for user in listed_ids(random_sample, "random_sample")]
+    options = {"features": features, "random_sample": random_sample, "label_side": side}
+    return Graph(listed, known, directed=layout.directed, **options)
 
 
 def _listed(given: Any) -> Sequence[Any]:

@@ -35,16 +35,12 @@ class Records(Table):
         self.description = description + (origin.packing if isinstance(origin, Source) else "")
         try:
             self._names = pa.array(list(columns), pa.string())
-            self._columns = [
-                each if isinstance(each, pa.Array) else pa.array(each, pa.string())
-                for each in columns.values()
-            ]
+            self._columns = [pa.array(c, pa.string()) if isinstance(c, list) else c for c in columns.values()]
             "".join([*declared.node_ids, *declared.follower_ids]).encode()
         except UnicodeError as error:
             raise ValueError(f"{origin}: it holds a broken character ({error}). Export it again.") from None
-        first = zip(
-            *(column[:HEAD_ROWS].cast(pa.string()).to_pylist() for column in self._columns), strict=True
-        )
+        heads = (column[:HEAD_ROWS].cast(pa.string()).to_pylist() for column in self._columns)
+        first = zip(*heads, strict=True)
         self.rows = list(enumerate([list(columns), *map(list, first)])) if columns else []
 
     def raw_batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
@@ -96,12 +92,8 @@ def as_cell(value: Any) -> str:
 def as_columns(records: Sequence[Mapping[Any, Any]]) -> dict[str, list[str]]:
     """A column for each key of some records."""
     keys = dict.fromkeys(key for record in records for key in record)
-    require(
-        8 * len(keys) * len(records),
-        CPU,
-        f"graph: {len(records):,} records of {len(keys):,} fields",
-        "Keep fewer.",
-    )
+    what = f"graph: {len(records):,} records of {len(keys):,} fields"
+    require(8 * len(keys) * len(records), CPU, what, "Keep fewer.")
     return {str(key): [as_cell(record.get(key)) for record in records] for key in keys}
 
 
@@ -115,12 +107,9 @@ def graph_table(
     """From edges as (follower, followed, attributes), and nodes as id → attributes."""
     edges = list(edges)
     ends = {"source": [as_cell(edge[0]) for edge in edges], "target": [as_cell(edge[1]) for edge in edges]}
-    others = {
-        name: cells for name, cells in as_columns([edge[2] for edge in edges]).items() if name not in ends
-    }
-    declared = Declared(
-        True, mutual, node_ids=[*map(as_cell, nodes)], attributes=as_columns([*nodes.values()])
-    )
+    others = {name: cells for name, cells in as_columns([e[2] for e in edges]).items() if name not in ends}
+    attributes = as_columns([*nodes.values()])
+    declared = Declared(True, mutual, node_ids=[*map(as_cell, nodes)], attributes=attributes)
     return Records(source, form, ends | others, declared)
 
 
@@ -148,16 +137,10 @@ def matrix_table(
     present = entries.data != 0
     ends = [pa.array(each[present].astype(np.int64) + first_id) for each in (entries.row, entries.col)]
     rows, columns = ([str(first_id + number) for number in range(size)] for size in matrix.shape)
-    two_sided = len(rows) != len(columns)
-    declared = replace(
-        declared, bipartite=two_sided, node_ids=columns, follower_ids=rows if two_sided else ()
-    )
-    return Records(
-        source,
-        form,
-        {"source": ends[0], "target": ends[1], "weight": pa.array(entries.data[present])},
-        declared,
-    )
+    users = rows if len(rows) != len(columns) else ()
+    declared = replace(declared, bipartite=len(rows) != len(columns), node_ids=columns, follower_ids=users)
+    edges = {"source": ends[0], "target": ends[1], "weight": pa.array(entries.data[present])}
+    return Records(source, form, edges, declared)
 
 
 def edge_rows_table(
@@ -167,6 +150,5 @@ def edge_rows_table(
     rows = list(edges)
     names = ["source", "target", third][: len(rows[0][1]) if rows else 2]
     columns = {name: [cells[place] for _, cells in rows] for place, name in enumerate(names)}
-    return Records(
-        table.origin, f"{table.description}, {shape}", columns, declared, [line for line, _ in rows]
-    )
+    lines = [line for line, _ in rows]
+    return Records(table.origin, f"{table.description}, {shape}", columns, declared, lines)

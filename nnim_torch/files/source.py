@@ -20,12 +20,10 @@ from ..runtime.memory import require
 _SNIFFED = 1 << 14
 _PIECE = 16 << 20
 _SUSPECT_RATIO = 100  # tables shrink far less, and may be larger than memory, since they are streamed
+_BZ2_MARKS = tuple(b"BZh%d%s" % (level, mark) for level in range(1, 10) for mark in (b"1AY", b"\x17rE"))
 _PACKINGS: dict[str, tuple[tuple[bytes, ...], Callable[[Any], Any]]] = {
     "gzip": ((b"\x1f\x8b",), gzip.open),
-    "bz2": (
-        tuple(b"BZh%d%s" % (level, mark) for level in range(1, 10) for mark in (b"1AY", b"\x17rE")),
-        bz2.open,
-    ),
+    "bz2": (_BZ2_MARKS, bz2.open),
     "xz": ((b"\xfd7zXZ\0",), lzma.open),
     "zstd": ((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"), lambda file: pa.CompressedInputStream(file, "zstd")),
 }
@@ -42,9 +40,7 @@ class Source:
             self.require_room(member.file_size)
         with self._stored() as file:
             magic = file.read(8)
-        self._packing = next(
-            (name for name, (marks, _) in _PACKINGS.items() if magic.startswith(marks)), None
-        )
+        self._packing = next((name for name in _PACKINGS if magic.startswith(_PACKINGS[name][0])), None)
 
     def __str__(self) -> str:
         return str(self.path / self._member.filename if self._member else self.path)
@@ -88,17 +84,20 @@ class Source:
     def whole(self, cost: int = 2) -> bytes:
         """All the bytes, for a reader that needs ``cost`` times as much memory."""
         self.require_room(cost * self._size)
-        pieces: list[bytes] = []
         with self.open() as file:
-            while piece := file.read(_PIECE):
-                pieces.append(piece)
-                self.require_room(cost * sum(map(len, pieces)))
-        return b"".join(pieces)
+            return self.joined(iter(lambda: file.read(_PIECE), b""), cost)
+
+    def joined(self, pieces: Iterator[bytes], cost: int) -> bytes:
+        """The ``pieces`` as one, refused as soon as ``cost`` times their size does not fit."""
+        whole = io.BytesIO()
+        for piece in pieces:
+            whole.write(piece)
+            self.require_room(cost * whole.tell())
+        return whole.getvalue()
 
     def require_room(self, size: int) -> None:
-        require(
-            size, CPU, f"{self}: unpacked and read, it", "Is it the right file? If so, save it as CSV parts."
-        )
+        cure = "Is it the right file? If so, save it as CSV parts."
+        require(size, CPU, f"{self}: unpacked and read, it", cure)
 
     @contextmanager
     def _stored(self) -> Iterator[IO[bytes]]:
@@ -162,9 +161,8 @@ def reading_as(form: str, source: Source) -> Iterator[None]:
         if isinstance(error, ValueError) and str(error).startswith(str(source)):
             raise
         cause = str(error).strip() or type(error).__name__
-        raise ValueError(
-            f"{source}: this {form} cannot be read ({cause}). Mend it, or export it again."
-        ) from None
+        problem = f"this {form} cannot be read ({cause})"
+        raise ValueError(f"{source}: {problem}. Mend it, or export it again.") from None
 
 
 def zip_names(source: Source) -> list[str]:
@@ -175,10 +173,8 @@ def zip_names(source: Source) -> list[str]:
         with zipfile.ZipFile(source.seekable()) as archive:
             return archive.namelist() or [""]
     except (zipfile.BadZipFile, OSError, NotImplementedError, UnicodeError) as error:
-        raise ValueError(
-            f"{source}: not a readable .xlsx, .npz or zip archive: it is cut or damaged ({error}). "
-            "Export it again."
-        ) from None
+        problem = f"not a readable .xlsx, .npz or zip archive: it is cut or damaged ({error})"
+        raise ValueError(f"{source}: {problem}. Export it again.") from None
 
 
 def opened_zip(source: Source, cost: int) -> AbstractContextManager[IO[bytes]]:

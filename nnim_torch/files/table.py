@@ -79,14 +79,16 @@ class Table(ABC):
         telling = max(range(len(names)), key=lambda place: len(names[place]))
         if not pc.any(pc.ends_with(batch[telling], names[telling])).as_py():
             return None
-        same = [
-            pc.equal(pc.utf8_trim(cells, ' "\ufeff'), name) for cells, name in zip(batch, names, strict=True)
-        ]
+        same = map(pc.equal, [pc.utf8_trim(cells, ' "\ufeff') for cells in batch], names)
         rows: Array = np.all([each.to_numpy(zero_copy_only=False) for each in same], axis=0)
         return rows
 
     def error(self, row: int, problem: str) -> ValueError:
         return ValueError(f"{self.place_of(row)}: {problem}")
+
+    def refuse_repeated(self, names: list[str]) -> None:
+        if len(set(names)) < len(names):
+            raise self.error(0, f"two columns are called {max(names, key=names.count)!r}. Rename one.")
 
     @property
     def names(self) -> Sequence[str]:
@@ -149,7 +151,5 @@ def _titles_groups(cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool
     """Whether the filled ``cells`` of a row stand for groups of the columns that the row ``below`` names."""
     if not below or len(set(cells)) >= len(below[0]) or any(map(NUMBER.fullmatch, [*cells, *below[0]])):
         return False
-    plain = [cell for cell in below[0] if is_header_word(cell)]
-    return len(plain) > sum(map(is_header_word, set(cells))) or (
-        len(plain) > 1 and len(cells) < len(below[0])
-    )
+    names_below, names_above = (sum(map(is_header_word, row)) for row in (below[0], set(cells)))
+    return names_below > names_above or (names_below > 1 and len(cells) < len(below[0]))

@@ -30,9 +30,8 @@ class Text:
         try:
             self._stated = encoding and codecs.lookup(encoding).name
         except LookupError:
-            raise ValueError(
-                f"encoding: {encoding!r} is unknown. Try utf-8, cp1252, cp1251 or gbk."
-            ) from None
+            cure = "Try utf-8, cp1252, cp1251 or gbk."
+            raise ValueError(f"encoding: {encoding!r} is unknown. {cure}") from None
         self.encoding = self._stated or "utf-8"
 
     def blocks(self) -> Iterator[tuple[int, bytes]]:
@@ -54,11 +53,7 @@ class Text:
 
     def whole(self, cost: int) -> bytes:
         """All the text, however long its lines, for a reader that needs ``cost`` times as much memory."""
-        pieces: list[bytes] = []
-        for piece in self._utf8_pieces():
-            pieces.append(piece)
-            self.source.require_room(cost * sum(map(len, pieces)))
-        return b"".join(pieces)
+        return self.source.joined(self._utf8_pieces(), cost)
 
     def _refuse_long_lines(self, text: bytes, line: int) -> None:
         start = 0
@@ -80,11 +75,8 @@ class Text:
                 decoder = codecs.getincrementaldecoder(self.encoding)()
                 plain = True  # nothing but ASCII so far
                 while piece:
-                    if (
-                        self.encoding not in ("utf-8", "cp1252")
-                        or not piece.isascii()
-                        or decoder.getstate()[0]
-                    ):
+                    is_ascii = self.encoding in ("utf-8", "cp1252") and piece.isascii()
+                    if not is_ascii or decoder.getstate()[0]:
                         if plain and not marked and not self._stated and not _is_utf8(piece):
                             self.encoding, decoder = "cp1252", codecs.getincrementaldecoder("cp1252")()
                         if self.encoding == "cp1252" and not self._stated:
@@ -97,14 +89,11 @@ class Text:
             raise self._undecodable(error) from None
 
     def _undecodable(self, error: UnicodeError) -> ValueError:
-        near = (
-            error.object[max(error.start - 12, 0) : error.end + 12]
-            if isinstance(error, UnicodeDecodeError)
-            else b""
-        )
-        tried = self._stated or (
-            "UTF-8 or Windows-1252" if self.encoding in ("utf-8", "cp1252") else self.encoding
-        )
+        near = b""
+        if isinstance(error, UnicodeDecodeError):
+            near = error.object[max(error.start - 12, 0) : error.end + 12]
+        is_guessed = not self._stated and self.encoding in ("utf-8", "cp1252")
+        tried = "UTF-8 or Windows-1252" if is_guessed else self._stated or self.encoding
         return ValueError(
             f"{self.source}: the text near {near!r} is not {tried}. Save the file as UTF-8, "
             "or name its encoding with --encoding, such as cp1251 or gbk."

@@ -1,5 +1,6 @@
 """A table whose rows are about users, such as their labels or features: finding its ids and its header."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,39 @@ import pyarrow.compute as pc
 
 from ..graph.columns.headers import ITEM_WORDS, LABEL_WORDS, names_an_id, words_in
 from ..runtime.arrays import Array
-from .ids import as_in_the_edges, cleaned, rows_in, stands_out
+from .ids import as_in_the_edges, cleaned, fault_of, is_unusable, rows_in, share_known, stands_out
 from .table import Table
 
 
-def guess_id_column(table: Table, node_ids: Any) -> int:
-    """The column whose cells are users of the graph. Its name counts where several columns might be."""
+@dataclass(frozen=True)
+class UserRows:
+    """The rows of such a table that are not empty."""
+
+    lines: Array  # the table's number for each row
+    columns: list[Any]  # Arrow text
+    key: int  # the column of ids
+    others: list[int]  # the other columns, without the row numbers that pandas and R write
+
+    @classmethod
+    def of(cls, table: Table, node_ids: Any, id_column: str | int | None, has_header: bool) -> "UserRows":
+        """Where ``has_header`` is false, the first row decides. It settles ``table.has_header``."""
+        key = id_column_of(table, node_ids, id_column)
+        has_header = has_header or table.named or table.mentions(id_column)
+        table.has_header = has_header or _starts_with_header(table, key, node_ids)
+        lines, columns = filled_rows(table)
+        columns[key] = as_in_the_edges(columns[key], node_ids)
+        for row in np.flatnonzero(is_unusable(columns[key]).to_numpy(zero_copy_only=False))[:1]:
+            problem = fault_of(columns[key][row].as_py())
+            raise table.error(lines[row], problem or "there is no id. Mend or delete that row.")
+        others = [n for n in range(len(columns)) if n != key and not table.is_row_counter(n)]
+        return cls(lines, columns, key, others)
+
+
+def id_column_of(table: Table, node_ids: Any, stated: str | int | None) -> int:
+    """Unless it is ``stated``, the one whose cells are users of the graph."""
+    if stated is not None:
+        table.has_header = True
+        return table.find_column(stated, "--id-column")
     rows = table.head[1:] or table.head
     cells = pa.array([cell for row in rows for cell in row], pa.string())
     found = rows_in(as_in_the_edges(cleaned(cells), node_ids), node_ids).reshape(len(rows), -1)
@@ -25,27 +53,18 @@ def guess_id_column(table: Table, node_ids: Any) -> int:
         fit, words = (found[:, column] >= 0).mean() * (users > 0), set(words_in(name))
         is_named, hints_at_ids = names_an_id(name), "id" in words and not words & LABEL_WORDS
         is_counter = users > 0 and table.is_row_counter(column)
-        return (
-            is_named and fit >= 0.5,
-            (is_named or hints_at_ids) * users,
-            users > 0,
-            not is_counter,
-            2 * is_named + (column == 0),
-            users,
-        )
+        by_name = is_named and fit >= 0.5, (is_named or hints_at_ids) * users
+        return *by_name, users > 0, not is_counter, 2 * is_named + (column == 0), users
 
     return max(range(len(table.head[0])), key=merit)
 
 
-def starts_with_header(table: Table, key: int, node_ids: Any) -> bool:
+def _starts_with_header(table: Table, key: int, node_ids: Any) -> bool:
     first, below = table.head[0], table.head[1:]
-    if rows_in(cleaned(pa.array([first[key]])), node_ids)[0] >= 0:
+    if share_known([first[key]], node_ids):
         return names_an_id(first[key]) and any(set(words_in(cell)) & LABEL_WORDS for cell in first)
-    if (
-        not first[key]
-        or names_an_id(first[key], ITEM_WORDS)
-        or stands_out(first[key], [row[key] for row in below])
-    ):
+    name = first[key]
+    if not name or names_an_id(name, ITEM_WORDS) or stands_out(name, [row[key] for row in below]):
         return True
     # Not a user of the graph: a header, unless its labels turn up again below.
     return not any(cell and cell == row[column] for row in below for column, cell in enumerate(first))
@@ -53,17 +72,12 @@ def starts_with_header(table: Table, key: int, node_ids: Any) -> bool:
 
 def filled_rows(table: Table) -> tuple[Array, list[Any]]:
     """The table's numbers for the data rows that are not empty, and their columns as Arrow text."""
-    batches = [batch for _, batch in table.batches(range(len(table.head[0])))]
-    if not batches:
-        raise ValueError(f"{table.origin}: it has a header but no labels. Export it again.")
-    text = [cleaned(pa.concat_arrays(map(_whole, parts))) for parts in zip(*batches, strict=True)]
+    numbers = range(len(table.head[0]))
+    batches = [batch for _, batch in table.batches(numbers)] or [[pa.array([], pa.string())] * len(numbers)]
+    text = [pa.concat_arrays([*map(cleaned, parts)]) for parts in zip(*batches, strict=True)]
     is_filled = sum(pc.binary_length(column).to_numpy() for column in text) > 0
-    again = table.repeated_headers(range(len(text)), text)
+    again = table.repeated_headers(numbers, text)
     filled = np.flatnonzero(is_filled if again is None else is_filled & ~again)
     if len(filled) == 0:
         raise ValueError(f"{table.origin}: it has a header but no labels. Export it again.")
     return filled + table.has_header, [column.take(filled) for column in text]
-
-
-def _whole(column: Any) -> Any:
-    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column

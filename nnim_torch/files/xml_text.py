@@ -10,18 +10,15 @@ from .source import Source
 
 
 def has_root(source: Source, name: str) -> bool:
-    return source.start_text.startswith("<") and bool(
-        re.search(rf"<(\w+:)?{name}[\s>]|<!DOCTYPE {name}\b", source.start_text)
-    )
+    root = rf"<(\w+:)?{name}[\s>]|<!DOCTYPE {name}\b"
+    return source.start_text.startswith("<") and bool(re.search(root, source.start_text))
 
 
 def checked_xml(source: Source) -> IO[bytes]:
     """The document, unless it declares an entity, which could grow without bound or name another file."""
 
     def refuse_entity(name: str, *_: object) -> None:
-        raise ValueError(
-            f"{source}: it declares the XML entity {name!r}, and none is expanded. Write it out."
-        )
+        raise ValueError(f"{source}: it declares the XML entity {name!r}, which is not expanded. Remove it.")
 
     def count_graphs(tag: str, _: object) -> None:
         graphs.extend([tag] * (tag.rpartition(":")[2] == "graph"))
@@ -38,11 +35,8 @@ def checked_xml(source: Source) -> IO[bytes]:
 def refuse_entities_in(source: Source, file: IO[bytes]) -> None:
     """Check the XML members of a zip archive. Entities need a DOCTYPE, which no workbook has."""
     with zipfile.ZipFile(file) as archive:
-        for name in archive.namelist():
+        for name in [name for name in archive.namelist() if name.endswith((".xml", ".rels"))]:
             with archive.open(name) as member:
-                if b"<!DOCTYPE" in member.read(1 << 20).replace(b"\0", b"") and name.endswith(
-                    (".xml", ".rels")
-                ):
-                    raise ValueError(
-                        f"{source}: {name} may declare XML entities, and none is expanded. Save it again."
-                    )
+                if b"<!DOCTYPE" in member.read(1 << 20).replace(b"\0", b""):
+                    problem = f"{name} may declare XML entities, and none is expanded"
+                    raise ValueError(f"{source}: {problem}. Save it again.")

@@ -127,9 +127,7 @@ def edges_and_labels(
     if not isinstance(source, Graph):
         return to_edge_list(source, weights, bipartite), labels
     if bipartite and source._network.accounts is None:
-        raise ValueError(
-            "bipartite: this Graph has joined its two sides already. Make it anew from its edges."
-        )
+        raise ValueError("bipartite: this Graph has joined its two sides already. Make it from its edges.")
     edges, own = source._network.edges_and_labels()
     return to_edge_list(edges, weights), own if labels is None else labels
 
@@ -140,11 +138,8 @@ def as_graph(graph: Any, labels: Any = None) -> Graph:
 
 def network_of(graph: Any, labels: Any = None, device: torch.device = CPU) -> Network:
     """What the public functions make of their first two arguments. Many edges are sorted on ``device``."""
-    return (
-        graph._network
-        if isinstance(graph, Graph) and labels is None
-        else _network_from(graph, labels, device=device)
-    )
+    is_ready = isinstance(graph, Graph) and labels is None
+    return graph._network if is_ready else _network_from(graph, labels, device=device)
 
 
 def _network_from(
@@ -165,7 +160,5 @@ def _network_from(
         before = source._network if isinstance(source, Graph) else None
         network = assemble(edges, source, labels, features, random_sample, label_side, before, device)
     if network.edge_count == 0 and not edges.is_share:
-        raise ValueError(
-            "graph: it has no edges, self-loops aside. Pass at least one pair (follower, followed)."
-        )
+        raise ValueError("graph: it has no edges, self-loops aside. Pass pairs of (follower, followed).")
     return network

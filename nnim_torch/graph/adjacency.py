@@ -28,10 +28,8 @@ def to_adjacency(edges: EdgeList, nodes: int, device: torch.device = CPU) -> tup
     """
     count = len(edges.followers) * (1 + edges.mutual)
     if count > _MOST_EDGES:
-        raise ValueError(
-            f"graph: {count:,} edges are past the limit of {_MOST_EDGES:,} for one process. Spread them over "
-            "ranks."
-        )
+        limit = f"the limit of {_MOST_EDGES:,} for one process"
+        raise ValueError(f"graph: {count:,} edges are past {limit}. Spread them over ranks.")
     if isinstance(edges.followers, Tensor):
         device = edges.followers.device
     elif edges.weights is None and not edges.mutual and (in_order := _as_they_are(edges, nodes)):
@@ -40,20 +38,16 @@ def to_adjacency(edges: EdgeList, nodes: int, device: torch.device = CPU) -> tup
         device = CPU
     device = device if _SORTING_BYTES * count < free_bytes(device) else CPU
 
-    # An edge is one number, follower × 2³² + followed, so that one sort puts the rows and the columns in
-    # order.
+    # An edge is one number, follower × 2³² + followed, so that one sort orders the rows and the columns.
     followers, followed = (as_tensor(ends).to(device) for ends in (edges.followers, edges.followed))
-    is_edge, weights = (
-        followers != followed,
-        None if edges.weights is None else as_tensor(edges.weights).to(device),
-    )
+    is_edge = followers != followed
+    weights = None if edges.weights is None else as_tensor(edges.weights).to(device)
     if weights is not None:
         is_edge &= weights > 0
-    keys = (
-        torch.add(followed.long(), followers, alpha=1 << 32)
-        if followers.dtype == torch.int64
-        else (followers.long() << 32).add_(followed)
-    )
+    if followers.dtype == torch.int64:
+        keys = torch.add(followed.long(), followers, alpha=1 << 32)
+    else:
+        keys = (followers.long() << 32).add_(followed)
     del followers, followed
     if not is_edge.all():
         keys, weights = _where(keys, is_edge), None if weights is None else _where(weights, is_edge)

@@ -10,8 +10,9 @@ import torch
 from ..features.leaks import warn_of_repeated_labels
 from ..runtime.device import CPU
 from ..shares import LEAST_SAMPLE
+from .edge_objects import pyg_nodes
 from .edges import EdgeList
-from .feature_objects import GivenFeatures, pyg_features
+from .feature_objects import GivenFeatures
 from .label_objects import are_by_id, has_own_ids, to_labels
 from .labels import Labels
 from .network import Network
@@ -27,21 +28,17 @@ def assemble(
     before: Network | None,
     device: torch.device,
 ) -> Network:
-    """The arguments are those of ``Graph``.
-
-    ``before`` is the network of ``source``, if that is a ``Graph``.
-    """
+    """The arguments are those of ``Graph``. If ``source`` is a ``Graph``, ``before`` is its network."""
     of_followers = _labels_followers(label_side, edges, labels, before)
-    node_type = 0 if of_followers else 2
-    given = GivenFeatures.of(features, source, node_type)
+    x = (pyg_nodes(source, of_followers) or {}).get("x")
+    given = GivenFeatures.of(features, x)
 
     def with_featured_users(edges: EdgeList) -> EdgeList:
         if given is None:
             return edges
         ids = given.extended(edges.ids_on_side(of_followers), edges.open_ended, has_own_ids(source, edges))
-        return replace(
-            edges.with_ids_on_side(of_followers, ids), open_ended=edges.open_ended and isinstance(ids, range)
-        )
+        is_open_ended = edges.open_ended and isinstance(ids, range)
+        return replace(edges.with_ids_on_side(of_followers, ids), open_ended=is_open_ended)
 
     # Labels by id may name a user who has only features. Labels by position say how many users there are.
     edges = with_featured_users(edges) if are_by_id(labels) else edges
@@ -62,19 +59,16 @@ def assemble(
     if given is not None:
         return _with_features(network, given)
     if before is not None and before.labels_followers == of_followers and features is None:
-        return replace(
-            network, features=before.features, encoding=before.encoding, has_unused_x=before.has_unused_x
-        )
-    return replace(network, has_unused_x=pyg_features(source, node_type) is not None)
+        network = replace(network, features=before.features, encoding=before.encoding)
+        return replace(network, has_unused_x=before.has_unused_x)
+    return replace(network, has_unused_x=x is not None)
 
 
 def _labels_followers(label_side: str | None, edges: EdgeList, labels: Any, before: Network | None) -> bool:
     if label_side is None:
         return before is not None and before.labels_followers
     if edges.follower_ids is None:
-        raise ValueError(
-            "label_side: only a bipartite graph has sides. Pass bipartite=True (--bipartite) too."
-        )
+        raise ValueError("label_side: only a bipartite graph has sides. Pass bipartite=True (--bipartite).")
     of_followers = label_side == "follower"
     if before is not None and before.labels_followers != of_followers and isinstance(labels, Labels):
         raise ValueError("label_side: this Graph's labels are on its other side. Pass the new labels too.")
@@ -84,9 +78,8 @@ def _labels_followers(label_side: str | None, edges: EdgeList, labels: Any, befo
 def _with_features(network: Network, given: GivenFeatures) -> Network:
     encoding, features = given.encoded(network.side_ids)
     if network.accounts is not None:
-        features = features.placed(
-            torch.arange(network.side.start, network.side.stop, device=CPU), len(network.node_ids)
-        )
+        rows = torch.arange(network.side.start, network.side.stop, device=CPU)
+        features = features.placed(rows, len(network.node_ids))
     warn_of_repeated_labels(features, encoding.names, network.labels.values, network.labels.known)
     return replace(network, features=features, encoding=encoding)
 

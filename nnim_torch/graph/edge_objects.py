@@ -7,16 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_on_a_gpu, is_sparse
-from .columns.attributes import checked_weights
-from .edges import EdgeList, numbered
+from ..runtime.arrays import as_array, as_sparse, is_a, is_on_a_gpu, is_sparse
+from .edges import EdgeList, checked_weights, numbered, whole_numbers
 from .frames import from_frame, is_frame
 from .on_device import entries_on_a_gpu, pairs_on_a_gpu, weights_on_a_gpu
 
 # An object's edges, and a value for each where it has what was asked for.
 Read = tuple[EdgeList, Any]
-
-_ANY_IDS = "a two-column DataFrame, which takes ids of any kind"
 
 
 def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False) -> EdgeList:
@@ -24,12 +21,7 @@ def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False) -> E
     if isinstance(source, str | os.PathLike):
         raise TypeError("graph: got text. Use read_graph() for a file, or datasets.load() for a data set.")
     weights = None if weights is False else weights
-    if (
-        isinstance(source, list)
-        and source
-        and isinstance(source[0], tuple)
-        and any(isinstance(end, str) for end in source[0][:2])
-    ):
+    if _is_listed_by_row(source) and any(isinstance(end, str) for end in source[0][:2]):
         source = from_named_rows(source, weights is True)
     if is_frame(source):
         edges = from_frame(source, weights, bipartite)
@@ -39,6 +31,10 @@ def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False) -> E
         if weights is not None:
             edges = _weighted(edges, own if name or weights is True else weights, name)
     return edges.two_sided() if bipartite else edges
+
+
+def _is_listed_by_row(source: Any) -> bool:
+    return isinstance(source, list) and bool(source) and isinstance(source[0], tuple)
 
 
 def from_named_rows(rows: list[tuple[Any, ...]], may_have_weights: bool) -> EdgeList:
@@ -55,9 +51,7 @@ def from_named_rows(rows: list[tuple[Any, ...]], may_have_weights: bool) -> Edge
     row_of = {node: place for place, node in enumerate(ids)}
     followers, followed = np.array([(row_of[row[0]], row_of[row[1]]) for row in rows]).T
     edges = EdgeList(followers, followed, ids)
-    return (
-        _weighted(edges, np.fromiter((row[2] for row in rows), dtype=object), None) if width == 3 else edges
-    )
+    return edges if width == 2 else _weighted(edges, np.fromiter((row[2] for row in rows), object), None)
 
 
 def _read(source: Any, name: str | None, wants_own: bool, bipartite: bool) -> Read:
@@ -78,14 +72,10 @@ def _read(source: Any, name: str | None, wants_own: bool, bipartite: bool) -> Re
 
 def _weighted(edges: EdgeList, values: Any, name: str | None) -> EdgeList:
     if values is None and name:
-        raise ValueError(
-            f"weights: these edges have no attribute {name!r}. Check its spelling, or pass True."
-        )
+        raise ValueError(f"weights: the edges have no attribute {name!r}. Check its spelling, or pass True.")
 
     def row_name(row: int) -> str:
-        follower = (edges.node_ids if edges.follower_ids is None else edges.follower_ids)[
-            edges.followers[row]
-        ]
+        follower = edges.ids_on_side(of_followers=True)[edges.followers[row]]
         return f"weights: row {row} of the edges, {follower!r} → {edges.node_ids[edges.followed[row]]!r}"
 
     count = len(edges.followers)
@@ -106,47 +96,30 @@ def _from_pairs(source: Any, may_have_weights: bool = False) -> Read:
         )
     if pairs.size == 0:
         pairs = np.empty((2, 0), dtype=np.int64)
-    listed_by_row = isinstance(source, list) and bool(source) and isinstance(source[0], tuple)
+    listed_by_row = _is_listed_by_row(source)
     has_triples = pairs.shape[1:] == (3,) if listed_by_row else 3 in pairs.shape and 2 not in pairs.shape
     if may_have_weights and pairs.ndim == 2 and has_triples:
-        pairs, values = _without_weights(pairs.T if pairs.shape[1] == 3 else pairs)
-        listed_by_row = False
+        triples = pairs.T if pairs.shape[1] == 3 else pairs  # fractions have made floats of the pairs too
+        pairs, values, listed_by_row = whole_numbers(triples[:2]), triples[2], False
     if pairs.ndim != 2 or 2 not in pairs.shape:
         raise ValueError(
             f"graph: edges must have shape 2×m or m×2, not {pairs.shape}. For an adjacency matrix, pass "
             "a sparse one; for a third column of weights, weights=True."
         )
+    cure = "or pass a two-column DataFrame, which takes ids of any kind."
     if pairs.dtype.kind not in "iu":
-        raise ValueError(
-            f"graph: node numbers must be integers, not {pairs.dtype}. Convert them, or pass {_ANY_IDS}."
-        )
+        raise ValueError(f"graph: node numbers must be integers, not {pairs.dtype}. Convert them, {cure}")
     if pairs.min(initial=0) < 0:
-        raise ValueError(
-            f"graph: node number {pairs.min()} is negative. Number the nodes from 0, or pass {_ANY_IDS}."
-        )
+        raise ValueError(f"graph: node number {pairs.min()} is negative. Number the nodes from 0, {cure}")
     if len(pairs) != 2 or (listed_by_row and pairs.shape[1] == 2):
         pairs = pairs.T
-    return EdgeList(
-        pairs[0], pairs[1], numbered(int(pairs.max()) + 1 if pairs.size else 0), open_ended=True
-    ), values
-
-
-def _without_weights(triples: Array) -> tuple[Array, Array]:
-    """From (3, m) numbers, the pairs and the weights. Fractions have made floats of the pairs too."""
-    pairs = triples[:2]
-    if (
-        pairs.dtype.kind == "f"
-        and (np.abs(pairs) <= 2 ** np.finfo(pairs.dtype).nmant).all()
-        and (pairs % 1 == 0).all()
-    ):
-        pairs = pairs.astype(np.int64)
-    return pairs, triples[2]
+    nodes = numbered(int(pairs.max()) + 1 if pairs.size else 0)
+    return EdgeList(pairs[0], pairs[1], nodes, open_ended=True), values
 
 
 def _from_matrix(source: Any, bipartite: bool) -> Read:
-    matrix = (
-        entries_on_a_gpu(source) if is_on_a_gpu(source) and source.ndim == 2 else as_sparse(source, "graph")
-    )
+    stays = is_on_a_gpu(source) and source.ndim == 2
+    matrix = entries_on_a_gpu(source) if stays else as_sparse(source, "graph")
     if matrix.shape[0] != matrix.shape[1] and not bipartite:
         raise ValueError(
             f"graph: a sparse matrix must be square, a row per node, not {matrix.shape}. "
@@ -180,10 +153,8 @@ def _sized(store: Any, named: int) -> range | None:
     if not any(key in store for key in ("num_nodes", "x", "adj_t", "adj")):
         return None
     if store.num_nodes < named:
-        raise ValueError(
-            f"graph: edge_index names node {named - 1}, but the Data has {store.num_nodes} nodes. "
-            "Correct its num_nodes."
-        )
+        problem = f"edge_index names node {named - 1}, but the Data has {store.num_nodes} nodes"
+        raise ValueError(f"graph: {problem}. Correct its num_nodes.")
     return numbered(store.num_nodes)
 
 
@@ -203,13 +174,19 @@ def _from_hetero_data(data: Any, name: str | None) -> Read:
         )
     user, _, account = data.edge_types[0]
     edges, values = _from_store(data[data.edge_types[0]], name)
-    stores = dict(data.node_items())
     if user != account:
         edges = edges.two_sided()
         users = edges.follower_ids or range(0)
-        edges = replace(edges, follower_ids=_sized(stores.get(user, {}), len(users)) or users)
-    nodes = _sized(stores.get(account, {}), len(edges.node_ids))
+        edges = replace(edges, follower_ids=_sized(pyg_nodes(data, True), len(users)) or users)
+    nodes = _sized(pyg_nodes(data, False), len(edges.node_ids))
     return (edges if nodes is None else replace(edges, node_ids=nodes, open_ended=False)), values
+
+
+def pyg_nodes(source: Any, of_followers: bool) -> Any:
+    """The store in which a PyG graph keeps the attributes of the nodes on one side; else None."""
+    if is_a(source, "torch_geometric.data", "HeteroData"):
+        return dict(source.node_items()).get(source.edge_types[0][0 if of_followers else 2], {})
+    return source.stores[0] if is_a(source, "torch_geometric.data", "Data") else None
 
 
 def _from_networkx(graph: Any, name: str | None, bipartite: bool) -> Read:
@@ -234,9 +211,7 @@ def _from_igraph(graph: Any, name: str, bipartite: bool) -> Read:
 def igraph_ids(graph: Any) -> list[Any]:
     ids = graph.vs["name"] if "name" in graph.vs.attributes() else list(range(graph.vcount()))
     if None in ids or len(set(ids)) < len(ids):
-        raise ValueError(
-            "graph: some of its vertex names are missing or repeated. Mend them, or delete vs['name']."
-        )
+        raise ValueError("graph: its vertex names are missing or repeated. Mend them, or delete vs['name'].")
     return ids
 
 

@@ -1,13 +1,13 @@
 """A list of edges."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import torch
 
-from ..runtime.arrays import Array
+from ..runtime.arrays import Array, examples
 from ..runtime.device import CPU
 from ..runtime.memory import require
 
@@ -29,11 +29,8 @@ class EdgeList:
     follower_ids: Sequence[Any] | None = None  # if bipartite; ``node_ids`` then are the followed side's
 
     def on_host(self) -> "EdgeList":
-        followers, followed, weights = (
-            part.numpy(force=True) if isinstance(part, torch.Tensor) else part
-            for part in (self.followers, self.followed, self.weights)
-        )
-        return replace(self, followers=followers, followed=followed, weights=weights)
+        parts = {name: part for name, part in vars(self).items() if isinstance(part, torch.Tensor)}
+        return replace(self, **{name: part.numpy(force=True) for name, part in parts.items()})
 
     def keep(self, kept: Array | slice) -> "EdgeList":
         weights = None if self.weights is None else self.weights[kept]
@@ -44,12 +41,9 @@ class EdgeList:
         if rows.all():
             return replace(self, mutual=True)
         back = self.keep(rows)
-        return replace(
-            self,
-            followers=np.concatenate([self.followers, back.followed]),
-            followed=np.concatenate([self.followed, back.followers]),
-            weights=None if self.weights is None else np.concatenate([self.weights, self.weights[rows]]),
-        )
+        weights = None if self.weights is None else np.r_[self.weights, back.weights]
+        followers, followed = np.r_[self.followers, back.followed], np.r_[self.followed, back.followers]
+        return replace(self, followers=followers, followed=followed, weights=weights)
 
     def ids_on_side(self, of_followers: bool) -> Sequence[Any]:
         return self.follower_ids if of_followers and self.follower_ids is not None else self.node_ids
@@ -68,17 +62,12 @@ class EdgeList:
         if self.follower_ids is not None:
             return self
         if isinstance(self.node_ids, range):
-            sizes = (int(ends.max()) + 1 if len(ends) else 0 for ends in (self.followed, self.followers))
-            return replace(
-                self, node_ids=range(next(sizes)), follower_ids=range(next(sizes)), open_ended=True
-            )
-        (users, followers), (accounts, followed) = (
-            np.unique(ends, return_inverse=True) for ends in (self.followers, self.followed)
-        )
-        user_ids, account_ids = ([self.node_ids[row] for row in rows.tolist()] for rows in (users, accounts))
-        return replace(
-            self, followers=followers, followed=followed, node_ids=account_ids, follower_ids=user_ids
-        )
+            users, accounts = (int(e.max()) + 1 if len(e) else 0 for e in (self.followers, self.followed))
+            return replace(self, node_ids=range(accounts), follower_ids=range(users), open_ended=True)
+        sides = [np.unique(ends, return_inverse=True) for ends in (self.followers, self.followed)]
+        ids = [[self.node_ids[row] for row in rows.tolist()] for rows, _ in sides]
+        (_, followers), (_, followed) = sides
+        return replace(self, followers=followers, followed=followed, follower_ids=ids[0], node_ids=ids[1])
 
 
 def numbered(nodes: int) -> range:
@@ -88,3 +77,36 @@ def numbered(nodes: int) -> range:
     if nodes > _MOST_NODES:
         raise ValueError(f"graph: node number {nodes - 1:,} is past the limit of {_MOST_NODES:,}. {cure}")
     return range(nodes)
+
+
+def whole_numbers(values: Array) -> Array:
+    """Floats as integers, if all are whole and none is so large that it may have been rounded."""
+    if values.dtype.kind != "f" or not (np.abs(values) <= 2 ** np.finfo(values.dtype).nmant).all():
+        return values
+    return values.astype(np.int64) if (values % 1 == 0).all() else values
+
+
+def checked_weights(values: Any, edges: int, row_name: Callable[[int], str]) -> Array:
+    """(edges,) float64. ``row_name`` says where in the user's input a row is."""
+    if np.shape(values) == (edges, 1):
+        values = np.asarray(values)[:, 0]
+    if np.shape(values) != (edges,):
+        shape = np.shape(values)
+        raise ValueError(f"weights: got shape {shape} for {edges:,} edges. Pass one value per edge.")
+    values = np.asarray(values)
+    are_numbers = values.dtype.kind in "biuf"
+    weights = values.astype(np.float64) if are_numbers else np.array([*map(_as_float, values)])
+    for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1].tolist():
+        fault = "negative" if weights[row] < 0 else "infinite" if weights[row] > 0 else "missing or no number"
+        raise ValueError(
+            f"{row_name(row)}: the weight {examples(values[row : row + 1])} is {fault}. "
+            "Give every edge a finite weight of at least 0, or leave that row out."
+        )
+    return weights
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan

@@ -27,14 +27,12 @@ class GivenFeatures:
     row_ids: list[Any] | None = None  # of a matrix, if they are not its row numbers
 
     @classmethod
-    def of(cls, features: Any, source: Any = None, node_type: int = 2) -> "GivenFeatures | None":
-        """From the argument ``features``. ``True`` means the ``x`` of the PyG graph ``source``."""
+    def of(cls, features: Any, x: Any = None) -> "GivenFeatures | None":
+        """From the argument ``features``. ``True`` means ``x``, which is a PyG graph's."""
         if features is None or features is False or isinstance(features, GivenFeatures):
             return features or None
-        if features is True and (features := pyg_features(source, node_type)) is None:
-            raise ValueError(
-                "features: True takes a PyG graph's x, but this graph has none. Pass the features themselves."
-            )
+        if features is True and (features := x) is None:
+            raise ValueError("features: True takes a PyG graph's x, but there is none. Pass the features.")
         if isinstance(features, Mapping) or is_a(features, "pandas", "Series") or is_frame(features):
             return cls(_as_table(features))
         return cls(as_matrix(features))
@@ -60,9 +58,7 @@ class GivenFeatures:
                 )
             return range(rows) if rows > nodes else node_ids
         known = node_ids if isinstance(node_ids, range) else set(node_ids)
-        new = [
-            user for user in ids if (isinstance(known, range) and not is_integer(user)) or user not in known
-        ]
+        new = [u for u in ids if (isinstance(known, range) and not is_integer(u)) or u not in known]
         if len(new) == len(ids):
             raise ValueError(
                 f"{self.origin}: none of its {len(ids):,} ids ({examples(ids[:4])}) is a node of the graph, "
@@ -71,29 +67,20 @@ class GivenFeatures:
             )
         if not new:
             return node_ids
-        logging.getLogger(__name__).warning(
-            "%s: %s users have no edges, and are added to the graph: %s.",
-            self.origin,
-            f"{len(new):,}",
-            examples(new[:4]),
-        )
+        said = f"{len(new):,} users have no edges, and are added to the graph: {examples(new[:4])}"
+        logging.getLogger(__name__).warning("%s: %s.", self.origin, said)
         continues = isinstance(node_ids, range) and set(new) == set(range(nodes, nodes + len(new)))
         return range(nodes + len(new)) if continues else [*node_ids, *new]
 
     def encoded(self, node_ids: Sequence[Any]) -> tuple[Encoding, Features]:
         """With a row for each of ``node_ids``, among which all of this table's are."""
-        encoding, columns = (
-            Encoding.fit(self.values),
-            getattr(self.values, "columns", range(self.values.shape[1])),
-        )
+        encoding = Encoding.fit(self.values)
         if not encoding.columns:
-            raise ValueError(
-                f"{self.origin}: no column has values that some users share and others do not. Leave it out."
-            )
+            raise ValueError(f"{self.origin}: no column has values that only some users share. Leave it out.")
         features = encoding(self.values)
-        logging.getLogger(__name__).info(
-            "%s: %s; %s users.", self.origin, encoding.describe(columns), f"{int(features.is_given.sum()):,}"
-        )
+        how = encoding.describe(getattr(self.values, "columns", range(self.values.shape[1])))
+        users = int(features.is_given.sum())
+        logging.getLogger(__name__).info("%s: %s; %s users.", self.origin, how, f"{users:,}")
         if (ids := self.ids) is None:
             rows = np.arange(self.values.shape[0])
         else:
@@ -101,13 +88,6 @@ class GivenFeatures:
             rows = np.array([row_of[user] for user in ids])
         is_in_place = np.array_equal(rows, np.arange(len(node_ids)))
         return encoding, features if is_in_place else features.placed(torch.from_numpy(rows), len(node_ids))
-
-
-def pyg_features(source: Any, node_type: int = 2) -> Any:
-    """The ``x`` of a PyG graph, or None. ``node_type`` is a place in a ``HeteroData``'s edge type."""
-    if is_a(source, "torch_geometric.data", "HeteroData"):
-        return dict(source.node_items()).get(source.edge_types[0][node_type], {}).get("x")
-    return source.x if is_a(source, "torch_geometric.data", "Data") else None
 
 
 def _as_table(features: Any) -> Any:
@@ -120,13 +100,10 @@ def _as_table(features: Any) -> Any:
         else:
             features = pd.Series([*features.values()], index=pd.Index([*features], tupleize_cols=False))
     if is_a(features, "pandas", "Series"):
-        vectors = [entry for entry in features if isinstance(entry, list | tuple | np.ndarray | torch.Tensor)]
-        if len(vectors) == len(features) > 0 and all(
-            as_array(each, "features").dtype.kind in "biuf" for each in vectors
-        ):
-            table = pd.DataFrame(
-                as_matrix([as_array(each, "features") for each in vectors]), index=features.index
-            )
+        kinds = list | tuple | np.ndarray | torch.Tensor
+        vectors = [as_array(entry, "features") for entry in features if isinstance(entry, kinds)]
+        if len(vectors) == len(features) > 0 and all(each.dtype.kind in "biuf" for each in vectors):
+            table = pd.DataFrame(as_matrix(vectors), index=features.index)
         else:
             table = features.to_frame("feature" if features.name is None else features.name)
     elif not isinstance(features, Mapping):
@@ -138,18 +115,16 @@ def _as_table(features: Any) -> Any:
             table = table.set_index((named or table.columns)[0])
     for names, kind in ((table.index, "user"), (table.columns, "column")):
         if not names.is_unique:
-            raise ValueError(
-                f"features: the {kind} {examples(names[names.duplicated()][:1])} is listed twice. Keep one."
-            )
+            twice = examples(names[names.duplicated()][:1])
+            raise ValueError(f"features: the {kind} {twice} is listed twice. Keep one.")
     return table
 
 
 def as_matrix(features: Any) -> Any:
     if is_sparse(features):
         is_csr = getattr(features, "format", None) == "csr" and features.ndim == 2
-        matrix = sp.csr_array(
-            features if is_csr else as_sparse(features, "features"), dtype=np.float32, copy=True
-        )
+        entries = features if is_csr else as_sparse(features, "features")
+        matrix = sp.csr_array(entries, dtype=np.float32, copy=True)
         matrix.sum_duplicates()
         for entry in np.flatnonzero(np.isinf(matrix.data))[:1]:
             row = matrix.indptr.searchsorted(entry, side="right") - 1
@@ -163,10 +138,7 @@ def as_matrix(features: Any) -> Any:
             "id. A file goes to read_graph()."
         )
     values = values[:, None] if values.ndim == 1 else values
-    values = (
-        values
-        if values.dtype.kind == "f"
-        else values.astype(np.float64 if values.itemsize > 2 else np.float32)
-    )
+    if values.dtype.kind != "f":
+        values = values.astype(np.float64 if values.itemsize > 2 else np.float32)
     refuse_infinite(values, range(len(values)), range(values.shape[1]))
     return values

@@ -7,30 +7,20 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Array, as_array, examples, is_a
-from .columns.attributes import (
-    Attributes,
-    check_one_type,
-    checked_weights,
-    is_mutual,
-    is_negative,
-    warn_of_negative,
-)
+from .columns.attributes import Attributes, check_one_type, is_mutual, is_negative, warn_of_negative
 from .columns.ends import AmbiguousError, are_numbered_apart, choose_ends
 from .columns.headers import side_named
 from .columns.samples import SAMPLE_ROWS, Pair, Sample
-from .edges import EdgeList
+from .edges import EdgeList, checked_weights
 
+_COLUMN_KINDS = (("pandas", "Series"), ("polars", "Series"), ("pyarrow", "ChunkedArray"))
 _SELECT = "Select the follower's column and the followed account's: frame[[follower, followed]]."
 
 
 def is_frame(value: Any) -> bool:
     if is_a(value, "polars", "LazyFrame"):
         raise TypeError("graph: got a LazyFrame. Call its collect() first.")
-    is_column = (
-        is_a(value, "pandas", "Series")
-        or is_a(value, "polars", "Series")
-        or is_a(value, "pyarrow", "ChunkedArray")
-    )
+    is_column = any(is_a(value, *kind) for kind in _COLUMN_KINDS)
     return is_a(value, "pandas", "DataFrame") or (hasattr(value, "__arrow_c_stream__") and not is_column)
 
 
@@ -60,9 +50,7 @@ def from_frame(source: Any, weights: Any, bipartite: bool) -> EdgeList:
     columns = [_sample(frame, number) for number in range(frame.shape[1])]
     named = [c for c in columns if isinstance(weights, str) and weights == frame.columns[c.number]]
     if isinstance(weights, str) and not named:
-        raise ValueError(
-            f"weights: there is no column {weights!r}. The table has {examples(frame.columns, 12)}."
-        )
+        raise ValueError(f"weights: there is no column {weights!r} among {examples(frame.columns, 12)}.")
     ends = _ends([column for column in columns if column not in named])
     attributes = Attributes.among(columns, ends)
 
@@ -82,11 +70,8 @@ def from_frame(source: Any, weights: Any, bipartite: bool) -> EdgeList:
         column = named[0] if named else attributes.weight
         if named or weights is True:
             weights = cells(column).to_numpy() if column else np.ones(len(frame))
-        values = checked_weights(
-            as_array(weights, "weights"),
-            len(frame),
-            lambda row: f"weights: row {examples(frame.index[row : row + 1])}",
-        )
+        weights, index = as_array(weights, "weights"), frame.index
+        values = checked_weights(weights, len(frame), lambda row: f"weights: row {examples(index[[row]])}")
         edges = replace(edges, weights=values[row_of_edge])
     kept = np.ones(len(edges.followers), dtype=bool)
     if attributes.sign:
@@ -102,39 +87,24 @@ def _with_its_index(frame: Any) -> Any:
     """An index that may hold one end of the edges becomes a column, and is judged with the others."""
     index, cells = frame.index, frame.head(SAMPLE_ROWS)
     is_counts = all(kind.kind in "biuf" for kind in frame.dtypes) and (cells == 0).to_numpy().mean() > 0.25
-    if is_counts and (
-        None not in (index.name, frame.columns.name)
-        or (index.dtype.kind == "O" and cells.isin([0, 1]).all(axis=None) and len(frame) > 2)
-    ):
+    is_ticks = is_counts and index.dtype.kind == "O" and len(frame) > 2 and cells.isin([0, 1]).all(axis=None)
+    if is_ticks or (is_counts and None not in (index.name, frame.columns.name)):
         raise ValueError(
             "graph: this table is a matrix of users by accounts. Pass its edges: frame.stack().loc[lambda "
             "n: n > 0].reset_index()."
         )
     is_named = any(name is not None and name not in frame for name in index.names)
-    is_an_end = is_named and (
-        index.nlevels > 1 or not index.is_unique or side_named(str(index.name)) is not None
-    )
-    is_text = (
-        index.dtype.kind == "O"
-        and index.name is None
-        and frame.shape[1]
-        and index.isin(cells.iloc[:, 0]).any()
-    )
-    return (
-        frame.reset_index(names=[name or "source" for name in index.names] if is_text else None)
-        if is_an_end or is_text
-        else frame
-    )
+    if index.name is None and index.dtype.kind == "O" and cells.size and index.isin(cells.iloc[:, 0]).any():
+        return frame.reset_index(names=[name or "source" for name in index.names])
+    is_an_end = index.nlevels > 1 or not index.is_unique or side_named(str(index.name)) is not None
+    return frame.reset_index() if is_named and is_an_end else frame
 
 
 def _sample(frame: Any, number: int) -> Sample:
     name, head = frame.columns[number], frame.iloc[: SAMPLE_ROWS if frame.shape[1] > 2 else 2000, number]
     if head.dtype.kind == "f" and (head.dropna() % 1 == 0).all():
         head = head.map("{:.0f}".format, na_action="ignore")
-    cells = [
-        "" if missing else str(cell)
-        for cell, missing in zip(head.tolist(), head.isna().tolist(), strict=True)
-    ]
+    cells = ["" if is_gap else str(cell) for cell, is_gap in zip(head.tolist(), head.isna(), strict=True)]
     return Sample(number, name if isinstance(name, str) else "", cells)
 
 
@@ -142,10 +112,9 @@ def _ends(columns: list[Sample]) -> Pair:
     if len(columns) < 2:
         raise ValueError("graph: beside the weights, a DataFrame of edges needs two columns.")
     try:
-        ends = choose_ends([c for c in columns if not c.name.startswith("Unnamed: ") or len(columns) == 2])
+        return choose_ends([c for c in columns if not c.name.startswith("Unnamed: ") or len(columns) == 2])
     except AmbiguousError as error:
         raise ValueError(f"graph: {error} {_SELECT}") from None
-    return ends
 
 
 def _judged(column: Any, judge: Any) -> Array:
@@ -161,19 +130,15 @@ def _numbered(followers: Any, followed: Any) -> tuple[EdgeList, Array | slice]:
 
     columns, row_of_edge = [followers, followed], slice(None)
     for side, column in enumerate(columns):
-        is_list = column.dtype == object and column.map(
-            lambda cell: isinstance(cell, list | set | np.ndarray)
-        )
-        if np.any(is_list):
+        if column.dtype == object and any(isinstance(cell, list | set | np.ndarray) for cell in column):
             items = column.reset_index(drop=True).explode().dropna().infer_objects()
             row_of_edge = items.index.to_numpy()
             columns[side], columns[1 - side] = items, columns[1 - side].iloc[row_of_edge]
             break
     for column in columns:
         if (missing := column.isna().to_numpy()).any():
-            raise ValueError(
-                f"graph: row {examples(column.index[missing][:1])} lacks an id. Fill it, or use dropna()."
-            )
+            row = examples(column.index[missing][:1])
+            raise ValueError(f"graph: row {row} lacks an id. Fill it, or use dropna().")
     if columns[0].dtype != columns[1].dtype or isinstance(columns[0].dtype, pd.CategoricalDtype):
         columns = [column.astype(object) for column in columns]  # a common numeric type would round long ids
     ends, ids = pd.factorize(pd.concat(columns, ignore_index=True))
@@ -187,11 +152,8 @@ def _is_adjacency_matrix(frame: Any) -> bool:
     if frame.shape[0] != frame.shape[1] or set(frame.index) != set(frame.columns):
         return False
     # A few edges under the default names look like that too.
-    return (
-        list(frame.columns) != list(range(len(frame)))
-        or len(frame) > 3
-        or (len(frame) == 3 and frame.isin([0, 1]).all(axis=None))
-    )
+    is_large = len(frame) > 3 or (len(frame) == 3 and frame.isin([0, 1]).all(axis=None))
+    return is_large or list(frame.columns) != list(range(len(frame)))
 
 
 def _from_adjacency_matrix(frame: Any, weights: Any) -> EdgeList:
@@ -199,9 +161,6 @@ def _from_adjacency_matrix(frame: Any, weights: Any) -> EdgeList:
     values = frame[ids].fillna(0).to_numpy(dtype=np.float64)
     rows, columns = values.nonzero()
     if weights is not None:
-        weights = checked_weights(
-            values[rows, columns] if weights is True else weights,
-            len(rows),
-            lambda entry: f"weights: row {ids[rows[entry]]!r}",
-        )
+        weights = values[rows, columns] if weights is True else weights
+        weights = checked_weights(weights, len(rows), lambda entry: f"weights: row {ids[rows[entry]]!r}")
     return EdgeList(rows, columns, ids, weights=weights)

@@ -14,7 +14,7 @@ from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from .columns.headers import ITEM_WORDS, names_an_id
-from .edge_objects import igraph_ids
+from .edge_objects import igraph_ids, pyg_nodes
 from .edges import EdgeList
 from .frames import as_pandas, is_frame
 from .labels import Labels, checked, from_lists, from_matrix, from_pairs, refuse_partly_missing, rows_of
@@ -136,9 +136,7 @@ def _from_dense(labels: Any) -> Labels:
             f"labels: cannot read a {type(labels).__name__} of shape {array.shape} and type {array.dtype}. "
             "Pass an n×d matrix of numbers, a vector of classes, or a mapping from node id to labels."
         )
-    if array.shape[1:] == (1,) and _are_classes(array):
-        array = array[:, 0]
-    if array.ndim == 1:
+    if (array := _flat_if_classes(array)).ndim == 1:
         fractions = array.dtype.kind == "f" and not np.array_equal(array, array.round(), equal_nan=True)
         if not fractions and array.dtype.kind != "b":
             return _from_classes(array)
@@ -146,10 +144,12 @@ def _from_dense(labels: Any) -> Labels:
     return from_matrix(array, range(array.shape[1]), range(len(array)))
 
 
-def _are_classes(column: Array) -> bool:
-    """Whether one column of numbers holds classes, and is not one label."""
-    known = column[~np.isnan(column)]
-    return bool(((known > 1) | (known == -1)).any() and (known == known.round()).all())
+def _flat_if_classes(array: Array) -> Array:
+    """A lone column of numbers as a vector, if it holds classes and is not one label."""
+    if array.shape[1:] != (1,):
+        return array
+    known = array[~np.isnan(array)]
+    return array[:, 0] if ((known > 1) | (known == -1)).any() and (known == known.round()).all() else array
 
 
 def _lists_names(labels: Any) -> bool:
@@ -205,22 +205,15 @@ def _by_id(table: Labels, ids: Sequence[Any], edges: EdgeList) -> Labels:
 
 def _node_attribute(source: Any, name: str | None, edges: EdgeList, of_followers: bool) -> Any:
     """The labels that a library's graph carries under ``name``; without a name, PyG's ``y``."""
-    if is_a(source, "torch_geometric.data", "HeteroData"):
-        return _pyg_attribute(
-            dict(source.node_items()).get(source.edge_types[0][0 if of_followers else 2], {}), name
-        )
-    if is_a(source, "torch_geometric.data", "Data"):
-        return _pyg_attribute(source, name)
+    if (store := pyg_nodes(source, of_followers)) is not None:
+        return _pyg_attribute(store, name)
     if name is None:
         return None
     if is_a(source, "networkx", "Graph"):
         held = dict(source.nodes(data=name))
     elif is_a(source, "igraph", "Graph"):
-        held = (
-            dict(zip(igraph_ids(source), source.vs[name], strict=True))
-            if name in source.vs.attributes()
-            else {}
-        )
+        is_there = name in source.vs.attributes()
+        held = dict(zip(igraph_ids(source), source.vs[name], strict=True)) if is_there else {}
     else:
         raise ValueError(
             f"labels: {name!r} would name a node attribute, which only PyG, NetworkX and igraph graphs have. "
@@ -238,16 +231,14 @@ def _pyg_attribute(data: Any, name: str | None) -> Any:
     if name is not None and name not in data:
         raise ValueError(f"labels: this Data has no attribute {name!r}. It has {', '.join(data.keys())}.")
     labels, mask = data[name or "y"], data.train_mask if "train_mask" in data else None
-    if (mask is None or mask.shape == getattr(labels, "shape", ())[:1]) and (
-        table := labels_on_a_gpu(labels, mask)
-    ):
+    fits = mask is None or mask.shape == getattr(labels, "shape", ())[:1]
+    if fits and (table := labels_on_a_gpu(labels, mask)):
         return table
     values = as_sparse(labels, "labels").toarray() if is_sparse(labels) else as_array(labels, "labels")
-    if values.shape[1:] == (1,) and _are_classes(values):
-        values = values[:, 0]
-    if "train_mask" not in data:
+    values = _flat_if_classes(values)
+    if mask is None:
         return values
-    known = as_array(data.train_mask, "graph").astype(bool)
+    known = as_array(mask, "graph").astype(bool)
     if known.shape != values.shape[:1]:
         raise ValueError(
             f"graph: train_mask has shape {known.shape}, but the labels have {len(values):,} rows. "

@@ -99,17 +99,15 @@ def from_matrix(matrix: Array, names: Sequence[Any], row_names: Sequence[Any]) -
         known[some], known[some.start + unknown], is_entry[unknown] = True, False, False
         places = np.flatnonzero(is_entry)
         values = block.ravel()[places]
-        refuse_partly_missing(
-            [row_names[some.start + row] for row in np.unique(places[np.isnan(values)] // d).tolist()]
-        )
+        gaps = some.start + np.unique(places[np.isnan(values)] // d)
+        refuse_partly_missing([row_names[row] for row in gaps.tolist()])
         starts = places.searchsorted(np.arange(len(block) + 1) * d)
         return sp.csr_array((values, (places % d).astype(np.int32), starts.astype(np.int32)), block.shape)
 
     with ThreadPoolExecutor(torch.get_num_threads()) as threads:
         blocks = [*threads.map(stored, slices(rows, max(1, _BLOCK_CELLS // max(d, 1))))]
-    return checked(
-        Labels(sp.vstack(blocks or [sp.csr_array((0, d), dtype=np.float32)], format="csr"), known, names)
-    )
+    values = sp.vstack(blocks or [sp.csr_array((0, d), dtype=np.float32)], format="csr")
+    return checked(Labels(values, known, names))
 
 
 def _as_list(entry: Any) -> list[Any] | None:
@@ -130,10 +128,8 @@ def _is_missing(value: Any) -> bool:
 
 def refuse_partly_missing(rows: Sequence[Any]) -> None:
     if len(rows):
-        raise ValueError(
-            f"labels: row {examples(rows)} is partly NaN. Make the whole row NaN if the user is unknown, "
-            "or put 0 for the labels that she lacks."
-        )
+        cure = "Make the whole row NaN if the user is unknown, or put 0 for the labels that she lacks."
+        raise ValueError(f"labels: row {examples(rows)} is partly NaN. {cure}")
 
 
 def checked(labels: Labels) -> Labels:
@@ -159,22 +155,14 @@ def listed_ids(ids: Any, argument: str) -> list[Any]:
 
 def rows_named(users: Any, node_ids: Sequence[Any], side: range, argument: str) -> Array:
     """The rows that ``users`` names: by the ids on one ``side``, or by a boolean mask."""
-    if (
-        is_a(users, "pandas", "Series")
-        and users.dtype == bool
-        and not is_a(users.index, "pandas", "RangeIndex")
-    ):
+    is_mask = is_a(users, "pandas", "Series") and users.dtype == bool
+    if is_mask and not is_a(users.index, "pandas", "RangeIndex"):
         users = users.index[users.to_numpy()]
     listed = users.tolist() if hasattr(users, "tolist") else users
-    if (
-        isinstance(listed, list | tuple)
-        and listed
-        and all(isinstance(each, bool | np.bool_) for each in listed)
-    ):
+    if isinstance(listed, list | tuple) and listed and all(isinstance(x, bool | np.bool_) for x in listed):
         if len(listed) not in (len(node_ids), len(side)):
-            raise ValueError(
-                f"{argument}: the mask has {len(listed):,} entries for {len(side):,} nodes. Give each one."
-            )
+            sizes = f"{len(listed):,} entries for {len(side):,} nodes"
+            raise ValueError(f"{argument}: the mask has {sizes}. Give each one.")
         rows = np.flatnonzero(listed) + (side.start if len(listed) == len(side) else 0)
         return rows[(rows >= side.start) & (rows < side.stop)]
     return side.start + rows_of(listed_ids(listed, argument), node_ids[side.start : side.stop], argument)

@@ -45,12 +45,8 @@ class Network:
         node_ids, accounts = edges.node_ids, None
         if edges.follower_ids is not None:
             accounts, node_ids = len(node_ids), [*node_ids, *edges.follower_ids]
-            edges = replace(
-                edges,
-                followers=edges.followers + accounts
-                if is_on_a_gpu(edges.followers)
-                else edges.followers.astype(np.int64) + accounts,
-            )
+            followers = edges.followers if is_on_a_gpu(edges.followers) else edges.followers.astype(np.int64)
+            edges = replace(edges, followers=followers + accounts)
             labels = labels.placed(np.arange(len(labels.known)) + accounts * labels_followers, len(node_ids))
         follows, weight_unit = to_adjacency(edges, len(node_ids), device)
         return cls(follows, labels, node_ids, weight_unit, accounts, labels_followers)
@@ -68,9 +64,8 @@ class Network:
         """What :meth:`of` makes this network of."""
         values = self.follows.values
         weights = None if values is None else values.double().numpy() * self.weight_unit
-        edges = EdgeList(
-            self.follows.rows().numpy(), self.follows.columns.numpy(), self.account_ids, weights=weights
-        )
+        followers, followed = self.follows.rows().numpy(), self.follows.columns.numpy()
+        edges = EdgeList(followers, followed, self.account_ids, weights=weights)
         if (first := self.accounts) is None:
             return edges, self.labels
         forward = edges.followers >= first
@@ -103,18 +98,14 @@ class Network:
         """(n,) "followed" or "follower", for a bipartite graph."""
         if self.accounts is None:
             return None
-        return np.array(["followed", "follower"], dtype=object).repeat(
-            [self.accounts, len(self.node_ids) - self.accounts]
-        )
+        sizes = [self.accounts, len(self.node_ids) - self.accounts]
+        return np.array(["followed", "follower"], dtype=object).repeat(sizes)
 
     @property
     def candidates(self) -> Tensor:
         """(n,) bool: who may be in a core. Without any labels, every account may."""
-        return (
-            self.known
-            if self.labels.known.any()
-            else torch.arange(len(self.node_ids), device=CPU) < len(self.account_ids)
-        )
+        is_account = torch.arange(len(self.node_ids), device=CPU) < len(self.account_ids)
+        return self.known if self.labels.known.any() else is_account
 
     @property
     def known(self) -> Tensor:
@@ -143,6 +134,5 @@ class Network:
         if not self.labels.names or not self.labels.known.any():
             raise ValueError(
                 "labels: the graph has no labels, so there is nothing to predict from. Pass the interests of "
-                "some users. suggest(graph, 300) says whose to collect, and select_core(graph) does so for "
-                "nnim."
+                "some users. suggest(graph, 300) says whose to collect; for nnim, select_core(graph) does."
             )

@@ -29,20 +29,15 @@ class Entries(NamedTuple):
 
 
 class DeviceMatrix:
-    """Stands in for a SciPy CSR matrix of labels.
-
-    A run asks only for the core's rows, so only those cross.
-    """
+    """Stands in for a SciPy CSR matrix of labels. Only the rows that a run asks for cross to the host."""
 
     def __init__(self, matrix: CSR) -> None:
         self.matrix = matrix
 
     def __getitem__(self, rows: Array | slice) -> Any:
-        return (
-            self._on_host[rows]
-            if isinstance(rows, slice)
-            else _as_scipy(self.take_rows(torch.from_numpy(rows)))
-        )
+        if isinstance(rows, slice):
+            return self._on_host[rows]
+        return _as_scipy(self.take_rows(torch.from_numpy(rows)))
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "matrix":
@@ -64,16 +59,10 @@ def pairs_on_a_gpu(source: Any) -> tuple[Tensor, Tensor] | None:
     if not isinstance(source, list | tuple) or len(source) != 2 or not all(map(is_on_a_gpu, source)):
         return None
     followers, followed = source
-    are_alike = (followers.shape, followers.device) == (
-        followed.shape,
-        followed.device,
-    ) and followers.ndim == 1
+    are_alike = (followers.shape, followers.device) == (followed.shape, followed.device)
     are_numbers = {followers.dtype, followed.dtype} <= {torch.int32, torch.int64}
-    return (
-        (followers, followed)
-        if are_alike and are_numbers and len(followers) and min(followers.min(), followed.min()) >= 0
-        else None
-    )
+    are_vectors = are_alike and are_numbers and followers.ndim == 1 and len(followers)
+    return (followers, followed) if are_vectors and min(followers.min(), followed.min()) >= 0 else None
 
 
 def entries_on_a_gpu(matrix: Tensor) -> Entries:
@@ -96,11 +85,7 @@ def labels_on_a_gpu(labels: Any, is_known: Any = None) -> Labels | None:
     if not is_on_a_gpu(labels) or labels.layout != torch.strided or not labels.numel():
         return None
     labels = labels.detach()
-    known = (
-        labels.new_ones(len(labels), dtype=torch.bool)
-        if is_known is None
-        else is_known.to(labels.device).bool()
-    )
+    known = (labels.new_ones(len(labels)) if is_known is None else is_known.to(labels.device)).bool()
     if labels.ndim == 1 and labels.dtype in (torch.int32, torch.int64):
         rows = (known & (labels >= 0)).nonzero().squeeze(1)
         if not len(rows) or labels.min() < -1 or (d := int(labels[rows].max()) + 1) > len(labels):
@@ -120,9 +105,8 @@ def labels_on_a_gpu(labels: Any, is_known: Any = None) -> Labels | None:
         matrix = CSR.from_sorted(rows, columns, len(labels), d, values)
     else:
         return None
-    return Labels(
-        DeviceMatrix(matrix.with_values(matrix.values_or_ones())), known.numpy(force=True), range(d)
-    )
+    matrix = matrix.with_values(matrix.values_or_ones())
+    return Labels(DeviceMatrix(matrix), known.numpy(force=True), range(d))
 
 
 def _as_scipy(matrix: CSR) -> Any:

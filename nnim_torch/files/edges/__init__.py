@@ -15,7 +15,7 @@ from ...graph.columns.samples import Pair
 from ...graph.edges import EdgeList
 from ...runtime.device import CPU
 from ...runtime.memory import require
-from ..ids import SPOILED, cleaned, fault_of, in_order, rows_in, warn_of_near_duplicates
+from ..ids import cleaned, fault_of, in_order, is_unusable, rows_in, warn_of_near_duplicates
 from ..layout import Layout
 from ..table import Table
 from .columns import find_columns
@@ -43,20 +43,13 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
     rows, declared = EdgeRows(table, columns, layout), table.declared
     parts: tuple[list[Any], ...] = ([], [], [], [])  # followers, followed, weights, mutual
     for batch in rows:
-        require(
-            24 * rows.count // share.among,
-            CPU,
-            f"{table.origin}: its first {rows.count:,} edges",
-            "Use more machines.",
-        )
+        what = f"{table.origin}: its first {rows.count:,} edges"
+        require(24 * rows.count // share.among, CPU, what, "Use more machines.")
         for chunks, values in zip(parts, batch, strict=True):
             if values is not None:
-                mine = (
-                    values
-                    if share.among == 1
-                    else values.take(np.arange(share.number, len(values), share.among))
-                )
-                chunks += mine.chunks if isinstance(mine, pa.ChunkedArray) else [mine]
+                if share.among > 1:
+                    values = values.take(np.arange(share.number, len(values), share.among))
+                chunks += values.chunks if isinstance(values, pa.ChunkedArray) else [values]
 
     # Ids are cleaned and checked once each, not once per edge.
     with ThreadPoolExecutor(2) as threads:
@@ -70,13 +63,9 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
     ends, ids = columns.ends, tuple(map(cleaned, ids))
     if layout.reverse:
         ends, codes, ids, lone = (ends[1], ends[0]), codes[::-1], ids[::-1], lone[::-1]
-    sides = [
-        pa.concat_arrays([found, cleaned(pa.array(listed, pa.string()))])
-        for found, listed in zip(ids, lone, strict=True)
-    ]
-    sides = [
-        _checked_ids(share.pool(side), rows) for side in (sides if bipartite else [pa.concat_arrays(sides)])
-    ]
+    sides = [pa.concat_arrays([ids[end], cleaned(pa.array(lone[end], pa.string()))]) for end in (0, 1)]
+    sides = sides if bipartite else [pa.concat_arrays(sides)]
+    sides = [_checked_ids(share.pool(side), rows) for side in sides]
     with ThreadPoolExecutor(2) as threads:
         numbered = threads.map(lambda end: rows_in(ids[end], sides[-end])[codes[end]], (0, 1))
         for side in sides:
@@ -88,42 +77,37 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
         edges = edges.with_reversed(mutual)
     if edges.followers.min(initial=0) < 0:  # empty rows
         edges = edges.keep(edges.followers >= 0)
-    if not bipartite and None in (layout.source, layout.target):
-        _refuse_two_sides(table, ends, edges)
-    known = [layout.share_of_accounts(side[:1000].to_pylist()) for side in ids]
-    if known[0] == 1 > 2 * known[1] and None in (layout.source, layout.target) and not layout.reverse:
-        raise ValueError(
-            f"{table.origin}: the model knows the followers in {ends[0]}, but not the accounts in {ends[1]}. "
-            "If the account comes first, pass --reverse. If not, name the columns with --source and --target."
-        )
+    if None in (layout.source, layout.target):
+        _refuse_doubtful_ends(table, ends, ids, edges, layout)
 
     notes = ["mutual"] * edges.mutual + ["two sides"] * bipartite + rows.notes()
-    logging.getLogger(__name__).info(
-        "%s: %s%s; %s follows %s; %s rows, %s users.",
-        *(table.origin, table.description, header, ends[0], ", ".join([str(ends[1]), *notes])),
-        *(f"{rows.count:,}", f"{sum(map(len, sides)):,}"),
-    )
+    how = f"{table.description}{header}; {ends[0]} follows {', '.join([str(ends[1]), *notes])}"
+    counts = f"{rows.count:,} rows, {sum(map(len, sides)):,} users"
+    logging.getLogger(__name__).info("%s: %s; %s.", table.origin, how, counts)
     return edges, sides, ends
 
 
 def _checked_ids(ids: Any, rows: EdgeRows) -> Any:
     ids = in_order(ids)
-    if pc.any(_is_unusable(ids)).as_py():
+    if pc.any(is_unusable(ids)).as_py():
         _refuse_broken_rows(rows)
         ids = ids.filter(pc.not_equal(ids, ""))
     return ids
 
 
-def _refuse_two_sides(table: Table, ends: Pair, edges: EdgeList) -> None:
-    if are_numbered_apart(*ends) and edges.sides_overlap():
+def _refuse_doubtful_ends(table: Table, ends: Pair, ids: Any, edges: EdgeList, layout: Layout) -> None:
+    """``ids`` are those in each of the two ``ends``."""
+    known = [layout.share_of_accounts(side[:1000].to_pylist()) for side in ids]
+    if known[0] == 1 > 2 * known[1] and not layout.reverse:
+        raise ValueError(
+            f"{table.origin}: the model knows the followers in {ends[0]}, but not the accounts in {ends[1]}. "
+            "If the account comes first, pass --reverse. If not, name the columns with --source and --target."
+        )
+    if edges.follower_ids is None and are_numbered_apart(*ends) and edges.sides_overlap():
         raise ValueError(
             f"{table.origin}: {ends[0]} and {ends[1]} seem to be numbered apart, yet share numbers. "
             "If so, pass --bipartite. If a number is one account in both, pass --source and --target."
         )
-
-
-def _is_unusable(ids: Any) -> Any:
-    return pc.or_(pc.equal(ids, ""), pc.match_substring_regex(ids, SPOILED))
 
 
 def _refuse_broken_rows(rows: EdgeRows) -> None:
@@ -133,12 +117,9 @@ def _refuse_broken_rows(rows: EdgeRows) -> None:
     for first, batch in table.batches(numbers):
         kept = rows.wanted(dict(enumerate(batch)))
         batch = [cleaned(column) for column in batch]
-        unusable = pc.or_(*(_is_unusable(batch[end.number]) for end in ends)).to_numpy(zero_copy_only=False)
+        unusable = pc.or_(*(is_unusable(batch[end.number]) for end in ends)).to_numpy(zero_copy_only=False)
         filled = sum(pc.binary_length(column).to_numpy() for column in batch) > 0
         for row in np.flatnonzero(unusable & filled & kept)[:1].tolist():
             ids = [batch[end.number][row].as_py() for end in ends]
-            if "" in ids:
-                raise table.error(
-                    first + row, f"there is no id in {ends[ids.index('')]}. Mend or delete that row."
-                )
-            raise table.error(first + row, str(fault_of(ids[0]) or fault_of(ids[1])))
+            lack = f"there is no id in {ends[bool(ids[0])]}. Mend or delete that row."
+            raise table.error(first + row, lack if "" in ids else str(fault_of(ids[0]) or fault_of(ids[1])))

@@ -8,14 +8,7 @@ import pyarrow.compute as pc
 
 from ...graph.columns.attributes import Attributes
 from ...graph.columns.ends import ONE_ACCOUNTS_OWN, AmbiguousError, Witnesses, choose_ends
-from ...graph.columns.headers import (
-    FOLLOWED_WORDS,
-    FOLLOWER_WORDS,
-    ITEM_WORDS,
-    is_header_word,
-    names_an_id,
-    words_in,
-)
+from ...graph.columns.headers import ITEM_WORDS, SIDE_WORDS, is_header_word, names_an_id, words_in
 from ...graph.columns.samples import NUMBER, SAMPLE_ROWS, Pair, Sample
 from ...runtime.arrays import examples
 from ..cells import is_bracketed
@@ -23,7 +16,6 @@ from ..ids import cleaned, stands_out
 from ..layout import Layout
 from ..table import Table
 
-_SIDES = FOLLOWER_WORDS | FOLLOWED_WORDS
 _MOST_SAMPLED_CELLS = 1 << 18
 
 
@@ -48,50 +40,37 @@ def find_columns(table: Table, layout: Layout) -> EdgeColumns:
         table.has_header = False
     else:
         table.has_header = True
-        head = [
-            Sample(number, cells[0], cells[1:]) for number, cells in enumerate(zip(*table.head, strict=True))
-        ]
-        table.has_header = table.mentions(*named) or _starts_with_header(
-            table, _ends(table, head, layout, False), layout
-        )
+        by_column = enumerate(zip(*table.head, strict=True))
+        head = [Sample(number, cells[0], cells[1:]) for number, cells in by_column]
+        is_stated = table.mentions(*named)
+        table.has_header = is_stated or _starts_with_header(table, _ends(table, head, layout, False), layout)
 
     columns = _samples(table)
-    conditions = {
-        columns[table.find_column(name, "--where")]: values for name, values in layout.conditions().items()
-    }
+    conditions = {columns[table.find_column(n, "--where")]: each for n, each in layout.conditions().items()}
     is_named = isinstance(layout.weights, str | int) and not isinstance(layout.weights, bool)
     weight = columns[table.find_column(layout.weights, "--weight")] if is_named else None
     ends = _ends(table, columns, layout, True, weight)
     attributes = Attributes.among(columns, ends)
     if attributes.sign and not attributes.sign.name and None not in (layout.source, layout.target):
         attributes = replace(attributes, sign=None)  # the user has said which columns count
-    return EdgeColumns(
-        ends,
-        replace(attributes, weight=weight or attributes.weight),
-        conditions,
-        [c for c in columns if c not in ends],
-    )
+    attributes = replace(attributes, weight=weight or attributes.weight)
+    return EdgeColumns(ends, attributes, conditions, [column for column in columns if column not in ends])
 
 
 def _samples(table: Table) -> list[Sample]:
     numbers = range(len(table.head[0]))
     wanted = min(SAMPLE_ROWS, _MOST_SAMPLED_CELLS // len(numbers) + 20) if len(numbers) > 2 else 1
+    header = tuple(table.head[0]) if table.has_header else None
     rows: list[tuple[str, ...]] = []
     for _, batch in table.batches(numbers):
         cells = [cleaned(column[: max(wanted - len(rows), 2000)]).to_pylist() for column in batch]
-        rows += [
-            row
-            for row in zip(*cells, strict=True)
-            if any(row) and not (table.has_header and list(row) == table.head[0])
-        ]
+        rows += [row for row in zip(*cells, strict=True) if any(row) and row != header]
         if len(rows) >= wanted:
             break
     if not rows:
         lack = "no edges" if table.declared.is_graph else "a header but no edges"
         raise ValueError(f"{table.origin}: it has {lack}. Export it again.")
-    return [
-        Sample(number, table.names[number], cells) for number, cells in enumerate(zip(*rows, strict=True))
-    ]
+    return [*map(Sample, numbers, table.names, zip(*rows, strict=True))]
 
 
 def _ends(
@@ -121,42 +100,28 @@ def _starts_with_header(table: Table, ends: Pair, layout: Layout) -> bool:
     first = [table.head[0][column] for column in columns]
     if table.head[0][0] == "" and len(table.head) > 1 and table.is_row_counter(0):
         return True  # pandas and R leave the corner above the rows' numbers empty
-    if any(NUMBER.fullmatch(cell) or is_bracketed(cell) for cell in first) or layout.share_of_accounts(
-        first[1:]
-    ):
+    is_data = any(NUMBER.fullmatch(cell) or is_bracketed(cell) for cell in first)
+    if is_data or layout.share_of_accounts(first[1:]):
         return False
     if not all(first):
         return table.head[0][0] == "" and len(table.filled_columns()) > 2
-    roles = [set(words_in(cell)) & _SIDES for cell in first]
-    if all(names_an_id(cell, _SIDES | ITEM_WORDS) for cell in first) and (
-        all(roles) or len(table.head[0]) > 2
-    ):
+    roles = [set(words_in(cell)) & SIDE_WORDS for cell in first]
+    are_names = all(names_an_id(cell, SIDE_WORDS | ITEM_WORDS) for cell in first)
+    if are_names and (all(roles) or len(table.head[0]) > 2):
         return True
     # A user turns up again; a column's name does not.
     names = pa.array(first)
     for _, batch in table.batches(columns):
         if (again := table.repeated_headers(columns, batch)) is not None:
             batch = [column.filter(~again) for column in batch]
-        if any(
-            pc.any(pc.is_in(pc.utf8_trim_whitespace(column), value_set=names)).as_py() for column in batch
-        ):
+        if any(pc.any(pc.is_in(pc.utf8_trim_whitespace(column), names)).as_py() for column in batch):
             return False
         if any(stands_out(table.head[0][c], [row[c] for row in table.head[1:]]) for c in columns):
             return True
     if len(table.head) == 1 or any(roles) or all(map(names_an_id, first)):
         return len(table.head) > 1 or all(map(names_an_id, first))
-    if all(
-        any(map(str.isdigit, cell)) for cell in first
-    ):  # V1 and V2 are names where no user looks like them
-        return (
-            [cell[-1:] for cell in first] in (["0", "1"], ["1", "2"])
-            and not any(
-                row[column].rstrip("0123456789") == first[0][:-1]
-                for row in table.head[1:]
-                for column in columns
-            )
-            and first[0][:-1] == first[1][:-1]
-        )
-    raise table.error(
-        0, f"{examples(first)} could be a header or an edge. Say which with --header or --no-header."
-    )
+    if all(any(map(str.isdigit, cell)) for cell in first):  # V1 and V2 are names, unless users are alike
+        stem, below = first[0][:-1], {row[c].rstrip("0123456789") for row in table.head[1:] for c in columns}
+        return first in ([f"{stem}0", f"{stem}1"], [f"{stem}1", f"{stem}2"]) and stem not in below
+    problem = f"{examples(first)} could be a header or an edge."
+    raise table.error(0, f"{problem} Say which with --header or --no-header.")

@@ -12,16 +12,14 @@ from .columns import EdgeColumns
 
 
 def with_lists_spread(table: Table, columns: EdgeColumns, layout: Layout) -> Table:
-    """``table``, with a row for each entry of a list, if one end holds lists.
-
-    A list on the other side, such as ``followers`` beside ``following``, gives edges the other way.
-    """
+    """``table``, with a row for each entry of a list, if one end holds lists."""
     for listed, other in (columns.ends[::-1], columns.ends):
         if (separator := _separator(listed, other, layout)) is not None:
             break
     else:
         return table
     lists = {listed: separator}
+    # A list on the other side, such as ``followers`` beside ``following``, gives edges the other way.
     for column in columns.others if None in (layout.source, layout.target) else ():
         is_opposite = {side_named(column.name), side_named(listed.name)} == {0, 1}
         if is_opposite and (sign := _separator(column, other, layout)) is not None:
@@ -42,9 +40,7 @@ def with_lists_spread(table: Table, columns: EdgeColumns, layout: Layout) -> Tab
                     spread[number] += entries if number == ends[0] else [cell] * len(entries)
     side = "follower_ids" if other is columns.ends[0] else "node_ids"
     declared = replace(table.declared, **{side: users})  # type: ignore[arg-type]
-    named = {
-        f"{number + 1}: {table.names[number]}": cells for number, cells in zip(numbers, spread, strict=True)
-    }
+    named = {f"{number + 1}: {table.names[number]}": spread[number] for number in numbers}
     records = Records(table.origin, f"{table.description}, lists in {listed}", named, declared)
     records.has_header = True
     return records
@@ -64,11 +60,8 @@ def _separator(column: Sample, other: Sample, layout: Layout) -> str | None:
         are_users = sum(entry in alone for entry in entries) >= len(entries) / 2
         are_users |= layout.share_of_accounts(entries) > max(layout.share_of_accounts(lists), 0.4)
         # A name may hold a comma or a space, but hardly the other signs; and a list is one row a user.
-        is_plain = sign in ";|" or (
-            all(map(str.isdecimal, entries)) and max(cell.count(sign) for cell in lists) > 1
-        )
-        if are_users or (
-            is_plain and len(other.distinct) == len(other.cells) and 3 * len(lists) > len(cells)
-        ):
+        are_numbers = all(map(str.isdecimal, entries)) and max(cell.count(sign) for cell in lists) > 1
+        is_a_user_a_row = len(other.distinct) == len(other.cells) and 3 * len(lists) > len(cells)
+        if are_users or ((sign in ";|" or are_numbers) and is_a_user_a_row):
             return sign
     return None

@@ -29,9 +29,7 @@ def is_matrix(rows: list[list[str]]) -> bool:
     if has_corner and are_the_same and len(set(users)) == len(users):
         # A few edges under pandas' default names look like that too.
         return width > 4 or not NUMBER.fullmatch(users[0]) or (width == 4 and are_flags)
-    if are_flags and any(
-        values
-    ):  # 0 and 1 are not the only accounts, but rows that are all alike are settings
+    if are_flags and any(values):  # 0 and 1 are not the only accounts; but rows all alike are settings
         return (width > 3 and len({tuple(row[1:]) for row in body}) > 1) or all(map(_is_flag, users))
     is_square = len(rows) in (width, width + 1) or (is_cut and width > len(rows))
     has_many_zeros = sum(bool(_ZERO.fullmatch(cell)) for cell in values) >= max(len(body), len(values) / 4)
@@ -46,11 +44,8 @@ def refuse_broken_matrix(table: Table, rows: list[list[str]]) -> None:
     flags = [sum(bool(cell) and _is_flag(cell) for cell in column) >= 0.8 * len(column) for column in columns]
     names = {cell for cell in rows[0] if not NUMBER.fullmatch(cell)} - {""}
     named_twice = max(len(names & set(column)) for column in (columns[0], columns[-1]))
-    is_headed = (
-        len(names) > 3
-        and named_twice >= min(len(names), len(columns[0])) * 0.7
-        and not names & set(columns[1])
-    )
+    is_headed = named_twice >= min(len(names), len(columns[0])) * 0.7 and len(names) > 3
+    is_headed = is_headed and names.isdisjoint(columns[1])
     if flags.count(False) < 2 or (is_headed and any(map(NUMBER.fullmatch, columns[1]))):
         raise ValueError(
             f"{table.origin}: it looks like an adjacency matrix, but has a row, a column or a cell that is "
@@ -63,11 +58,8 @@ def from_matrix(table: Table, title: int, layout: Layout) -> Table:
     first, *body = (cells for _, cells in table.rows[title:HEAD_ROWS])
     width = len(body[0]) if body else len(first)
     is_named = not (NUMBER.fullmatch(first[0]) or _ONE.fullmatch(first[0]))
-    starts_with_values = (
-        first[0]
-        and all(NUMBER.fullmatch(row[0]) for row in body)
-        and len({row[0] for row in body}) < len(body)
-    )
+    side = [row[0] for row in body]
+    starts_with_values = first[0] and all(map(NUMBER.fullmatch, side)) and len(set(side)) < len(side)
     has_users = len(first) < width or (is_named and not starts_with_values)
     is_numbered = len(set(first)) == width > 2 and sum(1 for _ in table.all_rows()) == title + width + 1
     has_names = has_users or is_named or is_numbered
@@ -76,17 +68,14 @@ def from_matrix(table: Table, title: int, layout: Layout) -> Table:
     users: list[str] = []
     edges: list[Row] = []
     for line, cells in islice(table.all_rows(), title + has_names, None):
+        place = f"{table.origin}, line {line}"
         if len(cells) != width:
-            raise ValueError(
-                f"{table.origin}, line {line}: {len(cells)} cells, where the matrix has {width}. Mend it."
-            )
+            raise ValueError(f"{place}: {len(cells)} cells, where the matrix has {width}. Mend it.")
         users.append(cells[0] if has_users else names[len(users)] if len(users) < width else str(len(users)))
         for name, cell in zip(names, cells[has_users:], strict=True):
             if cell != "0" and not _ZERO.fullmatch(cell):
                 if not (_ONE.fullmatch(cell) or NUMBER.fullmatch(cell)):
-                    raise ValueError(
-                        f"{table.origin}, line {line}: {cell!r} in a matrix is no number. Mend it."
-                    )
+                    raise ValueError(f"{place}: {cell!r} in a matrix is no number. Mend it.")
                 edges.append((line, [users[-1], name, "1" if _ONE.fullmatch(cell) else cell]))
 
     are_numbered_apart = set(users) != set(names) and all(map(str.isdecimal, [*users, *names]))

@@ -8,13 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...graph.columns.attributes import (
-    check_one_type,
-    checked_weights,
-    is_mutual,
-    is_negative,
-    warn_of_negative,
-)
+from ...graph.columns.attributes import check_one_type, is_mutual, is_negative, warn_of_negative
+from ...graph.edges import checked_weights
 from ...runtime.arrays import Array, as_array, examples
 from ..layout import Layout
 from ..table import Table
@@ -37,9 +32,8 @@ class EdgeRows:
         ends, attributes, conditions = self.columns.ends, self.columns.attributes, self.columns.conditions
         sign, direction = attributes.sign, attributes.direction
         kind = attributes.type if attributes.type not in conditions else None
-        numbers = [
-            *dict.fromkeys(c.number for c in (*ends, self._weight, sign, direction, kind, *conditions) if c)
-        ]
+        needed = (*ends, self._weight, sign, direction, kind, *conditions)
+        numbers = [*dict.fromkeys(column.number for column in needed if column)]
         types: set[str] = set()
         negative = seen = 0
         for first, batch in self.table.batches(numbers):
@@ -60,25 +54,17 @@ class EdgeRows:
             yield cells[ends[0].number], cells[ends[1].number], weights, mutual
 
         if self._vector is not None and self._vector.shape != (seen,):
-            raise ValueError(
-                f"weights: got shape {self._vector.shape} for {seen:,} rows. Pass one value per row."
-            )
+            shape = self._vector.shape
+            raise ValueError(f"weights: got shape {shape} for {seen:,} rows. Pass one value per row.")
+        origin = self.table.origin
         if sign:
-            warn_of_negative(negative, sign, self.table.origin)
+            warn_of_negative(negative, sign, origin)
         if kind:
-            check_one_type(
-                kind,
-                [*types],
-                self.table.origin,
-                f"Keep one with --where {kind.name or kind.number + 1}=TYPE.",
-            )
+            cure = f"Keep one with --where {kind.name or kind.number + 1}=TYPE."
+            check_one_type(kind, [*types], origin, cure)
         if self.count == 0:
-            shown = "".join(
-                f" {column} holds {examples(sorted(column.distinct), 6)}." for column in conditions
-            )
-            raise ValueError(
-                f"{self.table.origin}: no row is left as an edge.{shown} Check --where, and the signs."
-            )
+            shown = "".join(f" {c} holds {examples(sorted(c.distinct), 6)}." for c in conditions)
+            raise ValueError(f"{origin}: no row is left as an edge.{shown} Check --where, and the signs.")
 
     def wanted(self, cells: Cells) -> Array:
         """(rows,) bool: those that meet ``--where``, and are not the header again."""
@@ -86,26 +72,21 @@ class EdgeRows:
         kept = np.ones(len(next(iter(cells.values()))), dtype=bool) if again is None else ~again
         for column, values in self.columns.conditions.items():
             allowed = pa.array([value.lower() for value in values])
-            matches = pc.is_in(
-                pc.utf8_lower(pc.utf8_trim_whitespace(cells[column.number])), value_set=allowed
-            )
-            kept &= matches.to_numpy(zero_copy_only=False)
+            plain = pc.utf8_lower(pc.utf8_trim_whitespace(cells[column.number]))
+            kept &= pc.is_in(plain, allowed).to_numpy(zero_copy_only=False)
         return kept
 
     def notes(self) -> list[str]:
         """A few words on the weights, for the line on how the file was read."""
         if self._is_weighted:
-            return [
-                f"weighted by {self._weight or ('repeats' if self._vector is None else 'the values given')}"
-            ]
+            unnamed = "repeats" if self._vector is None else "the values given"
+            return [f"weighted by {self._weight or unnamed}"]
         weight = self.columns.attributes.weight
         return [f"ignoring {weight} without --weight"] if weight and len(weight.distinct) > 1 else []
 
     def _weights(self, cells: Cells, first: int, kept: Array, seen: int) -> Array:
         weights = np.ones(len(kept))
-        filled = sum(
-            pc.binary_length(pc.utf8_trim_whitespace(column)).to_numpy() for column in cells.values()
-        )
+        filled = sum(pc.binary_length(pc.utf8_trim_whitespace(each)).to_numpy() for each in cells.values())
         rows = np.flatnonzero(kept & (filled > 0))
         if self._weight:
             values = self._numbers(cells[self._weight.number].take(rows), rows + first)

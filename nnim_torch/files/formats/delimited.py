@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import dropwhile, islice
+from statistics import mode
 from typing import Any
 
 import pyarrow as pa
@@ -42,9 +43,8 @@ class Delimited(Table):
         separator = {name: sign for sign, name in _SEPARATORS.items()}.get(separator or "", separator)
         separator = "\t" if separator == r"\t" else separator
         if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n'):
-            raise ValueError(
-                f"sep: got {separator!r}. Pass one character, or one of: {', '.join(_SEPARATORS.values())}."
-            )
+            names = ", ".join(_SEPARATORS.values())
+            raise ValueError(f"sep: got {separator!r}. Pass one character, or one of: {names}.")
 
         start = b""
         for _, block in self._text.blocks():
@@ -60,22 +60,19 @@ class Delimited(Table):
 
         self.rows = list(islice(self._rows(start, 1), 5 * HEAD_ROWS))
         rows = self.rows[:HEAD_ROWS]
-        self._cornerless = (
-            rows[0][0] if _lacks_a_corner([cells for _, cells in rows], self.separator) else 0
-        )  # its line
+        lacks_a_corner = _lacks_a_corner([cells for _, cells in rows], self.separator)
+        self._cornerless = rows[0][0] if lacks_a_corner else 0  # its line
         if self._cornerless:
             rows[0] = (rows[0][0], ["", *rows[0][1]])
         if self.separator == " ":  # a title splits into words: it is what stands above the rows' usual width
-            usual = Counter(len(cells) for _, cells in rows).most_common(1)
-            rows = list(
-                dropwhile(lambda row: len(row[1]) != usual[0][0] and not NUMBER.fullmatch(row[1][0]), rows)
-            )
+            usual = mode([len(cells) for _, cells in rows] or [0])
+            rows = [*dropwhile(lambda row: len(row[1]) != usual and not NUMBER.fullmatch(row[1][0]), rows)]
         rows = rows[first_table_row([cells for _, cells in rows]) :]
         self._first_line = rows[0][0] if rows else 1
         self._width = len(rows[0][1]) if rows else 0
         # Exports differ in whether the header or the rows end in a spare separator.
         if len(rows) > 1 and not any(any(cells[self._width :]) for _, cells in rows):
-            self._width = Counter(max(len(cells), self._width) for _, cells in rows).most_common(1)[0][0]
+            self._width = mode(max(len(cells), self._width) for _, cells in rows)
         self._head_rows, self.declared = rows, _declared_in(comments, self._width)
 
     @cached_property
@@ -174,17 +171,13 @@ class Delimited(Table):
 
 def _lacks_a_corner(rows: list[list[str]], separator: str) -> bool:
     """Whether the header has no cell above the rows' names, as R writes it."""
+    if len(rows) < 3 or len(rows[0]) < 2 or {len(row) - len(rows[0]) for row in rows[1:]} != {1}:
+        return False
     names = [row[0] for row in rows[1:]]
-    is_shorter = len(rows) > 2 and len(rows[0]) > 1 and {len(row) - len(rows[0]) for row in rows[1:]} == {1}
-    are_names = len(set(names)) == len(names) and (
-        separator != " " or (names[:2] == ["1", "2"] and is_header_word(rows[0][0]))
-    )
-    return (
-        is_shorter
-        and are_names
-        and any(row[-1] for row in rows[1:])
-        and not any(map(NUMBER.fullmatch, rows[0]))
-    )
+    if separator == " " and not (names[:2] == ["1", "2"] and is_header_word(rows[0][0])):
+        return False
+    is_last_filled = any(row[-1] for row in rows[1:])
+    return len(set(names)) == len(names) and is_last_filled and not any(map(NUMBER.fullmatch, rows[0]))
 
 
 def _declared_in(comments: list[str], width: int) -> Declared:
@@ -229,9 +222,7 @@ def _guess_separator(start: bytes) -> str:
     best = max("\t;,|", key=agreement)
     spaced = sum(len(line.split()) > 1 for line in lines) / max(len(lines), 1)
     present = sum(best.encode() in line for line in lines) / max(len(lines), 1)
-    numbers = all(
-        NUMBER.fullmatch(word) for line in lines[1:] for word in line.decode(errors="ignore").split()
-    )
+    numbers = all(map(NUMBER.fullmatch, b" ".join(lines[1:]).decode(errors="ignore").split()))
     if best == "\t" and 0 < present < 1 and numbers and len({len(line.split()) for line in lines}) == 1:
         return " "  # tabs and spaces, mixed
     return " " if spaced > present and present < 0.5 else best

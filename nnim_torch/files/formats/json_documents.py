@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 from typing import Any
 
 from ...graph.columns.headers import is_header_word
@@ -55,14 +56,14 @@ def parse(source: Source, layout: Layout) -> list[Any]:
     return documents
 
 
-def by_id(source: Source, layout: Layout) -> dict[str, Any] | None:
-    """The object that ``source`` holds, if its keys are ids, not the names of fields."""
-    if not (recognises(source) or ".json" in source.endings) or zip_names(source):
+def by_id(path: Path, layout: Layout) -> dict[str, Any] | None:
+    """The object in a JSON file, if its keys are ids, not the names of fields."""
+    source = Source(path) if path.is_file() else None
+    if not source or not (recognises(source) or ".json" in source.endings) or zip_names(source):
         return None
     content = documents[0] if len(documents := parse(source, layout)) == 1 else None
-    return (
-        content if isinstance(content, dict) and not (_is_graph(content) or _is_by_field(content)) else None
-    )
+    is_by_id = isinstance(content, dict) and not (_is_graph(content) or _is_by_field(content))
+    return content if is_by_id else None
 
 
 def _without_loss(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -77,10 +78,8 @@ def _without_loss(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _is_graph(content: dict[str, Any]) -> bool:
     parts = [content.get(key) for key in ("links", "edges", "adjacency", "elements")]
     parts += [content["graph"].get("edges")] if isinstance(content.get("graph"), dict) else []
-    return any(
-        isinstance(part, dict) or (isinstance(part, list) and not any(isinstance(each, str) for each in part))
-        for part in parts
-    )
+    lists = [part for part in parts if isinstance(part, list) and not any(isinstance(x, str) for x in part)]
+    return bool(lists) or any(isinstance(part, dict) for part in parts)
 
 
 def _is_by_field(content: dict[str, Any]) -> bool:
@@ -95,9 +94,8 @@ def _table(source: Source, content: Any) -> Table:
     if _is_graph(content):
         return _from_graph(source, content)
     if {"columns", "data"} <= content.keys():  # pandas' "split"
-        return _from_rows(
-            source, [dict(zip(content["columns"], row, strict=False)) for row in content["data"]]
-        )
+        records = [dict(zip(content["columns"], row, strict=False)) for row in content["data"]]
+        return _from_rows(source, records)
     if len(content) == 1 and is_header_word(key := next(iter(content))) and isinstance(content[key], list):
         return _from_rows(source, content[key])  # {"follows": [...]}
     if _is_by_field(content):
@@ -106,15 +104,9 @@ def _table(source: Source, content: Any) -> Table:
     for user, entry in content.items():
         for follows in entry if isinstance(entry, Repeated) else [entry]:
             if isinstance(follows, dict):  # NetworkX's dict of dicts, or a weight for each
-                edges += [
-                    (user, v, data if isinstance(data, dict) else {"weight": data})
-                    for v, data in follows.items()
-                ]
+                edges += [_pair([user, *pair]) for pair in follows.items()]
             elif follows is not None:
-                edges += [
-                    (user, _id(account), {})
-                    for account in (follows if isinstance(follows, list) else [follows])
-                ]
+                edges += [_pair([user, v]) for v in (follows if isinstance(follows, list) else [follows])]
     return graph_table(source, "JSON, by id", edges, {user: {} for user in content})
 
 
@@ -140,12 +132,8 @@ def _pair(row: list[Any]) -> tuple[str, str, dict[str, Any]]:
 
 def _from_fields(source: Source, fields: dict[str, Any]) -> Table:
     values = list(fields.values())
-    if all(
-        isinstance(column, dict) and column.keys() == values[0].keys() and "0" in column for column in values
-    ):
-        return _from_rows(
-            source, [{name: column[row] for name, column in fields.items()} for row in values[0]]
-        )
+    if all(isinstance(each, dict) and each.keys() == values[0].keys() and "0" in each for each in values):
+        return _from_rows(source, [{name: each[row] for name, each in fields.items()} for row in values[0]])
     if not all(isinstance(column, list) for column in values):
         return _from_rows(source, [fields])
     if len(set(map(len, values))) > 1:
@@ -163,9 +151,8 @@ def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _from_graph(source: Source, content: dict[str, Any]) -> Table:
     """Node-link data as D3, NetworkX, Cytoscape, graphology and the JSON Graph Format have it."""
-    inner = next(
-        (content[key] for key in ("elements", "graph") if "edges" in (content.get(key) or ())), content
-    )
+    wrapped = (content[key] for key in ("elements", "graph") if "edges" in (content.get(key) or ()))
+    inner = next(wrapped, content)
     listed = inner.get("nodes", [])
     listed = [{**data, "id": node} for node, data in listed.items()] if isinstance(listed, dict) else listed
     nodes = [_fields(node) if isinstance(node, dict) else {"id": node} for node in listed]
@@ -174,12 +161,8 @@ def _from_graph(source: Source, content: dict[str, Any]) -> Table:
     if len(set(ids)) < len(ids):
         raise TypeError(f"two nodes have one {key}")
     if "adjacency" in inner:
-        edges = [
-            (u, _id(link), link) for u, links in zip(ids, inner["adjacency"], strict=False) for link in links
-        ]
-        edges = [
-            (u, v, {name: value for name, value in link.items() if name != "id"}) for u, v, link in edges
-        ]
+        pairs = [(u, link) for u, links in zip(ids, inner["adjacency"], strict=False) for link in links]
+        edges = [(u, _id(link), {k: v for k, v in link.items() if k != "id"}) for u, link in pairs]
     else:
         edges = [_link(link) for link in inner["links" if "links" in inner else "edges"]]
     ends = {end for edge in edges for end in edge[:2]}

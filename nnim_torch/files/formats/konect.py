@@ -17,11 +17,7 @@ def recognises(source: Source) -> bool:
 def read(source: Source, layout: Layout) -> Table:
     kind, values = _FIRST_LINE.findall(source.start_text)[0]
     if values == "dynamic":
-        raise ValueError(
-            f"{source}: this KONECT file adds and removes edges over time. Save those that remain."
-        )
-    table = Delimited(source, layout, form=f"KONECT, {kind}, ")
-    table.declared = Declared(
-        True, kind == "sym", kind == "bip", names=["source", "target", "weight", "time"]
-    )
+        raise ValueError(f"{source}: its edges come and go over time. Save those that remain.")
+    table, names = Delimited(source, layout, f"KONECT, {kind}, "), ["source", "target", "weight", "time"]
+    table.declared = Declared(is_graph=True, mutual=kind == "sym", bipartite=kind == "bip", names=names)
     return table

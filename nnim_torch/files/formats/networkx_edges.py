@@ -24,9 +24,7 @@ def read(source: Source, layout: Layout) -> Table:
     for line, text in enumerate(Text(source, layout.encoding).whole(cost=30).decode().splitlines(), 1):
         if text.strip() and not text.startswith("#"):
             if not (edge := _parsed(text)):
-                raise ValueError(
-                    f"{source}, line {line}: it is not two ids and a dict, as the others are. Mend it."
-                )
+                raise ValueError(f"{source}, line {line}: it is not two ids and a dict. Mend it.")
             edges.append(edge)
     return graph_table(source, "NetworkX edge list", edges, {})
 

@@ -15,17 +15,15 @@ from ..table import Table
 
 def recognises(source: Source) -> bool:
     names = zip_names(source)
-    return source.start.startswith(b"\x93NUMPY") or (
-        bool(names) and all(name.endswith(".npy") for name in names)
-    )
+    is_npz = bool(names) and all(name.endswith(".npy") for name in names)
+    return is_npz or source.start.startswith(b"\x93NUMPY")
 
 
 def read(source: Source, layout: Layout) -> Table:
     with reading_as("NumPy file", source):
         if not zip_names(source):
-            return arrays_table(
-                source, "NumPy", {"array": np.load(io.BytesIO(source.whole()), allow_pickle=False)}
-            )
+            array = np.load(io.BytesIO(source.whole()), allow_pickle=False)
+            return arrays_table(source, "NumPy", {"array": array})
         with opened_zip(source, cost=4) as file, np.load(file, allow_pickle=False) as archive:
             if "format" in archive and "shape" in archive:
                 file.seek(0)
@@ -36,9 +34,7 @@ def read(source: Source, layout: Layout) -> Table:
 def _with_matrices(arrays: dict[str, Any]) -> dict[str, Any]:
     """With each set like ``adj_data``, ``adj_indices``, ``adj_indptr`` and ``adj_shape`` as one matrix."""
     for stem in [name.removesuffix("indptr") for name in arrays if name.endswith("indptr")]:
-        data, indices, starts, shape = (
-            arrays.pop(stem + part) for part in ("data", "indices", "indptr", "shape")
-        )
-        matrix = arrays[stem.rstrip("_.") or "adj"] = sp.csr_array((data, indices, starts), tuple(shape))
+        *parts, shape = (arrays.pop(stem + part) for part in ("data", "indices", "indptr", "shape"))
+        matrix = arrays[stem.rstrip("_.") or "adj"] = sp.csr_array(tuple(parts), tuple(shape))
         matrix.check_format()
     return arrays

@@ -11,6 +11,8 @@ from ..source import Source
 from ..table import Table
 from ..text import Text
 
+Edges = list[tuple[str, str, dict[str, Any]]]
+
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 
@@ -21,10 +23,11 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, layout: Layout) -> Table:
     names: dict[str, str] = {}  # by vertex number
-    edges: list[tuple[str, str, dict[str, Any]]] = []
+    edges: Edges = []
     section, followers, matrix_row = "", 0, 0
     for line, text in enumerate(Text(source, layout.encoding).whole(cost=60).decode().splitlines(), 1):
         words = [quoted or bare for quoted, bare in _WORD.findall(text)]
+        place = f"{source}, line {line}"
         if not words or words[0].startswith("%"):
             continue
         if words[0].startswith("*"):
@@ -35,9 +38,7 @@ def read(source: Source, layout: Layout) -> Table:
                 names = {str(number): str(number) for number in range(1, sizes[0] + 1)}
                 followers = sizes[1] if len(sizes) > 1 else 0  # a second size parts the two sides
             elif section not in ("*network", *_SECTIONS):
-                raise ValueError(
-                    f"{source}, line {line}: {words[0]} is not read here. Save one network as .net."
-                )
+                raise ValueError(f"{place}: {words[0]} is not read here. Save one network as .net.")
             continue
         if section == "*matrix":
             matrix_row += 1
@@ -46,15 +47,12 @@ def read(source: Source, layout: Layout) -> Table:
         elif section.endswith("list"):
             found = [(words[0], other, "1") for other in words[1:]]
         elif section in _SECTIONS:
-            found = [
-                (words[0], "".join(words[1:2]), words[2] if words[2:] and NUMBER.fullmatch(words[2]) else "1")
-            ]
+            weight = words[2] if words[2:] and NUMBER.fullmatch(words[2]) else "1"
+            found = [(words[0], "".join(words[1:2]), weight)]
         else:
             found = [(words[0], words[0], "")]
         if unknown := [end for edge in found for end in edge[:2] if end not in names]:
-            raise ValueError(
-                f"{source}, line {line}: {unknown[0]!r} is no vertex of this Pajek file. Mend that line."
-            )
+            raise ValueError(f"{place}: {unknown[0]!r} is no vertex of this Pajek file. Mend that line.")
         if section == "*vertices":
             names[words[0]] = "".join(words[1:2]) or words[0]
             continue
@@ -63,9 +61,7 @@ def read(source: Source, layout: Layout) -> Table:
     return _table(source, edges, names, followers)
 
 
-def _table(
-    source: Source, edges: list[tuple[str, str, dict[str, Any]]], names: dict[str, str], followers: int
-) -> Table:
+def _table(source: Source, edges: Edges, names: dict[str, str], followers: int) -> Table:
     ids = list(names.values())
     if any(len(set(side)) < len(side) for side in (ids[:followers], ids[followers:])):
         raise ValueError(f"{source}: two vertices of this Pajek file have one name. Rename one.")

@@ -48,10 +48,9 @@ class Parquet(Table):
 
         names = [self._names[column] for column in columns]
         yield [pa.array([self.head[0][column]]) for column in columns]
+        rows = max(_BATCH_CELLS // len(names), 1)
         with reading_as("Parquet file", self._source), pq.ParquetFile(self._file) as file:
-            for batch in file.iter_batches(
-                max(_BATCH_CELLS // len(names), 1), columns=[*dict.fromkeys(names)]
-            ):
+            for batch in file.iter_batches(rows, columns=[*dict.fromkeys(names)]):
                 yield [as_text(batch[name]) for name in names]
 
     def place_of(self, row: int) -> str:
@@ -61,9 +60,7 @@ class Parquet(Table):
 def as_text(column: Any) -> Any:
     """An Arrow array of any type, as text."""
     if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
-        cells = [
-            repr([str(item) for item in cell]) if cell is not None else "" for cell in column.to_pylist()
-        ]
+        cells = ["" if cell is None else repr([*map(str, cell)]) for cell in column.to_pylist()]
         return pa.array(cells, pa.string())
     if pa.types.is_floating(column.type):
         with suppress(pa.ArrowInvalid):  # whole numbers, which pandas makes floats of, are written as such

@@ -39,11 +39,7 @@ def read(source: Source, layout: Layout) -> Table:
 
 def _kind_of(source: Source) -> str | None:
     kinds = [kind for mark, kind in _KINDS.items() if re.match(mark, source.start)]
-    kinds += [
-        kind for end, kind in _IN_ARCHIVES.items() if any(name.endswith(end) for name in zip_names(source))
-    ]
-    if source.start_text.startswith("<?xml") and not (
-        has_root(source, "graphml") or has_root(source, "gexf")
-    ):
+    kinds += [kind for name in zip_names(source) for end, kind in _IN_ARCHIVES.items() if name.endswith(end)]
+    if source.start_text.startswith("<?xml") and not has_root(source, "(graphml|gexf)"):
         kinds.append("XML, but neither GraphML nor GEXF. Save it as one of those, or as CSV")
     return next(iter(kinds), None)

@@ -22,9 +22,8 @@ def read(source: Source, layout: Layout) -> Table:
         refuse_entities_in(source, file)
         sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
         sheet, rows = _first_table(sheets)
-    return Rows(
-        source, f"xlsx, sheet {sheet.title!r}" + (f" of {len(sheets)}" if len(sheets) > 1 else ""), rows
-    )
+    among = f" of {len(sheets)}" if len(sheets) > 1 else ""
+    return Rows(source, f"xlsx, sheet {sheet.title!r}{among}", rows)
 
 
 def _first_table(sheets: list[Any]) -> tuple[Any, list[tuple[int, list[str]]]]:
@@ -38,9 +37,7 @@ def _first_table(sheets: list[Any]) -> tuple[Any, list[tuple[int, list[str]]]]:
 
 def _filled_rows(sheet: Any) -> list[tuple[int, list[str]]]:
     sheet.reset_dimensions()  # some programs state a wrong size
-    rows = [
-        (line, list(map(_cell_text, row))) for line, row in enumerate(sheet.iter_rows(values_only=True), 1)
-    ]
+    rows = enumerate(([*map(_cell_text, row)] for row in sheet.iter_rows(values_only=True)), 1)
     return [(line, cells) for line, cells in rows if any(cells)]
 
 

@@ -21,7 +21,6 @@ from ..ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_near_dupli
 from ..layout import Layout
 from ..parts import exists, open_table
 from ..records import Records
-from ..source import Source
 from ..table import Table
 from .merging import Found, merged
 from .sheets import as_sheet, read_sheets, with_blanks_counted
@@ -31,15 +30,12 @@ MOST_LABELS = 100_000
 
 
 def read_labels(paths: list[Path], edges: Table, node_ids: Any, layout: Layout) -> Labels:
-    """The labels in some files, in the rows of ``node_ids``.
-
-    A path may also name an attribute of the ``edges``.
-    """
+    """The labels in some files, in the rows of ``node_ids``. A path may name an attribute of ``edges``."""
     found, sheets = [], []
     for path in paths:
         if not exists(path):
             found.append(_from_attribute(edges, str(path), node_ids, layout))
-        elif path.is_file() and (entries := json_documents.by_id(Source(path), layout)) is not None:
+        elif (entries := json_documents.by_id(path, layout)) is not None:
             found.append(Found(str(path), *_from_json(str(path), entries, layout)))
         elif (table := open_table(path, layout)).declared.attributes:
             found.append(_from_attribute(table, next(iter(layout.label_column), None), node_ids, layout))
@@ -50,23 +46,18 @@ def read_labels(paths: list[Path], edges: Table, node_ids: Any, layout: Layout) 
     found += read_sheets(sheets, found, layout) if sheets else []
     labels = merged([each.origin for each in found], [_placed(*each, node_ids) for each in found], node_ids)
     if not labels.names or not labels.known.any():
-        cure = (
-            "Fill in its column 'labels'"
-            if sheets
-            else "Export it again, or name their column with --label-column"
-        )
+        cure = "Export it again, or name their column with --label-column"
+        cure = "Fill in its column 'labels'" if sheets else cure
         raise ValueError(f"{found[0].origin}: it has no labels. {cure}.")
     return with_blanks_counted(labels, sheets, node_ids) if sheets else labels
 
 
 def first_ids(path: Path, layout: Layout) -> list[set[str]]:
     """The first cells of each column, any of which may be the users'."""
-    if (entries := json_documents.by_id(Source(path), layout)) is not None:
+    if (entries := json_documents.by_id(path, layout)) is not None:
         return [set(entries)]
-    return [
-        set(cells)
-        for cells in zip_longest(*(cells for _, cells in open_table(path, layout).rows), fillvalue="")
-    ]
+    rows = (cells for _, cells in open_table(path, layout).rows)
+    return [*map(set, zip_longest(*rows, fillvalue=""))]
 
 
 def _from_attribute(table: Table, name: str | int | None, node_ids: Any, layout: Layout) -> Found:
@@ -74,17 +65,14 @@ def _from_attribute(table: Table, name: str | int | None, node_ids: Any, layout:
     attributes = table.declared.attributes
     found = [key for key in attributes if name is None or key.casefold() == str(name).casefold()]
     if name not in attributes and len(found) != 1:
-        raise ValueError(
-            f"{table.origin}: --labels must name a file, or one of its node attributes: "
-            f"{examples(attributes, 12)}."
-        )
+        names = examples(attributes, 12)
+        raise ValueError(f"{table.origin}: --labels must name a file, or a node attribute: {names}.")
     name = name if isinstance(name, str) and name in attributes else found[0]
     ids, values = list(table.declared.node_ids), attributes[name]
     if isinstance(values, list):
         nodes = Records(table.origin, "node attributes", {"node id": ids, name: values})
-        return Found(
-            table.origin, *read_table(nodes, node_ids, replace(layout, id_column=1, label_column=[2]))
-        )
+        layout = replace(layout, id_column=1, label_column=[2])
+        return Found(table.origin, *read_table(nodes, node_ids, layout))
     labels = to_labels(values, None, EdgeList(np.empty(0), np.empty(0), ids))
     labels = replace(labels, names=[str(column) for column in labels.names])
     return Found(table.origin, pa.array(ids), labels, f"a label per column of {name!r}")
@@ -101,9 +89,8 @@ def _placed(path: str, ids: Any, labels: Labels, how: str, node_ids: Any) -> Lab
     rows = rows_in(ids, node_ids)
     present = np.flatnonzero(rows >= 0)
     _report_unmatched(path, ids.filter(labels.known & (rows < 0)), int(labels.known.sum()), node_ids)
-    logging.getLogger(__name__).info(
-        "%s: %s; %s users, %s labels.", path, how, f"{labels.known.sum():,}", f"{len(labels.names):,}"
-    )
+    counts = f"{labels.known.sum():,} users, {len(labels.names):,} labels"
+    logging.getLogger(__name__).info("%s: %s; %s.", path, how, counts)
     return labels.take(present).placed(rows[present], len(node_ids))
 
 
@@ -117,44 +104,30 @@ def _report_unmatched(path: str, unmatched: Any, labelled: int, node_ids: Any) -
             f"{examples(node_ids[:4].to_pylist())}.{hint} "
             "Write the ids alike, or name their column with --id-column."
         )
-    warnings.warn(
-        f"{path}: {len(unmatched):,} of {labelled:,} labelled ids are not in the edges, "
-        f"and are left out: {shown}.{hint}",
-        stacklevel=4,
-    )
+    said = f"{len(unmatched):,} of {labelled:,} labelled ids are not in the edges, and are left out: {shown}."
+    warnings.warn(f"{path}: {said}{hint}", stacklevel=4)
 
 
 def _from_json(path: str, entries: dict[str, Any], layout: Layout) -> tuple[Any, Labels, str]:
-    marks = (
-        set()
-        if layout.keep_na
-        else unknown_marks({each for each in entries.values() if isinstance(each, str)})
-    )
+    marks = unknown_marks({each for each in entries.values() if isinstance(each, str) and not layout.keep_na})
     held: dict[str, list[str] | None] = {}
     marked = 0
-    for user, value in zip(
-        cleaned(pa.array([*entries], pa.string())).to_pylist(), entries.values(), strict=True
-    ):
+    users = cleaned(pa.array([*entries], pa.string())).to_pylist()
+    for user, value in zip(users, entries.values(), strict=True):
         if fault := fault_of(user):
             raise ValueError(f"{path}: {fault}")
         for entry in value if isinstance(value, json_documents.Repeated) else [value]:
             names = entry if isinstance(entry, list) else [entry]
             if not all(name is None or isinstance(name, str) for name in names):
-                raise ValueError(
-                    f"{path}: the entry of {user!r} is not a list of labels. "
-                    'JSON labels look like {"id": ["label", "label"]}.'
-                )
+                cure = 'JSON labels look like {"id": ["label", "label"]}.'
+                raise ValueError(f"{path}: the entry of {user!r} is not a list of labels. {cure}")
             if entry is None or (isinstance(entry, str) and entry in marks):
                 marked += 1
             else:
-                names = [
-                    unicodedata.normalize("NFC", name.strip()) for name in names if name and name.strip()
-                ]
-                held[user] = (held.get(user) or []) + names
+                names = [unicodedata.normalize("NFC", name.strip()) for name in names if name]
+                held[user] = (held.get(user) or []) + [*filter(None, names)]
     lists: list[Any] = list(held.values())
-    if lists and all(
-        len(names) > 1 and set(names) <= {"0", "1", "0.0", "1.0"} for names in lists
-    ):  # GraphSAGE's
+    if all(len(names) > 1 and set(names) <= {"0", "1", "0.0", "1.0"} for names in lists):  # GraphSAGE's
         lists = [[int(float(name)) for name in names] for names in lists]
     labels = from_entries(lists)
     labels = replace(labels, names=[str(name) for name in labels.names])

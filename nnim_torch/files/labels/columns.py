@@ -18,11 +18,9 @@ _FLAG_WORDS = word_set(
     "verified protected private public locked active suspended deleted bot default enabled is has"
 )
 _CLASS_WORDS = word_set("party type kind group community segment cluster department team role")
-_OUR_COLUMNS = (
-    {"followers", "adds", "engaged_coverage"},
-    {"role", "side"},
-    {"role"},
-)  # in the tables that we write
+# In the tables that we write.
+_OUR_COLUMNS = ({"followers", "adds", "engaged_coverage"}, {"role", "side"}, {"role"})
+_ROLES = {"core", "periphery", "indirect", "unreached"}
 _MANY_VALUES = 20
 
 
@@ -65,17 +63,13 @@ class Column:
         if not all(NUMBER.fullmatch(cell.replace("−", "-")) for cell in cells):
             return False
         values = [float(cell.replace("−", "-").replace(",", ".")) for cell in cells]
-        own = (
-            np.count_nonzero(np.bincount(self.codes) == 1)
-            > np.isin(self.codes, [code for code, cell in enumerate(self.cells) if cell]).sum() / 2
-        )
         if all(0 <= value <= 1 for value in values):
             return False
-        if any(
-            not value.is_integer() and not re.fullmatch(r"[1-9]\d*,\d+", cell)
-            for value, cell in zip(values, cells, strict=True)
-        ):
-            return (own and len(cells) > 2) or len(cells) > _MANY_VALUES  # "3,7" may be two classes
+        filled = np.array([*map(bool, self.cells)])[self.codes].sum()
+        own = np.count_nonzero(np.bincount(self.codes) == 1) > filled / 2
+        fractions = (cell for value, cell in zip(values, cells, strict=True) if not value.is_integer())
+        if any(not re.fullmatch(r"[1-9]\d*,\d+", cell) for cell in fractions):  # "3,7" may be two classes
+            return (own and len(cells) > 2) or len(cells) > _MANY_VALUES
         return bool(own and len(cells) > _MANY_VALUES and max(values) - min(values) > 5 * _MANY_VALUES)
 
     def is_classes(self) -> bool:
@@ -93,40 +87,28 @@ def guess_label_columns(table: Table, users: Column, others: list[Column]) -> li
                 "Add a column of interests, or name that one with --label-column."
             )
     is_ours = next((names for names in _OUR_COLUMNS if names < {column.name for column in others}), set())
-    if "role" not in is_ours or any(
-        {"core", "periphery", "indirect", "unreached"} >= set(c.cells) for c in others
-    ):
+    if "role" not in is_ours or any(_ROLES.issuperset(column.cells) for column in others):
         others = [column for column in others if column.name not in is_ours]
     scores = [column for column in others if column.is_scores()]
     text = [column for column in others if column not in scores]
     named = [column for column in text if set(words_in(column.name)) & LABEL_WORDS]
     # Class 2 of one clustering is not class 2 of another.
-    are_unrelated = (
-        len({re.sub(r"\d+", "", c.name) for c in named if not c.is_repeating_words() and c.is_classes()}) > 1
-    )
+    are_unrelated = len({re.sub(r"\d+", "", column.name) for column in named if column.is_classes()}) > 1
     if (named and not are_unrelated) or len(others) == 1:
         return named or others
     text = [column for column in text if not names_an_id(column.name)] or text
     filled = sum(any(column.cells) for column in scores)
-    # Unnamed or numbered columns of 0 and 1 may be features, with the class beside them.
-    stems = {re.sub(r"\d+$", "", column.name) for column in scores}
-    may_be_features = len(stems) == 1 and any(c is others[-1] or c.is_repeating_words() for c in text)
-    words = [set(words_in(column.name)) for column in scores]
-    may_be_features |= any(
-        c.is_repeating_words()
-        and (set(words_in(c.name)) & _CLASS_WORDS or any(each & _FLAG_WORDS for each in words))
-        for c in text
-    )
+    worded = [column for column in text if column.is_repeating_words()]
+    # Columns of 0 and 1 that are numbered, or that describe an account, may be features beside the class.
+    are_numbered = len({re.sub(r"\d+$", "", column.name) for column in scores}) == 1
+    are_flags = any(set(words_in(column.name)) & _FLAG_WORDS for column in scores)
+    may_be_features = are_numbered and any(column is others[-1] or column in worded for column in text)
+    may_be_features |= any(are_flags or set(words_in(column.name)) & _CLASS_WORDS for column in worded)
     # One yes/no column beside a column of repeating words could be either.
-    if (filled > 1 and not may_be_features) or (
-        filled == 1 and not any(c.is_repeating_words() for c in text)
-    ):
+    if (filled > 1 and not may_be_features) or (filled == 1 and not worded):
         return scores
-    if (
-        not filled
-        and not are_unrelated
-        and (len(text) == 1 or (not table.has_header and _share_values(text)))
-    ):
+    is_one_list = len(text) == 1 or (not table.has_header and _share_values(text))
+    if is_one_list and not filled and not are_unrelated:
         return text
     names = examples([column.name for column in others], 12) or "no column"
     raise ValueError(
@@ -138,11 +120,8 @@ def _holds_display_names(table: Table, users: Column, column: Column) -> bool:
     """Whether this is Gephi's ``Label``: what to write beside a node, and no class."""
     if words_in(column.name) != ["label"] or not 2 < len(set(column.cells) - {""}) >= 0.9 * len(column.codes):
         return False
-    if (
-        len(users.cells) < len(users.codes)
-        or list_separator(column.cells)
-        or any(map(is_bracketed, column.cells))
-    ):
+    has_lists = list_separator(column.cells) or any(map(is_bracketed, column.cells))
+    if has_lists or len(users.cells) < len(users.codes):
         return False
     pairs = zip(users.codes.tolist(), column.codes.tolist(), strict=True)
     is_like_ids = all(users.cells[user].lower() in column.cells[code].lower() for user, code in pairs)

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import pyarrow as pa
-
 from ...graph.columns.headers import is_header_word
 from ...graph.columns.marks import unknown_marks
 from ..cells import as_number
 from ..edges.shapes import without_padding
-from ..ids import cleaned, rows_in
+from ..ids import share_known
 from ..records import Records
 from ..table import Table
 
@@ -18,25 +16,19 @@ def read_ragged(table: Table, node_ids: Any) -> Table | None:
     rows = [without_padding(cells) for _, cells in table.rows]
     if table.named or not rows or max(map(len, rows)) < 3:
         return None
-
-    def share_of_users(cells: list[str]) -> float:
-        return float((rows_in(cleaned(pa.array(cells, pa.string())), node_ids) >= 0).mean())
-
     firsts, rest = [row[0] for row in rows], [cell for row in rows for cell in row[1:] if cell]
-    opens_with_user, widths = share_of_users(firsts[:1]) > 0, {len(row) for row in rows}
+    opens_with_user, widths = share_known(firsts[:1], node_ids) > 0, {len(row) for row in rows}
     are_scores = all((number := as_number(cell)) is not None and not number > 1 for cell in set(rest))
     if are_scores or (is_header_word(firsts[0]) and not opens_with_user):
         return None
-    has_members = share_of_users(rest) >= 0.8
-    if share_of_users(firsts) < 0.5:
+    has_members = share_known(rest, node_ids) >= 0.8
+    if share_known(firsts, node_ids) < 0.5:
         is_plain_table = len(widths) == 1 and len(rows) > len(rows[0])
         are_groups = has_members and len(set(firsts)) == len(rows) and not is_plain_table
         return _by_member(table, named=True) if are_groups else None
 
     is_padded = len({len(cells) for _, cells in table.rows}) == 1
-    if len({len(row) for row in rows[not opens_with_user :]}) < (
-        3 if is_padded or not opens_with_user else 1
-    ):
+    if (is_padded or not opens_with_user) and len({len(row) for row in rows[not opens_with_user :]}) < 3:
         return None  # a plain table, perhaps with blanks, or under a title or a header
     if has_members and ".cmty" in table.origin:  # SNAP's communities, a line each
         return _by_member(table, named=False)
@@ -56,9 +48,8 @@ def _by_user(table: Table, has_header: bool) -> Table:
 
     rows = [(line, without_padding(cells)) for line, cells in table.all_rows()][has_header:]
     columns = {"id": [cells[0] for _, cells in rows], "labels": [as_cell(cells[1:]) for _, cells in rows]}
-    return Records(
-        table.origin, f"{table.description}, a user a row", columns, lines=[line for line, _ in rows]
-    )
+    lines = [line for line, _ in rows]
+    return Records(table.origin, f"{table.description}, a user a row", columns, lines=lines)
 
 
 def _by_member(table: Table, named: bool) -> Table:

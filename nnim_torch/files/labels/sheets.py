@@ -11,10 +11,9 @@ import pyarrow.compute as pc
 from ...graph.columns.headers import plain_name
 from ...graph.labels import Labels
 from ...runtime.arrays import Array
-from ..ids import as_in_the_edges, fault_of
 from ..layout import Layout
 from ..table import Table
-from ..user_table import filled_rows, guess_id_column
+from ..user_table import UserRows, filled_rows
 from .columns import Column, holds_scores
 from .merging import Found
 from .table import from_names, from_scores
@@ -43,55 +42,32 @@ def as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
         return None
     table.has_header = True
     lines, text = filled_rows(table)
-    drawn = pc.utf8_lower(text[names.index("drawn")])
-    is_ours, is_blank = (
-        pc.is_in(drawn, pa.array(cells)).to_numpy(zero_copy_only=False)
-        for cells in (["random", "chosen"], [""])
-    )
+    drawn = pc.utf8_lower(text[names.index("drawn")]).to_numpy(zero_copy_only=False)
+    is_ours, is_blank = np.isin(drawn, ["random", "chosen"]), drawn == ""
     if is_ours.sum() <= _MOSTLY * (~is_blank).sum():
         return None
     for row in np.flatnonzero(~is_ours & ~is_blank)[:1]:  # or one slip would lose the whole sample
-        raise table.error(lines[row], f"{drawn[row].as_py()!r} in 'drawn' is not random or chosen. Mend it.")
-    key = names.index("id") if "id" in names else guess_id_column(table, node_ids)
-    key = (
-        key
-        if layout.id_column is None or not table.mentions(layout.id_column)
-        else table.find_column(layout.id_column, "--id-column")
-    )
-    columns = [
-        table.find_column(name, "--label-column") for name in layout.label_column if table.mentions(name)
-    ]
-    others = [
-        number
-        for number, name in enumerate(names)
-        if number != key and name != "drawn" and not table.is_row_counter(number)
-    ]
-    columns = columns or [number for number in others if names[number] == "labels"] or others
+        raise table.error(lines[row], f"{drawn[row]!r} in 'drawn' is not random or chosen. Mend it.")
+    key = layout.id_column if table.mentions(layout.id_column) else "id" if "id" in names else None
+    rows = UserRows.of(table, node_ids, key, has_header=True)
+    others = [number for number in rows.others if names[number] != "drawn"]
+    stated = [table.find_column(n, "--label-column") for n in layout.label_column if table.mentions(n)]
+    columns = stated or [number for number in others if names[number] == "labels"] or others
     if len(columns) != 1:
-        raise ValueError(
-            f"{table.origin}: a sheet has its labels in one column. Call it 'labels', and part a user's "
-            "labels with ';'."
-        )
-    ids = as_in_the_edges(text[key], node_ids)
-    for line, user in zip(lines, ids.to_pylist(), strict=True):
-        if fault := fault_of(user) if user else "there is no id. Mend or delete that row.":
-            raise table.error(line, fault)
-    return Sheet(
-        table, lines, ids, pc.equal(drawn, "random").to_numpy(zero_copy_only=False), text[columns[0]]
-    )
+        cure = "Call it 'labels', and part a user's labels with ';'."
+        raise ValueError(f"{table.origin}: a sheet has its labels in one column. {cure}")
+    return Sheet(table, lines, rows.columns[rows.key], drawn == "random", text[columns[0]])
 
 
 def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> list[Found]:
     """The sheets' cells are judged together, so that all are read alike, and as the ``others`` were."""
-    pooled = _column("labels", pa.concat_arrays([sheet.cells for sheet in sheets]), layout)
+    pooled = Column.of("labels", pa.concat_arrays([sheet.cells for sheet in sheets]))
+    pooled = pooled if layout.keep_na else pooled.without_marks()
     known_names = list(dict.fromkeys(name for found in others for name in found.labels.names))
     every_row = Column("id", [""] * len(pooled.codes), np.arange(len(pooled.codes)))
     with_none = replace(pooled, cells=["0" if cell == "[]" else cell for cell in pooled.cells])
-    are_scores = (
-        len(known_names) < 2
-        and set(pooled.cells) > {"", "[]"} & set(pooled.cells)
-        and holds_scores(every_row, [with_none])
-    )
+    is_filled = bool(set(pooled.cells) - {"", "[]"})
+    are_scores = len(known_names) < 2 and is_filled and holds_scores(every_row, [with_none])
     found, first = [], 0
     for sheet in sheets:
         users, codes = Column.of("id", sheet.ids), pooled.codes[first : first + len(sheet.lines)]
@@ -101,12 +77,9 @@ def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> lis
             labels = from_scores(sheet.table, sheet.lines, users, [column])
         else:
             labels = from_names(users, [replace(pooled, codes=codes)], layout, is_pairs=False)[0]
-        drawn = np.bincount(users.codes[sheet.is_random], minlength=len(users.cells)) > 0
-        how = (
-            f"{sheet.table.description}, a sheet with {np.count_nonzero(drawn & labels.known):,} users drawn "
-            "at random"
-        )
-        labels = replace(labels, drawn=drawn & labels.known)
+        drawn = (np.bincount(users.codes[sheet.is_random], minlength=len(users.cells)) > 0) & labels.known
+        how = f"{sheet.table.description}, a sheet with {np.count_nonzero(drawn):,} users drawn at random"
+        labels = replace(labels, drawn=drawn)
         found.append(Found(sheet.table.origin, pa.array(users.cells, pa.string()), labels, how))
     return found
 
@@ -129,7 +102,3 @@ def with_blanks_counted(labels: Labels, sheets: list[Sheet], node_ids: Any) -> L
     if blank:
         logging.getLogger(__name__).info("%s random rows are blank, and leave the sample.", f"{len(blank):,}")
     return replace(labels, drawn=labels.drawn if len(sample) else None, caveat=caveat)
-
-
-def _column(name: str, cells: Any, layout: Layout) -> Column:
-    return Column.of(name, cells) if layout.keep_na else Column.of(name, cells).without_marks()

@@ -10,11 +10,10 @@ from ...graph.columns.headers import ID_WORDS, ITEM_WORDS, names_an_id, plain_na
 from ...graph.columns.samples import Pair
 from ...options import SIDES
 from ..formats import json_documents
-from ..ids import as_in_the_edges, cleaned, rows_in
+from ..ids import share_known
 from ..layout import Layout
 from ..parts import open_table
-from ..source import Source
-from ..user_table import guess_id_column
+from ..user_table import id_column_of
 
 _USER_WORDS = frozenset({"user", "users", "userid", "uid", "username", "member", "customer"})
 _FITS = 0.5  # the share of a file's ids that a side must have
@@ -22,24 +21,16 @@ _FITS = 0.5  # the share of a file's ids that a side must have
 
 def side_of(path: Path, sides: list[Any], ends: Pair, layout: Layout) -> str:
     """The one that its header names; else the only one that its ids fit; else the followed side."""
-    if path.is_file() and (entries := json_documents.by_id(Source(path), layout)) is not None:
+    if (entries := json_documents.by_id(path, layout)) is not None:
         name, ids = "", [*entries]
     elif (table := open_table(path, layout)).declared.attributes or not table.rows:
         return SIDES[1]
     elif len({len(cells) for _, cells in table.rows[-20:]}) > 1:  # a user and her labels in each row
         name, ids = "", [cells[0] for _, cells in table.rows]
     else:
-        table.has_header, stated = True, layout.id_column
-        key = (
-            table.find_column(stated, "--id-column")
-            if stated
-            else guess_id_column(table, pa.concat_arrays(sides))
-        )
+        key = id_column_of(table, pa.concat_arrays(sides), layout.id_column)
         name, ids = table.head[0][key], [row[key] for row in table.head[1:]]
-    cells = cleaned(pa.array(ids, pa.string()))
-    fits = [
-        (rows_in(as_in_the_edges(cells, side), side) >= 0).sum() >= max(_FITS * len(ids), 1) for side in sides
-    ]
+    fits = [share_known(ids, side) >= _FITS for side in sides]
     if (named := _side_named(name, ends)) is not None:
         return SIDES[named]
     if all(fits):
@@ -53,16 +44,13 @@ def side_of(path: Path, sides: list[Any], ends: Pair, layout: Layout) -> str:
 
 def _side_named(name: str, ends: Pair) -> int | None:
     def kind(column: str) -> set[str]:
-        return {"user" if word in _USER_WORDS else word.removesuffix("s") for word in words_in(column)} - (
-            ID_WORDS - {"user"}
-        )
+        words = {"user" if word in _USER_WORDS else word.removesuffix("s") for word in words_in(column)}
+        return words - (ID_WORDS - {"user"})
 
     if not name:
         return None
-    for found in (
-        [plain_name(end.name) == plain_name(name) for end in ends],
-        [bool(kind(end.name) & kind(name)) for end in ends],
-    ):
+    is_same = [plain_name(end.name) == plain_name(name) for end in ends]
+    for found in (is_same, [bool(kind(end.name) & kind(name)) for end in ends]):
         if found.count(True) == 1:
             return found.index(True)
     # "user" may as well mean the followed accounts, unless those are called items.

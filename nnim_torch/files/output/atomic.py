@@ -34,10 +34,8 @@ def replacing(path: Path) -> Iterator[Path]:
             _flush(path.parent)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            problem = (
-                f"{named}: cannot write it ({os.strerror(error.errno)}). Make room, or choose another folder."
-            )
-            raise OSError(error.errno, problem) from None
+            problem = f"{named}: cannot write it ({os.strerror(error.errno)})."
+            raise OSError(error.errno, f"{problem} Make room, or choose another folder.") from None
         raise
     finally:
         draft.unlink(missing_ok=True)
@@ -70,9 +68,7 @@ def check_writable(path: Path, inputs: Iterable[Path]) -> None:
     """Make sure, before the long work, that ``path`` can be written and is none of the ``inputs``."""
     if path.exists():
         if any(other.exists() and path.samefile(other) for other in inputs):
-            raise ValueError(
-                f"{path}: this is an input, which the output would overwrite. Choose another name."
-            )
+            raise ValueError(f"{path}: this is an input, which would be overwritten. Choose another name.")
         if not path.is_file() or not os.access(path, os.W_OK):
             raise ValueError(f"{path}: this is not a file that can be overwritten. Choose another name.")
     draft = draft_of(path.resolve())

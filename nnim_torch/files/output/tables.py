@@ -15,16 +15,9 @@ import torch
 
 from ...result import Result, top_columns, unused_name
 from ...runtime.best import rows_of_scores
-from .workbook import check_fits_a_sheet, write_workbook
+from .workbook import Notes, check_fits_a_sheet, write_workbook
 
-_FORMATS = {
-    ".csv": "csv",
-    ".parquet": "parquet",
-    ".pq": "parquet",
-    ".jsonl": "jsonl",
-    ".ndjson": "jsonl",
-    ".xlsx": "xlsx",
-}
+_FORMATS = {".pq": "parquet", ".ndjson": "jsonl"} | {f".{f}": f for f in ("csv", "parquet", "jsonl", "xlsx")}
 _BATCH_CELLS = 1 << 22
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
@@ -51,9 +44,8 @@ def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
     for first in range(0, max(n, 1), step):
         rows = slice(first, first + step)
         if top is None:
-            columns = dict(
-                zip(names, np.ascontiguousarray(result.scores[rows].numpy(force=True).T), strict=True)
-            )
+            by_label = np.ascontiguousarray(result.scores[rows].numpy(force=True).T)
+            columns = dict(zip(names, by_label, strict=True))
         else:
             columns = top_columns(rows_of_scores(result.scores, rows), names, top)
         ids = pa.array(map(str, result.node_ids[rows]), pa.string())
@@ -66,11 +58,7 @@ def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
 
 
 def write_batches(
-    batches: Iterable[Any],
-    path: Path,
-    form: str,
-    exact_names: bool = False,
-    notes: dict[str, str] | None = None,
+    batches: Iterable[Any], path: Path, form: str, exact_names: bool = False, notes: Notes | None = None
 ) -> int:
     """Write Arrow tables of one schema in a ``form`` that :func:`format_of` gives, and count their rows."""
     with path.open("wb") as file, ExitStack() as writers:
@@ -95,9 +83,7 @@ def _without_formulas(batch: Any) -> Any:
     """An apostrophe in front keeps a spreadsheet from running a name."""
 
     def as_text(names: Any) -> Any:
-        runs = pc.and_not(
-            pc.match_substring_regex(names, _FORMULA), pc.match_substring_regex(names, _NEGATIVE_NUMBER)
-        )
+        runs = pc.and_not(*(pc.match_substring_regex(names, form) for form in (_FORMULA, _NEGATIVE_NUMBER)))
         return pc.if_else(runs, pc.binary_join_element_wise("'", names, ""), names)
 
     columns = [as_text(column) if _is_text(column) else column for column in batch.columns]
@@ -108,15 +94,12 @@ def _json_lines(batch: Any) -> Iterator[bytes]:
     parts: list[Any] = []
     for name, column in zip(batch.column_names, batch.columns, strict=True):
         if _is_text(column):
-            values = pa.array(
-                [json.dumps(cell, ensure_ascii=False) for cell in column.to_pylist()], pa.string()
-            )
+            texts = [json.dumps(cell, ensure_ascii=False) for cell in column.to_pylist()]
+            values = pa.array(texts, pa.string())
         else:  # Arrow writes the shortest digits that give the float32 back
             values = pc.fill_null(column.cast(pa.string()), "null")
             if pa.types.is_floating(column.type):
-                values = pc.if_else(
-                    pc.ascii_is_decimal(values), pc.binary_join_element_wise(values, ".0", ""), values
-                )
+                values = pc.replace_substring_regex(values, r"^(\d+)$", r"\1.0")
         parts += [("," if parts else "{") + json.dumps(name, ensure_ascii=False) + ":", values]
     yield from pc.binary_join_element_wise(*parts, "}\n", "").cast(pa.binary()).to_pylist()
 

@@ -6,6 +6,8 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
+Notes = dict[str, str]  # by the header that each goes on
+
 MOST_ROWS, MOST_COLUMNS = 1_048_575, 16_384  # of a sheet, below its header
 _LONGEST_TEXT = 32_767
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -20,8 +22,8 @@ def check_fits_a_sheet(path: object, rows: int, columns: int) -> None:
         )
 
 
-def write_workbook(batches: Iterable[Any], file: BinaryIO, notes: dict[str, str]) -> int:
-    """Write Arrow tables of one schema, and count their rows. ``notes`` go on the headers that they name."""
+def write_workbook(batches: Iterable[Any], file: BinaryIO, notes: Notes) -> int:
+    """Write Arrow tables of one schema, and count their rows."""
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.comments import Comment
@@ -49,9 +51,8 @@ def write_workbook(batches: Iterable[Any], file: BinaryIO, notes: dict[str, str]
             if number == 0:
                 for place, (name, values) in enumerate(zip(batch.column_names, columns, strict=True), 1):
                     longest = max(len(str(value)) for value in [name, *values[:100]])
-                    sheet.column_dimensions[get_column_letter(place)].width = min(
-                        max(longest + 2, _WIDTHS[0]), _WIDTHS[1]
-                    )
+                    width = min(max(longest + 2, _WIDTHS[0]), _WIDTHS[1])
+                    sheet.column_dimensions[get_column_letter(place)].width = width
                 sheet.append([as_text(name, notes.get(name)) for name in batch.column_names])
             for row in zip(*columns, strict=True):
                 sheet.append([as_text(value) if isinstance(value, str) else value for value in row])

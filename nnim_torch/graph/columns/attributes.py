@@ -2,26 +2,20 @@
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from ...runtime.arrays import Array, examples
+from ...runtime.arrays import examples
 from .ends import AmbiguousError
 from .headers import SIGN_WORDS, TYPE_WORDS, WEIGHT_WORDS
 from .samples import NUMBER, Pair, Sample
 
-_KIND_WORDS = TYPE_WORDS | {"direction"}
+_KIND_WORDS, _EDGE_WORDS = TYPE_WORDS | {"direction"}, {"edge", "link", "event"}
+_NO_WEIGHT_WORDS = {"time", "timestamp", "ts", "year", "since", "id", "index"}
 _MUTUAL = {"undirected", "mutual"}
 _BACKWARD = re.compile(r"followers?|fans?|subscribers?|(is.)?followed.by|in|incoming|inbound", re.IGNORECASE)
-_FORWARD = re.compile(
-    r"follow(s|ings?|ees?|ed)?|friends?|subscri(ptions?|bed)|out|outgoing|outbound", re.IGNORECASE
-)
-_HOSTILE = re.compile(
-    r"block|mute|unfollow|unfriend|unsubscribe|distrust|dislike|foe|enemy|negative", re.IGNORECASE
-)
+_FORWARD = re.compile(r"(?i)follow(s|ings?|ees?|ed)?|friends?|subscri(ptions?|bed)|out|outgoing|outbound")
+_HOSTILE = re.compile(r"(?i)block|mute|unfollow|unfriend|unsubscribe|distrust|dislike|foe|enemy|negative")
 
 
 @dataclass(frozen=True)
@@ -38,18 +32,14 @@ class Attributes:
         others = [column for column in columns if column not in ends and column.distinct]
         numbers = [c for c in others if c.mostly(NUMBER, 0.5) and not c.is_dates(columns) and not c.naming]
         after = [c for c in numbers if c.number > max(end.number for end in ends) or not c.is_running_number]
-        third = [
-            c for c in after if not c.words & {"time", "timestamp", "ts", "year", "since", "id", "index"}
-        ]
+        third = [c for c in after if not c.words & _NO_WEIGHT_WORDS]
         weights = [c for c in others if c.words & {"weight", "weights"}]
         weights += [c for c in numbers if c.words & WEIGHT_WORDS]
         signs = [c for c in others if c.words & SIGN_WORDS and (c in numbers or c.distinct <= {"+", "-"})]
         # Of several, the one that shows a negative value; else the first, which may show one further down.
         signs.sort(key=lambda column: not any(cell.startswith("-") for cell in column.distinct))
         directions = [c for c in others if {cell.lower() for cell in c.distinct} <= {"directed", *_MUTUAL}]
-        types = [
-            c for c in others if c.words & _KIND_WORDS and c.words <= _KIND_WORDS | {"edge", "link", "event"}
-        ]
+        types = [c for c in others if c.words & _KIND_WORDS and c.words - _KIND_WORDS <= _EDGE_WORDS]
         few = [c for c in others if len(c.distinct) <= 8]
         types += [c for c in few if not c.name and any(map(_HOSTILE.match, c.distinct))]
         types += [c for c in few if any(_BACKWARD.fullmatch(cell) for cell in c.distinct if len(cell) > 2)]
@@ -74,49 +64,12 @@ def check_one_type(column: Sample, types: Sequence[str], origin: str, cure: str)
     if any(map(_HOSTILE.match, types)):
         raise AmbiguousError(f"{origin}: {problem} Not all are follows. {cure}")
     if any(map(_BACKWARD.fullmatch, types)) and any(_FORWARD.fullmatch(each) for each in types):
-        raise AmbiguousError(
-            f"{origin}: {problem} Some run in the reverse direction. Swap those rows' two ends. {cure}"
-        )
+        problem += " Some run in the reverse direction. Swap those rows' two ends."
+        raise AmbiguousError(f"{origin}: {problem} {cure}")
     warnings.warn(f"{origin}: {problem} All are read as follows. {cure}", stacklevel=5)
 
 
 def warn_of_negative(count: int, column: Sample, origin: str) -> None:
     if count:
-        warnings.warn(
-            f"{origin}: {count:,} rows are negative in {column}, so no follows, and are left out.",
-            stacklevel=5,
-        )
-
-
-def checked_weights(values: Any, edges: int, row_name: Callable[[int], str]) -> Array:
-    """(edges,) float64. ``row_name`` says where in the user's input a row is."""
-    if np.shape(values) == (edges, 1):
-        values = np.asarray(values)[:, 0]
-    if np.shape(values) != (edges,):
-        raise ValueError(
-            f"weights: got shape {np.shape(values)} for {edges:,} edges. Pass one value per edge."
-        )
-    values = np.asarray(values)
-    weights = (
-        values.astype(np.float64) if values.dtype.kind in "biuf" else np.array([*map(_as_float, values)])
-    )
-    for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1].tolist():
-        fault = (
-            "missing or no number"
-            if np.isnan(weights[row])
-            else "negative"
-            if weights[row] < 0
-            else "infinite"
-        )
-        raise ValueError(
-            f"{row_name(row)}: the weight {examples(values[row : row + 1])} is {fault}. "
-            "Give every edge a finite weight of at least 0, or leave that row out."
-        )
-    return weights
-
-
-def _as_float(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        return np.nan
+        said = f"{count:,} rows are negative in {column}, so no follows, and are left out."
+        warnings.warn(f"{origin}: {said}", stacklevel=5)

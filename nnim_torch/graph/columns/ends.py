@@ -54,14 +54,10 @@ def choose_ends(
     if not strict:
         return best
     for end, partner in (best, best[::-1]):
-        is_stated = source or target
-        is_plain = end.is_flags or (
-            end.words & WEIGHT_WORDS and end.is_numbers and not (partner.is_numbers or is_stated)
-        )
-        if doubt.get(end, 0) <= _DATES or (doubt.get(end, 0) <= _VALUES and is_plain):
-            problem = (
-                f"{end} holds dates" if doubt[end] <= _DATES else f"beside {partner} there are only values"
-            )
+        is_weight = end.words & WEIGHT_WORDS and end.is_numbers and not partner.is_numbers
+        is_plain = end.is_flags or (is_weight and not (source or target))
+        if (is_dates := doubt.get(end, 0) <= _DATES) or (doubt.get(end, 0) <= _VALUES and is_plain):
+            problem = f"{end} holds dates" if is_dates else f"beside {partner} there are only values"
             raise AmbiguousError(f"edges need two columns of ids, but {problem}. {ONE_ACCOUNTS_OWN}")
     for other in others:
         # Shared numbers alone are enough to doubt the first columns, but not to pass them over.
@@ -75,9 +71,7 @@ def are_numbered_apart(follower: Sample, followed: Sample) -> bool:
     """Whether these are users and items that go by numbers, as in ``user_id, movie_id``."""
     if not (follower.is_numbers and followed.is_numbers):
         return False
-    kinds = [
-        {w for w in column.words - ID_WORDS if len(w) > 1 and w.isalpha()} for column in (follower, followed)
-    ]
+    kinds = [{w for w in end.words - ID_WORDS if len(w) > 1 and w.isalpha()} for end in (follower, followed)]
     if kinds[0] == kinds[1] or not (follower.name and followed.name):
         return False
     if kinds[0] & ITEM_WORDS != kinds[1] & ITEM_WORDS:
@@ -94,17 +88,13 @@ def _readings(columns: Sequence[Sample], source: Sample | None, target: Sample |
     is_triples = any("object" in column.words for column in columns)  # subject, predicate, object
 
     def is_allowed(a: Sample, b: Sample) -> bool:
-        sides = [
-            0 if is_triples and "subject" in end.words else side
-            for end, side in zip((a, b), sides_named(a.name, b.name), strict=True)
-        ]
+        named = zip((a, b), sides_named(a.name, b.name), strict=True)
+        sides = [0 if is_triples and "subject" in end.words else side for end, side in named]
         if sides[0] != sides[1]:
             return sides[0] != 1 and sides[1] != 0
         ends = [words_in(column.name)[-1:] for column in (a, b)]
-        is_numbered = (
-            sorted(ends) in ([["0"], ["1"]], [["1"], ["2"]], [["a"], ["b"]]) and a.naming and b.naming
-        )
-        return ends[0] < ends[1] if is_numbered else a.number < b.number
+        is_numbered = sorted(ends) in ([["0"], ["1"]], [["1"], ["2"]], [["a"], ["b"]])
+        return ends[0] < ends[1] if is_numbered and a.naming and b.naming else a.number < b.number
 
     return [(a, b) for a, b in permutations(columns, 2) if is_allowed(a, b)]
 
@@ -118,9 +108,7 @@ def _doubt(column: Sample, columns: Sequence[Sample]) -> float:
     if column.naming >= 1:
         return 0
     if column.is_key or (column.words == {"id"} and len(column.distinct) == len(column.cells) > 2):
-        return (
-            _ROW_NUMBERS if column.is_running_number else _ROW_KEYS
-        ) - column.naming  # its name is no help
+        return (_ROW_NUMBERS if column.is_running_number else _ROW_KEYS) - column.naming  # a name is no help
     return _CATEGORY * (column.is_category and len(column.distinct) == 1)
 
 
@@ -128,23 +116,14 @@ def _points(pair: Pair, witnesses: Witnesses) -> float:
     """Do the names say so? Do the two ends share ids? Does a model know the accounts, or do the labels?"""
     a, b = pair
     sides = sides_named(a.name, b.name)
-    is_one_side = (sides[0] is not None and sides[0] == sides[1] and "subject" not in a.words) or (
-        a.is_lists and b.is_lists
-    )
-    is_alias = (
-        1 < len(a.distinct) == len(b.distinct) == len(set(zip(a.cells, b.cells, strict=True))) < len(a.cells)
-    )
+    is_one_side = sides[0] is not None and sides[0] == sides[1] and "subject" not in a.words
+    is_alias = _spell_the_same(a, b) and 1 < len(a.distinct) < len(a.cells)
     shared = _sharing(a, b)
-    points = (
-        (4 if sides == (0, 1) else a.naming + b.naming)
-        + _SHARED_IDS * shared
-        + _ALIAS * (is_one_side or is_alias)
-    )
+    points = (4 if sides == (0, 1) else a.naming + b.naming) + _SHARED_IDS * shared
+    points += _ALIAS * (is_one_side or is_alias or (a.is_lists and b.is_lists))
+    points += _MIXED_KINDS * (a.is_numbers != b.is_numbers and (a.is_key or b.is_key or b.is_category))
     # Many users may follow a few accounts, but a few values are more likely a category than the followers.
-    points += (
-        _MIXED_KINDS * (a.is_numbers != b.is_numbers and (a.is_key or b.is_key or b.is_category))
-        + _CATEGORY * a.is_category
-    )
+    points += _CATEGORY * a.is_category
     if witnesses.share_of_accounts and not b.is_numbers:  # a small number is some account's by chance
         points += _KNOWN_ACCOUNTS * witnesses.share_of_accounts(b.distinct)
     if shared == 1 and not a.is_numbers:
@@ -163,14 +142,13 @@ def _sharing(a: Sample, b: Sample) -> float:
 
 
 def _could_mislead(best: Pair, other: Pair) -> bool:
-    """Whether a near tie matters.
+    """Whether a near tie matters. It does not where both readings name the same users."""
+    return not all(end.naming for end in best) and not all(map(_spell_the_same, best, other))
 
-    It does not where the other reading only spells the same users another way.
-    """
-    return not all(end.naming for end in best) and not all(
-        len(set(zip(a.cells, b.cells, strict=True))) == len(a.distinct) == len(b.distinct)
-        for a, b in zip(best, other, strict=True)
-    )
+
+def _spell_the_same(a: Sample, b: Sample) -> bool:
+    """Whether each value of one column always stands beside the same value of the other."""
+    return len(set(zip(a.cells, b.cells, strict=True))) == len(a.distinct) == len(b.distinct)
 
 
 def _shown(pair: Pair) -> str:

@@ -21,6 +21,7 @@ FOLLOWED_WORDS = word_set(
     "following followings follows friend friends recipient receiver cited trustee alter ratee leader "
     "influencer influencers retweeted mentioned subscribed subscribee subscriptions neighbor neighbors"
 )
+SIDE_WORDS = FOLLOWER_WORDS | FOLLOWED_WORDS
 # Things that users follow, and that are numbered apart from them.
 ITEM_WORDS = word_set(
     "item artist movie film product book song track album game app page group business venue place location "
@@ -42,7 +43,7 @@ ATTRIBUTE_WORDS |= word_set(
     "time timestamp ts date datetime created updated since when year age row index rkey edge record label "
     "role color colour directed status"
 )
-_HEADER_WORDS = ID_WORDS | FOLLOWER_WORDS | FOLLOWED_WORDS | ITEM_WORDS | ATTRIBUTE_WORDS
+_HEADER_WORDS = ID_WORDS | SIDE_WORDS | ITEM_WORDS | ATTRIBUTE_WORDS
 
 
 def plain_name(name: str) -> str:
@@ -59,10 +60,7 @@ def words_in(name: str) -> list[str]:
 
 def _without_glued_id(word: str) -> list[str]:
     for ending in ("id", "userid", "nodeid", "user", "node"):
-        if (
-            word.endswith(ending)
-            and word.removesuffix(ending) in FOLLOWER_WORDS | FOLLOWED_WORDS | ITEM_WORDS
-        ):
+        if word.endswith(ending) and word.removesuffix(ending) in SIDE_WORDS | ITEM_WORDS:
             return [word.removesuffix(ending), "id"]
     return [word]
 
@@ -70,9 +68,8 @@ def _without_glued_id(word: str) -> list[str]:
 def names_an_id(cell: str, more_words: frozenset[str] = frozenset()) -> bool:
     """Whether a header might call a column of ids so. ``user_id`` yes; ``user7`` may well be a user."""
     words = words_in(cell)
-    return any(map(str.isalpha, words)) and all(
-        word in ID_WORDS or word in more_words or word in "012ab" for word in words
-    )
+    are_known = all(word in ID_WORDS or word in more_words or word in "012ab" for word in words)
+    return are_known and any(map(str.isalpha, words))
 
 
 def is_header_word(cell: str) -> bool:
@@ -92,9 +89,7 @@ def side_named(name: str) -> int | None:
 
 def sides_named(first: str, second: str) -> tuple[int | None, int | None]:
     """The same for two columns, whose names may share other words: ``source_forum, target_forum``."""
-    own = [
-        " ".join(word for word in words_in(a) if word not in words_in(b))
-        for a, b in ((first, second), (second, first))
-    ]
+    shared = set(words_in(first)) & set(words_in(second))
+    own = [" ".join(word for word in words_in(name) if word not in shared) for name in (first, second)]
     sides = side_named(own[0]), side_named(own[1])
     return sides if set(sides) == {0, 1} else (side_named(first), side_named(second))

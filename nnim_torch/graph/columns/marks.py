@@ -3,26 +3,9 @@
 import logging
 from collections.abc import Collection
 
-_MARKS = frozenset(
-    {
-        "",
-        "NA",
-        "na",
-        "N/A",
-        "n/a",
-        "#N/A",
-        "<NA>",
-        "NULL",
-        "Null",
-        "null",
-        "NaN",
-        "NAN",
-        "nan",
-        "\\N",
-        ".",
-        "?",
-    }
-)
+from .headers import word_set
+
+_MARKS = word_set(r"NA na N/A n/a #N/A <NA> NULL Null null NaN NAN nan \N . ?") | {""}
 _MINUS_ONE = frozenset({"-1", "-1.0", "-1,0"})
 _SIGNS = _MINUS_ONE | {"1", "+1", "1.0", "1,0"}
 

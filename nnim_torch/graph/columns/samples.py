@@ -71,23 +71,15 @@ class Sample:
 
     def is_dates(self, others: Sequence["Sample"]) -> bool:
         # Ids can be as large as Unix times, but then those of another column are too.
-        alone = not self.naming and not any(
-            other.mostly(_UNIX_TIME, 0.1) for other in others if other is not self
-        )
+        alone = not self.naming and not any(c.mostly(_UNIX_TIME, 0.1) for c in others if c is not self)
         return self.mostly(_DATE) or (self.mostly(_UNIX_TIME, 1) and len(others) > 2 and alone)
 
     @cached_property
     def is_values(self) -> bool:
         """Whether its name or its cells describe a row, and name no user."""
-        is_named = (
-            self.naming < 1 and self.words & ATTRIBUTE_WORDS and not self.words & (ID_WORDS - {"id", "name"})
-        )
-        return (
-            bool(is_named)
-            or not self.distinct
-            or self.is_flags
-            or (not self.naming and self.mostly(_FRACTION, 0.5))
-        )
+        if self.naming < 1 and self.words & ATTRIBUTE_WORDS and not self.words & (ID_WORDS - {"id", "name"}):
+            return True
+        return not self.distinct or self.is_flags or (not self.naming and self.mostly(_FRACTION, 0.5))
 
     @property
     def is_category(self) -> bool:
