@@ -199,3 +199,19 @@ def test_other_shapes_of_labels(content, read):
 def test_features_and_display_names_are_not_taken_for_labels(content, read):
     with pytest.raises(ValueError, match="--label-column"):
         read(NUMBERED, content)
+
+
+@pytest.mark.parametrize(
+    ("text", "edges"),
+    [
+        ("a,via,b\n1,FOLLOWS,7\n2,FOLLOWS,7\n", {("1", "7"), ("2", "7")}),
+        ("user_id,friend_id,source\n1,2,web\n2,3,app\n3,1,web\n", {("1", "2"), ("2", "3"), ("3", "1")}),
+        (
+            "".join(f"{row % 20},{30 + row % 17},{row % 19}\n" for row in range(60)),
+            {(str(row % 20), str(30 + row % 17)) for row in range(60)},
+        ),
+    ],
+    ids=["a verb", "a source that is no user", "items numbered after the users, and a count"],
+)
+def test_a_third_column_is_not_taken_for_an_end(text, edges, read):
+    assert read(text, header=text[0].isalpha())[0] == edges

@@ -107,7 +107,7 @@ def _doubt(column: Sample, columns: Sequence[Sample]) -> float:
         return _VALUES
     if column.naming >= 1:
         return 0
-    if column.is_key or (column.words == {"id"} and len(column.distinct) == len(column.cells) > 2):
+    if column.is_key or (column.words == {"id"} and len(column.distinct) == len(column.cells) > 1):
         return (_ROW_NUMBERS if column.is_running_number else _ROW_KEYS) - column.naming  # a name is no help
     return _CATEGORY * (column.is_category and len(column.distinct) == 1)
 
@@ -121,7 +121,8 @@ def _points(pair: Pair, witnesses: Witnesses) -> float:
     shared = _sharing(a, b)
     points = (4 if sides == (0, 1) else a.naming + b.naming) + _SHARED_IDS * shared
     points += _ALIAS * (is_one_side or is_alias or (a.is_lists and b.is_lists))
-    points += _MIXED_KINDS * (a.is_numbers != b.is_numbers and (a.is_key or b.is_key or b.is_category))
+    is_doubtful = a.is_key or b.is_key or b.is_category or a.number > b.number
+    points += _MIXED_KINDS * (a.is_numbers != b.is_numbers and is_doubtful)
     # Many users may follow a few accounts, but a few values are more likely a category than the followers.
     points += _CATEGORY * a.is_category
     if witnesses.share_of_accounts and not b.is_numbers:  # a small number is some account's by chance
@@ -133,12 +134,22 @@ def _points(pair: Pair, witnesses: Witnesses) -> float:
 
 def _sharing(a: Sample, b: Sample) -> float:
     """From 0 to 1. Small numbers turn up in any column, so they count by how many of them are shared."""
+    if b.number == a.number + 1 and _continues(a, b):
+        return 1
     shared = a.distinct & b.distinct
     if not shared or not (a.is_numbers and b.is_numbers) or max(map(len, shared)) > 6:
         return float(bool(shared))
     if any(end.is_category or (end.naming < 1 and end.is_running_number) for end in (a, b)):
         return 0
     return len(shared) / len(a.distinct | b.distinct) * min(len(a.cells) / _ROWS_TO_TRUST, 1) ** 2
+
+
+def _continues(a: Sample, b: Sample) -> bool:
+    """Whether b's numbers start soon after a's end, as when items are numbered after the users."""
+    if a.is_key or len(a.cells) < _ROWS_TO_TRUST or not all(map(str.isdecimal, a.distinct | b.distinct)):
+        return False
+    last = max(map(float, a.distinct), default=0)
+    return not a.is_category and last < min(map(float, b.distinct), default=0) <= 3 * last
 
 
 def _could_mislead(best: Pair, other: Pair) -> bool:

@@ -14,6 +14,7 @@ _DATE = re.compile(r"(\d{4}([-/])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4}|\d\d?:\d\
 _UNIX_TIME = re.compile(r"(1\d|9)\d{8}(\d{3})?(\.\d+)?")
 _FRACTION = re.compile(r"[+-]?\d*[.,]\d*[1-9]\d*")
 _FLAG = re.compile("true|false|yes|no", re.IGNORECASE)
+_RELATION = re.compile("follows|likes|knows|friends?|cites|trusts|mentions", re.IGNORECASE)
 _LIST = re.compile(r"\[.*\]|.+[;|].+")
 _FEW = 8
 _ROWS_TO_TELL = 6
@@ -79,7 +80,9 @@ class Sample:
         """Whether its name or its cells describe a row, and name no user."""
         if self.naming < 1 and self.words & ATTRIBUTE_WORDS and not self.words & (ID_WORDS - {"id", "name"}):
             return True
-        return not self.distinct or self.is_flags or (not self.naming and self.mostly(_FRACTION, 0.5))
+        is_a_verb = len(self.distinct) == 1 and self.mostly(_RELATION, 1)  # ann, FOLLOWS, bob
+        are_values = is_a_verb or self.mostly(_FRACTION, 0.5)
+        return not self.distinct or self.is_flags or (are_values and not self.naming)
 
     @property
     def is_category(self) -> bool:
