@@ -25,6 +25,8 @@ def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
     edges = _common_numbering(edges.on_host(), ranks)
     with ranks.together():
         known = to_labels(labels, source, edges)
+        if edges.open_ended:  # the labels may name more nodes than the edges do
+            edges = replace(edges, node_ids=range(len(known.known)))
         nodes = Network.of(edges.keep(slice(0)), known)
     if not _same_everywhere(
         [known.names, known.known, *(getattr(known.values, part) for part in ("indptr", "indices", "data"))],

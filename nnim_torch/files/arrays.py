@@ -69,7 +69,5 @@ def _attribute(array: Any) -> Any:
     """A vector as cells, which name classes; a matrix as it is."""
     if array.shape[1:] not in ((), (1,)) or sp.issparse(array):
         return array
-    return [
-        as_cell(value.item() if isinstance(value, np.ndarray) and value.size == 1 else value)
-        for value in array.ravel().tolist()
-    ]
+    values = (v.item() if isinstance(v, np.ndarray) and v.size == 1 else v for v in array.ravel().tolist())
+    return [*map(as_cell, values)]

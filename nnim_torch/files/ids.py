@@ -80,11 +80,8 @@ def as_in_the_edges(ids: Any, node_ids: Any) -> Any:
 
 def stands_out(first: str, others: Sequence[str]) -> bool:
     """Whether a first cell lacks a form that nearly all the ids below it have, as a header would."""
-    forms = (r"^\d+$", r"\d", r"^\W")
-    return bool(others) and any(
-        not re.search(form, first) and sum(bool(re.search(form, cell)) for cell in others) > 0.9 * len(others)
-        for form in forms
-    )
+    lacked = [form for form in (r"^\d+$", r"\d", r"^\W") if not re.search(form, first)]
+    return any(sum(bool(re.search(form, cell)) for cell in others) > 0.9 * len(others) for form in lacked)
 
 
 _LOOSENINGS = {

@@ -50,10 +50,8 @@ class Layout:
         """``where``, as the values that each column may have."""
         where = self.where or ()
         if isinstance(where, Mapping):
-            return {
-                column: set(map(str, values if isinstance(values, list | tuple | set) else [values]))
-                for column, values in where.items()
-            }
+            lists = {c: each if isinstance(each, list | tuple | set) else [each] for c, each in where.items()}
+            return {column: set(map(str, values)) for column, values in lists.items()}
         wanted: dict[str | int, set[str]] = {}
         for condition in [where] if isinstance(where, str) else where:
             column, equals, value = str(condition).partition("=")

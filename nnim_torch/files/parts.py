@@ -28,10 +28,8 @@ def open_table(path: Path, layout: Layout) -> Table:
     patterns = {re.sub(r"[0-9a-f]{4,}|\d+|(?<=^x)a[a-z]$|(?<=[._-])a[a-z]$", "0", name) for name in names}
     first_rows = {tuple(table.rows[0][1]) for table in filled}
     if (len(patterns) > 1 and len(first_rows) > 1) or filled[0].declared.is_graph:
-        raise ValueError(
-            f"{path}: it holds several files that are not parts of one table: {examples(names, 6)}. "
-            f"Name one, as in {sources[0]}."
-        )
+        problem = f"it holds several files that are not parts of one table: {examples(names, 6)}"
+        raise ValueError(f"{path}: {problem}. Name one, as in {sources[0]}.")
     return Parts(path, filled)
 
 
@@ -48,12 +46,8 @@ def _sources_in(path: Path) -> list[Source]:
     elif archive and zip_names(source := Source(archive)) and not source.packing and not format_of(source):
         with zipfile.ZipFile(archive) as opened:
             members = sorted(opened.infolist(), key=lambda member: member.filename)
-        sources = [
-            Source(archive, member)
-            for member in members
-            if member.filename and not member.is_dir() and _is_data(PurePath(member.filename))
-            if (archive / member.filename).is_relative_to(path)
-        ]
+        members = [m for m in members if m.filename and not m.is_dir() and _is_data(PurePath(m.filename))]
+        sources = [Source(archive, m) for m in members if (archive / m.filename).is_relative_to(path)]
     elif archive == path:
         return [Source(path)]
     else:

@@ -60,10 +60,8 @@ class Text:
         while start + LONGEST_LINE < len(text):
             if (end := text.rfind(b"\n", start, start + LONGEST_LINE + 1)) < 0:
                 line += text.count(b"\n", 0, start)
-                raise ValueError(
-                    f"{self.source}, line {line}: it is longer than the limit of {LONGEST_LINE >> 20} MiB. "
-                    "Is this a table?"
-                )
+                limit = f"the limit of {LONGEST_LINE >> 20} MiB"
+                raise ValueError(f"{self.source}, line {line}: it is longer than {limit}. Is this a table?")
             start = end + 1
 
     def _utf8_pieces(self) -> Iterator[bytes]:

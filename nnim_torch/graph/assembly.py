@@ -30,8 +30,7 @@ def assemble(
 ) -> Network:
     """The arguments are those of ``Graph``. If ``source`` is a ``Graph``, ``before`` is its network."""
     of_followers = _labels_followers(label_side, edges, labels, before)
-    x = (pyg_nodes(source, of_followers) or {}).get("x")
-    given = GivenFeatures.of(features, x)
+    given = GivenFeatures.of(features, pyg_nodes(source, of_followers))
 
     def with_featured_users(edges: EdgeList) -> EdgeList:
         if given is None:
@@ -61,7 +60,7 @@ def assemble(
     if before is not None and before.labels_followers == of_followers and features is None:
         network = replace(network, features=before.features, encoding=before.encoding)
         return replace(network, has_unused_x=before.has_unused_x)
-    return replace(network, has_unused_x=x is not None)
+    return replace(network, has_unused_x="x" in (pyg_nodes(source, of_followers) or ()))
 
 
 def _labels_followers(label_side: str | None, edges: EdgeList, labels: Any, before: Network | None) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import torch
+from torch import Tensor
 
 from ..runtime.arrays import Array, examples
 from ..runtime.device import CPU
@@ -29,8 +29,8 @@ class EdgeList:
     follower_ids: Sequence[Any] | None = None  # if bipartite; ``node_ids`` then are the followed side's
 
     def on_host(self) -> "EdgeList":
-        parts = {name: part for name, part in vars(self).items() if isinstance(part, torch.Tensor)}
-        return replace(self, **{name: part.numpy(force=True) for name, part in parts.items()})
+        host: Any = {name: x.numpy(force=True) for name, x in vars(self).items() if isinstance(x, Tensor)}
+        return replace(self, **host)
 
     def keep(self, kept: Array | slice) -> "EdgeList":
         weights = None if self.weights is None else self.weights[kept]

@@ -27,11 +27,11 @@ class GivenFeatures:
     row_ids: list[Any] | None = None  # of a matrix, if they are not its row numbers
 
     @classmethod
-    def of(cls, features: Any, x: Any = None) -> "GivenFeatures | None":
-        """From the argument ``features``. ``True`` means ``x``, which is a PyG graph's."""
+    def of(cls, features: Any, pyg_nodes: Any = None) -> "GivenFeatures | None":
+        """From the argument ``features``. ``True`` means the ``x`` of ``pyg_nodes``, a PyG graph's store."""
         if features is None or features is False or isinstance(features, GivenFeatures):
             return features or None
-        if features is True and (features := x) is None:
+        if features is True and (features := (pyg_nodes or {}).get("x")) is None:
             raise ValueError("features: True takes a PyG graph's x, but there is none. Pass the features.")
         if isinstance(features, Mapping) or is_a(features, "pandas", "Series") or is_frame(features):
             return cls(_as_table(features))
@@ -100,7 +100,7 @@ def _as_table(features: Any) -> Any:
         else:
             features = pd.Series([*features.values()], index=pd.Index([*features], tupleize_cols=False))
     if is_a(features, "pandas", "Series"):
-        kinds = list | tuple | np.ndarray | torch.Tensor
+        kinds = (list, tuple, np.ndarray, torch.Tensor)
         vectors = [as_array(entry, "features") for entry in features if isinstance(entry, kinds)]
         if len(vectors) == len(features) > 0 and all(each.dtype.kind in "biuf" for each in vectors):
             table = pd.DataFrame(as_matrix(vectors), index=features.index)

@@ -38,8 +38,7 @@ def to_labels(labels: Any, source: Any, edges: EdgeList, of_followers: bool = Fa
     if labels is None:
         return Labels(sp.csr_array((nodes, 0), dtype=np.float32), np.zeros(nodes, dtype=bool), [])
     if is_frame(labels):
-        frame = _indexed_by_id(labels)
-        return _by_id(_from_frame(frame), frame.index.tolist(), edges)
+        return _by_id(_from_frame(frame := _indexed_by_id(labels)), frame.index.tolist(), edges)
     if isinstance(labels, Mapping) or is_a(labels, "pandas", "Series"):
         return _by_id(from_entries([held for _, held in labels.items()]), list(labels.keys()), edges)
 

@@ -39,9 +39,7 @@ class Network:
     def of(
         cls, edges: EdgeList, labels: Labels, labels_followers: bool = False, device: torch.device = CPU
     ) -> "Network":
-        """``labels`` has a row for each node on its side, or more if those are open-ended."""
-        if edges.open_ended:
-            edges = edges.with_ids_on_side(labels_followers, range(len(labels.known)))
+        """``labels`` has a row for each node on its side."""
         node_ids, accounts = edges.node_ids, None
         if edges.follower_ids is not None:
             accounts, node_ids = len(node_ids), [*node_ids, *edges.follower_ids]

@@ -9,6 +9,7 @@ import numpy as np
 from ..features.encoding import Encoding
 from ..features.matrix import Features
 from ..graph import Graph, network_of
+from ..graph.edge_objects import pyg_nodes
 from ..graph.feature_objects import GivenFeatures, as_matrix
 from ..options import is_integer
 from ..runtime.arrays import examples
@@ -19,7 +20,7 @@ def new_features(
     features: Any, edges: Any, followers: Sequence[Any], encoding: Encoding | None
 ) -> tuple[Sequence[Any], Features] | None:
     """Some users' ids, and a row of features for each. None for a model that uses no features."""
-    given = GivenFeatures.of(features, edges)
+    given = GivenFeatures.of(features, pyg_nodes(edges, of_followers=False))
     if encoding is None:
         if given is not None:
             raise ValueError(

@@ -127,5 +127,5 @@ def _likeliest_shifts(shifts: Tensor, gradient: Tensor, information: Tensor, pat
     on_the_prior = 1 / (1 + _SHIFT_SPREAD**2 * information)
     gram = (patterns * information * on_the_prior) @ patterns.T
     gram.diagonal().add_(1 / _PATTERN_SPREAD**2)
-    expected = torch.linalg.solve(gram, patterns @ (pull * on_the_prior)) @ patterns
+    expected: Tensor = torch.linalg.solve(gram, patterns @ (pull * on_the_prior)) @ patterns
     return on_the_prior * (expected + _SHIFT_SPREAD**2 * pull)

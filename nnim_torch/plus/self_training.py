@@ -93,4 +93,4 @@ def _with_slopes(signals: Signals, lessons: dict[str, _Lesson], guesses: Tensor,
 
 def _size(blend: Blend, signals: Signals) -> Tensor:
     """How much the mix differs among typical users."""
-    return (blend.gates @ signals.typical)[:, :-SUMMARIES].norm() + _TINY
+    return (blend.gates @ signals.typical)[:, :-SUMMARIES].square().sum().sqrt() + _TINY

@@ -76,10 +76,8 @@ def _samples(table: Table) -> list[Sample]:
 def _ends(
     table: Table, columns: Sequence[Sample], layout: Layout, strict: bool, weight: Sample | None = None
 ) -> Pair:
-    source, target = (
-        None if wanted is None else columns[table.find_column(wanted, option)]
-        for wanted, option in ((layout.source, "--source"), (layout.target, "--target"))
-    )
+    source = None if layout.source is None else columns[table.find_column(layout.source, "--source")]
+    target = None if layout.target is None else columns[table.find_column(layout.target, "--target")]
     if table.declared.is_graph and len(columns) > 1 and not (source or target):
         return columns[0], columns[1]
     filled = [columns[number] for number in table.filled_columns() if columns[number] is not weight]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -107,11 +108,9 @@ class EdgeRows:
             problem = f"the comma in the weight {with_comma[0]!r} could mark decimals or thousands."
             raise self.table.error(rows[commas][0], f"{problem} Write it without.")
         cells = pc.replace_substring(cells, ",", ".") if with_comma else cells
-        try:
-            numbers: Array = cells.cast(pa.float64()).to_numpy()
-        except pa.ArrowInvalid:
-            numbers = np.array(cells.to_pylist(), dtype=object)
-        return numbers
+        with suppress(pa.ArrowInvalid):
+            cells = cells.cast(pa.float64())
+        return np.asarray(cells.to_numpy(zero_copy_only=False))
 
 
 def _judged(cells: Any, judge: Callable[[str], bool]) -> Array:

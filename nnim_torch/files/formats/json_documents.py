@@ -67,12 +67,12 @@ def by_id(path: Path, layout: Layout) -> dict[str, Any] | None:
 
 
 def _without_loss(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(entries := dict(pairs)) < len(pairs):
-        values: dict[str, Repeated] = {}
-        for key, value in pairs:
-            values.setdefault(key, Repeated()).append(value)
-        entries = {key: each if len(each) > 1 else each[0] for key, each in values.items()}
-    return entries
+    if len(entries := dict(pairs)) == len(pairs):
+        return entries
+    values: dict[str, Repeated] = {}
+    for key, value in pairs:
+        values.setdefault(key, Repeated()).append(value)
+    return {key: each if len(each) > 1 else each[0] for key, each in values.items()}
 
 
 def _is_graph(content: dict[str, Any]) -> bool:

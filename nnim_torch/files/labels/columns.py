@@ -111,9 +111,7 @@ def guess_label_columns(table: Table, users: Column, others: list[Column]) -> li
     if is_one_list and not filled and not are_unrelated:
         return text
     names = examples([column.name for column in others], 12) or "no column"
-    raise ValueError(
-        f"{table.origin}: the labels could be in any of {names}. Name their column with --label-column."
-    )
+    raise ValueError(f"{table.origin}: the labels could be in any of {names}. Name one with --label-column.")
 
 
 def _holds_display_names(table: Table, users: Column, column: Column) -> bool:

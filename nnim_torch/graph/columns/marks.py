@@ -20,6 +20,5 @@ def unknown_marks(values: Collection[str]) -> set[str]:
 def note_marks(marks: Collection[str]) -> None:
     """Say which marks in an object were taken for unknown, since ``NA`` may be North America."""
     if said := sorted(set(marks) - {""}):
-        logging.getLogger(__name__).warning(
-            "labels: %s means unknown. To keep it as a label, put it in a list.", ", ".join(map(repr, said))
-        )
+        cure = "To keep it as a label, put it in a list."
+        logging.getLogger(__name__).warning("labels: %s means unknown. %s", ", ".join(map(repr, said)), cure)
