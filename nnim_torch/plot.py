@@ -14,7 +14,8 @@ import torch
 from .dynamics.stochastic import Simulation
 from .graph import as_graph
 from .options import check_integer
-from .result import Result, users_meant
+from .result import Result
+from .result.summary import users_meant
 
 try:
     from matplotlib.figure import Figure

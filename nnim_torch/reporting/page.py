@@ -11,7 +11,7 @@ import jinja2
 import torch
 
 from .. import __version__
-from ..result import users_meant
+from ..result.summary import users_meant
 from .findings import Findings
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.

@@ -12,25 +12,19 @@ import scipy.sparse as sp
 import torch
 from torch import Tensor
 
-from .core.split import Split
-from .graph import Network
-from .graph.labels import rows_named
-from .options import check_integer
-from .runtime.arrays import Array, examples
-from .runtime.best import best_entries
-from .runtime.device import CPU
-from .runtime.threads import fork_safe
-from .shares import LEAST_SAMPLE, SampleScores, estimate_shares
+from ..core.split import Split
+from ..graph import Network
+from ..graph.labels import rows_named
+from ..options import check_integer
+from ..runtime.arrays import Array, examples
+from ..runtime.best import best_entries
+from ..runtime.device import CPU
+from ..runtime.threads import fork_safe
+from ..shares import LEAST_SAMPLE, SampleScores, estimate_shares
+from .summary import summary_of, unused_input
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MANY_UNREACHED = 0.1  # of the users
-_USING_FEATURES = ("nnim+", "logistic", "sgc", "gcn")
-_MEANINGS = {
-    "likeness": ", which are no probabilities: nobody is known to lack a label",
-    "calibrated probability": ", calibrated on the random sample",
-}
 
 
 class Round(TypedDict):
@@ -187,13 +181,13 @@ class Result:
         return self._table(pd.DataFrame(top_columns(self.scores, self.label_names, n)))
 
     def __repr__(self) -> str:
-        return "\n".join(["Result", *(f"  {name:<12}{text}" for name, text in self._summary().items())])
+        return "\n".join(["Result", *(f"  {name:<12}{text}" for name, text in summary_of(self).items())])
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align:left"'
         rows = (
             f"<tr><th {cell}>{n}</th><td {cell}>{html.escape(t)}</td></tr>"
-            for n, t in self._summary().items()
+            for n, t in summary_of(self).items()
         )
         return f"<table><caption {cell}><b>Result</b></caption>{''.join(rows)}</table>"
 
@@ -255,50 +249,6 @@ class Result:
         sample = sample if sample and len(sample.rows) >= LEAST_SAMPLE else None
         return Basis(totals, labelled, len(rows), len(rows) - len(core), sample=sample)
 
-    def _summary(self) -> dict[str, str]:
-        n, d = self.scores.shape
-        core, periphery = len(self.core), len(self.periphery)
-        indirect = f"{len(self.indirect):,} indirect, " if len(self.indirect) else ""
-        unreached = n - core - periphery - len(self.indirect)
-        searched = f", k = {self.k}, {self.search} search" if self.search and self.method == "nnim" else ""
-        summary = {
-            "method": f"{self.method}{searched}, device {self.scores.device}",
-            "scores": f"{n:,} users × {d:,} labels{_MEANINGS.get(self._basis.meaning, '')}",
-            "users": f"{core:,} core, {periphery:,} periphery, {indirect}{unreached:,} unreached",
-            "coverage": f"{(core + periphery) / max(n, 1):.1%} of the users are in the core or follow it",
-            "rounds": f"{self.n_iter}, {'converged' if self.converged else 'stopped at max_iter'}",
-        }
-        if self.method == "nnim" and unreached > _MANY_UNREACHED * n:
-            summary["unreached"] = (
-                f"{unreached / n:.0%} of the users follow nobody in the core, and only got its mean. "
-                'nnim+ (method="nnim+") scores everyone with any path to it.'
-            )
-        if self._basis.meaning != "likeness" and (n or self._basis.users):
-            summary["commonest"] = self._commonest()
-        if self.validation:
-            del summary["rounds"]
-            summary["validation"] = self.validation["note"]
-        return summary | self._basis.notes
-
-    def _commonest(self) -> str:
-        basis = self._basis
-        table = self._shares().sort_values("share", ascending=False, kind="stable").head(5)
-        whom = f"among {users_meant(self)}"
-        if table.low.isna().any():
-            listed = ", ".join(f"{label} {share:.1%}" for label, share in table.share.items())
-            return f"{whom}: {listed}. No random sample has checked these estimates, so they may be far off."
-        listed = ", ".join(
-            f"{row[0]} {row.share:.1%} ({row.low:.1%} to {row.high:.1%})" for row in table.itertuples()
-        )
-        return f"{whom}, with 95% intervals: {listed}. {basis.caveat or ''}".strip()
-
-
-def users_meant(result: Result) -> str:
-    """Of whom its shares are, as in "all 1,000 users"."""
-    basis = result._basis
-    kind = "users" if basis.side is None else "followers" if basis.side.start else "followed accounts"
-    return f"all {basis.users or len(result.scores):,} {kind}"
-
 
 def result_of(prediction: Prediction, network: Network, split: Split, method: str) -> Result:
     """The result for this process's users."""
@@ -333,28 +283,9 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
             sample=prediction.sample,
             caveat=network.labels.caveat,
             meaning="likeness" if split.has_only_examples else prediction.meaning,
-            notes=_notes(network, split, method),
+            notes=unused_input(network, split, method),
         ),
     )
-
-
-def _notes(network: Network, split: Split, method: str) -> dict[str, str]:
-    """What of the input was not used."""
-    notes, labelled = {}, int(network.labels.known.sum())
-    if len(split.core) < labelled:
-        notes["labels"] = f"only the core's were used: {len(split.core):,} of {labelled:,} labelled users."
-    if len(split.core) < labelled == len(network.node_ids):
-        notes["labels"] += (
-            " The others' scores are predictions, even where a label is known. To find lookalikes, such as "
-            "users like your known buyers, label only those and use nnim+."
-        )
-    if network.features is not None and method not in _USING_FEATURES:
-        notes["features"] = f"{method} ignores them; nnim+ uses them."
-    elif network.has_unused_x:
-        notes["features"] = (
-            "the PyG graph's x was not used. For nnim+ to use it, pass Graph(data, features=True)."
-        )
-    return notes
 
 
 def unused_name(name: str, taken: Container[Any]) -> str:

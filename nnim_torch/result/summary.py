@@ -1,0 +1,83 @@
+"""The lines in which a result describes itself."""
+
+from typing import TYPE_CHECKING
+
+from ..core.split import Split
+from ..graph import Network
+
+if TYPE_CHECKING:
+    from . import Result
+
+_MANY_UNREACHED = 0.1  # of the users
+_USING_FEATURES = ("nnim+", "logistic", "sgc", "gcn")
+_MEANINGS = {
+    "likeness": ", which are no probabilities: nobody is known to lack a label",
+    "calibrated probability": ", calibrated on the random sample",
+}
+
+
+def summary_of(result: "Result") -> dict[str, str]:
+    n, d = result.scores.shape
+    core, periphery = len(result.core), len(result.periphery)
+    indirect = f"{len(result.indirect):,} indirect, " if len(result.indirect) else ""
+    unreached = n - core - periphery - len(result.indirect)
+    searched = (
+        f", k = {result.k}, {result.search} search" if result.search and result.method == "nnim" else ""
+    )
+    summary = {
+        "method": f"{result.method}{searched}, device {result.scores.device}",
+        "scores": f"{n:,} users × {d:,} labels{_MEANINGS.get(result._basis.meaning, '')}",
+        "users": f"{core:,} core, {periphery:,} periphery, {indirect}{unreached:,} unreached",
+        "coverage": f"{(core + periphery) / max(n, 1):.1%} of the users are in the core or follow it",
+        "rounds": f"{result.n_iter}, {'converged' if result.converged else 'stopped at max_iter'}",
+    }
+    if result.method == "nnim" and unreached > _MANY_UNREACHED * n:
+        summary["unreached"] = (
+            f"{unreached / n:.0%} of the users follow nobody in the core, and only got its mean. "
+            'nnim+ (method="nnim+") scores everyone with any path to it.'
+        )
+    if result._basis.meaning != "likeness" and (n or result._basis.users):
+        summary["commonest"] = _commonest(result)
+    if result.validation:
+        del summary["rounds"]
+        summary["validation"] = result.validation["note"]
+    return summary | result._basis.notes
+
+
+def _commonest(result: "Result") -> str:
+    basis = result._basis
+    table = result._shares().sort_values("share", ascending=False, kind="stable").head(5)
+    whom = f"among {users_meant(result)}"
+    if table.low.isna().any():
+        listed = ", ".join(f"{label} {share:.1%}" for label, share in table.share.items())
+        return f"{whom}: {listed}. No random sample has checked these estimates, so they may be far off."
+    listed = ", ".join(
+        f"{row[0]} {row.share:.1%} ({row.low:.1%} to {row.high:.1%})" for row in table.itertuples()
+    )
+    return f"{whom}, with 95% intervals: {listed}. {basis.caveat or ''}".strip()
+
+
+def users_meant(result: "Result") -> str:
+    """Of whom its shares are, as in "all 1,000 users"."""
+    basis = result._basis
+    kind = "users" if basis.side is None else "followers" if basis.side.start else "followed accounts"
+    return f"all {basis.users or len(result.scores):,} {kind}"
+
+
+def unused_input(network: Network, split: Split, method: str) -> dict[str, str]:
+    """What of the input was not used."""
+    notes, labelled = {}, int(network.labels.known.sum())
+    if len(split.core) < labelled:
+        notes["labels"] = f"only the core's were used: {len(split.core):,} of {labelled:,} labelled users."
+    if len(split.core) < labelled == len(network.node_ids):
+        notes["labels"] += (
+            " The others' scores are predictions, even where a label is known. To find lookalikes, such as "
+            "users like your known buyers, label only those and use nnim+."
+        )
+    if network.features is not None and method not in _USING_FEATURES:
+        notes["features"] = f"{method} ignores them; nnim+ uses them."
+    elif network.has_unused_x:
+        notes["features"] = (
+            "the PyG graph's x was not used. For nnim+ to use it, pass Graph(data, features=True)."
+        )
+    return notes
