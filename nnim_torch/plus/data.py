@@ -10,13 +10,10 @@ from ..core.reach import connected_to
 from ..core.split import Split
 from ..options import Options
 from ..runtime.device import RandomState
-from .effort import Effort
+from .effort import MOST_MEMBERS, TYPICAL_USERS, Effort
 from .embeddings import Embeddings
 from .room import require_room, require_room_for_edges
 from .users import Users
-
-_TYPICAL_USERS = 3_000
-_MOST_MEMBERS = 20_000  # more would only slow the regressions
 
 
 @dataclass(frozen=True)
@@ -38,11 +35,10 @@ class TrainingData:
         # Before anyone is labelled, nobody is reached, and everyone is of interest.
         others = (reached | users.has_features | (len(core) == 0)).index_fill_(0, core, False)
         # With labels on the followed side of a bipartite graph, its followers are to be scored too.
-        others = (
-            (others & split.is_on_side if split.side and split.side.start else others).nonzero().squeeze(1)
-        )
-        sample = others[random_state.choose(_TYPICAL_USERS, len(others))] if len(others) else core
-        places = random_state.choose(_MOST_MEMBERS, len(core))
+        others = others & split.is_on_side if split.side and split.side.start else others
+        others = others.nonzero().squeeze(1)
+        sample = others[random_state.choose(TYPICAL_USERS, len(others))] if len(others) else core
+        places = random_state.choose(MOST_MEMBERS, len(core))
         embeddings = Embeddings.fit(users, users.take(sample), effort, random_state)
         members, typical = (embeddings(users.take(rows)) for rows in (core[places], sample))
         return cls(effort, users, core, reached, embeddings, places, members, typical)

@@ -14,6 +14,11 @@ from .targets import SUMMARIES
 
 COORDINATES = 64  # of the community embedding
 
+TYPICAL_USERS = 3_000  # the sample that stands for the users to be scored
+MOST_MEMBERS = 20_000  # of the core, whom the regressions learn from. More would only slow them
+WALKING_CELLS = 1 << 22  # of the labels that walk at once
+
+_TYPICAL_CELLS, _LEAST_TYPICAL_USERS = 1 << 19, 400
 _WORK_PER_USER = 12  # writing a user's row costs about as much as reading so many edges
 _CACHE_LINE = 16  # floats; a table whose rows are whole lines is multiplied fastest
 
@@ -72,6 +77,11 @@ class Effort:
     def dtype_for(cells: int) -> torch.dtype:
         """A large table is kept in half the memory, which also makes it faster to read."""
         return torch.float32 if cells <= _FULL_PRECISION_CELLS else torch.bfloat16
+
+    @staticmethod
+    def typical_users_for(columns: int) -> int:
+        """Whose signals are kept. With many labels, fewer users show the spread."""
+        return _between(_TYPICAL_CELLS / columns, _LEAST_TYPICAL_USERS, TYPICAL_USERS)
 
     @property
     def has_near_walk(self) -> bool:

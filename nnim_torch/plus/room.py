@@ -3,16 +3,14 @@
 from ..core.split import Split
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import require
-from .effort import COORDINATES, Effort
+from .effort import COORDINATES, MOST_MEMBERS, TYPICAL_USERS, WALKING_CELLS, Effort
 from .targets import SUMMARIES
 
 # These were counted on runs of many shapes. tests/test_gpu.py holds them against the counted peak.
 _BYTES_PER_EDGE, _BYTES_PER_WEIGHT = 16, 16  # on each distinct side: the matrix, the walks' copy, and scratch
 _SIGNALS = 12
-_EMBEDDED_USERS, _EMBEDDED_FLOATS = 23_000, 340  # at most: the core's members and the typical users
-_TYPICAL_USERS, _TYPICAL_CELLS, _LEAST_TYPICAL_USERS = 3_000, 1 << 19, 400
+_EMBEDDED_FLOATS = 340  # for each member of the core and each typical user
 _HELD_OUT_USERS, _COPIES = 4_500, 25  # at most, and for each core user
-_WALKING_CELLS = 1 << 22
 _CURE = "Try top=10 (--top 10), device='cpu', or method='nnim', which also spreads over machines."
 
 
@@ -25,14 +23,10 @@ def require_room(split: Split, effort: Effort, sides: int, top: int | None, afte
     """``afterwards`` is what the caller will need beside the fit, in bytes."""
     n, d, core = split.follows.height, split.sparse_labels.width, len(split.core)
     columns, judged = d + SUMMARIES, min(d, effort.judged_labels) + SUMMARIES
-    features = split.features
-    width = (
-        0
-        if features is None
-        else sum(
-            min(each, effort.feature_width) for each in (4 * features.numbers.shape[1], features.tokens.width)
-        )
-    )
+    width = 0
+    if (features := split.features) is not None:
+        widths = 4 * features.numbers.shape[1], features.tokens.width
+        width = sum(min(each, effort.feature_width) for each in widths)
 
     def tables(columns: int) -> int:
         """The walks' and the link signal's."""
@@ -42,19 +36,17 @@ def require_room(split: Split, effort: Effort, sides: int, top: int | None, afte
 
     def walking(columns: int) -> int:
         """Two buffers, and the core's votes."""
-        cells = min(n * (columns + 1), max(_WALKING_CELLS, n * COORDINATES))
+        cells = min(n * (columns + 1), max(WALKING_CELLS, n * COORDINATES))
         return 3 * effort.dtype_for(n * columns).itemsize * cells + 24 * core * columns * effort.has_link
 
     def typical(columns: int) -> int:
-        users = min(max(_TYPICAL_CELLS // columns, _LEAST_TYPICAL_USERS), _TYPICAL_USERS, n)
-        return 4 * _SIGNALS * users * columns
+        return 4 * _SIGNALS * min(effort.typical_users_for(columns), n) * columns
 
     per_edge = sides * (_BYTES_PER_EDGE + _BYTES_PER_WEIGHT * (split.follows.values is not None))
     of_features = effort.dtype_for(n * width).itemsize * width * n
     held = per_edge * len(split.follows.columns) + 4 * n * (COORDINATES + sides * effort.factors + 16)
-    held += 2 * of_features + 4 * min(core + _TYPICAL_USERS, _EMBEDDED_USERS, n) * (
-        _EMBEDDED_FLOATS + 3 * width
-    )
+    embedded = min(min(core, MOST_MEMBERS) + TYPICAL_USERS, n)
+    held += 2 * of_features + 4 * embedded * (_EMBEDDED_FLOATS + 3 * width)
     scratch = [4 * n * 2 * COORDINATES, of_features, afterwards, ScoreMatrix.bytes_needed(n, d, top)]
     if core:
         held += tables(columns) + typical(columns)

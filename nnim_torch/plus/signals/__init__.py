@@ -24,7 +24,6 @@ FAMILIES: list[Callable[[TrainingData, Targets], dict[str, Signal]]] = [
 ]
 
 _LEAST_SPREAD = 1e-4  # a signal that varies less among typical users is switched off
-_TYPICAL_CELLS, _LEAST_TYPICAL_USERS = 1 << 19, 400  # with many labels, fewer users show the spread
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Signals:
         """With ``like``, a fit to all the labels, it has the same signals as that."""
         parts = {name: signal for fit in FAMILIES for name, signal in fit(data, targets).items()}
         parts = {name: parts[name] for name in like.parts} if like else parts
-        count = max(_TYPICAL_CELLS // targets.width, _LEAST_TYPICAL_USERS)
+        count = data.effort.typical_users_for(targets.width)
         typical = _values(parts, data.typical.take(slice(0, count)), targets.width)
         centre = typical.mean(0)
         spread = typical.sub_(centre)[..., :-SUMMARIES].square().mean((0, 2)).sqrt()[:, None]

@@ -14,6 +14,7 @@ from ...runtime.memory import empty_matrix
 from ...runtime.sparse import CSR
 from ...runtime.threads import by_rows, slices
 from ..data import TrainingData
+from ..effort import WALKING_CELLS
 from ..targets import Targets
 from .forms import ContactMean, LogOdds, Signal
 
@@ -23,7 +24,6 @@ _FIRST_FAR_STEP = 3  # the first steps are the near walk's
 _FIRST_COEFFICIENT = 0.3  # of a short walk, which weights its late steps most, since they average over more
 _LEAST_MASS = 1e-20
 _LEAST_DEGREE = 1e-4
-_CELLS_AT_ONCE = 1 << 22
 _BLOCK = 64  # columns, which the product handles fastest
 
 
@@ -62,7 +62,7 @@ def _blocks(
     """Some columns, and what arrives of them at each account, (n, columns + 1). The last is the mass."""
     n, core = len(data.users), data.core
     dtype = data.effort.dtype_for(n * targets.width)
-    width = min(max(_CELLS_AT_ONCE // n // _BLOCK, 1) * _BLOCK - 1, targets.width)
+    width = min(max(WALKING_CELLS // n // _BLOCK, 1) * _BLOCK - 1, targets.width)
     buffers = [empty_matrix(n, width + 1, core.device, dtype).flatten() for _ in range(2)]
     degree = data.damped.degree[core].clamp(min=_LEAST_DEGREE)
     for columns in slices(targets.width, width):
