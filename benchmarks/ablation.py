@@ -31,10 +31,14 @@ from nnim_torch.options import Options
 from nnim_torch.plus.blend import DRAFT_SHARE, Blend, Evidence, gather_evidence, guards
 from nnim_torch.plus.blend.draft import with_draft
 from nnim_torch.plus.blend.weights import shipped_weights
+from nnim_torch.plus.correction import corrected
 from nnim_torch.plus.crossfit import cross_fit
 from nnim_torch.plus.data import training_data
+from nnim_torch.plus.predictor import Predictor
+from nnim_torch.plus.self_training import self_trained
 from nnim_torch.plus.signals import Signals
 from nnim_torch.plus.targets import LabelShares, Targets
+from nnim_torch.plus.validation import score_held_out
 from nnim_torch.runtime.device import CPU, RandomState
 
 SIGNALS = {
@@ -59,6 +63,7 @@ GUARDS = {  # the setting at which each does nothing
     "the guard on the shares": {"_SURE": 1e-9},
 }
 PARTS = [*SIGNALS, *META_FEATURES, "borrowing for rare labels", "the draft", *GUARDS]
+PARTS += ["the correction by held-out users", "self-training"]
 _MOST_CELLS = 1_000_000
 
 
@@ -80,7 +85,7 @@ def _scored(root: Path, name: str, given: str) -> np.ndarray:
     out_of_fold = cross_fit(data, targets, shares, signals, random_state)
     users = network.known.index_fill(0, split.core, False).nonzero().squeeze(1)
     users = users[random_state.choose(min(_MOST_CELLS // len(shares.mean), 10_000), len(users))]
-    values, truth = signals(data.embeddings(data.users.take(users))), network.labels_of(users).numpy()
+    embedded, truth = data.embeddings(data.users.take(users)), network.labels_of(users).numpy()
 
     def without(part: str | None) -> list[float]:
         names = [signal for signal in signals.parts if signal not in SIGNALS.get(part, ())]
@@ -94,9 +99,8 @@ def _scored(root: Path, name: str, given: str) -> np.ndarray:
         whole, thinned = (
             replace(each, signals=each.signals[:, kept]) for each in (out_of_fold.whole, out_of_fold.thinned)
         )
-        evidence = gather_evidence(
-            data, targets, shares, some, replace(out_of_fold, whole=whole, thinned=thinned)
-        )
+        record = replace(out_of_fold, whole=whole, thinned=thinned)
+        evidence = gather_evidence(data, targets, shares, some, record)
         blend = _blend("draft", evidence, shares, META_FEATURES.get(part))
         if part != "the draft":
             more = with_draft(evidence, blend, shares, some.typical)
@@ -105,7 +109,12 @@ def _scored(root: Path, name: str, given: str) -> np.ndarray:
             blend = replace(blend, borrowed=0 * blend.borrowed)
         with mock.patch.dict(vars(guards), GUARDS.get(part, {})):
             blend = guards.guarded(blend, evidence, shares, some.typical)
-        scores = blend.probabilities(blend.logits(blend.mix(values[:, kept])))
+        if part != "the correction by held-out users":
+            held_out = score_held_out(blend, record, split.sparse_labels)
+            blend = corrected(blend, held_out, evidence, shares, some.typical)
+        if part != "self-training":
+            some, blend = self_trained(data, targets, some, blend, evidence)
+        scores = blend.probabilities(Predictor.of(data, some, blend, shares).logits(embedded))
         figures = measure(truth, scores.where(data.is_scored[users, None], shares.mean).numpy())
         return [figures[figure] for figure in FIGURES]
 

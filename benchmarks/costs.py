@@ -55,10 +55,6 @@ def _job(name: str, users: int) -> dict[str, Any]:
     graph = pokec_like(users)
     if name == "suggest 1,000 users":
         seconds = timed(nnim_torch.suggest, nnim_torch.Graph(graph.edge_index), 1_000, **OPTIONS)[0]
-    elif name == "report":
-        with tempfile.TemporaryDirectory() as folder:
-            seconds = timed(nnim_torch.report, graph, page := Path(folder, "report.html"), **OPTIONS)[0]
-            name += f", of {page.stat().st_size / 1e6:.2f} MB"
     else:
         if name != "nnim+":
             graph = nnim_torch.Graph(graph, features=_features(name.split()[1], users))
@@ -67,9 +63,25 @@ def _job(name: str, users: int) -> dict[str, Any]:
 
 
 def jobs(users: int) -> None:
-    names = ["nnim+", "with dense features", "with sparse features", "suggest 1,000 users", "report"]
+    names = ["nnim+", "with dense features", "with sparse features", "suggest 1,000 users"]
     rows = [isolated(_job, name, users) for name in names]
     print_table(f"{users:,} users", [row | {"ratio": row["seconds"] / rows[0]["seconds"]} for row in rows])
+
+
+def _report(users: int, labels: int) -> dict[str, Any]:
+    _warm_up()
+    graph = nnim_torch.datasets.synthetic(users, users * 10_000_000 // POKEC_USERS, labels)
+    top = 10 if labels > 1_000 else None  # every score of every user would not fit
+    running = timed(nnim_torch.run, graph, method="nnim+", top=top, **OPTIONS)[0]
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = timed(nnim_torch.report, graph, page := Path(folder, "report.html"), **OPTIONS)[0]
+        figures = {"run, s": running, "report / run": seconds / running, "MB": page.stat().st_size / 1e6}
+    return {"users": f"{users:,}", "labels": f"{labels:,}", **figures}
+
+
+def report(users: int) -> None:
+    shapes = [(1_000_000 * users // POKEC_USERS, 280), (50_000 * users // POKEC_USERS, 20_000)]
+    print_table("The report", [isolated(_report, *shape) for shape in shapes])
 
 
 def _crawl(edges: int) -> dict[str, Any]:
@@ -93,7 +105,7 @@ def crawl(users: int) -> None:
     print_table("A crawl", [isolated(_crawl, 10_000_000 * users // POKEC_USERS)])
 
 
-PARTS = {part.__name__: part for part in (sizes, jobs, crawl)}
+PARTS = {part.__name__: part for part in (sizes, jobs, report, crawl)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
