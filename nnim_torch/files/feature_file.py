@@ -76,7 +76,7 @@ def _from_table(table: Table, node_ids: Any, layout: Layout) -> GivenFeatures:
         columns = {"node id": list(table.declared.node_ids), **attributes}
         table = Records(table.origin, "node attributes", columns)
     if not table.head or len(table.head[0]) < 2:
-        raise ValueError(f"{table.origin}: it has only one column. Add the features, or pass --sep.")
+        raise ValueError(f"{table.origin}: it is empty or has one column. Mend it, or pass --sep.")
     id_column = layout.id_column if table.mentions(layout.id_column) else None  # else it is the labels'
     rows = UserRows.of(table, node_ids, id_column, table.mentions(*layout.feature_column))
     chosen = [table.find_column(name, "--feature-column") for name in layout.feature_column] or rows.others

@@ -79,5 +79,5 @@ def filled_rows(table: Table) -> tuple[Array, list[Any]]:
     again = table.repeated_headers(numbers, text)
     filled = np.flatnonzero(is_filled if again is None else is_filled & ~again)
     if len(filled) == 0:
-        raise ValueError(f"{table.origin}: it has a header but no labels. Export it again.")
+        raise ValueError(f"{table.origin}: it has a header but no labels or features. Export it again.")
     return filled + table.has_header, [column.take(filled) for column in text]
