@@ -192,7 +192,7 @@ def test_labels_may_name_a_node_attribute(write, tmp_path):
         "bob": {"folk": 1, "jazz": 1},
         "dan": {"jazz": 1},
     }
-    with pytest.raises(ValueError, match=r"node attributes: .*'likes'"):
+    with pytest.raises(ValueError, match=r"node attribute: .*'likes'"):
         read_graph(tmp_path / "graph", "hobby")
 
 

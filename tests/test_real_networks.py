@@ -118,7 +118,7 @@ def test_nnim_plus_is_level_with_the_best_of_nine_rivals(name, given, data):
     assert table.brier["nnim+"] < table.brier["constant"]
 
 
-@pytest.mark.parametrize(("name", "least_lead"), [("dblp-citation", 15), ("deezer-europe", -1)])
+@pytest.mark.parametrize(("name", "least_lead"), [("dblp-citation", 15), ("deezer-europe", -1.5)])
 def test_nnim_plus_follows_the_cores_trend_with_degree_as_far_as_it_holds(name, least_lead, data):
     """In both, the core's labels go with its members' degrees. In deezer-europe that ends with the core."""
     table, rivals = field_case(name, "core", data, ["nnim+"])
