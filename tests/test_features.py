@@ -93,11 +93,12 @@ def test_the_summary_says_what_was_not_used():
     assert with_x.scores.equal(run(data, max_iter=0).scores)
 
 
-def test_a_user_who_follows_nobody_is_added_and_scored():
-    extra = pd.DataFrame({"bio": ["sax and blues"]}, index=["ada"])
+@pytest.mark.parametrize(("bio", "label"), [("sax and blues", 0), ("ферзь, мат", 1)])
+def test_a_lone_user_who_follows_nobody_is_added_and_scored(bio, label):
+    extra = pd.DataFrame({"bio": [bio]}, index=["ada"])
     graph = Graph(NOISE_EDGES, CLASSES, features=pd.concat([PROFILES.iloc[100:], extra]))
     result = run(graph, method="nnim+")
-    assert (result.top(1).label_1["ada"], result.roles[-1]) == (0, "indirect")
+    assert (result.roles[-1], result.scores[-1, label] > 0.7) == ("indirect", True)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,8 @@ from .embeddings import Embeddings
 from .room import require_room, require_room_for_edges
 from .users import Users
 
+_LEAST_TYPICAL = 50
+
 
 @dataclass(frozen=True)
 class TrainingData:
@@ -37,7 +39,7 @@ class TrainingData:
         # With labels on the followed side of a bipartite graph, its followers are to be scored too.
         others = others & split.is_on_side if split.side and split.side.start else others
         others = others.nonzero().squeeze(1)
-        sample = others[random_state.choose(TYPICAL_USERS, len(others))] if len(others) else core
+        sample = _typical_rows(others, split, random_state)
         places = random_state.choose(MOST_MEMBERS, len(core))
         embeddings = Embeddings.fit(users, users.take(sample), effort, random_state)
         members, typical = (embeddings(users.take(rows)) for rows in (core[places], sample))
@@ -73,6 +75,16 @@ class TrainingData:
     def sides(self) -> list[str]:
         """Those that typical users have. After a crawl, for one, nobody outside the core has followers."""
         return [name for name, side in self.typical.sides.items() if len(side.columns)]
+
+
+def _typical_rows(others: Tensor, split: Split, random_state: RandomState) -> Tensor:
+    """A sample of the ``others``. A handful cannot show what is usual, so core users fill it up."""
+    if len(others) == 0:
+        return split.core
+    sample = others[random_state.choose(TYPICAL_USERS, len(others))]
+    if len(sample) >= _LEAST_TYPICAL or split.has_only_examples:  # for lookalikes they are the contrast
+        return sample
+    return torch.cat([sample, split.core[random_state.choose(_LEAST_TYPICAL - len(sample), len(split.core))]])
 
 
 def training_data(split: Split, options: Options, afterwards: int = 0) -> TrainingData:
