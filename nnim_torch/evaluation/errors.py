@@ -9,6 +9,7 @@ from ..runtime.arrays import Array
 
 Figures = dict[str, float]
 
+_CHANCE = 50  # the AUC of a constant
 _GROUPS, _LEAST_GROUP = 10, 20
 _BOOTSTRAP_CELLS, _RESAMPLES = 1 << 21, (20, 100)  # fewer resamples of a large table; the least and the most
 
@@ -44,11 +45,9 @@ def of_a_sample(truth: Array, scores: Array, seed: int) -> tuple[Figures, Figure
     errors = (
         pd.DataFrame([resampled(random.integers(users, size=users)) for _ in range(count)]).std().to_dict()
     )
-    # The bootstrap cannot show a kind of miss that the sample lacks, so one user is imagined to be ranked at
-    # random.
-    errors |= {
-        name: math.hypot(error, 50 / users) for name, error in errors.items() if name.startswith("auc")
-    }
+    # The bootstrap cannot show a kind of miss that the sample lacks, so imagine one user ranked at random.
+    aucs = [name for name in errors if name.startswith("auc") and figures[name] != _CHANCE]
+    errors |= {name: math.hypot(errors[name], _CHANCE / users) for name in aucs}
     # A share's error is known. One imagined hit and one miss keep it above 0 where all are right.
     hits = (figures["top1"] / 100 * users + 1) / (users + 2)
     return figures, errors | {"top1": 100 * math.sqrt(hits * (1 - hits) / users)}
