@@ -36,15 +36,15 @@ def of_a_sample(truth: Array, scores: Array, seed: int) -> tuple[Figures, Figure
     figures, users, random = measure(truth, scores), len(truth), np.random.default_rng(seed)
     count = min(max(_BOOTSTRAP_CELLS // truth.size, _RESAMPLES[0]), _RESAMPLES[1])
     # A resample must not change which labels the macro AUC is the mean of.
-    has, covered = truth >= 0.5, macro_labels(truth >= 0.5)
+    has = truth >= 0.5
+    covered = macro_labels(has)
 
     def resampled(rows: Array) -> Figures:
         each = [auc(has[rows, label], scores[rows, label]) for label in covered]
         return measure(truth[rows], scores[rows]) | {"auc_macro": pd.Series(each, dtype=float).mean()}
 
-    errors = (
-        pd.DataFrame([resampled(random.integers(users, size=users)) for _ in range(count)]).std().to_dict()
-    )
+    resamples = [resampled(random.integers(users, size=users)) for _ in range(count)]
+    errors = pd.DataFrame(resamples).std().to_dict()
     # The bootstrap cannot show a kind of miss that the sample lacks, so imagine one user ranked at random.
     aucs = [name for name in errors if name.startswith("auc") and figures[name] != _CHANCE]
     errors |= {name: math.hypot(errors[name], _CHANCE / users) for name in aucs}

@@ -102,8 +102,9 @@ class Network:
     @property
     def candidates(self) -> Tensor:
         """(n,) bool: who may be in a core. Without any labels, every account may."""
-        is_account = torch.arange(len(self.node_ids), device=CPU) < len(self.account_ids)
-        return self.known if self.labels.known.any() else is_account
+        if self.labels.known.any():
+            return self.known
+        return torch.arange(len(self.node_ids), device=CPU) < len(self.account_ids)
 
     @property
     def known(self) -> Tensor:
