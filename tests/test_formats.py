@@ -168,7 +168,7 @@ def test_a_cut_or_garbled_file_gives_a_graph_or_a_value_error(name, tmp_path):
     write, first_id, _ = FORMATS[name]
     write(random_graph(0, first_id), path := tmp_path / "graph")
     whole, draw, refused = path.read_bytes(), random.Random(name), 0
-    for _ in range(24):
+    for _ in range(40):
         content = bytearray(whole[: draw.choice([len(whole), draw.randrange(len(whole))])])
         for _ in range(draw.choice([0, 1, 5])):
             place = draw.randrange(len(content) + 1)
