@@ -22,6 +22,12 @@ if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already take every core
     torch.set_num_threads(1)
 
 
+@pytest.fixture(autouse=True)
+def seeded():
+    """So that no test's data depend on which tests ran before it."""
+    torch.default_generator.manual_seed(0)
+
+
 def facts(graph):
     """The edges and the labels, by id and name."""
     ids, names = graph.node_ids, graph.label_names

@@ -51,9 +51,10 @@ def test_features_of_every_kind_are_used(features, device):
 
 
 def test_noise_does_no_harm_and_without_features_there_is_no_signal():
-    edges = RANDOM.integers(N, size=(2, 5000))
-    edges = edges[:, (CLASSES[edges[0]] == CLASSES[edges[1]]) | (RANDOM.random(5000) < 0.25)]
-    assert top1(RANDOM.normal(size=(N, 200)), edges=edges) > top1(None, edges=edges) - 3 > 60
+    random = np.random.default_rng(1)
+    edges = random.integers(N, size=(2, 5000))
+    edges = edges[:, (CLASSES[edges[0]] == CLASSES[edges[1]]) | (random.random(5000) < 0.25)]
+    assert top1(random.normal(size=(N, 200)), edges=edges) > top1(None, edges=edges) - 3 > 60
     assert top1(None) < 45
 
 
@@ -196,7 +197,7 @@ def test_numbers_and_dates_as_spreadsheets_write_them(cells):
 
 
 def test_short_texts_that_repeat_are_no_categories():
-    bios = [" ".join(RANDOM.choice([*"abcdefgh"], 3)) for _ in range(N)]
+    bios = [" ".join(words) for words in np.random.default_rng(2).choice([*"abcdefgh"], (N, 3))]
     encoding = Graph(NOISE_EDGES, features=pd.DataFrame({"bio": bios}))._network.encoding
     assert encoding.names == [f"bio: {word}" for word in "abcdefgh"]
 

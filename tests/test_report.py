@@ -44,7 +44,9 @@ def test_it_shows_the_runs_own_shares_and_users(tmp_path):
 
 
 def test_it_is_frank_without_a_signal_or_a_sample(tmp_path, device):
-    shuffled = dict(zip(LABELS, RANDOM.permutation([*LABELS.values()]).tolist(), strict=True))
+    shuffled = dict(
+        zip(LABELS, np.random.default_rng(1).permutation([*LABELS.values()]).tolist(), strict=True)
+    )
     text = text_of(Graph(EDGES, shuffled), tmp_path, device=device)
     for sentence in ("No signal has been shown", "There is no random sample", "may be far off"):
         assert sentence in text

@@ -105,7 +105,8 @@ def test_without_a_sample_evaluate_warns_of_famous_labels():
 
 
 def test_users_by_id_or_mask_are_hidden_from_every_method():
-    mask, noise = np.arange(N) >= 300, np.where(np.arange(N) >= 300, RANDOM.integers(4, size=N), CLASSES)
+    mask = np.arange(N) >= 300
+    noise = np.where(mask, np.random.default_rng(1).integers(4, size=N), CLASSES)
     by_mask, by_id = (evaluate(Graph(EDGES, CLASSES), "cf", users=users) for users in (mask, range(300, N)))
     assert (by_mask.top1.item(), by_mask.scored.item(), by_mask.edges.item()) == (
         by_id.top1.item(),
