@@ -268,7 +268,7 @@ def test_no_sum_is_left_to_one_thread_however_long_the_row(monkeypatch):
     assert max(longest) == 1024
 
 
-@pytest.mark.parametrize("stage", ["training_data", "cross_fit", "Predictor.__call__"])
+@pytest.mark.parametrize("stage", ["training_data", "stages.cross_fit", "Predictor.__call__"])
 def test_each_stage_of_nnim_plus_is_retried(network, stage, monkeypatch):
     expected = run(network, method="nnim+", device="cpu").scores
     works, failures = attrgetter(stage)(nnim_torch.plus), [1]

@@ -19,12 +19,10 @@ from ..runtime.memory import Workspace
 from ..runtime.progress import progress_bar, stage
 from ..shares import SampleScores
 from .calibration import calibrate
-from .crossfit import cross_fit
 from .data import TrainingData, training_data
 from .lookalikes import fit_lookalikes
 from .predictor import Predictor
-from .signals import Signals
-from .stacking import stack
+from .stages import STAGES, Learned
 from .targets import LabelShares, Targets
 from .validation import HeldOutScores, validate
 
@@ -45,11 +43,12 @@ def fit_plus(split: Split, options: Options, workspace: Workspace, afterwards: i
             return Fitted(*fit_lookalikes(data, split.mean))
         shares = LabelShares.of(split.sparse_labels)
         targets = Targets.of(split.sparse_labels, shares)
-        signals = Signals.fit(data, targets)
-        out_of_fold = cross_fit(data, targets, shares, signals, RandomState(options.seed, device))
-        predictor, held_out = stack(data, split.sparse_labels, targets, shares, signals, out_of_fold)
-        predictor, sample = calibrate(predictor, split, data, signals, out_of_fold)
-        return Fitted(predictor, data, validate(held_out, shares), held_out, sample)
+        it = Learned(data, split, shares, targets, RandomState(options.seed, device))
+        for step in STAGES.values():
+            step(it)
+        predictor = Predictor.of(data, it.signals, it.blend, shares)
+        predictor, sample = calibrate(predictor, split, data, it.signals, it.out_of_fold)
+        return Fitted(predictor, data, validate(it.held_out, shares), it.held_out, sample)
 
     device = split.core.device
     with progress_bar(options.progress, "Learning from the core", total=2, unit=" steps") as bar:
