@@ -78,6 +78,13 @@ def test_sparse_operations(density, kind, p):
     torch.testing.assert_close(*both_ways(work))
 
 
+@pytest.mark.parametrize("p", [3, 16, 32, 41, 64, 150])
+def test_products_in_half_precision(p):
+    matrix, dense = sparse.CSR.from_scipy(sp.random(300, 90, 0.3, "csr", np.float32, 0) > 0), torch.rand(90, p)
+    dense = dense.bfloat16()
+    torch.testing.assert_close(*both_ways(lambda: matrix.times(dense, matrix.times(dense), adds=True)))
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_core_selection(seed):
     graph = datasets.synthetic(2000, 3000 * (seed + 1), seed=seed)

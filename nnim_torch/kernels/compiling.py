@@ -12,12 +12,12 @@ from numba.core.caching import FunctionCache
 
 
 def kernel(
-    arguments: str, returns: str = "void", fastmath: Any = False
+    *arguments: str, returns: str = "void", fastmath: Any = False
 ) -> Callable[[Callable[..., Any]], Any]:
-    """Compile now, for ``arguments`` such as ``"f4[:,::1], i8"``."""
+    """Compile now, for each list of ``arguments``, such as ``"f4[:,::1], i8"``."""
 
     def compiled(function: Callable[..., Any]) -> Any:
-        signature = f"{returns}({arguments})"
+        signature = [f"{returns}({each})" for each in arguments]
         options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
         # Numba names its cache files for the function, and watches only the function's own source file.
         function.__qualname__ += f"_{_fingerprint()}"

@@ -15,6 +15,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 LANES = 16
 _INT = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
+_HALVES = ir.VectorType(ir.IntType(16), LANES)  # a bfloat16 is the upper half of a float32
 
 
 class _LanesType(types.Type):
@@ -55,10 +56,23 @@ def _in_every_lane(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, _INTS([0] * LANES))
 
 
+def _rounded_to_halves(builder: Any, value: Any) -> Any:
+    """To the nearest, and a tie to the even one, as torch does."""
+    bits, shift = builder.bitcast(value, _INTS), _INTS([16] * LANES)
+    is_odd = builder.and_(builder.lshr(bits, shift), _INTS([1] * LANES))
+    bits = builder.add(builder.add(bits, _INTS([0x7FFF] * LANES)), is_odd)
+    return builder.trunc(builder.lshr(bits, shift), _HALVES)
+
+
 @intrinsic
 def load(_: Any, array: Any, place: Any) -> Any:
+    """From an array of float32, or of the bits of bfloat16."""
+
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
+        if array.dtype == types.float32:
+            return builder.load(_address(context, builder, signature, values), align=4)
+        halves = builder.load(_address(context, builder, signature, values, _HALVES), align=2)
+        return builder.bitcast(builder.shl(builder.zext(halves, _INTS), _INTS([16] * LANES)), _FLOATS)
 
     return _lanes(array, types.intp), code
 
@@ -78,7 +92,11 @@ def load_one(_: Any, array: Any, place: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, place: Any, value: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        if array.dtype == types.float32:
+            builder.store(values[2], _address(context, builder, signature, values), align=4)
+        else:
+            address = _address(context, builder, signature, values, _HALVES)
+            builder.store(_rounded_to_halves(builder, values[2]), address, align=2)
         return context.get_dummy_value()
 
     return types.void(array, types.intp, _lanes), code

@@ -9,21 +9,19 @@ from .lanes import LANES, filled, load, load_one, prefetch, store
 _AHEAD = 12  # entries, whose rows are on their way from memory while this one is added
 
 
-@kernel("i8[::1], i4[::1], f4[::1], f4[:,::1], f4[:,::1], b1")
+def _products_of(*kinds: str) -> list[str]:
+    return [f"i8[::1], i4[::1], f4[::1], {kind}[:,::1], {kind}[:,::1], b1" for kind in kinds]
+
+
+@kernel(*_products_of("f4", "i2"))
 def product(starts: Array, columns: Array, values: Array, dense: Array, out: Array, adds: bool) -> None:
-    """``out`` = CSR × ``dense``, or that added to it. Without ``values``, the entries are ones."""
+    """``out`` = CSR × ``dense``, or that added to it. Without ``values``, the entries are ones.
+
+    Both matrices have 16 columns or more, of float32 or of the bits of bfloat16.
+    """
     p, last, is_weighted, zero = dense.shape[1], len(columns) - 1, len(values) > 0, filled(0)
     for row in range(len(out)):
         entries, j = range(np.uint64(starts[row]), np.uint64(starts[row + 1])), 0
-        if p < LANES:
-            for j in range(p):
-                total = out[row, j] if adds else np.float32(0)
-                for entry in entries:
-                    total += (values[entry] if is_weighted else np.float32(1)) * dense[
-                        np.uint32(columns[entry]), j
-                    ]
-                out[row, j] = total
-            continue
         # The last 16 columns may overlap those before them, so what they add to is read first.
         tail = load(out, row * p + p - LANES) if adds else zero
         while j + 4 * LANES <= p or (0 < j < p - LANES and not adds):
@@ -45,6 +43,17 @@ def product(starts: Array, columns: Array, values: Array, dense: Array, out: Arr
             for sums in (s0, s1, s2, s3):
                 store(out, row * p + j, sums + load(out, row * p + j) if adds else sums)
                 j += LANES
+        while j + 2 * LANES <= p:
+            s0 = s1 = zero
+            for entry in entries:
+                soon = columns[min(entry + np.uint64(2 * _AHEAD), np.uint64(last))] * p + j
+                prefetch(dense, soon)
+                prefetch(dense, soon + 2 * LANES - 1)
+                source, weight = columns[entry] * p + j, load_one(values, entry) if is_weighted else filled(1)
+                s0, s1 = s0 + weight * load(dense, source), s1 + weight * load(dense, source + LANES)
+            for sums in (s0, s1):
+                store(out, row * p + j, sums + load(out, row * p + j) if adds else sums)
+                j += LANES
         while j < p:
             j = min(j, p - LANES)
             sums = tail if j == p - LANES else load(out, row * p + j) if adds else zero
@@ -56,11 +65,9 @@ def product(starts: Array, columns: Array, values: Array, dense: Array, out: Arr
             j += LANES
 
 
-@kernel("i8[::1], i4[::1], f4[::1], f8[:,::1], f8[:,::1], b1")
-def product_of_doubles(
-    starts: Array, columns: Array, values: Array, dense: Array, out: Array, adds: bool
-) -> None:
-    """The same, for a narrow ``dense`` in float64."""
+@kernel(*_products_of("f4", "f8"))
+def narrow_product(starts: Array, columns: Array, values: Array, dense: Array, out: Array, adds: bool) -> None:
+    """The same, for a ``dense`` of few columns."""
     for row in range(len(out)):
         for j in range(dense.shape[1]):
             total = out[row, j] if adds else 0.0

@@ -168,11 +168,9 @@ class CSR:
 
     def times(self, dense: Tensor, out: Tensor | None = None, adds: bool = False) -> Tensor:
         """``self @ dense``, (height, p); if given, into the contiguous ``out``, or added to what it holds."""
-        is_narrow = dense.dtype == torch.float32 and 2 < dense.shape[1] < _LANES  # torch is faster there
-        fast = None if is_narrow or dense.dtype == torch.bfloat16 else kernels("sparse")
         if self.device.type != "cpu":
             return self._times_on_a_gpu(dense.contiguous(), out, adds)
-        dense, is_one_task = dense.contiguous(), len(self._tasks(dense)) == 1
+        dense, is_one_task, fast = dense.contiguous(), len(self._tasks(dense)) == 1, _kernel_for(dense)
         if out is None and is_one_task and not fast:
             return self._product(dense)
         if out is None:
@@ -181,8 +179,7 @@ class CSR:
         def multiply(rows: slice) -> None:
             if fast:
                 entries = self.starts.numpy()[rows.start :], self.columns.numpy(), self._values_or_none
-                product = fast.product if dense.dtype == torch.float32 else fast.product_of_doubles
-                product(*entries, dense.numpy(), out[rows].numpy(), adds)
+                fast(*entries, _as_array(dense), _as_array(out[rows]), adds)
             else:
                 sums = (self if is_one_task else self.take_rows(rows))._product(dense)
                 (out[rows].add_ if adds else out[rows].copy_)(sums)
@@ -261,3 +258,17 @@ class CSR:
     def _entries_at(self, places: Tensor, starts: Tensor) -> "CSR":
         values = None if self.values is None else self.values.index_select(0, places)
         return CSR(starts, self.columns.index_select(0, places), self.width, values)
+
+
+def _kernel_for(dense: Tensor) -> Any:
+    """The compiled product with ``dense``; None where the run has none, or torch's is faster."""
+    if not (fast := kernels("sparse")):
+        return None
+    if dense.dtype == torch.float64 or (dense.dtype == torch.float32 and dense.shape[1] <= 2):
+        return fast.narrow_product
+    return fast.product if dense.shape[1] >= _LANES else None
+
+
+def _as_array(matrix: Tensor) -> Any:
+    """NumPy has no bfloat16, so a kernel gets its bits."""
+    return (matrix.view(torch.int16) if matrix.dtype == torch.bfloat16 else matrix).numpy()
