@@ -6,10 +6,9 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor
 
-from .memory import empty_matrix, naming_the_cure
+from .memory import naming_the_cure
 from .precision import full_precision
 from .speedup import sped_up
-from .threads import for_each, slices
 
 CPU = torch.device("cpu")
 
@@ -65,15 +64,11 @@ class RandomState:
     def integers(self, below: int, *shape: int) -> Tensor:
         return torch.randint(below, shape, generator=self._generator, device=CPU).to(self._device)
 
-    def uniform_matrix(self, rows: int, columns: int) -> Tensor:
-        """As ``uniform``, for a large matrix: each run of rows has a generator of its own."""
-        matrix, runs = empty_matrix(rows, columns, CPU), slices(rows, 1 << 14)
-        seeds = torch.randint(2**62, (len(runs),), generator=self._generator, device=CPU).tolist()
-        for_each(
-            lambda run: matrix[run[0]].uniform_(generator=torch.Generator(CPU).manual_seed(run[1])),
-            zip(runs, seeds, strict=True),
-        )
-        return matrix.to(self._device)
+    def noise(self, rows: int, columns: int) -> Tensor:
+        """A large int8 matrix, uniform around 0. Each draw fills eight cells."""
+        words = torch.empty(-(-rows * columns // 8), dtype=torch.int64, device=CPU)
+        words.random_(-(2**63), None, generator=self._generator)
+        return words.view(torch.int8).bitwise_or_(1)[: rows * columns].view(rows, columns).to(self._device)
 
     def uniform(self, *shape: int) -> Tensor:
         return torch.rand(shape, generator=self._generator, dtype=torch.float32, device=CPU).to(self._device)

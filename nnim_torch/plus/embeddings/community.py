@@ -7,10 +7,11 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from ...runtime.device import RandomState
+from ...runtime.memory import empty_matrix
 from ...runtime.threads import by_rows
 from ..effort import COORDINATES, Effort
 from ..users import Users
-from .eigenvectors import LARGE, TINY, divided, leading_eigenvectors, random_basis, regularised
+from .eigenvectors import LARGE, TINY, divided, leading_subspace, random_basis, regularised
 
 _CLUSTERS = 128
 _K_MEANS_STEPS = 5
@@ -26,20 +27,20 @@ class Community:
     centroids: Tensor  # (clusters, 64), each times the sharpness
 
     def __call__(self, users: Users) -> dict[str, Tensor]:
-        direction = normalize(users.sum_of(self.coordinates))
+        direction = normalize(users.sum_of(self.coordinates).float())
         return {"community": torch.cat([direction, normalize((direction @ self.centroids.T).exp_())], 1)}
 
 
 def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomState) -> Community:
-    coordinates = spectral_coordinates(everyone, effort.spectral_steps, random_state)
-    points = normalize(typical.sum_of(coordinates))
+    coordinates = spectral_coordinates(everyone, effort, random_state)
+    points = normalize(typical.sum_of(coordinates).float())
     centroids = points[:_CLUSTERS]
     for _ in range(_K_MEANS_STEPS):
         centroids = normalize((points @ centroids.T).mul_(_K_MEANS_SHARPNESS).softmax(1).T @ points)
     return Community(coordinates, _SHARPNESS * centroids)
 
 
-def spectral_coordinates(everyone: Users, steps: int, random_state: RandomState) -> Tensor:
+def spectral_coordinates(everyone: Users, effort: Effort, random_state: RandomState) -> Tensor:
     """(n, 64) unit rows: the leading eigenvectors of P = D⁻¹ (A + Aᵀ), each times its eigenvalue."""
     metric = regularised(everyone.degree)
 
@@ -51,7 +52,9 @@ def spectral_coordinates(everyone: Users, steps: int, random_state: RandomState)
         by_rows(lambda rows, own: rows.add_(own, alpha=0.5), walk(vectors, spare), vectors)
         return walk(spare, vectors)
 
-    start = random_basis(everyone.degree, metric, COORDINATES, random_state)
-    values, vectors = leading_eigenvectors(walk, start, metric, steps, two_steps, len(everyone) >= LARGE)
-    by_rows(lambda rows: normalize(rows.mul_(values.relu()), eps=TINY, out=rows), vectors)
+    dtype = effort.dtype_for(len(everyone) * COORDINATES)
+    start = random_basis((everyone.degree / metric).sqrt(), COORDINATES, dtype, random_state)
+    basis = leading_subspace(two_steps, start, metric, effort.spectral_steps, len(everyone) >= LARGE)
+    vectors = walk(basis, empty_matrix(len(basis), COORDINATES, basis.device, dtype))
+    by_rows(lambda rows: rows.copy_(normalize(rows.float(), eps=TINY)), vectors)
     return vectors

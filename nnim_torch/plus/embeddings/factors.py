@@ -8,28 +8,31 @@ from torch.nn.functional import normalize
 
 from ...runtime.device import RandomState
 from ...runtime.memory import empty_matrix
-from ..effort import Effort
+from ..effort import COORDINATES, Effort
 from ..users import Users
-from .eigenvectors import TINY, divided, leading_eigenvectors, random_basis, regularised
+from .eigenvectors import LARGE, divided, leading_subspace, random_basis, regularised
+
+_STEPS = (3, 5)  # the least and the most, each there and back
 
 
 @dataclass(frozen=True)
 class Factors:
-    """With U Σ Vᵀ = D_out^-½ A D_in^-½: the direction of her row of U Σ, and that of her row of V Σ."""
+    """With U Σ Vᵀ = D_out^-½ A D_in^-½: the direction of her row of U Σ, and that of her row of V Σ²."""
 
     by_follows: Tensor  # (n, rank) D_in^-½ V
-    by_followers: Tensor | None  # (n, rank) D_out^-½ U; None where it would add nothing
+    by_followers: Tensor | None  # (n, rank) D_out^-½ U Σ; None where it would add nothing
 
     def __call__(self, users: Users) -> dict[str, Tensor]:
-        left = normalize(users.follows.times(self.by_follows))
+        left = normalize(users.follows.times(self.by_follows).float())
         if self.by_followers is None:
             return {"factors": left}
-        return {"factors": torch.cat([left, normalize(users.followers.times(self.by_followers))], 1)}
+        return {"factors": torch.cat([left, normalize(users.followers.times(self.by_followers).float())], 1)}
 
 
 def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomState) -> Factors:
     out_degree, in_degree = regularised(everyone.degrees).split(1, dim=1)
-    left = empty_matrix(len(everyone), effort.factors, out_degree.device)
+    dtype = effort.dtype_for(len(everyone) * COORDINATES)
+    left = empty_matrix(len(everyone), effort.factors, out_degree.device, dtype)
 
     def there(vectors: Tensor) -> Tensor:
         return divided(everyone.follows.times(vectors, left), out_degree)
@@ -37,8 +40,7 @@ def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomSta
     def there_and_back(vectors: Tensor, out: Tensor) -> Tensor:
         return divided(everyone.followers.times(there(vectors), out), in_degree)
 
-    start = random_basis(everyone.degrees[:, 1:], in_degree, effort.factors, random_state)
-    values, right = leading_eigenvectors(there_and_back, start, in_degree, effort.spectral_steps // 2)
-    if everyone.is_mutual or not len(typical.followers.columns):
-        return Factors(right, None)
-    return Factors(right, there(right).div_(values.clamp(min=TINY).sqrt()))
+    start = random_basis((everyone.degrees[:, 1:] / in_degree).sqrt(), effort.factors, dtype, random_state)
+    steps = min(max(effort.spectral_steps // 2, _STEPS[0]), _STEPS[1])
+    right = leading_subspace(there_and_back, start, in_degree, steps, len(everyone) >= LARGE)
+    return Factors(right, None if everyone.is_mutual or not len(typical.followers.columns) else there(right))

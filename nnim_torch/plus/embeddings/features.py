@@ -13,7 +13,7 @@ from ...runtime.memory import empty_matrix
 from ...runtime.threads import for_each, slices
 from ..effort import Effort
 from ..users import Users
-from .eigenvectors import TINY, leading_eigenvectors
+from .eigenvectors import TINY, leading_subspace
 
 NAMES = ("own features", "near features", "far features")
 
@@ -119,6 +119,4 @@ def _leading_axes(
     start = random_state.uniform(columns, min(columns, width)) - 0.5
     if columns <= width:
         return torch.eye(columns, dtype=start.dtype, device=start.device)
-    return leading_eigenvectors(
-        lambda axes, _: gram_times(axes), start, torch.ones_like(start[:, :1]), _STEPS
-    )[1]
+    return leading_subspace(lambda axes, _: gram_times(axes), start, torch.ones_like(start[:, :1]), _STEPS)
