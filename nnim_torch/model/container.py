@@ -16,7 +16,7 @@ from ..graph.plain_ids import from_json, to_json
 from ..runtime.device import CPU
 from ..runtime.memory import empty_matrix, require
 
-VERSION = 2
+VERSION = 3
 _FORMAT = "nnim-torch model"
 
 

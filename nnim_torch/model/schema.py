@@ -1,4 +1,4 @@
-"""Format version 2 of a model's file. docs/model-file.md describes it.
+"""Format versions 2 and 3 of a model's file. docs/model-file.md describes it.
 
 The file is a tree of parts. ``PARTS`` gives each kind of part and each of its keys a name in the file, beside
 the class and the attribute that hold it in the code. The code's names may change. The file's may not.
@@ -19,7 +19,7 @@ from ..plus.embeddings.degrees import Degrees
 from ..plus.embeddings.factors import Factors
 from ..plus.embeddings.features import FeatureEmbedding, Reduction
 from ..plus.predictor import Predictor
-from ..plus.signals.forms import ContactMean, LogOdds, Regression
+from ..plus.signals.forms import ContactMean, Link, LogOdds, Regression
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR
 from .container import packed, unpacked
@@ -67,6 +67,7 @@ PARTS = {
             "power": "power",
         },
     ),
+    "link": Part(Link, {"side": "side", "row of": "row_of", "table": "table"}),
     "log odds": Part(LogOdds, {"source": "source", "below": "below", "above": "above", "scale": "scale"}),
     "regression": Part(Regression, {"embedding": "embedding", "mean": "mean", "slopes": "slopes"}),
     "sparse matrix": Part(

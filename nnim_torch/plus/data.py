@@ -1,7 +1,8 @@
 """What every fit on one network starts from."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -10,12 +11,32 @@ from ..core.reach import connected_to
 from ..core.split import Split
 from ..options import Options
 from ..runtime.device import RandomState
+from ..runtime.sparse import CSR
+from . import effort as efforts
 from .effort import MOST_MEMBERS, TYPICAL_USERS, Effort
 from .embeddings import Embeddings
 from .room import require_room, require_room_for_edges
 from .users import Users
 
 _LEAST_TYPICAL = 50
+_FEW_EDGES = 0.4  # of all. A copy of more would cost more than it saves
+_LEAST_DEGREE = 1e-4
+
+
+class MembersEdges(NamedTuple):
+    """One side of the members' edges, over just the accounts that they touch. Those are often few."""
+
+    rows: CSR  # (members, touched accounts), each of unit length
+    columns: CSR  # its transpose
+    row_of: Tensor  # (n,) int32: each account's row in ``columns``, or -1
+
+    @classmethod
+    def of(cls, side: CSR) -> "MembersEdges":
+        is_touched = side.column_counts() > 0
+        row_of = (is_touched.cumsum(0) * is_touched - 1).int()
+        rows = side.renumbered(row_of, int(is_touched.sum()))
+        rows = rows.with_rows_times(rows.row_sums().clamp(min=_LEAST_DEGREE).rsqrt())
+        return cls(rows, rows.transposed(), row_of)
 
 
 @dataclass(frozen=True)
@@ -51,15 +72,28 @@ class TrainingData:
         return self.users.damped(per_user=False)
 
     @cached_property
-    def transitions(self) -> Users:
-        """P = D⁻¹ (A + Aᵀ), a side at a time."""
-        share = self.damped.degree[:, 0].reciprocal()
-        return self.damped.with_edges(lambda side: side.with_rows_times(share))
+    def inverse_degree(self) -> Tensor:
+        """(n, 1): the D⁻¹ of the transitions P = D⁻¹ (A + Aᵀ)."""
+        return self.damped.degree.clamp(min=_LEAST_DEGREE).reciprocal()
 
     @cached_property
-    def transitions_into_core(self) -> Users:
-        """The core's columns of P."""
-        return self.transitions.with_edges(lambda side: side.take_columns(self.core))
+    def first_steps(self) -> list[Users]:
+        """The edges into the core, and those into its contacts too, if they are few.
+
+        The first steps of a walk from the core need no others.
+        """
+        steps, is_reached = [], self.is_core
+        edges = torch.stack([side.row_counts() for side in self.users.sides.values()]).sum(0)
+        while len(steps) < 2 and edges[is_reached].sum() < _FEW_EDGES * edges.sum():
+            steps.append(self.damped.with_edges(partial(CSR.keep_columns, is_kept=is_reached)))
+            is_reached = is_reached | (steps[-1].degree[:, 0] > 0)
+        return steps
+
+    @cached_property
+    def members_edges(self) -> dict[str, MembersEdges]:
+        members = self.damped.take(self.core[self.member_places])
+        sides = {name: members.sides[name] for name in self.sides}
+        return {name: MembersEdges.of(side) for name, side in sides.items() if len(side.columns)}
 
     @cached_property
     def is_scored(self) -> Tensor:
@@ -92,6 +126,6 @@ def training_data(split: Split, options: Options, afterwards: int = 0) -> Traini
     device = split.core.device
     require_room_for_edges(split)
     users = Users.of(split.follows, split.features and split.features.to(device))
-    effort = Effort.allowed(split.follows, split.sparse_labels.width, users.is_mutual)
-    require_room(split, effort, len(users.sides), options.top, afterwards)
+    effort = Effort.allowed(split.follows, split.sparse_labels.width, users.is_mutual, efforts.BUDGET)
+    require_room(split, effort, users, options.top, afterwards)
     return TrainingData.of(split, users, effort, RandomState(options.seed, device))

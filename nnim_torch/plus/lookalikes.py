@@ -15,6 +15,7 @@ from ..runtime.sparse import CSR
 from .blend import Blend
 from .data import TrainingData
 from .predictor import Predictor
+from .signals import values_of
 from .signals.forms import ContactMean, Regression, Signal
 from .signals.regressions import ridge
 from .targets import SUMMARIES
@@ -37,10 +38,7 @@ def fit_lookalikes(data: TrainingData, labels: Tensor) -> tuple[Predictor, Train
     signals: dict[str, Signal] = {"pagerank": _pagerank(data, columns)}
     signals |= {name: _regression(data, name, columns) for name in data.members.embedded}
 
-    values = labels.new_zeros(len(signals), len(data.typical), len(columns))
-    for signal, total in zip(signals.values(), values, strict=True):
-        signal.add_to(total, data.typical, 1.0)
-    values = values[..., columns.argmax()]
+    values = values_of(signals, data.typical, len(columns))[..., columns.argmax()].T
     gates = labels.new_tensor([1.0] + [_REGRESSION_GATE] * (len(signals) - 1)) / (
         values.std(1, correction=0) + _TINY
     )
@@ -59,13 +57,11 @@ def fit_lookalikes(data: TrainingData, labels: Tensor) -> tuple[Predictor, Train
 
 
 def _pagerank(data: TrainingData, columns: Tensor) -> ContactMean:
-    degree = data.damped.degree
-    source = data.is_core[:, None] / degree.clamp(min=_TINY)
-    rank = source
+    rank = source = data.is_core[:, None] * data.inverse_degree
     for _ in range(_STEPS):
-        rank = data.transitions.sum_of(rank).mul_(_DAMPING).add_(source)
+        rank = data.damped.sum_of(rank).mul_(_DAMPING * data.inverse_degree).add_(source)
     table = (rank / rank[rank > 0].median()).log1p()
-    return ContactMean("both", table * columns, torch.ones_like(degree))
+    return ContactMean("both", table * columns, torch.ones_like(rank))
 
 
 def _regression(data: TrainingData, name: str, columns: Tensor) -> Regression:

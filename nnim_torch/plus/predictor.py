@@ -1,7 +1,6 @@
 """What ``run`` and ``fit`` learn: a function from a user's own edges and features to her scores."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 from torch import Tensor
@@ -11,9 +10,10 @@ from .data import TrainingData
 from .embeddings import Embeddings
 from .embeddings.factors import Factors
 from .signals import Signals
-from .signals.forms import ContactMean, Signal
-from .targets import LabelShares
+from .signals.forms import Link, Signal
 from .users import Users
+
+Meaning = Literal["probability", "calibrated probability", "likeness"]
 
 _ROWS_PER_USER, _EMBEDDED_FLOATS = 6, 1_000  # a call holds about so many rows of scores, and the embeddings
 
@@ -25,13 +25,16 @@ class Predictor:
     blend: Blend  # of the signals as they come, neither centred nor scaled
     fallback: Tensor  # (d,) the scores of a user of whom nothing is known
     is_core: Tensor  # (n,) bool
-    meaning: Literal["probability", "calibrated probability", "likeness"] = "probability"
+    meaning: Meaning
 
     @classmethod
-    def of(cls, data: TrainingData, signals: Signals, blend: Blend, shares: LabelShares) -> "Predictor":
-        gates = blend.gates / signals.spread[:, 0]
-        blend = replace(blend, gates=gates, offset=blend.offset - gates @ signals.centre)
-        return cls(data.embeddings, signals.parts, blend, shares.mean, data.is_core)
+    def of(
+        cls, data: TrainingData, signals: Signals, blend: Blend, fallback: Tensor, meaning: Meaning
+    ) -> "Predictor":
+        """Signals whose gates are all 0 are left out."""
+        gates, places = blend.gates / signals.spread, blend.gates.any(1).nonzero().squeeze(1).tolist()
+        blend = replace(blend, gates=gates[places], offset=blend.offset - (gates * signals.centre).sum(0))
+        return cls(data.embeddings, signals.only(places).parts, blend, fallback, data.is_core, meaning)
 
     def __call__(self, users: Users) -> Tensor:
         """(users, d) scores."""
@@ -39,9 +42,8 @@ class Predictor:
 
     def logits(self, embedded: Users) -> Tensor:
         mix = self.blend.offset.repeat(len(embedded), 1)
-        for signal, gate in zip(self.signals.values(), self._gates, strict=True):
-            if gate:
-                signal.add_to(mix, embedded, gate)
+        for signal, gates in zip(self.signals.values(), self.blend.gates, strict=True):
+            signal.add_to(mix, embedded, gates.expand(mix.shape[1]))
         return self.blend.logits(mix)
 
     @property
@@ -50,9 +52,7 @@ class Predictor:
 
     def for_follows_alone(self) -> "Predictor":
         """Without the tables that only a user's followers lead to. It scores a user who has none alike."""
-        kept = [
-            not (isinstance(each, ContactMean) and each.side == "followers") for each in self.signals.values()
-        ]
+        kept = [not (isinstance(each, Link) and each.side == "followers") for each in self.signals.values()]
         signals = {
             name: self.signals[name] for name, is_kept in zip(self.signals, kept, strict=True) if is_kept
         }
@@ -66,7 +66,3 @@ class Predictor:
         return replace(
             self, embeddings=Embeddings(parts), signals=signals, blend=replace(self.blend, gates=gates)
         )
-
-    @cached_property
-    def _gates(self) -> list[float]:
-        return self.blend.gates.tolist()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import torch
 from torch import Tensor
@@ -69,16 +69,19 @@ class Users:
         sums = self.follows.times(table, out)
         return sums if self.is_mutual else self.followers.times(table, sums, adds=True)
 
-    def shared_sum_of(self, table: Tensor) -> Tensor:
-        """The same in float32, not to be changed. The last is kept, since two signals may read one table."""
-        if not (self._last_sum and self._last_sum[0] is table):
-            sums = self.follows.times(table).float()
-            self._last_sum[:] = table, sums if self.is_mutual else sums.add_(self.followers.times(table))
-        return self._last_sum[1]
+    def shared_sum_of(self, table: Tensor | CSR, side: str) -> Tensor:
+        """The same over one ``side`` or "both", in float32, and not to be changed.
+
+        The sums are kept for as long as these users are, since the walk and its log odds read one table.
+        """
+        if (key := (id(table), side)) not in self._sums:
+            sides = [*self.sides.values()] if side == "both" else [getattr(self, side)]
+            self._sums[key] = table, _sum_over(sides, table)  # the table too, so that its id stays its own
+        return self._sums[key][1]
 
     @cached_property
-    def _last_sum(self) -> list[Tensor]:
-        return []
+    def _sums(self) -> dict[tuple[int, str], tuple[Tensor | CSR, Tensor]]:
+        return {}
 
     def take(self, rows: Tensor | slice) -> "Users":
         return replace(
@@ -98,6 +101,15 @@ class Users:
         So the unit does not matter, equal weights become 1, and one huge weight does not drown the rest.
         """
         return self.with_edges(lambda side: _damped(side, per_user))
+
+
+def _sum_over(sides: list[CSR], table: Tensor | CSR) -> Tensor:
+    if isinstance(table, Tensor):
+        return reduce(Tensor.add_, (side.times(table).float() for side in sides))
+    sums = torch.zeros(sides[0].height, table.width, dtype=torch.float32, device=table.device)
+    for side in sides:
+        side.add_product(table, sums)
+    return sums
 
 
 def _damped(side: CSR, per_user: bool) -> CSR:

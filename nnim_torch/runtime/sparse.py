@@ -100,24 +100,27 @@ class CSR:
 
     def renumbered(self, new_number: Tensor, width: int) -> "CSR":
         """With each column j moved to ``new_number[j]``, or dropped where that is -1."""
-        is_kept = new_number >= 0 if len(self.columns) > self.width else None
-        if is_kept is None:
-            kept = self.keep(new_number.index_select(0, self.columns) >= 0)
-        elif fast := kernels("sparse"):
-            counts = torch.zeros_like(self.starts)
-
-            def select(rows: slice) -> Tensor:
-                starts = self.starts[rows.start : rows.stop + 1].numpy()
-                places = np.empty(starts[-1] - starts[0] + 1, dtype=np.int32)
-                found = fast.select(
-                    starts, self.columns.numpy(), is_kept.numpy(), counts[1:][rows].numpy(), places
-                )
-                return torch.from_numpy(places[:found])
-
-            kept = self._entries_at(torch.cat(list(each(select, self._tasks()))), counts.cumsum(0))
+        if len(self.columns) > self.width:
+            kept = self.keep_columns(new_number >= 0)
         else:
-            kept = self.keep(is_kept.index_select(0, self.columns))
+            kept = self.keep(new_number.index_select(0, self.columns) >= 0)
         return replace(kept, columns=new_number.index_select(0, kept.columns), width=width)
+
+    def keep_columns(self, is_kept: Tensor) -> "CSR":
+        """Only the entries whose column ``is_kept`` (width,)."""
+        if not (fast := kernels("sparse")):
+            return self.keep(is_kept.index_select(0, self.columns))
+        counts = torch.zeros_like(self.starts)
+
+        def select(rows: slice) -> Tensor:
+            starts = self.starts[rows.start : rows.stop + 1].numpy()
+            places = np.empty(starts[-1] - starts[0] + 1, dtype=np.int32)
+            found = fast.select(
+                starts, self.columns.numpy(), is_kept.numpy(), counts[1:][rows].numpy(), places
+            )
+            return torch.from_numpy(places[:found])
+
+        return self._entries_at(torch.cat(list(each(select, self._tasks()))), counts.cumsum(0))
 
     def take_rows(self, rows: Tensor | slice) -> "CSR":
         """``self[rows]``. A slice shares this matrix's memory."""

@@ -1,6 +1,6 @@
 """From a user's signals to her probabilities."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -12,14 +12,14 @@ from ..targets import SUMMARIES
 class Blend:
     """The blend for one network:
 
-        mix(u)      = offset + Σ_s gate_s signal_s(u)
+        mix(u)_l    = offset_l + Σ_s gate_{s, l} signal_s(u)_l
         z(u, l)     = mix(u)_l + Σ_j mix(u)_{summary j} borrowed_{j, l}
         logit(u, l) = base_l + outer_l f(inner_l z(u, l)),    f(x) = sign(x) log(1 + |x|)
 
     A signal estimates a share, and f turns that into a logit.
     """
 
-    gates: Tensor  # (signals,)
+    gates: Tensor  # (signals, d + 2); or (signals,), the same for every label
     offset: Tensor  # (d + 2,)
     borrowed: Tensor  # (2, d)
     base: Tensor  # (d,) each
@@ -27,16 +27,19 @@ class Blend:
     outer: Tensor
     is_exclusive: bool
 
-    def toward(self, other: "Blend", share: float) -> "Blend":
-        """With each number moved so large a ``share`` of the way to the ``other`` blend's."""
-        names = [field.name for field in fields(self) if field.name != "is_exclusive"]
-        return replace(
-            self, **{name: getattr(self, name).lerp(getattr(other, name), share) for name in names}
+    def only(self, labels: Tensor) -> "Blend":
+        """For just those ``labels``, and the summaries."""
+        d = len(self.base)
+        columns = torch.cat([labels, torch.arange(d, d + SUMMARIES, device=labels.device)])
+        per_label = (each[..., labels] for each in (self.borrowed, self.base, self.inner, self.outer))
+        borrowed, base, inner, outer = per_label
+        return Blend(
+            self.gates[:, columns], self.offset[columns], borrowed, base, inner, outer, self.is_exclusive
         )
 
     def mix(self, signals: Tensor) -> Tensor:
         """(users, d + 2), from the ``signals`` (users, signals, d + 2)."""
-        return self.gates @ signals + self.offset
+        return (signals * self.gates).sum(1) + self.offset
 
     def logits(self, mix: Tensor) -> Tensor:
         """(users, d)."""

@@ -5,7 +5,9 @@ judges a signal by its held-out record, so it can use a new one even before it i
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -13,15 +15,10 @@ from torch import Tensor
 from ..data import TrainingData
 from ..targets import SUMMARIES, Targets
 from ..users import Users
-from . import link, neighbors, regressions, walks
+from . import link, regressions, walks
 from .forms import Signal
 
-FAMILIES: list[Callable[[TrainingData, Targets], dict[str, Signal]]] = [
-    neighbors.fit,
-    walks.fit,
-    link.fit,
-    regressions.fit,
-]
+FAMILIES: list[Callable[[TrainingData, Targets], dict[str, Signal]]] = [walks.fit, link.fit, regressions.fit]
 
 _LEAST_SPREAD = 1e-4  # a signal that varies less among typical users is switched off
 
@@ -39,27 +36,43 @@ class Signals:
     def fit(cls, data: TrainingData, targets: Targets, like: "Signals | None" = None) -> "Signals":
         """With ``like``, a fit to all the labels, it has the same signals as that."""
         parts = {name: signal for fit in FAMILIES for name, signal in fit(data, targets).items()}
-        parts = {name: parts[name] for name in like.parts} if like else parts
-        count = data.effort.typical_users_for(targets.width)
-        typical = _values(parts, data.typical.take(slice(0, count)), targets.width)
-        centre = typical.mean(0)
-        spread = typical.sub_(centre)[..., :-SUMMARIES].square().mean((0, 2)).sqrt()[:, None]
         if like:  # without its few sources a signal may be flat, and must not be blown up
-            spread = spread.maximum(like.spread / 2)
-            return cls(parts, centre, spread, typical.div_(spread))
-        is_on = spread[:, 0] > _LEAST_SPREAD
-        is_on[-1] |= ~is_on.any()  # the blend needs one, even if it says nothing
-        parts = {name: parts[name] for name, on in zip(parts, is_on.tolist(), strict=True) if on}
-        spread = spread[is_on].clamp(min=_LEAST_SPREAD)
-        return cls(parts, centre[is_on], spread, typical[:, is_on].div_(spread))
+            return cls.scaled({name: parts[name] for name in like.parts}, data, targets, like.spread / 2)
+        signals = cls.scaled(parts, data, targets)
+        is_on = (signals.spread[:, 0] > _LEAST_SPREAD).tolist()
+        # The blend needs one, even if it says nothing.
+        return signals.only([*compress(range(len(parts)), is_on)] or [len(parts) - 1])
+
+    @classmethod
+    def scaled(
+        cls, parts: dict[str, Signal], data: TrainingData, targets: Targets, least: Any = _LEAST_SPREAD
+    ) -> "Signals":
+        """Their spread is taken over the labels that have examples, and is at ``least`` so large."""
+        count = data.effort.typical_users_for(targets.width)
+        typical = values_of(parts, data.typical.take(slice(0, count)), targets.width)
+        centre, has_examples = typical.mean(0), (targets.mean[:-SUMMARIES] > 0).float()
+        variances = typical.sub_(centre)[..., :-SUMMARIES].square().mean(0)
+        spread = (variances @ has_examples / has_examples.sum().clamp(min=1)).sqrt()[:, None].clamp(min=least)
+        return cls(parts, centre, spread, typical.div_(spread))
 
     def __call__(self, users: Users) -> Tensor:
         """(users, signals, c), for embedded ``users``."""
-        return _values(self.parts, users, self.centre.shape[1]).sub_(self.centre).div_(self.spread)
+        return values_of(self.parts, users, self.centre.shape[1]).sub_(self.centre).div_(self.spread)
+
+    def only(self, places: list[int]) -> "Signals":
+        parts = [*self.parts.items()]
+        kept = dict(parts[place] for place in places)
+        return Signals(kept, self.centre[places], self.spread[places], self.typical[:, places])
+
+    def beside(self, more: "Signals") -> "Signals":
+        centre, spread = torch.cat([self.centre, more.centre]), torch.cat([self.spread, more.spread])
+        return Signals(self.parts | more.parts, centre, spread, torch.cat([self.typical, more.typical], 1))
 
 
-def _values(parts: dict[str, Signal], users: Users, width: int) -> Tensor:
+def values_of(parts: dict[str, Signal], users: Users, width: int) -> Tensor:
+    """(users, signals, c), neither centred nor scaled."""
     values = torch.zeros(len(parts), len(users), width, dtype=torch.float32, device=users.follows.device)
+    users = replace(users)  # a copy, so that the sums which it keeps, and their tables, are freed
     for signal, total in zip(parts.values(), values, strict=True):
-        signal.add_to(total, users, 1.0)
+        signal.add_to(total, users, values.new_ones(width))
     return values.transpose(0, 1)

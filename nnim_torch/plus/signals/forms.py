@@ -27,30 +27,37 @@ class ContactMean:
     power: float = 1.0
 
     def shrunk(self, typical: Users) -> "ContactMean":
-        """With a pseudo-mass that suits the ``typical`` users."""
-        mass = self._mass(typical)
+        """With a pseudo-mass that suits the ``typical`` users, for a mean over both sides."""
+        mass = typical.sum_of(self.mass)
         median = mass.where(mass > 0, torch.nan).nanmedian().nan_to_num(1.0)
         return replace(self, pseudo_mass=_PSEUDO_MASS * float(median))
 
-    def add_to(self, total: Tensor, users: Users, weight: float) -> None:
-        """Add ``weight`` times the signal to ``total`` (users, c)."""
-        mass = self._mass(users)
-        scale = (mass + self.pseudo_mass).pow_(-self.power).mul_(weight)
-        if isinstance(self.table, CSR):
-            for side in self._sides(users):
-                side.with_rows_times(scale[:, 0]).add_product(self.table, total)
-        elif self.side == "both":
-            total.addcmul_(users.shared_sum_of(self.table), scale)
-        else:
-            total.addcmul_(getattr(users, self.side).times(self.table), scale)
-        if self.mean is not None:
-            total.addcmul_(mass * scale, self.mean, value=-1)
+    def add_to(self, total: Tensor, users: Users, gates: Tensor) -> None:
+        """Add the signal to ``total`` (users, c), each column times its gate."""
+        total.addcmul_(self.values(users), gates)
 
-    def _sides(self, users: Users) -> list[CSR]:
-        return [*users.sides.values()] if self.side == "both" else [getattr(users, self.side)]
+    def values(self, users: Users) -> Tensor:
+        """(users, c)."""
+        sums, mass = users.shared_sum_of(self.table, self.side), self._mass(users)
+        sums = sums if self.mean is None else sums.addcmul(mass, self.mean, value=-1)
+        return sums * (mass + self.pseudo_mass).pow_(-self.power)
 
     def _mass(self, users: Users) -> Tensor:
-        return torch.stack([side.times(self.mass) for side in self._sides(users)]).sum(0)
+        return users.shared_sum_of(self.mass, self.side)
+
+
+@dataclass(frozen=True)
+class Link:
+    """Σ_v A(u, v) table_v / √(Σ_v A(u, v)), over one side of u's edges. Most accounts v may have no row."""
+
+    side: str  # "follows" or "followers"
+    row_of: Tensor  # (n,) int32: each account's row in the table, or -1
+    table: Tensor  # (some accounts, c)
+
+    def add_to(self, total: Tensor, users: Users, gates: Tensor) -> None:
+        edges: CSR = getattr(users, self.side)
+        sums = edges.renumbered(self.row_of, len(self.table)).times(self.table)
+        total.addcmul_(sums * edges.row_sums().clamp(min=_LEAST_MASS).rsqrt()[:, None], gates)
 
 
 @dataclass(frozen=True)
@@ -73,12 +80,11 @@ class LogOdds:
         # Times the spread, it would equal x near 0. Times its root, it counts for more on rare labels.
         return cls(source, (1 + _SMOOTHING) * mean, above, targets.spread.sqrt())
 
-    def add_to(self, total: Tensor, users: Users, weight: float) -> None:
-        self.source.add_to(values := torch.zeros_like(total), users, 1.0)
-        x, least = values[:, :-SUMMARIES], _SMOOTHING / (1 + _SMOOTHING)
+    def add_to(self, total: Tensor, users: Users, gates: Tensor) -> None:
+        x, least = self.source.values(users)[:, :-SUMMARIES], _SMOOTHING / (1 + _SMOOTHING)
         lacking = (x / -self.above).add_(1).clamp_(min=least)
         x.div_(self.below).add_(1).clamp_(min=least).div_(lacking).log_()
-        total[:, :-SUMMARIES].addcmul_(x, self.scale, value=weight)
+        total[:, :-SUMMARIES].addcmul_(x, self.scale * gates[:-SUMMARIES])
 
 
 @dataclass(frozen=True)
@@ -89,8 +95,8 @@ class Regression:
     mean: Tensor  # (width,)
     slopes: Tensor  # (width, c)
 
-    def add_to(self, total: Tensor, users: Users, weight: float) -> None:
-        total.addmm_(users.embedded[self.embedding] - self.mean, self.slopes, alpha=weight)
+    def add_to(self, total: Tensor, users: Users, gates: Tensor) -> None:
+        total.addmm_(users.embedded[self.embedding] - self.mean, self.slopes * gates)
 
 
-Signal = ContactMean | LogOdds | Regression
+Signal = ContactMean | Link | LogOdds | Regression

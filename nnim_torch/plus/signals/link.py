@@ -3,10 +3,9 @@
 import torch
 from torch import Tensor
 
-from ...runtime.sparse import CSR
-from ..data import TrainingData
+from ..data import MembersEdges, TrainingData
 from ..targets import Targets
-from .forms import ContactMean, Signal
+from .forms import Link, Signal
 
 _PENALTY = 1.0  # for each side, whose rows have unit length
 _STEPS = 4  # with that penalty, conjugate gradients have all but converged by then
@@ -15,31 +14,23 @@ _TINY = 1e-30
 
 def fit(data: TrainingData, targets: Targets) -> dict[str, Signal]:
     """With X the core's unit rows of A and Aᵀ side by side, the weights are Xᵀ (X Xᵀ + λI)⁻¹ ỹ."""
-    if not data.effort.has_link or not data.sides or data.effort.kept_labels:
+    if data.effort.kept_labels or not (sides := data.members_edges):
         return {}
-    rows = [getattr(data.damped, side).take_rows(data.core) for side in data.sides]
-    rows = [side.with_rows_times(targets.trains * side.row_sums().clamp(min=_TINY).rsqrt()) for side in rows]
-    columns = [side.transposed() for side in rows]
-    dual = _solve(rows, columns, targets.votes()[:, :-1])
-    everyone = torch.ones_like(data.damped.degree)
+    dtype = data.effort.dtype_for(max(side.rows.width for side in sides.values()) * targets.width)
+    votes, trains = targets.votes()[data.member_places].split([targets.width, 1], 1)
+    dual = _solve([*sides.values()], votes, trains, dtype).to(dtype)
     return {
-        f"link by {side}": ContactMean(side, transposed.times(dual), everyone, power=0.5)
-        for side, transposed in zip(data.sides, columns, strict=True)
+        f"link by {name}": Link(name, side.row_of, side.columns.times(dual)) for name, side in sides.items()
     }
 
 
-def _solve(rows: list[CSR], columns: list[CSR], votes: Tensor) -> Tensor:
-    """(X Xᵀ + λI)⁻¹ votes, by conjugate gradients."""
-    # Only the accounts that the core touches take part, which in a large network are few.
-    used = [(side.row_counts() > 0).nonzero().squeeze(1) for side in columns]
-    pairs = [
-        (a.take_columns(some), b.take_rows(some)) for a, b, some in zip(rows, columns, used, strict=True)
-    ]
+def _solve(sides: list[MembersEdges], votes: Tensor, trains: Tensor, dtype: torch.dtype) -> Tensor:
+    """(X Xᵀ + λI)⁻¹ votes among the members who train, by conjugate gradients."""
     dual, residual, direction, error = torch.zeros_like(votes), votes.clone(), votes, votes.square().sum()
     for _ in range(_STEPS):
-        product = _PENALTY * len(rows) * direction
-        for side, transposed in pairs:
-            product += side.times(transposed.times(direction))
+        product = _PENALTY * len(sides) * direction
+        for side in sides:
+            product.addcmul_(side.rows.times(side.columns.times(direction.to(dtype))), trains)
         length = error / (direction * product).sum().clamp(min=_TINY)
         dual += length * direction
         residual -= length * product

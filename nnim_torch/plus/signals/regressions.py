@@ -14,10 +14,14 @@ _TINY = 1e-12
 
 
 def fit(data: TrainingData, targets: Targets) -> dict[str, Signal]:
-    used = targets.trains[data.member_places].nonzero().squeeze(1)
-    truth = targets.values.take_rows(data.member_places[used])
-    by_label = truth.transposed()
+    used, by_label = training_members(data, targets)
     return {name: ridge(name, vectors[used], by_label) for name, vectors in data.members.embedded.items()}
+
+
+def training_members(data: TrainingData, targets: Targets) -> tuple[Tensor, CSR]:
+    """The members whose labels count, and their targets Yᵀ, (c, those members)."""
+    used = targets.trains[data.member_places].nonzero().squeeze(1)
+    return used, targets.values.take_rows(data.member_places[used]).transposed()
 
 
 def ridge(name: str, vectors: Tensor, by_label: CSR) -> Regression:

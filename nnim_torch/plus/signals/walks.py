@@ -5,6 +5,7 @@ a user's signal is what her contacts hold, divided by their mass.
 """
 
 from collections.abc import Iterator
+from itertools import chain, repeat
 
 import torch
 from torch import Tensor
@@ -16,38 +17,33 @@ from ...runtime.threads import by_rows, slices
 from ..data import TrainingData
 from ..effort import WALKING_CELLS
 from ..targets import Targets
+from ..users import Users
 from .forms import ContactMean, LogOdds, Signal
 
-_NEAR_DECAY = 0.7
-_NEAR_SHARE = 3  # the near walk takes a third of the steps, after which little of it is left
-_FIRST_FAR_STEP = 3  # the first steps are the near walk's
-_FIRST_COEFFICIENT = 0.3  # of a short walk, which weights its late steps most, since they average over more
+WALK, LOG_ODDS = "walk", "log odds of the walk"
+
+# The c_t rise and then level off. Late steps count most, since they average over more users.
+_FIRST_COEFFICIENT, _RISING_STEPS = 0.3, 3
 _LEAST_MASS = 1e-20
-_LEAST_DEGREE = 1e-4
 _BLOCK = 64  # columns, which the product handles fastest
 
 
 def fit(data: TrainingData, targets: Targets) -> dict[str, Signal]:
-    # The longest walk is not shrunk: however far from the core a user is, she gets a full prediction from it.
-    steps = data.effort.walk_steps
-    if not data.effort.has_near_walk:
-        only = walk(data, targets, [step + _FIRST_COEFFICIENT for step in range(steps + 1)])
-        return {"walk": only.shrunk(data.typical), "log odds of the walk": LogOdds.of(only, targets)}
-    near = walk(
-        data, targets, [_NEAR_DECAY**step for step in range(max(steps // _NEAR_SHARE, _FIRST_FAR_STEP) + 1)]
-    )
-    far = walk(data, targets, [float(step >= _FIRST_FAR_STEP) for step in range(steps + 1)])
-    return {
-        "near walk": near.shrunk(data.typical),
-        "far walk": far,
-        "log odds of the walk": LogOdds.of(far, targets),
-    }
+    # The log odds are not shrunk: however far from the core a user is, she gets a full prediction from them.
+    walk = _walk(data, targets)
+    return {WALK: walk.shrunk(data.typical), LOG_ODDS: LogOdds.of(walk, targets)}
 
 
-def walk(data: TrainingData, targets: Targets, coefficients: list[float]) -> ContactMean:
-    """The signal with those c_t. The labels travel a block at a time, to save memory."""
+def is_reached(signals: dict[str, Signal], users: Users) -> Tensor:
+    """(users,) bool: whom the walk among those ``signals`` comes to; without one, whoever has an edge."""
+    walk = signals.get(WALK)
+    return (users.sum_of(walk.mass) if isinstance(walk, ContactMean) else users.degree)[:, 0] > 0
+
+
+def _walk(data: TrainingData, targets: Targets) -> ContactMean:
+    """The labels travel a block at a time, to save memory."""
     n, effort, device = len(data.users), data.effort, data.core.device
-    blocks = _blocks(data, targets, coefficients)
+    blocks = _blocks(data, targets)
     if effort.kept_labels and targets.width > effort.kept_labels:
         return _strongest(blocks, effort.kept_labels, targets.width)
     table = empty_matrix(n, targets.width, device, effort.dtype_for(n * targets.width))
@@ -56,24 +52,23 @@ def walk(data: TrainingData, targets: Targets, coefficients: list[float]) -> Con
     return ContactMean("both", table, block[:, -1:].float().contiguous())
 
 
-def _blocks(
-    data: TrainingData, targets: Targets, coefficients: list[float]
-) -> Iterator[tuple[slice, Tensor]]:
+def _blocks(data: TrainingData, targets: Targets) -> Iterator[tuple[slice, Tensor]]:
     """Some columns, and what arrives of them at each account, (n, columns + 1). The last is the mass."""
-    n, core = len(data.users), data.core
+    n, core, steps = len(data.users), data.core, data.effort.walk_steps
     dtype = data.effort.dtype_for(n * targets.width)
     width = min(max(WALKING_CELLS // n // _BLOCK, 1) * _BLOCK - 1, targets.width)
     buffers = [empty_matrix(n, width + 1, core.device, dtype).flatten() for _ in range(2)]
-    degree = data.damped.degree[core].clamp(min=_LEAST_DEGREE)
+    last, *earlier = (min(t, _RISING_STEPS) + _FIRST_COEFFICIENT for t in range(steps, -1, -1))
+    inverse_degree = data.inverse_degree.to(dtype)
     for columns in slices(targets.width, width):
-        source = (targets.votes(columns) / degree).to(dtype)
+        source = (targets.votes(columns) * data.inverse_degree[core]).to(dtype)
         state, spare = (buffer[: n * source.shape[1]].view(n, -1) for buffer in buffers)
-        # Horner's rule. Its first step starts from the core alone, and so needs only the edges into it.
-        data.transitions_into_core.sum_of(coefficients[-1] * source, state)
-        for coefficient in reversed(coefficients[1:-1]):
+        by_rows(Tensor.zero_, state)
+        state.index_add_(0, core, source, alpha=last)
+        for coefficient, edges in zip(earlier, chain(data.first_steps, repeat(data.damped)), strict=False):
+            state, spare = edges.sum_of(state, spare), state  # Horner's rule
+            by_rows(Tensor.mul_, state, inverse_degree)
             state.index_add_(0, core, source, alpha=coefficient)
-            state, spare = data.transitions.sum_of(state, spare), state
-        state.index_add_(0, core, source, alpha=coefficients[0])
         _reach_the_rest(data, state)
         yield columns, state
 
@@ -83,8 +78,8 @@ def _reach_the_rest(data: TrainingData, state: Tensor) -> None:
     reached = state[:, -1] > _LEAST_MASS
     if not (data.reached & ~reached).any():
         return
-    for layer in layers([*data.transitions.sides.values()], reached):
-        arrived = data.transitions.take(layer).sum_of(state)
+    for layer in layers([*data.damped.sides.values()], reached):
+        arrived = data.damped.take(layer).sum_of(state)
         state[layer] = arrived * (_LEAST_MASS / arrived[:, -1:].clamp(min=_LEAST_MASS**1.75))
 
 
