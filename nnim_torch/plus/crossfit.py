@@ -1,7 +1,9 @@
 """The signals of core users, as learned from the rest of the core."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -10,74 +12,115 @@ from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
 from .data import TrainingData
 from .signals import Signals
+from .signals.walks import is_reached
 from .targets import LabelShares, Targets
 from .users import Users
 
 FOLDS = 5
 LEAST_CORE = 10  # to hold anyone out
-_ENOUGH_HELD_OUT = 1_000  # users; a large core needs only one or two of the folds
+_HELD_OUT = (1_000, 2_000)  # users, beside the sample: a large core needs only two of the folds
 _ENOUGH_COPIES = 2_000
 _MOST_COPIES = 24  # of a hub, each of which shows few of her edges
+_LEAST_EXAMPLES = 3  # with fewer, the rest of the core can teach nothing of a held-out user's label
 
 
-@dataclass(frozen=True)
-class HeldOut:
+class HeldOut(NamedTuple):
     """Some core users, read as if their labels were unknown. A user may come several times."""
 
     places: Tensor  # (users,) in the core
     signals: Tensor  # (users, signals, judged labels + 2)
 
-    def among(self, is_kept: Tensor) -> "HeldOut":
-        kept = is_kept[self.places]
-        return HeldOut(self.places[kept], self.signals[kept])
+    @classmethod
+    def joined(cls, parts: list["HeldOut"]) -> "HeldOut":
+        return cls(*map(torch.cat, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Fold:
+    """One fit without some users, and what it says of them."""
+
+    targets: Targets  # of the judged labels, without those users
+    typical: Tensor  # the signals of typical users in that fit
+    whole: HeldOut  # with all their edges
+    thinned: HeldOut  # in copies that have as few edges as typical users
+    embedded: tuple[Users, Users]  # those two
+    is_scored: Tensor  # (users,) bool: who has features, or a path to the rest of the core
+
+    def beside(self, more: Signals) -> "Fold":
+        """With ``more`` signals, which were learned from this fold's targets."""
+        whole, thinned = (
+            HeldOut(each.places, torch.cat([each.signals, more(users)], 1))
+            for each, users in zip((self.whole, self.thinned), self.embedded, strict=True)
+        )
+        return replace(self, typical=torch.cat([self.typical, more.typical], 1), whole=whole, thinned=thinned)
 
 
 @dataclass(frozen=True)
 class OutOfFold:
-    labels: Tensor  # the columns of the labels that are judged, which are the commonest
-    whole: HeldOut  # with all their edges
-    thinned: HeldOut  # in copies that have as few edges as typical users; or ``whole``, if none has any
+    labels: Tensor  # the columns of the labels that are judged
+    folds: list[Fold]  # none where the core is too small
 
-    @property
-    def is_measured(self) -> bool:
-        """False where the core is too small, and the signals are zeros."""
-        return len(self.whole.places) >= LEAST_CORE
+    @cached_property
+    def whole(self) -> HeldOut:
+        return HeldOut.joined([fold.whole for fold in self.folds])
 
-    def among(self, is_kept: Tensor) -> "OutOfFold":
-        """Only the core users for whom ``is_kept`` (|C|,) is true."""
-        whole, thinned = self.whole.among(is_kept), self.thinned.among(is_kept)
-        return OutOfFold(self.labels, whole, thinned if len(thinned.places) > 1 else whole)
+    @cached_property
+    def thinned(self) -> HeldOut:
+        """Or ``whole``, if the copies have no edges."""
+        copies = HeldOut.joined([fold.thinned for fold in self.folds])
+        return copies if len(copies.places) > 1 else self.whole
 
 
 def cross_fit(
-    data: TrainingData, targets: Targets, shares: LabelShares, final: Signals, random_state: RandomState
+    data: TrainingData,
+    targets: Targets,
+    shares: LabelShares,
+    final: Signals,
+    is_sampled: Tensor,
+    random_state: RandomState,
 ) -> OutOfFold:
-    """A core is often far better connected than the rest, and a signal that serves it may fail them.
+    """Hold out some members of the core, and all who were drawn at random, ``is_sampled`` (|C|,).
 
-    So each held-out user is also read in copies that have only as many edges as a typical user.
+    A core is often far better connected than the rest, and a signal that serves it may fail them. So each
+    held-out user is also read in copies that have only as many edges as a typical user.
     """
-    labels = shares.counts.argsort(descending=True, stable=True)[: data.effort.judged_labels].sort().values
+    labels = _judged_labels(shares, data.effort.judged_labels)
     targets, places, size = targets.only(labels), data.member_places, len(data.member_places)
     if size < LEAST_CORE:
-        nothing = HeldOut(places, final.centre.new_zeros(size, len(final.parts), targets.width))
-        return OutOfFold(labels, nothing, nothing)
+        return OutOfFold(labels, [])
+    enough = min(max(2 * size // FOLDS, _HELD_OUT[0]), _HELD_OUT[1])
+    held = (is_sampled[places] | (torch.arange(size, device=places.device) < enough)).nonzero().squeeze(1)
+    count = max(math.ceil(FOLDS * len(held) / size), 2)
 
-    whole, thinned = [], []
-    for fold in range(min(FOLDS, math.ceil(FOLDS * _ENOUGH_HELD_OUT / size))):
-        members = torch.arange(fold, size, FOLDS, device=places.device)[:_ENOUGH_COPIES]
-        signals = Signals.fit(data, targets.without(places[members]), like=final)
-        whole.append(HeldOut(places[members], signals(data.members.take(members))))
-
-        members = members.repeat(min(_MOST_COPIES, math.ceil(_ENOUGH_COPIES / size)))
-        copies = _thinned(data, members, random_state)
+    def without(members: Tensor) -> Fold:
+        rest = targets.without(places[members])
+        signals, users = Signals.fit(data, rest, like=final), data.members.take(members)
+        copied = members.repeat(_MOST_COPIES)[: _ENOUGH_COPIES // count]
+        copies = _thinned(data, copied, random_state)
         kept = (copies.degree[:, 0] > 0).nonzero().squeeze(1)
-        thinned.append(HeldOut(places[members[kept]], signals(data.embeddings.of_damped(copies.take(kept)))))
-    has_copies = sum(len(part.places) for part in thinned) > 1
-    return OutOfFold(labels, _joined(whole), _joined(thinned if has_copies else whole))
+        copies = data.embeddings.of_damped(copies.take(kept))
+        whole, thinned = (
+            HeldOut(places[members], signals(users)),
+            HeldOut(places[copied[kept]], signals(copies)),
+        )
+        is_scored = is_reached(signals.parts, users) | users.has_features
+        return Fold(rest, signals.typical, whole, thinned, (users, copies), is_scored)
+
+    return OutOfFold(labels, [without(held[fold::count]) for fold in range(count)])
 
 
-def _joined(parts: list[HeldOut]) -> HeldOut:
-    return HeldOut(torch.cat([part.places for part in parts]), torch.cat([part.signals for part in parts]))
+def _judged_labels(shares: LabelShares, most: int) -> Tensor:
+    """If not all that have examples, then half are the commonest, and half stand for the rarer ones.
+
+    Rare labels live in small groups, which other signals see than those that serve the common ones.
+    """
+    order = shares.counts.argsort(descending=True, stable=True)
+    order = order[: max(int(shares.counts.count_nonzero()), 1)]
+    if len(order) > most:
+        last, half = max(int((shares.counts >= _LEAST_EXAMPLES).sum()), most), most // 2
+        ranks = torch.arange(most, device=order.device)
+        order = order[ranks.where(ranks < half, half + (ranks - half) * (last - half) // (most - half))]
+    return order.sort().values
 
 
 def _thinned(data: TrainingData, members: Tensor, random_state: RandomState) -> Users:

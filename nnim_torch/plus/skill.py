@@ -6,15 +6,14 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..crossfit import HeldOut
-from ..targets import SUMMARIES, Targets
+from .crossfit import HeldOut
+from .targets import SUMMARIES, Targets
 
 # The penalty of stacking is that of some imagined users without signal, and a share of the real ones.
 _IMAGINED_USERS, _PENALTY_SHARE = 20, 0.08
 _PROJECTED_STEPS = 60
-_WEAK = (
-    0.03  # a correlation or weight. In this unit asinh tells weak ones apart, and levels off on strong ones
-)
+# A weak correlation or weight. In this unit asinh tells weak ones apart, and levels off on strong ones.
+_WEAK = 0.03
 _LEAST_SIZE = 0.05
 _TINY = 1e-6
 
