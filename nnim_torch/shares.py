@@ -20,7 +20,7 @@ class SampleScores(NamedTuple):
 
     rows: Tensor  # (m,)
     truth: Tensor  # (m, d) their labels
-    scores: Tensor  # (m, d) from fits that did not see those labels
+    scores: Tensor  # (m, d) from fits that did not see those labels; NaN leaves a label to the sample alone
 
     def among(self, is_in: Tensor) -> "SampleScores":
         """Those whose row is true in ``is_in`` (n,)."""
@@ -40,7 +40,8 @@ def estimate_shares(
     rest = predicted / max(unlabelled, 1)
     low = high = np.full_like(rest, np.nan)
     if sample is not None:
-        errors = (sample.truth - sample.scores).double().numpy()
+        scores = sample.scores.double().numpy()
+        errors = sample.truth.numpy() - np.where(np.isnan(scores), rest, scores)
         rest = (rest + errors.mean(0)).clip(0, 1)
         if len(errors) >= LEAST_SAMPLE:
             low, high = _interval(rest, errors, unlabelled, level)

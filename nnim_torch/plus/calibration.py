@@ -1,131 +1,127 @@
-"""Calibration on the labelled users who were drawn at random, and so are like everyone else.
+"""The last stage: one slope, and a shift for each label, fitted to the held-out users.
 
     calibrated logit(u, l) = centre_l + shift_l + slope (logit(u, l) - centre_l)
 
-The centre is the sample's mean logit. The slope and the shifts maximise the likelihood of the sample's labels
-given their out-of-fold logits, under normal priors that leave the scores alone where the sample says little.
-
-A sample says little of any one rare label, so the shifts also share three patterns. All labels may move
-together. Common labels may gain on rare ones. And the labels of the users who were chosen, and so are unlike
-everyone else, may lose.
+The centre is typical users' mean logit. Users who were drawn at random count in full, and set the shifts
+wherever they disagree with the rest of the core. The others count as far as they resemble typical users.
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from ..core.reach import connected_to
-from ..core.split import Split
-from ..shares import SampleScores
 from .blend import Blend
-from .crossfit import FOLDS, LEAST_CORE, OutOfFold
-from .data import TrainingData
-from .predictor import Predictor
-from .signals import Signals
-from .stacking import stack
-from .targets import LabelShares, Targets
+from .crossfit import LEAST_CORE
+from .record import Record
+from .shrinkage import shrunk, shrunk_toward
+from .targets import LabelShares
 
-# The priors' standard deviations: about how far off nnim+ is on a network that it has not seen.
-_SLOPE_SPREAD, _SHIFT_SPREAD, _PATTERN_SPREAD = 0.15, 0.3, 0.3
+_SLOPE_SPREAD = 0.15  # the prior's: about how far off nnim+ is on a network that it has not seen
 _SLOPES = (0.2, 3.0)  # a slope near 0 would erase the ranking
-_NEWTON_STEPS = 30
+_FEW_EXAMPLES = 4  # the blend has fitted a label with so few to those very users, so they say little of it
+_COMMON = 10  # examples. Held-out users understate what is known of a rarer label
+_NEWTON_STEPS = 12
 _DAMPING = 0.7  # the parameters move at once, each as if the others stood still
-_IMAGINED_UNREACHED = 5.0  # users with the core's mean labels, beside the sample's unreached ones
-_MOST_SAMPLED = 5_000  # more would not change the calibration
+_IMAGINED_USERS = 5.0  # with the core's mean labels, beside the sample's unreached ones
+_LEAST_PLAUSIBILITY = 1e-4  # of a class without examples. Above 0, so that it still ranks the users
+_COMMON_SHARE = 0.05
+_TINY = 1e-9
 
 
-class Calibration(NamedTuple):
-    slope: Tensor  # ()
-    intercept: Tensor  # (d,)
+class Calibrated(NamedTuple):
+    blend: Blend
     fallback: Tensor  # (d,) for the users of whom nothing is known
-
-    def scores(self, logits: Tensor, is_scored: Tensor, blend: Blend) -> Tensor:
-        return blend.probabilities(self.slope * logits + self.intercept).where(
-            is_scored[:, None], self.fallback
-        )
+    is_on_a_sample: bool
 
 
-def calibrate(
-    predictor: Predictor, split: Split, data: TrainingData, signals: Signals, out_of_fold: OutOfFold
-) -> tuple[Predictor, SampleScores | None]:
-    """The calibrated predictor; and the sample's scores, by fits and calibrations that did not see them."""
-    if split.sample is None or len(split.sample) < LEAST_CORE:
-        return predictor, None
-    places, blend = split.sample, predictor.blend
-    fold_of = torch.arange(len(places), device=places.device) % FOLDS
-    truth = split.sparse_labels.take_rows(places).to_dense()
-    logits, is_scored = torch.empty_like(truth), torch.empty_like(places, dtype=torch.bool)
-    for fold in range(FOLDS):
-        held = fold_of == fold
-        logits[held], is_scored[held] = _held_out_logits(places[held], split, data, signals, out_of_fold)
+def calibrated(blend: Blend, record: Record | None, shares: LabelShares, likeness: Tensor) -> Calibrated:
+    """``likeness`` () is 1 where the core is as well connected as typical users, and else nearer to 0."""
+    shifts = _plausibility(shares).log()
+    if record is None:
+        return Calibrated(replace(blend, base=blend.base + shifts), shares.mean, False)
+    has_sample, unreached = int(record.is_sampled.sum()) >= LEAST_CORE, record.is_sampled & ~record.is_scored
+    counts = record.among(unreached).labels.transposed().row_sums()
+    fallback = (counts + _IMAGINED_USERS * shares.mean) / (unreached.sum() + _IMAGINED_USERS)
 
-    chosen_counts = (len(split.core) * split.mean - truth.sum(0)).relu()
-    fit = partial(_fit, blend=blend, mean=predictor.fallback, chosen_counts=chosen_counts)
-    scores = torch.empty_like(truth)
-    for fold in range(FOLDS):
-        held = fold_of == fold
-        without = fit(logits[~held], is_scored[~held], truth[~held])
-        scores[held] = without.scores(logits[held], is_scored[held], blend)
-    slope, intercept, fallback = fit(logits, is_scored, truth)
-    blend = replace(blend, base=slope * blend.base + intercept, outer=slope * blend.outer)
-    calibrated = replace(predictor, blend=blend, fallback=fallback, meaning="calibrated probability")
-    return calibrated, SampleScores(split.core[places].cpu(), truth.cpu(), scores.cpu())
+    record, centre = record.among(record.is_scored), record.typical.mean(0)
+    slope = _slope(record, likeness.where(~record.is_sampled, 1), shares)
+    shifts += (1 - slope) * centre
+    shifts += _shifts(_moved(record, slope, shifts), likeness, shares, patterns=[])
+    if has_sample:
+        # A sample says little of any one rare label, so the shifts share three patterns: all labels may move
+        # together, likely ones may gain on unlikely ones, and those of the chosen users may lose.
+        patterns = [torch.ones_like(centre), centre, shares.counts.log1p()]
+        sample = _moved(record.among(record.is_sampled), slope, shifts)
+        shifts += _shifts(sample, torch.ones_like(likeness), shares, patterns)
+    blend = replace(blend, base=slope * blend.base + shifts, outer=slope * blend.outer)
+    return Calibrated(blend, fallback, has_sample)
 
 
-def _held_out_logits(
-    places: Tensor, split: Split, data: TrainingData, final: Signals, out_of_fold: OutOfFold
-) -> tuple[Tensor, Tensor]:
-    """For those ``places`` in the core, learned from the rest: the logits, and who gets any."""
-    trains = torch.ones_like(split.core, dtype=torch.bool).index_fill_(0, places, False)
-    shares = LabelShares.of(split.sparse_labels.take_rows(trains.nonzero().squeeze(1)))
-    shares = replace(shares, is_exclusive=LabelShares.of(split.sparse_labels).is_exclusive)
-    targets = Targets.of(split.sparse_labels, shares).without(places)
-    signals = Signals.fit(data, targets, like=final)
-    predictor, _ = stack(data, split.sparse_labels, targets, shares, signals, out_of_fold.among(trains))
+def _plausibility(shares: LabelShares) -> Tensor:
+    """(d,): 1, but for a class without examples the chance that anyone has it.
 
-    rows = split.core[places]
-    users = data.users.take(rows)
-    is_reached = connected_to(split.core[trains], [*data.users.sides.values()])[rows]
-    return predictor.logits(data.embeddings(users)), is_reached | users.has_features
+    Classes that were seen once or twice tell how many were missed (Chao, 1984), and a small core may miss
+    even a common one. Other empty columns are no classes at all, such as the numbers below a column of years.
+    """
+    is_empty = (shares.counts == 0) & shares.is_exclusive
+    once, twice = ((shares.counts.ceil() == examples).sum() for examples in (1, 2))
+    missed = once * (once - 1) / (2 * (twice + 1))
+    missed = missed + shares.counts.count_nonzero() * (-_COMMON_SHARE * shares.counts.sum()).exp()
+    return (missed / is_empty.sum().clamp(min=1)).clamp(_LEAST_PLAUSIBILITY, 1).where(is_empty, 1)
 
 
-def _fit(
-    logits: Tensor, is_scored: Tensor, truth: Tensor, blend: Blend, mean: Tensor, chosen_counts: Tensor
-) -> Calibration:
-    """``mean`` (d,) is the core's. ``chosen_counts`` (d,) are the labels of its users outside the sample."""
-    unreached = truth[~is_scored]
-    fallback = (unreached.sum(0) + _IMAGINED_UNREACHED * mean) / (len(unreached) + _IMAGINED_UNREACHED)
-    logits, truth = logits[is_scored][:_MOST_SAMPLED], truth[is_scored][:_MOST_SAMPLED]
-    centre = logits.sum(0) / max(len(logits), 1)
-    patterns = torch.stack([centre, chosen_counts.log1p()])
-    patterns = torch.cat([torch.ones_like(patterns[:1]), patterns - patterns.mean(1, keepdim=True)])
+def _moved(record: Record, slope: Tensor, shifts: Tensor) -> Record:
+    logits, typical = slope * record.logits + shifts[record.judged], slope * record.typical + shifts
+    return replace(record, logits=logits, typical=typical)
 
-    x, slope, shifts = logits - centre, mean.new_ones(()), torch.zeros_like(mean)
+
+def _slope(record: Record, weights: Tensor, shares: LabelShares) -> Tensor:
+    """The likeliest one on the common labels, for users with those ``weights`` (users,).
+
+    The sample and the others each get shifts of their own here, so that no gap in level passes for a slope.
+    """
+    is_common = (shares.counts[record.judged] >= _COMMON).nonzero().squeeze(1)
+    logits, truth, slope = record.logits[:, is_common], record.truth[:, is_common], weights.new_ones(())
+    # Under a softmax, the choice among some classes does not depend on the others.
+    draws = truth.sum(1, keepdim=True) if shares.is_exclusive else torch.ones_like(weights[:, None])
+    groups = torch.stack([~record.is_sampled, record.is_sampled], 1).float()
+    centre, shifts = record.typical.mean(0)[record.judged[is_common]], groups.new_zeros(2, len(is_common))
+    x, weights = logits - centre, weights[:, None]
     for _ in range(_NEWTON_STEPS):
-        scores = blend.probabilities(centre + shifts + slope * x)
-        errors, variances = truth - scores, scores * (1 - scores)
-        if blend.is_exclusive:  # only a logit's distance from the user's others counts
-            information = (scores * (x - (scores * x).sum(1, keepdim=True)).square()).sum()
+        scores = record.blend.probabilities(centre + groups @ shifts + slope * x)
+        errors, expected = weights * (truth - draws * scores), weights * draws * scores
+        variances = expected * (1 - scores)
+        if shares.is_exclusive:  # only a logit's distance from the user's others counts
+            information = (expected * (x - (scores * x).sum(1, keepdim=True)).square()).sum()
         else:
             information = (variances * x.square()).sum()
         step = ((errors * x).sum() - (slope - 1) / _SLOPE_SPREAD**2) / (information + 1 / _SLOPE_SPREAD**2)
         slope = (slope + _DAMPING * step).clamp(*_SLOPES)
-        shifts = shifts.lerp(_likeliest_shifts(shifts, errors.sum(0), variances.sum(0), patterns), _DAMPING)
-    return Calibration(slope, (1 - slope) * centre + shifts, fallback)
+        shifts += _DAMPING * (groups.T @ errors / (groups.T @ variances + 1)).clamp(-1, 1)
+    return slope
 
 
-def _likeliest_shifts(shifts: Tensor, gradient: Tensor, information: Tensor, patterns: Tensor) -> Tensor:
-    """One Newton step from the ``shifts`` (d,).
+def _shifts(record: Record, weight: Tensor, shares: LabelShares, patterns: list[Tensor]) -> Tensor:
+    """(d,): those at which the ``record``'s users are expected to have each label as often as they do.
 
-    Their prior is normal around a mix of the ``patterns`` (3, d).
+    They are expected to be like typical users, but for what their held-out scores say of the judged labels.
     """
-    pull = information * shifts + gradient
-    # How far each label relies on the patterns, and not on its own examples.
-    on_the_prior = 1 / (1 + _SHIFT_SPREAD**2 * information)
-    gram = (patterns * information * on_the_prior) @ patterns.T
-    gram.diagonal().add_(1 / _PATTERN_SPREAD**2)
-    expected: Tensor = torch.linalg.solve(gram, patterns @ (pull * on_the_prior)) @ patterns
-    return on_the_prior * (expected + _SHIFT_SPREAD**2 * pull)
+    users, probabilities = len(record.places), record.blend.probabilities
+    observed, shifts = record.labels.transposed().row_sums(), torch.zeros_like(shares.mean)
+    is_judged = torch.zeros_like(shifts, dtype=torch.bool).index_fill_(0, record.judged, True)
+    trust = weight * shares.counts / (shares.counts + _FEW_EXAMPLES)
+    for _ in range(_NEWTON_STEPS):
+        moved = _moved(record, torch.ones_like(weight), shifts)
+        typical, held_out = probabilities(moved.typical), moved.scores()
+        share = typical.mean(0)
+        expected = (users * share).index_copy_(0, record.judged, held_out.sum(0))
+        # How fast the expected count grows with the shift; and the variance of the observed one.
+        growth = users * (typical * (1 - typical)).mean(0)
+        variance = growth.where(is_judged, users * share * (1 - share)) + _TINY
+        information = trust * growth.square() / variance
+        pull = information * shifts + trust * (observed - expected) * growth / variance
+        likeliest = shrunk_toward(patterns, pull, information) if patterns else shrunk(pull, information)
+        shifts += _DAMPING * (likeliest - shifts).clamp(-1, 1)
+    return shifts

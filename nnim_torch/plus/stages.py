@@ -1,18 +1,25 @@
-"""The stages by which ``nnim+`` learns from the core's labels, in their order."""
+"""The stages by which ``nnim+`` learns from the core's labels, in their order.
+
+``training/`` and ``benchmarks/ablation.py`` run this same list.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ..core.split import Split
+import torch
+from torch import Tensor
+
 from ..runtime.device import RandomState
-from .blend import Blend, Evidence, choose_blend, gather_evidence
-from .correction import corrected
+from ..runtime.sparse import CSR
+from .blend import Blend, Evidence, gather_evidence, trained_blend, with_draft
+from .calibration import calibrated
 from .crossfit import OutOfFold, cross_fit
 from .data import TrainingData
+from .predictor import Predictor
+from .record import Record
 from .self_training import self_trained
 from .signals import Signals
 from .targets import LabelShares, Targets
-from .validation import HeldOutScores, score_held_out
 
 
 @dataclass
@@ -20,47 +27,88 @@ class Learned:
     """What the stages are given, and what they have made of it so far."""
 
     data: TrainingData
-    split: Split
+    labels: CSR  # (|C|, d)
+    is_sampled: Tensor  # (|C|,) bool: who was drawn at random
     shares: LabelShares
     targets: Targets
     random_state: RandomState
+    fallback: Tensor  # (d,) the scores of a user of whom nothing is known
+    is_calibrated: bool = False  # on a random sample
     signals: Signals = field(init=False)
     out_of_fold: OutOfFold = field(init=False)
     evidence: Evidence = field(init=False)
     blend: Blend = field(init=False)
-    held_out: HeldOutScores | None = field(init=False)
+
+    @classmethod
+    def start(
+        cls, data: TrainingData, labels: CSR, sample: Tensor | None, random_state: RandomState
+    ) -> "Learned":
+        """``sample`` has places in the core."""
+        shares, is_sampled = LabelShares.of(labels), torch.zeros_like(data.core, dtype=torch.bool)
+        if sample is not None:
+            is_sampled.index_fill_(0, sample, True)
+        return cls(data, labels, is_sampled, shares, Targets.of(labels, shares), random_state, shares.mean)
+
+    @property
+    def record(self) -> Record | None:
+        """How the blend does on the held-out users, if there are any."""
+        return Record.of(self.blend, self.out_of_fold, self.labels, self.is_sampled, self.signals.typical)
+
+    @property
+    def predictor(self) -> Predictor:
+        meaning = "calibrated probability" if self.is_calibrated else "probability"
+        return Predictor.of(self.data, self.signals, self.blend, self.fallback, meaning)
 
 
 def _signals(it: Learned) -> None:
+    """Estimate a user's labels in several ways."""
     it.signals = Signals.fit(it.data, it.targets)
 
 
 def _cross_fit(it: Learned) -> None:
-    it.out_of_fold = cross_fit(it.data, it.targets, it.shares, it.signals, it.random_state)
-
-
-def _evidence(it: Learned) -> None:
-    it.evidence = gather_evidence(it.data, it.targets, it.shares, it.signals, it.out_of_fold)
-
-
-def _blend(it: Learned) -> None:
-    it.blend = choose_blend(it.evidence, it.shares, it.signals.typical)
-    it.held_out = score_held_out(it.blend, it.out_of_fold, it.split.sparse_labels)
-
-
-def _correction(it: Learned) -> None:
-    it.blend = corrected(it.blend, it.held_out, it.evidence, it.shares, it.signals.typical)
+    """Learn them again without some core users, to see what they say of those."""
+    it.out_of_fold = cross_fit(it.data, it.targets, it.shares, it.signals, it.is_sampled, it.random_state)
 
 
 def _self_training(it: Learned) -> None:
-    it.signals, it.blend = self_trained(it.data, it.targets, it.signals, it.blend, it.evidence)
+    """Add signals that learn the features from guessed labels."""
+    it.signals, it.out_of_fold = self_trained(it.data, it.targets, it.shares, it.signals, it.out_of_fold)
+
+
+def _evidence(it: Learned) -> None:
+    """Sum up the network, each signal and each label in a few numbers."""
+    it.evidence = gather_evidence(it.data, it.targets, it.shares, it.signals, it.out_of_fold)
+
+
+def _draft(it: Learned) -> None:
+    """Blend the signals once, and add what that predicts for typical users to the evidence."""
+    it.blend = trained_blend("draft", it.evidence, it.shares)
+    it.evidence = with_draft(it.evidence, it.blend, it.shares, it.signals.typical)
+
+
+def _blend(it: Learned) -> None:
+    """Blend them by all the evidence."""
+    it.blend = trained_blend("final", it.evidence, it.shares)
+
+
+def _calibration(it: Learned) -> None:
+    """Fit a slope and shifts to the held-out users."""
+    it.blend, it.fallback, it.is_calibrated = calibrated(it.blend, it.record, it.shares, it.evidence.likeness)
 
 
 STAGES: dict[str, Callable[[Learned], None]] = {
     "signals": _signals,
     "cross-fit": _cross_fit,
-    "evidence": _evidence,
-    "blend": _blend,
-    "correction": _correction,
     "self-training": _self_training,
+    "evidence": _evidence,
+    "draft": _draft,
+    "blend": _blend,
+    "calibration": _calibration,
 }
+
+
+def learn(data: TrainingData, labels: CSR, sample: Tensor | None, seed: int) -> Learned:
+    it = Learned.start(data, labels, sample, RandomState(seed, data.core.device))
+    for stage in STAGES.values():
+        stage(it)
+    return it

@@ -9,12 +9,10 @@ from torch import Tensor
 
 from ..metrics import auc, macro_auc
 from ..result import Validation
-from ..runtime.sparse import CSR
-from .blend import Blend
-from .crossfit import LEAST_CORE, OutOfFold
-from .targets import SUMMARIES, LabelShares
-
-_MOST_CELLS, _LEAST_USERS = 1 << 21, 100
+from ..shares import SampleScores
+from .crossfit import LEAST_CORE
+from .record import Record
+from .targets import LabelShares
 
 
 class HeldOutScores(NamedTuple):
@@ -23,17 +21,17 @@ class HeldOutScores(NamedTuple):
     scores: Tensor
 
 
-def score_held_out(blend: Blend, out_of_fold: OutOfFold, labels: CSR) -> HeldOutScores | None:
-    """None where the core is too small to hold anyone out."""
-    if not out_of_fold.is_measured:
-        return None
-    held_out, judged, d = out_of_fold.whole, out_of_fold.labels, labels.width
-    some = slice(max(_MOST_CELLS // d, _LEAST_USERS))
-    columns = torch.cat([judged, torch.arange(d, d + SUMMARIES, device=judged.device)])
-    mixed = blend.gates @ held_out.signals[some]
-    mix = blend.offset.repeat(len(mixed), 1).index_add_(1, columns, mixed)
-    scores = blend.probabilities(blend.logits(mix))[:, judged]
-    return HeldOutScores(judged, labels.take_rows(held_out.places[some]).to_dense()[:, judged], scores)
+def held_out_scores(record: Record) -> HeldOutScores:
+    return HeldOutScores(record.judged, record.truth, record.scores())
+
+
+def sample_scores(record: Record, core: Tensor, fallback: Tensor) -> SampleScores:
+    """Of the users who were drawn at random. Their scores are NaN for the labels that were not judged."""
+    sample = record.among(record.is_sampled)
+    truth, judged = sample.labels.to_dense(), sample.judged
+    scores = torch.full_like(truth, torch.nan)
+    scores[:, judged] = sample.scores().where(sample.is_scored[:, None], fallback[judged])
+    return SampleScores(core[sample.places].cpu(), truth.cpu(), scores.cpu())
 
 
 def validate(held_out: HeldOutScores | None, shares: LabelShares) -> Validation:
@@ -48,7 +46,7 @@ def validate(held_out: HeldOutScores | None, shares: LabelShares) -> Validation:
     micro, macro, constant_micro, constant_macro = (
         figure(has, each) for each in both for figure in (auc, macro_auc)
     )
-    among = f" on the {len(judged)} commonest labels" if len(judged) < d else ""
+    among = f" on {len(judged)} of the labels" if len(judged) < d else ""
     note = (
         f"held-out core AUC {micro:.1f} micro, {macro:.1f} macro{among}; the constant's {constant_micro:.1f} "
         f"and {constant_macro:.1f}. The core differs from the periphery, so this shows whether there is "
