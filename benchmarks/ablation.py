@@ -23,6 +23,7 @@ from harness import (
     saved_network,
     side_by_side,
 )
+from nnim_torch.plus.correction import corrected
 
 from nnim_torch.core.split import split_network
 from nnim_torch.graph import network_of
@@ -31,7 +32,6 @@ from nnim_torch.options import Options
 from nnim_torch.plus.blend import DRAFT_SHARE, Blend, Evidence, gather_evidence, guards
 from nnim_torch.plus.blend.draft import with_draft
 from nnim_torch.plus.blend.weights import shipped_weights
-from nnim_torch.plus.correction import corrected
 from nnim_torch.plus.crossfit import cross_fit
 from nnim_torch.plus.data import training_data
 from nnim_torch.plus.predictor import Predictor

@@ -80,7 +80,10 @@ def test_sparse_operations(density, kind, p):
 
 @pytest.mark.parametrize("p", [3, 16, 32, 41, 64, 150])
 def test_products_in_half_precision(p):
-    matrix, dense = sparse.CSR.from_scipy(sp.random(300, 90, 0.3, "csr", np.float32, 0) > 0), torch.rand(90, p)
+    matrix, dense = (
+        sparse.CSR.from_scipy(sp.random(300, 90, 0.3, "csr", np.float32, 0) > 0),
+        torch.rand(90, p),
+    )
     dense = dense.bfloat16()
     torch.testing.assert_close(*both_ways(lambda: matrix.times(dense, matrix.times(dense), adds=True)))
 

@@ -1,6 +1,7 @@
 """One training case: a network, a core, and what the blend sees of some other users."""
 
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,12 +13,11 @@ from users import Random, log_uniform
 
 from nnim_torch.core.selection import bgmc
 from nnim_torch.core.split import Split
-from nnim_torch.plus.blend import Evidence, gather_evidence
-from nnim_torch.plus.crossfit import cross_fit
+from nnim_torch.plus.blend import Evidence
 from nnim_torch.plus.data import TrainingData
-from nnim_torch.plus.effort import Effort
-from nnim_torch.plus.signals import Signals
-from nnim_torch.plus.targets import LabelShares, Targets
+from nnim_torch.plus.effort import BUDGET, Effort
+from nnim_torch.plus.stages import STAGES, Learned
+from nnim_torch.plus.targets import LabelShares
 from nnim_torch.plus.users import Users
 from nnim_torch.runtime.device import CPU, RandomState
 from nnim_torch.runtime.sparse import CSR
@@ -25,7 +25,7 @@ from nnim_torch.runtime.sparse import CSR
 _RANDOM_USERS = 400
 _HOLDERS, _MOST_HOLDERS = 6, 200  # of each label and in all, added so that rare labels have someone to rank
 _LEAST_KNOWN, _LEAST_SCORED = 100, 40
-_FEATURED, _AS_IF_LARGE = 0.35, 0.25  # shares of the cases
+_FEATURED, _AS_IF_LARGE = 0.3, 0.35  # shares of the cases
 _LARGEST_HALF = 1e4  # signals are kept in half precision
 
 
@@ -68,20 +68,17 @@ def generated_case(seed: int, scale: Scale) -> Case | None:
     if len(others) < _LEAST_SCORED:
         return None
 
-    shares = LabelShares.of(core_labels)
-    targets = Targets.of(core_labels, shares)
-    signals = Signals.fit(data, targets)
-    evidence = gather_evidence(
-        data, targets, shares, signals, cross_fit(data, targets, shares, signals, random_state)
-    )
+    it = Learned.start(data, core_labels, None, random_state)
+    for name in takewhile(lambda name: name != "draft", STAGES):
+        STAGES[name](it)
 
     has, sampled = labels[others] > 0, min(_RANDOM_USERS, len(others))
     holders = np.unique(np.concatenate([np.flatnonzero(column)[:_HOLDERS] for column in has.T]))
     places = np.r_[:sampled, random.permutation(holders[holders >= sampled])[:_MOST_HOLDERS]]
-    values = signals(data.embeddings(users.take(torch.from_numpy(others[places]))))
+    values = it.signals(data.embeddings(users.take(torch.from_numpy(others[places]))))
     return Case(
-        evidence,
-        shares,
+        it.evidence,
+        it.shares,
         values.clamp(-_LARGEST_HALF, _LARGEST_HALF).half().contiguous(),
         torch.from_numpy(has[places]),
         sampled,
@@ -92,13 +89,9 @@ def generated_case(seed: int, scale: Scale) -> Case | None:
 
 def _effort(random: Random, users: Users, labels: int) -> Effort:
     """Generated networks are small, so some get only what a large one would."""
-    effort = replace(Effort.allowed(users.follows, labels, users.is_mutual), feature_width=128)
-    if random.random() > _AS_IF_LARGE:
-        return effort
-    steps, judged = random.choice([3, 4, 6, 9, 12]), random.choice([29, 29, 61])
-    return replace(
-        effort, spectral_steps=4, factors=32, walk_steps=int(steps), has_link=False, judged_labels=int(judged)
-    )
+    budget = BUDGET * (random.random() > _AS_IF_LARGE)
+    effort = Effort.allowed(users.follows, labels, users.is_mutual, budget)
+    return replace(effort, feature_width=128, full_precision_cells=BUDGET)  # both only save time
 
 
 def _core(

@@ -91,7 +91,7 @@ def with_odd_celebrities(random: Random, matrix: sp.csr_array, labels: np.ndarra
 def blurred(random: Random, matrix: sp.csr_array, labels: np.ndarray) -> np.ndarray:
     """With none, some, most or all of the users' labels shuffled, at times only among like degrees."""
     share = random.choice(
-        [0, random.uniform(0, 0.2), random.uniform(0.2, 0.95), 1], p=[0.56, 0.28, 0.12, 0.04]
+        [0, random.uniform(0, 0.2), random.uniform(0.2, 0.95), 1], p=[0.53, 0.27, 0.12, 0.08]
     )
     astray = np.flatnonzero(random.random(len(labels)) < share)
     logs, noise = np.log1p(_degrees(matrix)[astray]), random.choice([0.3, 100])

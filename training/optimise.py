@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from nnim_torch.plus.blend.network import GROUPS, Weights, layer_shapes
 
-_OUTPUT_LAYERS = ("gate", "label out", "shift credit", "borrowed", "trend")
+_OUTPUT_LAYERS = ("gate", "signal emphasis", "label out", "shift credit", "borrowed", "trend")
 _OUTPUT_SCALE = 0.1  # they start near 0, where the blend is plain stacking
 _CASES_A_STEP = 4
 _LEARNING_RATE, _WEIGHT_DECAY, _LONGEST_GRADIENT = 4e-3, 0.08, 3.0

@@ -40,9 +40,19 @@ _SOURCES_OF_CASES = (
     *(f"training/{name}.py" for name in ("cases", "features", "labels", "networks", "users")),
     *(
         f"nnim_torch/plus/{name}.py"
-        for name in ("crossfit", "data", "effort", "targets", "users", "signals/*", "embeddings/*")
+        for name in (
+            "crossfit",
+            "data",
+            "effort",
+            "self_training",
+            "skill",
+            "targets",
+            "users",
+            "signals/*",
+            "embeddings/*",
+        )
     ),
-    *(f"nnim_torch/plus/blend/{name}.py" for name in ("evidence", "prevalence", "skill")),
+    *(f"nnim_torch/plus/blend/{name}.py" for name in ("evidence", "prevalence")),
 )
 
 
@@ -103,7 +113,9 @@ def _fingerprint(*patterns: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--networks", type=int, default=2_400, help="how many to generate")
-    parser.add_argument("--steps", type=int, default=4_000, help="of each of the two trainings")
+    parser.add_argument(
+        "--steps", type=int, default=4_000, help="of the final training; the draft's takes half"
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--checkpoints", type=Path, default=ROOT / "training" / "checkpoints")
     parser.add_argument("-o", "--output", type=Path, default=ROOT / "nnim_torch/plus/blend/weights.json")
@@ -119,7 +131,7 @@ def main() -> None:
     cases = make_cases(given.networks, given.seed, folder)
     code = _fingerprint("training/*.py", "nnim_torch/plus/blend/*.py")
     run = f"{given.networks}-{given.steps}-{given.seed}-{code}"
-    draft = kept(folder / f"draft-{run}.pickle", lambda: train(cases, given.steps, given.seed))
+    draft = kept(folder / f"draft-{run}.pickle", lambda: train(cases, given.steps // 2, given.seed))
     cases = [each for case in cases for each in after_the_draft(draft, case)]
     final = kept(folder / f"final-{run}.pickle", lambda: train(cases, given.steps, given.seed + 1))
     with replacing(given.output) as written:

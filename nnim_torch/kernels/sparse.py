@@ -66,7 +66,9 @@ def product(starts: Array, columns: Array, values: Array, dense: Array, out: Arr
 
 
 @kernel(*_products_of("f4", "f8"))
-def narrow_product(starts: Array, columns: Array, values: Array, dense: Array, out: Array, adds: bool) -> None:
+def narrow_product(
+    starts: Array, columns: Array, values: Array, dense: Array, out: Array, adds: bool
+) -> None:
     """The same, for a ``dense`` of few columns."""
     for row in range(len(out)):
         for j in range(dense.shape[1]):

@@ -30,7 +30,8 @@ def with_draft(evidence: Evidence, draft: Blend, shares: LabelShares, typical: T
     covariance = torch.einsum("usl,utl->st", x, x) / scores.numel()
     sizes = covariance.diagonal().sqrt() + _LEAST_SPREAD
     with_others = (covariance / sizes.outer(sizes)).mean(1)
-    size_of_mix = (draft.gates @ covariance @ draft.gates).relu().sqrt() + _TINY
+    gates = draft.gates[:, :-SUMMARIES].mean(1)
+    size_of_mix = (gates @ covariance @ gates).relu().sqrt() + _TINY
     strengths = x.square().mean(2).sqrt()
 
     network = {
@@ -40,7 +41,7 @@ def with_draft(evidence: Evidence, draft: Blend, shares: LabelShares, typical: T
         "agreement of the signals": with_others.mean(),
     }
     signals = {
-        "correlation with the draft": covariance @ draft.gates / (sizes * size_of_mix),
+        "correlation with the draft": covariance @ gates / (sizes * size_of_mix),
         "correlation with the others": with_others,
         "unevenness among users": strengths.mean(0) / sizes,
     }

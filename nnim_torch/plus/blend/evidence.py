@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..crossfit import OutOfFold
+from ..crossfit import HeldOut, OutOfFold
 from ..data import TrainingData
 from ..signals import Signals
+from ..skill import signal_skill
 from ..targets import SUMMARIES, LabelShares, Targets
 from .prevalence import degree_trend, log_ratio
-from .skill import signal_skill
 
 Named = dict[str, Tensor]
 
@@ -30,16 +30,24 @@ class Evidence:
     labels: Named  # (d,) each
     shifts: Named  # (d,) each, log ratios: how much commoner a label seems outside the core than in it
     centres: Tensor  # (signals, d + 2) where the typical user lies in each signal, seen from the core's mean
-    core_size: int
-    unjudged: float  # the share of the labels that the folds left out
+
+    @property
+    def likeness(self) -> Tensor:
+        """1 where the core has as many edges as typical users, and near 0 where it has over twice as many."""
+        return (-(2 * self.network["degree gap"]).square()).exp()
 
 
 def gather_evidence(
     data: TrainingData, targets: Targets, shares: LabelShares, signals: Signals, out_of_fold: OutOfFold
 ) -> Evidence:
     names, d = list(signals.parts), len(shares.mean)
+    seen = max(int(shares.counts.count_nonzero()), 1)  # the labels that have examples
     judged = targets.only(out_of_fold.labels)
-    whole, thinned = (signal_skill(judged, users) for users in (out_of_fold.whole, out_of_fold.thinned))
+    if out_of_fold.folds:
+        whole, thinned = (signal_skill(judged, users) for users in (out_of_fold.whole, out_of_fold.thinned))
+    else:
+        nothing = signals.centre.new_zeros(len(data.member_places), len(names), judged.width)
+        whole = thinned = signal_skill(judged, HeldOut(data.member_places, nothing))
     # What serves a hub says little of the rest, so a signal is judged on the thinned users. But thinning
     # changes a user's degrees, so only her own can show what degrees say of labels.
     is_degrees = torch.tensor([name == "degrees" for name in names], device=data.core.device)
@@ -57,10 +65,13 @@ def gather_evidence(
     network = {
         "core size": number(min(len(data.core), _MOST_CORE)).log(),
         "label count": number(min(d, _MOST_LABELS)).log(),
+        "labels with examples": number(min(seen, _MOST_LABELS)).log(),
+        "judged share": number(len(out_of_fold.labels) / seen),
         "labels per user": (shares.mean.sum() + LOG_FLOOR).log(),
         "is exclusive": number(shares.is_exclusive),
         "is mutual": number(data.users.is_mutual),
         "typical degree": data.typical.degree.log1p().mean(),
+        "chance": (1 + whole.signals["z-score"].max().sinh().relu()).reciprocal(),
         "explained": whole.explained,
         "explained when thinned": thinned.explained,
         "significance": whole.signals["z-score"].max(),
@@ -79,6 +90,4 @@ def gather_evidence(
         labels | trend.labels,
         {name: doubt * shift for name, shift in shifts.items()},
         centres,
-        len(data.core),
-        1 - len(out_of_fold.labels) / d,
     )

@@ -3,32 +3,37 @@
 each signal's meta-features ─→ hidden ─┬─ mean over signals ─→ context
                                        └─ with the context ──→ its gate
 each label's meta-features ─── with the context ─────────────→ its base, inner, outer and borrowed
+a signal's hidden values × a label's ────────────────────────→ a factor on that gate for that label
 """
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
-from torch.nn.functional import silu, softplus
+from torch.nn.functional import pad, silu, softplus
 
+from ..signals.walks import LOG_ODDS, WALK
 from ..targets import SUMMARIES, LabelShares
 from .evidence import Evidence
 from .formula import Blend
 from .prevalence import bounded
 
-HIDDEN, CONTEXT = 40, 16
+HIDDEN, CONTEXT, EMPHASES = 40, 16, 4
 GROUPS = ("network", "signals", "labels", "shifts")
-GATE_OUTPUTS = ("offset", "uncentred", "stacking weight", "positive stacking weight")
+GATE_OUTPUTS = ("offset", "uncentred", "stacking weight", "positive stacking weight", "for summaries")
 
 _LARGEST_INPUT = 2.5  # standard deviations; a network unlike any in training then reads as an extreme one
-_LARGEST_FACTOR = 5.0
+_LARGEST_LOG_FACTOR = 3.0
+_IDLE_PART = 0.03  # of the sum of the gates
 # Where training starts, all outputs being 0. These also set how fast it moves each.
 _GATE_UNIT, _STACKING_SHARE, _SHIFT_SHARE, _SHIFT_UNIT, _BORROWED, _OUTER = 0.2, 0.3, 0.1, 2.0, 0.15, 1.5
 _FEW_EXAMPLES = 4  # past so many, the network may move a label's prior less and less by itself
 _LARGEST_OWN_SHIFT = 3.0
 _CLEARLY_WRONG = -1.0  # the z-score at which a signal may have half of a negative gate
 _DECISIVENESS = 1.5  # at a z-score of 0 it keeps a fifth of it
+_RARE, _PART_OF_THE_WALK = 0.01, 0.7  # a label with that share gets half of this part
+_SURE = 50.0  # the z-score at which the shares may move by a whole standard deviation of the labels
+_TINY = 1e-7
 _SHARP = 150  # a softplus this sharp is a ReLU that training can leave again
 
 
@@ -67,29 +72,37 @@ class Weights:
         context = self._layer("context", signals.mean(0, keepdim=True), inputs["network"]).tanh()
         signals = silu(self._layer("signal in context", signals, context))
         outputs = dict(zip(GATE_OUTPUTS, self._layer("gate", signals).T, strict=True))
-        gates = _gates(outputs, evidence)
 
         labels = silu(self._layer("label", inputs["labels"], inputs["shifts"], context))
-        own_shift, inner, outer = self._layer("label out", labels).T
+        # The last emphasis is the label's own rarity, so that it also holds for labels rarer than any seen.
+        emphases = pad(self._layer("label emphasis", labels), (0, 1))
+        emphases[:, -1] = (shares.spread.mean() / shares.spread).log()
+        by_label = self._layer("signal emphasis", signals) @ emphases.T
+        for_summaries = outputs["for summaries"][:, None].expand(-1, SUMMARIES)
+        gates = _gates(outputs, evidence)[:, None] * _factor(torch.cat([by_label, for_summaries], 1))
+        gates = _with_log_odds_for_rare_labels(gates, evidence, shares)
+
+        own_shift, bend, slope = self._layer("label out", labels).T
         rarity = (1 + shares.counts / _FEW_EXAMPLES).rsqrt()
         credit = _SHIFT_SHARE + _SHIFT_UNIT * self._layer("shift credit", labels)
         base = (credit * _stacked(evidence.shifts, self.inputs["shifts"])).sum(1)
         base = base + rarity * bounded(own_shift, _LARGEST_OWN_SHIFT)
         if shares.is_exclusive:
             # Under a softmax one class's gain is also the others' loss, so less of it is needed.
-            base, scale = base + shares.prior.log(), (1 - shares.prior) / shares.spread
+            plain, scale = shares.prior.log(), (1 - shares.prior) / shares.spread
         else:  # labels are not tied to each other, so all of them may move together
             trend = _affine(self._layer("trend", context).T, inputs["labels"])[:, 0]
-            base, scale = base + shares.prior.logit() + trend, 1 / shares.spread
-        return Blend(
+            base, plain, scale = base + trend, shares.prior.logit(), 1 / shares.spread
+        blend = Blend(
             gates=gates,
-            offset=(gates * outputs["uncentred"].sigmoid()) @ evidence.centres,
+            offset=outputs["uncentred"].sigmoid() @ (gates * evidence.centres),
             borrowed=_BORROWED * rarity * _factor(self._layer("borrowed", labels).T),
-            base=base,
-            inner=_factor(inner) * scale,
-            outer=_OUTER * _factor(outer),
+            base=plain + base,
+            inner=_factor(bend) * scale,
+            outer=_OUTER * _factor(slope) * (1 + _factor(-bend)) / 2,
             is_exclusive=shares.is_exclusive,
         )
+        return _near_the_core(blend, plain, evidence, shares)
 
     def _layer(self, name: str, *inputs: Tensor) -> Tensor:
         return _affine(self.layers[name], torch.cat([each.expand(len(inputs[0]), -1) for each in inputs], 1))
@@ -104,6 +117,8 @@ def layer_shapes(inputs: dict[str, list[str]], signal_names: list[str]) -> dict[
         "signal in context": (HIDDEN + CONTEXT, HIDDEN),
         "gate": (HIDDEN, len(GATE_OUTPUTS)),
         "label": (labels + shifts + CONTEXT, HIDDEN),
+        "signal emphasis": (HIDDEN, EMPHASES + 1),
+        "label emphasis": (HIDDEN, EMPHASES),
         "label out": (HIDDEN, 3),
         "shift credit": (HIDDEN, shifts),
         "borrowed": (HIDDEN, SUMMARIES),
@@ -119,7 +134,38 @@ def _gates(outputs: dict[str, Tensor], evidence: Evidence) -> Tensor:
     # A negative gate shrinks toward 0 unless its signal is clearly wrong. Small differences between like
     # signals pay on generated networks, and not on real ones.
     is_plausible = (_DECISIVENESS * (evidence.signals["z-score"].sinh() - _CLEARLY_WRONG)).sigmoid()
-    return gates + is_plausible * softplus(-gates, beta=_SHARP)
+    gates = gates + is_plausible * softplus(-gates, beta=_SHARP)
+    # A gate near 0 becomes 0, which saves computing its signal. It fades out, so rounding cannot flip it.
+    least = _IDLE_PART * gates.abs().sum() + _TINY
+    faded = gates * (2 * gates.abs() / least - 1).clamp(0, 1)
+    return gates + (faded - gates).detach()  # so that training can open it again
+
+
+def _with_log_odds_for_rare_labels(gates: Tensor, evidence: Evidence, shares: LabelShares) -> Tensor:
+    """Most users' share of a rare label is near 0, where only the log odds tell them apart.
+
+    Stacking judges by squared errors and cannot see that, so the log odds get a part of the walk's gate.
+    """
+    names = evidence.signal_names
+    if WALK not in names or LOG_ODDS not in names:
+        return gates
+    part = pad(_PART_OF_THE_WALK * _RARE / (_RARE + shares.prior), (0, SUMMARIES))
+    is_log_odds = gates.new_tensor([[name == LOG_ODDS] for name in names])
+    return gates + is_log_odds * part * gates[names.index(WALK)].relu()
+
+
+def _near_the_core(blend: Blend, plain: Tensor, evidence: Evidence, shares: LabelShares) -> Blend:
+    """A typical user's logits leave those of the core's shares, ``plain``, only as far as is plausible.
+
+    A trend in the core may end with it. So how far depends on the core's sampling error, and on the signal.
+    """
+    moved, network = blend.logits(blend.offset[None])[0] - plain, evidence.network
+    distance = (
+        blend.probabilities(plain + moved) - shares.prior
+    ).square().sum() / shares.spread.square().sum()
+    allowed = 2 / network["core size"].exp() + (network["significance"].sinh() / _SURE).square()
+    allowed = allowed + network["explained when thinned"].square() / 2
+    return replace(blend, base=blend.base - moved * (1 - (1 + distance / allowed).rsqrt()))
 
 
 def _stacked(named: dict[str, Tensor], names: list[str]) -> Tensor:
@@ -131,5 +177,5 @@ def _affine(layer: Tensor, inputs: Tensor) -> Tensor:
 
 
 def _factor(x: Tensor) -> Tensor:
-    """Between 0 and the largest factor, and 1 at 0."""
-    return _LARGEST_FACTOR * (x - math.log(_LARGEST_FACTOR - 1)).sigmoid()
+    """Positive and bounded, and 1 at 0."""
+    return bounded(x, _LARGEST_LOG_FACTOR).exp()

@@ -33,8 +33,7 @@ class DegreeTrend(NamedTuple):
 
 def degree_trend(data: TrainingData, targets: Targets, shares: LabelShares) -> DegreeTrend:
     own, typical = (users.degrees.log1p().mean(1) for users in (data.members, data.typical))
-    used = targets.trains[data.member_places]
-    own, by_label = own[used], targets.values.take_rows(data.member_places[used]).transposed()
+    by_label = targets.values.take_rows(data.member_places).transposed()
 
     def summed_by_label(values: Tensor) -> Tensor:
         """(d, v): for each label, the sum of the ``values`` (members, v) of those who have it."""
