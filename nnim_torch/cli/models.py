@@ -85,7 +85,7 @@ def explain(**given: Any) -> None:
 
 
 def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph":
-    from ..graph.columns.ends import Witnesses
+    from ..graph.meanings.ends import Witnesses
     from ..model import accounts_of, has_two_sides
 
     if given["labels"]:

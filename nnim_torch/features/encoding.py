@@ -13,7 +13,7 @@ from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.sparse import CSR
 from .cells import as_numbers, as_text, kind_of, refuse_infinite
-from .columns import Categories, Counts, Numbers, Text
+from .encoders import Categories, Counts, Numbers, Text
 from .matrix import Features
 
 _LEAST_COUNTS = 32  # columns that are mostly 0 are counts if there are more than so many, and else numbers

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import scipy.sparse as sp
 
-from ..graph.columns.headers import side_named
 from ..graph.edges import whole_numbers
+from ..graph.meanings.headers import side_named
 from ..runtime.arrays import examples
 from .records import Records, as_cell, matrix_table
 from .source import Source

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..graph.columns.headers import names_an_id
+from ..graph.meanings.headers import names_an_id
 from .formats.delimited import Delimited
 from .ids import cleaned
 from .layout import Layout

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any
 
-from ..graph.columns.headers import is_header_word, plain_name
+from ..graph.meanings.headers import is_header_word, plain_name
 from ..runtime.arrays import examples
 from .formats import format_of, read_table
 from .layout import Layout

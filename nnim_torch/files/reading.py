@@ -12,8 +12,8 @@ from typing import Any
 import pyarrow as pa
 
 from ..graph import Graph
-from ..graph.columns.ends import Witnesses
 from ..graph.labels import listed_ids
+from ..graph.meanings.ends import Witnesses
 from .edges import Share, read_edges
 from .feature_file import holds_a_matrix, read_features
 from .id_file import read_ids

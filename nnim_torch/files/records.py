@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import scipy.sparse as sp
 
+from ..graph.meanings.cells import name_in
 from ..runtime.device import CPU
 from ..runtime.memory import require
-from .cells import name_in
 from .source import Source
 from .table import HEAD_ROWS, Declared, Row, Table, first_table_row
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from ..graph.columns.headers import is_header_word, plain_name
-from ..graph.columns.samples import NUMBER
+from ..graph.meanings.headers import is_header_word, plain_name
+from ..graph.meanings.samples import NUMBER
 from ..runtime.arrays import Array, examples
 
 HEAD_ROWS = 200

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..graph.columns.headers import ITEM_WORDS, LABEL_WORDS, names_an_id, words_in
+from ..graph.meanings.headers import ITEM_WORDS, LABEL_WORDS, names_an_id, words_in
 from ..runtime.arrays import Array
 from .ids import as_in_the_edges, cleaned, fault_of, is_unusable, rows_in, share_known, stands_out
 from .table import Table

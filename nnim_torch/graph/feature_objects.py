@@ -14,8 +14,8 @@ from ..features.encoding import Encoding
 from ..features.matrix import Features
 from ..options import is_integer
 from ..runtime.arrays import Array, as_array, as_sparse, examples, is_a, is_sparse
-from .columns.headers import ITEM_WORDS, names_an_id
 from .frames import as_pandas, is_frame
+from .meanings.headers import ITEM_WORDS, names_an_id
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Array, as_array, examples, is_a
-from .columns.attributes import Attributes, check_one_type, is_mutual, is_negative, warn_of_negative
-from .columns.ends import AmbiguousError, are_numbered_apart, choose_ends
-from .columns.headers import side_named
-from .columns.samples import SAMPLE_ROWS, Pair, Sample
 from .edges import EdgeList, checked_weights
+from .meanings.attributes import Attributes, check_one_type, is_mutual, is_negative, warn_of_negative
+from .meanings.ends import AmbiguousError, are_numbered_apart, choose_ends
+from .meanings.headers import side_named
+from .meanings.samples import SAMPLE_ROWS, Pair, Sample
 
 _COLUMN_KINDS = (("pandas", "Series"), ("polars", "Series"), ("pyarrow", "ChunkedArray"))
 _SELECT = "Select the follower's column and the followed account's: frame[[follower, followed]]."

@@ -13,11 +13,11 @@ from ..options import is_integer
 from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
 from ..runtime.device import CPU
 from ..runtime.memory import require
-from .columns.headers import ITEM_WORDS, names_an_id
 from .edge_objects import igraph_ids, pyg_nodes
 from .edges import EdgeList
 from .frames import as_pandas, is_frame
 from .labels import Labels, checked, from_lists, from_matrix, from_pairs, refuse_partly_missing, rows_of
+from .meanings.headers import ITEM_WORDS, names_an_id
 from .on_device import labels_on_a_gpu
 
 

@@ -13,7 +13,7 @@ import torch
 from ..options import is_integer
 from ..runtime.arrays import Array, examples, is_a
 from ..runtime.threads import slices
-from .columns.marks import note_marks, unknown_marks
+from .meanings.marks import note_marks, unknown_marks
 
 _BLOCK_CELLS = 1 << 20
 

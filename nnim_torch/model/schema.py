@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..features.columns import Categories, Counts, Numbers, Text
+from ..features.encoders import Categories, Counts, Numbers, Text
 from ..features.encoding import Encoding
 from ..plus.blend import Blend
 from ..plus.embeddings import Embeddings

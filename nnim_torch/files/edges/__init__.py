@@ -10,15 +10,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...graph.columns.ends import are_numbered_apart
-from ...graph.columns.samples import Pair
 from ...graph.edges import EdgeList
+from ...graph.meanings.ends import are_numbered_apart
+from ...graph.meanings.samples import Pair
 from ...runtime.device import CPU
 from ...runtime.memory import require
 from ..ids import cleaned, fault_of, in_order, is_unusable, rows_in, warn_of_near_duplicates
 from ..layout import Layout
 from ..table import Table
-from .columns import find_columns
+from .detection import find_columns
 from .list_cells import with_lists_spread
 from .numbering import encoded
 from .rows import EdgeRows

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from ...graph.columns.headers import side_named
-from ...graph.columns.samples import Sample
-from ..cells import as_names, is_bracketed
+from ...graph.meanings.cells import as_names, is_bracketed
+from ...graph.meanings.headers import side_named
+from ...graph.meanings.samples import Sample
 from ..layout import Layout
 from ..records import Records
 from ..table import Table
-from .columns import EdgeColumns
+from .detection import EdgeColumns
 
 
 def with_lists_spread(table: Table, columns: EdgeColumns, layout: Layout) -> Table:

@@ -3,7 +3,7 @@
 import re
 from itertools import islice
 
-from ...graph.columns.samples import NUMBER
+from ...graph.meanings.samples import NUMBER
 from ..layout import Layout
 from ..records import edge_rows_table
 from ..table import HEAD_ROWS, Declared, Row, Table

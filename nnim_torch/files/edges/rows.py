@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...graph.columns.attributes import check_one_type, is_mutual, is_negative, warn_of_negative
 from ...graph.edges import checked_weights
+from ...graph.meanings.attributes import check_one_type, is_mutual, is_negative, warn_of_negative
 from ...runtime.arrays import Array, as_array, examples
 from ..layout import Layout
 from ..table import Table
-from .columns import EdgeColumns
+from .detection import EdgeColumns
 
 Cells = dict[int, Any]  # Arrow arrays of text, by column
 

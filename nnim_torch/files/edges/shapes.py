@@ -3,8 +3,8 @@
 import re
 from itertools import chain
 
-from ...graph.columns.headers import is_header_word, side_named
-from ...graph.columns.samples import NUMBER
+from ...graph.meanings.headers import is_header_word, side_named
+from ...graph.meanings.samples import NUMBER
 from ..ids import whole_number
 from ..layout import Layout
 from ..records import Records, edge_rows_table

@@ -13,8 +13,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from ...graph.columns.headers import is_header_word
-from ...graph.columns.samples import NUMBER
+from ...graph.meanings.headers import is_header_word
+from ...graph.meanings.samples import NUMBER
 from ..layout import Layout
 from ..source import Source
 from ..table import HEAD_ROWS, SHEET_ERROR, Declared, Row, Table, first_table_row

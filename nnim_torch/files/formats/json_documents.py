@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ...graph.columns.headers import is_header_word
+from ...graph.meanings.headers import is_header_word
 from ..layout import Layout
 from ..records import Records, Rows, as_cell, as_columns, graph_table
 from ..source import Source, zip_names

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from ...graph.columns.samples import NUMBER
+from ...graph.meanings.samples import NUMBER
 from ..layout import Layout
 from ..records import graph_table
 from ..source import Source

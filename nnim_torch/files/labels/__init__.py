@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...graph.columns.marks import unknown_marks
 from ...graph.edges import EdgeList
 from ...graph.label_objects import from_entries, to_labels
 from ...graph.labels import Labels
+from ...graph.meanings.marks import unknown_marks
 from ...runtime.arrays import examples
 from ..formats import json_documents
 from ..ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_near_duplicates

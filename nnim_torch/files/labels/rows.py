@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ...graph.columns.headers import is_header_word
-from ...graph.columns.marks import unknown_marks
-from ..cells import as_number
+from ...graph.meanings.cells import as_number
+from ...graph.meanings.headers import is_header_word
+from ...graph.meanings.marks import unknown_marks
 from ..edges.shapes import without_padding
 from ..ids import share_known
 from ..records import Records

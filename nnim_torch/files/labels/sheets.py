@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...graph.columns.headers import plain_name
 from ...graph.labels import Labels
+from ...graph.meanings.headers import plain_name
 from ...runtime.arrays import Array
 from ..layout import Layout
 from ..table import Table
 from ..user_table import UserRows, filled_rows
-from .columns import Column, holds_scores
 from .merging import Found
+from .roles import Column, holds_scores
 from .table import from_names, from_scores
 
 _MOSTLY = 0.8  # of the cells in ``drawn`` say random or chosen, in a sheet of ours

@@ -6,8 +6,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...graph.columns.headers import ID_WORDS, ITEM_WORDS, names_an_id, plain_name, side_named, words_in
-from ...graph.columns.samples import Pair
+from ...graph.meanings.headers import ID_WORDS, ITEM_WORDS, names_an_id, plain_name, side_named, words_in
+from ...graph.meanings.samples import Pair
 from ...options import SIDES
 from ..formats import json_documents
 from ..ids import share_known

@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 import scipy.sparse as sp
 
 from ...graph.labels import Labels, from_lists
+from ...graph.meanings.cells import as_names, list_separator
 from ...runtime.arrays import Array, examples
-from ..cells import as_names, list_separator
 from ..ids import OUR_APOSTROPHE, as_in_the_edges, rows_in, share_known
 from ..layout import Layout
 from ..table import Table
 from ..user_table import UserRows, filled_rows
-from .columns import Column, guess_label_columns, holds_scores
+from .roles import Column, guess_label_columns, holds_scores
 from .rows import read_ragged
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...graph.columns.attributes import Attributes
-from ...graph.columns.ends import ONE_ACCOUNTS_OWN, AmbiguousError, Witnesses, choose_ends
-from ...graph.columns.headers import ITEM_WORDS, SIDE_WORDS, is_header_word, names_an_id, words_in
-from ...graph.columns.samples import NUMBER, SAMPLE_ROWS, Pair, Sample
+from ...graph.meanings.attributes import Attributes
+from ...graph.meanings.cells import is_bracketed
+from ...graph.meanings.ends import ONE_ACCOUNTS_OWN, AmbiguousError, Witnesses, choose_ends
+from ...graph.meanings.headers import ITEM_WORDS, SIDE_WORDS, is_header_word, names_an_id, words_in
+from ...graph.meanings.samples import NUMBER, SAMPLE_ROWS, Pair, Sample
 from ...runtime.arrays import examples
-from ..cells import is_bracketed
 from ..ids import cleaned, stands_out
 from ..layout import Layout
 from ..table import Table

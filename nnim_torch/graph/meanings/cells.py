@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
-from ..graph.columns.headers import names_an_id, words_in
-from ..graph.columns.samples import NUMBER
+from .headers import names_an_id, words_in
+from .samples import NUMBER
 
 _YES = ["yes", "y", "true", "t", "x", "✓", "✔", "ja", "oui", "si", "sí", "wahr", "vrai"]
 _NO = ["no", "n", "false", "f", "-", "nein", "non", "falsch", "faux"]

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...graph.columns.headers import LABEL_WORDS, names_an_id, word_set, words_in
-from ...graph.columns.marks import unknown_marks
-from ...graph.columns.samples import NUMBER
+from ...graph.meanings.cells import as_number, is_bracketed, list_separator
+from ...graph.meanings.headers import LABEL_WORDS, names_an_id, word_set, words_in
+from ...graph.meanings.marks import unknown_marks
+from ...graph.meanings.samples import NUMBER
 from ...runtime.arrays import Array, examples
-from ..cells import as_number, is_bracketed, list_separator
 from ..table import Table
 
 # Of a yes/no column that describes an account, and of a column of words that may well be a class.
