@@ -9,7 +9,7 @@ from ..options import SIDES, check_choice
 SHAPES = ("edges", "lists", "matrix")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Layout:
     """The keyword arguments of ``read_graph``."""
 

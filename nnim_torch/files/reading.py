@@ -81,9 +81,24 @@ def read_graph(
         >>> graph = read_graph("follows.csv", "interests.xlsx")  # doctest: +SKIP
     """
     layout = Layout(
-        *(source, target, reverse, directed, weights, bipartite, where, shape, header),
-        *(id_column, _listed(label_column), label_sep, keep_na, sep, encoding),
-        *(_listed(feature_column), label_side, as_classes),
+        source=source,
+        target=target,
+        reverse=reverse,
+        directed=directed,
+        weights=weights,
+        bipartite=bipartite,
+        where=where,
+        shape=shape,
+        header=header,
+        id_column=id_column,
+        label_column=_listed(label_column),
+        label_sep=label_sep,
+        keep_na=keep_na,
+        sep=sep,
+        encoding=encoding,
+        feature_column=_listed(feature_column),
+        label_side=label_side,
+        as_classes=as_classes,
     )
     return read_files(edges, _listed(labels), layout, features=features, random_sample=random_sample)
 

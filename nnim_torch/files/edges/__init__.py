@@ -18,7 +18,7 @@ from ...runtime.memory import require
 from ..ids import cleaned, fault_of, in_order, is_unusable, rows_in, warn_of_near_duplicates
 from ..layout import Layout
 from ..table import Table
-from .detection import find_columns
+from .detection import detect_edges
 from .list_cells import with_lists_spread
 from .numbering import encoded
 from .rows import EdgeRows
@@ -37,8 +37,7 @@ class Share:
 def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, list[Any], Pair]:
     """The edges in this ``share``; the ids of all nodes or of each side, in Arrow; and the two columns."""
     table = with_an_edge_a_row(table, layout)
-    columns = find_columns(table, layout)
-    header = "" if table.named else ", header" if table.has_header else ", no header"
+    columns = detect_edges(table, layout)
     table = with_lists_spread(table, columns, layout)
     rows, declared = EdgeRows(table, columns, layout), table.declared
     parts: tuple[list[Any], ...] = ([], [], [], [])  # followers, followed, weights, mutual
@@ -81,7 +80,7 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
         _refuse_doubtful_ends(table, ends, ids, edges, layout)
 
     notes = ["mutual"] * edges.mutual + ["two sides"] * bipartite + rows.notes()
-    how = f"{table.description}{header}; {ends[0]} follows {', '.join([str(ends[1]), *notes])}"
+    how = ", ".join([table.description, str(columns), *notes])
     counts = f"{rows.count:,} rows, {sum(map(len, sides)):,} users"
     logging.getLogger(__name__).info("%s: %s; %s.", table.origin, how, counts)
     return edges, sides, ends

@@ -1,4 +1,4 @@
-"""Finding the header and the columns of a table of edges."""
+"""Detecting how a table holds its edges. ``rows.py`` then reads it, and only obeys what was found."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,15 +20,23 @@ _MOST_SAMPLED_CELLS = 1 << 18
 
 
 @dataclass(frozen=True)
-class EdgeColumns:
-    ends: Pair
+class EdgeLayout:
+    has_header: bool | None  # None where the format leaves no choice
+    ends: Pair  # the followers and the followed, before any ``reverse``
+    is_reversed: bool
     attributes: Attributes
+    weight: Sample | None  # the column that is used as one
     conditions: dict[Sample, set[str]]
     others: list[Sample]
 
+    def __str__(self) -> str:
+        header = {None: "", True: "header; ", False: "no header; "}[self.has_header]
+        follower, followed = self.ends[::-1] if self.is_reversed else self.ends
+        return f"{header}{follower} follows {followed}"
 
-def find_columns(table: Table, layout: Layout) -> EdgeColumns:
-    """Also settles ``table.has_header``."""
+
+def detect_edges(table: Table, layout: Layout) -> EdgeLayout:
+    """What ``layout`` leaves open. It also settles ``table.has_header``."""
     if not table.head:
         raise ValueError(f"{table.origin}: it has no rows. Export it again.")
     named = [layout.source, layout.target, layout.weights, *layout.conditions()]
@@ -54,7 +62,15 @@ def find_columns(table: Table, layout: Layout) -> EdgeColumns:
     if attributes.sign and not attributes.sign.name and None not in (layout.source, layout.target):
         attributes = replace(attributes, sign=None)  # the user has said which columns count
     attributes = replace(attributes, weight=weight or attributes.weight)
-    return EdgeColumns(ends, attributes, conditions, [column for column in columns if column not in ends])
+    return EdgeLayout(
+        has_header=None if table.named else table.has_header,
+        ends=ends,
+        is_reversed=layout.reverse,
+        attributes=attributes,
+        weight=attributes.weight if is_named or layout.weights is True else None,
+        conditions=conditions,
+        others=[column for column in columns if column not in ends],
+    )
 
 
 def _samples(table: Table) -> list[Sample]:

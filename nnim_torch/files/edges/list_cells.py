@@ -8,10 +8,10 @@ from ...graph.meanings.samples import Sample
 from ..layout import Layout
 from ..records import Records
 from ..table import Table
-from .detection import EdgeColumns
+from .detection import EdgeLayout
 
 
-def with_lists_spread(table: Table, columns: EdgeColumns, layout: Layout) -> Table:
+def with_lists_spread(table: Table, columns: EdgeLayout, layout: Layout) -> Table:
     """``table``, with a row for each entry of a list, if one end holds lists."""
     for listed, other in (columns.ends[::-1], columns.ends):
         if (separator := _separator(listed, other, layout)) is not None:

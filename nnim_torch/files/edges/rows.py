@@ -14,7 +14,7 @@ from ...graph.meanings.attributes import check_one_type, is_mutual, is_negative,
 from ...runtime.arrays import Array, as_array, examples
 from ..layout import Layout
 from ..table import Table
-from .detection import EdgeColumns
+from .detection import EdgeLayout
 
 Cells = dict[int, Any]  # Arrow arrays of text, by column
 
@@ -22,12 +22,12 @@ Cells = dict[int, Any]  # Arrow arrays of text, by column
 class EdgeRows:
     """Yields batches of (followers, followed, weights or None, which are mutual or None)."""
 
-    def __init__(self, table: Table, columns: EdgeColumns, layout: Layout) -> None:
+    def __init__(self, table: Table, columns: EdgeLayout, layout: Layout) -> None:
         self.table, self.columns, self.count = table, columns, 0
         self._is_weighted = layout.weights is not None and layout.weights is not False
         is_vector = self._is_weighted and not isinstance(layout.weights, str | int)
         self._vector = as_array(layout.weights, "weights") if is_vector else None
-        self._weight = columns.attributes.weight if self._is_weighted and not is_vector else None
+        self._weight = columns.weight
 
     def __iter__(self) -> Iterator[tuple[Any, Any, Array | None, Array | None]]:
         ends, attributes, conditions = self.columns.ends, self.columns.attributes, self.columns.conditions

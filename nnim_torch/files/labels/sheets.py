@@ -14,9 +14,10 @@ from ...runtime.arrays import Array
 from ..layout import Layout
 from ..table import Table
 from ..user_table import UserRows, filled_rows
+from .detection import LabelLayout, separator_of
 from .merging import Found
 from .roles import Column, holds_scores
-from .table import from_names, from_scores
+from .table import labels_in
 
 _MOSTLY = 0.8  # of the cells in ``drawn`` say random or chosen, in a sheet of ours
 _MOST_SKIPPED = 0.1  # of the random rows up to the last filled one
@@ -68,15 +69,14 @@ def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> lis
     with_none = replace(pooled, cells=["0" if cell == "[]" else cell for cell in pooled.cells])
     is_filled = bool(set(pooled.cells) - {"", "[]"})
     are_scores = len(known_names) < 2 and is_filled and holds_scores(every_row, [with_none])
+    separator = None if are_scores else separator_of([pooled], layout, is_pairs=False)
     found, first = [], 0
     for sheet in sheets:
         users, codes = Column.of("id", sheet.ids), pooled.codes[first : first + len(sheet.lines)]
         first += len(codes)
-        if are_scores:
-            column = replace(with_none, name=(known_names or ["labels"])[0], codes=codes)
-            labels = from_scores(sheet.table, sheet.lines, users, [column])
-        else:
-            labels = from_names(users, [replace(pooled, codes=codes)], layout, is_pairs=False)[0]
+        column = replace(with_none, name=(known_names or ["labels"])[0]) if are_scores else pooled
+        detected = LabelLayout(sheet.lines, users, [replace(column, codes=codes)], are_scores, separator, [])
+        labels = labels_in(sheet.table, detected)
         drawn = (np.bincount(users.codes[sheet.is_random], minlength=len(users.cells)) > 0) & labels.known
         how = f"{sheet.table.description}, a sheet with {np.count_nonzero(drawn):,} users drawn at random"
         labels = replace(labels, drawn=drawn)

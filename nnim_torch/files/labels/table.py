@@ -1,6 +1,5 @@
 """Reading a table of labels: pairs, lists in a cell, a class column, or a column per label."""
 
-import re
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -11,13 +10,14 @@ import pyarrow.compute as pc
 import scipy.sparse as sp
 
 from ...graph.labels import Labels, from_lists
-from ...graph.meanings.cells import as_names, list_separator
-from ...runtime.arrays import Array, examples
-from ..ids import OUR_APOSTROPHE, as_in_the_edges, rows_in, share_known
+from ...graph.meanings.cells import as_names
+from ...runtime.arrays import Array
+from ..ids import as_in_the_edges, rows_in, share_known
 from ..layout import Layout
 from ..table import Table
-from ..user_table import UserRows, filled_rows
-from .roles import Column, guess_label_columns, holds_scores
+from ..user_table import filled_rows
+from .detection import LabelLayout, detect_labels
+from .roles import Column
 from .rows import read_ragged
 
 
@@ -29,37 +29,16 @@ def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
         raise ValueError(f"{table.origin}: it has no rows. Export it again.")
     if len(table.head[0]) < 2:
         return _from_a_list(table, node_ids)
-    rows = UserRows.of(table, node_ids, layout.id_column, table.mentions(*layout.label_column))
-    columns = [
-        Column.of(re.sub(OUR_APOSTROPHE, r"\1", table.name_of(number)), as_in_the_edges(cells, node_ids))
-        for number, cells in enumerate(rows.columns)
-    ]
-    users = columns[rows.key]
-    columns = columns if layout.keep_na else [column.without_marks() for column in columns]
-    is_named = [table.has_header and name for name in table.head[0]]
-    others = [columns[number] for number in rows.others if any(columns[number].cells) or is_named[number]]
-    chosen = [columns[table.find_column(name, "--label-column")] for name in layout.label_column]
-    chosen = chosen or guess_label_columns(table, users, others)
-    may_be_measured = len(users.codes) == len(users.cells) and not layout.as_classes
-    if measured := next((column for column in chosen if may_be_measured and column.is_measurement()), None):
-        raise ValueError(
-            f"{table.origin}: {measured.name!r} is a numeric measurement, such as "
-            f"{examples(filter(None, measured.cells))}, and would make a class of each value. Cut it into "
-            "a few classes, scale it to the range from 0 to 1, name another column with --label-column, or "
-            "pass --as-classes."
-        )
-    if not layout.as_classes and holds_scores(users, chosen):
-        labels, form = from_scores(table, rows.lines, users, chosen), "a column per label"
-    else:
-        is_pairs = len(users.codes) > 1.1 * len(users.cells)  # a few repeats are only untidy
-        labels, form = from_names(users, chosen, layout, is_pairs)
-    if marked := sum(column.marked for column in chosen):
-        form += f", {marked:,} marked unknown"
-    if unused := [column.name for column in others if column not in chosen]:
-        form += f", not using {examples(unused)}"
-    header = "header" if table.has_header else "no header"
-    how = f"{table.description}, {header}; ids in {users.name!r}, {form}"
-    return pa.array(users.cells, pa.string()), labels, how
+    found = detect_labels(table, node_ids, layout)
+    how = f"{table.description}, {'header' if table.has_header else 'no header'}; {found}"
+    return pa.array(found.users.cells, pa.string()), labels_in(table, found), how
+
+
+def labels_in(table: Table, found: LabelLayout) -> Labels:
+    """With a row for each distinct id."""
+    if found.are_scores:
+        return _from_scores(table, found.lines, found.users, found.columns)
+    return _from_names(found.users, found.columns, found.separator)
 
 
 def _from_a_list(table: Table, node_ids: Any) -> tuple[Any, Labels, str]:
@@ -77,23 +56,17 @@ def _from_a_list(table: Table, node_ids: Any) -> tuple[Any, Labels, str]:
     return users, from_lists([[name]] * len(users)), how
 
 
-def from_names(users: Column, columns: list[Column], layout: Layout, is_pairs: bool) -> tuple[Labels, str]:
-    if (separator := layout.label_sep) is None:
-        separator = list_separator(cell for column in columns for cell in column.cells)
-        if (is_pairs or layout.as_classes) and separator == ",":  # it then is part of a name
-            separator = None
-    separator = None if separator == "none" else separator
+def _from_names(users: Column, columns: list[Column], separator: str | None) -> Labels:
     held: list[list[str] | None] = [None] * len(users.cells)
     for column in columns:
         lists = [as_names(cell, separator) for cell in column.cells]
         for user, code in zip(users.codes.tolist(), column.codes.tolist(), strict=True):
             if (names := lists[code]) is not None:
                 held[user] = (held[user] or []) + names
-    form = f"labels in {examples([column.name for column in columns])}"
-    return from_lists(held), form + (f" split at {separator!r}" if separator else "")
+    return from_lists(held)
 
 
-def from_scores(table: Table, lines: Array, users: Column, columns: list[Column]) -> Labels:
+def _from_scores(table: Table, lines: Array, users: Column, columns: list[Column]) -> Labels:
     names = [column.name for column in columns]
     table.refuse_repeated(names)
     stated = np.any([~np.isnan(column.numbers()) for column in columns], axis=0)

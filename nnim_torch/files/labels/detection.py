@@ -1,0 +1,76 @@
+"""Detecting how a table holds its labels. ``table.py`` then reads it, and only obeys what was found."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from ...graph.meanings.cells import list_separator
+from ...runtime.arrays import Array, examples
+from ..ids import OUR_APOSTROPHE, as_in_the_edges
+from ..layout import Layout
+from ..table import Table
+from ..user_table import UserRows
+from .roles import Column, guess_label_columns, holds_scores
+
+
+@dataclass(frozen=True)
+class LabelLayout:
+    lines: Array  # the table's number for each row
+    users: Column
+    columns: list[Column]
+    are_scores: bool  # each column is one label. Otherwise the cells name the labels
+    separator: str | None  # between the names in a cell
+    unused: list[Column]
+
+    def __str__(self) -> str:
+        names = examples([column.name for column in self.columns])
+        form = "a column per label" if self.are_scores else f"labels in {names}"
+        form += f" split at {self.separator!r}" if self.separator else ""
+        if marked := sum(column.marked for column in self.columns):
+            form += f", {marked:,} marked unknown"
+        if self.unused:
+            form += f", not using {examples([column.name for column in self.unused])}"
+        return f"ids in {self.users.name!r}, {form}"
+
+
+def detect_labels(table: Table, node_ids: Any, layout: Layout) -> LabelLayout:
+    """What ``layout`` leaves open. It also settles ``table.has_header``."""
+    rows = UserRows.of(table, node_ids, layout.id_column, table.mentions(*layout.label_column))
+    columns = columns_of(table, rows, node_ids, layout)
+    users, is_named = columns[rows.key], [table.has_header and name for name in table.head[0]]
+    others = [columns[number] for number in rows.others if any(columns[number].cells) or is_named[number]]
+    chosen = [columns[table.find_column(name, "--label-column")] for name in layout.label_column]
+    chosen = chosen or guess_label_columns(table, users, others)
+    if len(users.codes) == len(users.cells) and not layout.as_classes:
+        _refuse_measurements(table, chosen)
+    are_scores = not layout.as_classes and holds_scores(users, chosen)
+    is_pairs = len(users.codes) > 1.1 * len(users.cells)  # a few repeats are only untidy
+    separator = None if are_scores else separator_of(chosen, layout, is_pairs)
+    unused = [column for column in others if column not in chosen]
+    return LabelLayout(rows.lines, users, chosen, are_scores, separator, unused)
+
+
+def columns_of(table: Table, rows: UserRows, node_ids: Any, layout: Layout) -> list[Column]:
+    """All of them, with the marks for unknown as blanks."""
+    columns = [
+        Column.of(re.sub(OUR_APOSTROPHE, r"\1", table.name_of(number)), as_in_the_edges(cells, node_ids))
+        for number, cells in enumerate(rows.columns)
+    ]
+    return [c if layout.keep_na or n == rows.key else c.without_marks() for n, c in enumerate(columns)]
+
+
+def separator_of(columns: list[Column], layout: Layout, is_pairs: bool) -> str | None:
+    if layout.label_sep is not None:
+        return None if layout.label_sep == "none" else layout.label_sep
+    separator = list_separator(cell for column in columns for cell in column.cells)
+    return None if separator == "," and (is_pairs or layout.as_classes) else separator  # it is part of a name
+
+
+def _refuse_measurements(table: Table, columns: list[Column]) -> None:
+    for column in filter(Column.is_measurement, columns):
+        raise ValueError(
+            f"{table.origin}: {column.name!r} is a numeric measurement, such as "
+            f"{examples(filter(None, column.cells))}, and would make a class of each value. Cut it into "
+            "a few classes, scale it to the range from 0 to 1, name another column with --label-column, or "
+            "pass --as-classes."
+        )
