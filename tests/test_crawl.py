@@ -76,7 +76,7 @@ def test_it_survives_a_kill(tmp_path):
     ("content", "cause"),
     [
         ("my notes", "not the state of a crawl"),
-        ('["nnim-torch crawl",2,["5"]]\n', "newer"),
+        ('["nnim-torch crawl",3,["5"]]\n', "newer"),
         ('["nnim-torch crawl",1,["6"]]\n', "other seeds"),
         ('["nnim-torch crawl",1,["5"]]\n["5",[[\n', "line 2, is damaged"),
     ],
@@ -146,3 +146,44 @@ def test_answers_that_would_make_a_wrong_graph_are_refused_and_not_recorded(
     with pytest.raises(ValueError, match=cause):
         crawl("a", lambda user: following, lambda user: followers, 2, state=tmp_path / "state")
     assert len((tmp_path / "state").read_text().splitlines()) == 1
+
+
+def star(gone=(), expires_after=None):
+    """Two functions of a service whose user "a" follows twenty accounts, each with nine followers."""
+    calls = []
+
+    def following(user):
+        calls.append(user)
+        if user in gone or len(calls) > (expires_after or len(calls)):
+            raise Gone
+        return [(account, 9) for account in range(20)] * (user == "a")
+
+    return following, lambda account: [f"fan{number}" for number in range(9)]
+
+
+@pytest.mark.parametrize("skip", [Gone, lambda error: isinstance(error, Gone)])
+@pytest.mark.parametrize("expires_after", [3, 19])
+def test_a_service_that_stops_answering_marks_nobody_as_gone(skip, expires_after, tmp_path):
+    following, followers = star(expires_after=expires_after)
+    with pytest.raises(RuntimeError, match="token"):
+        crawl("a", following, followers, 21, state=tmp_path / "state", skip=skip)
+    assert crawl("a", *star(), 21, state=tmp_path / "state").num_edges == 21 * 9
+
+
+def test_a_long_run_of_accounts_that_are_truly_gone_is_skipped():
+    assert crawl("a", *star(gone=range(12)), 9, skip=Gone).num_edges == 9 * 9
+
+
+def test_a_state_remembers_its_cap(tmp_path):
+    (state := tmp_path / "state").write_text('["nnim-torch crawl",1,["a"]]\n')
+    crawl("a", *star(), 5, state=state, max_followers=4)
+    assert crawl("a", *star(), 6, state=state, max_followers=3).num_edges == 6 * 3
+    with pytest.raises(ValueError, match="max_followers=4 again"):
+        crawl("a", *star(), 7, state=state)
+
+    as_version_1 = (
+        state.read_text().replace('crawl",2', 'crawl",1').replace("],4]", "]]").replace("],3]", "]]")
+    )
+    state.write_text(as_version_1)
+    with pytest.warns(UserWarning, match="just 4 followers.*max_followers"):
+        crawl("a", *star(), 7, state=state)

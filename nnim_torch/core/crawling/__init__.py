@@ -4,7 +4,8 @@ import heapq
 import logging
 import math
 import os
-from collections import deque
+import warnings
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 from pathlib import Path
@@ -14,9 +15,10 @@ from ...graph import Graph
 from ...options import check_choice, check_integer
 from ...runtime.arrays import examples
 from ...runtime.progress import progress_bar
-from .answers import Spellings, ask, plain_items
+from .answers import Spellings, plain_items
 from .collected import Collected
 from .journal import Journal, Visit
+from .visitor import Skip, Visitor
 
 
 def crawl(
@@ -28,7 +30,7 @@ def crawl(
     state: str | os.PathLike[str] | None = None,
     progress: bool | str = "auto",
     max_followers: int | None = None,
-    skip: type[Exception] | Iterable[type[Exception]] = (),
+    skip: Skip = (),
 ) -> Graph:
     """Visit ``size`` accounts: the seeds, and then always the most followed one seen so far.
 
@@ -42,8 +44,10 @@ def crawl(
         state: a file that records each visit. After any interruption, the same call goes on from it.
         max_followers: read no more than so many followers of one account. This flattens the counts that
             :func:`select_core` ranks by.
-        skip: the exception classes that mean that an account is private or gone. Such an account is
-            recorded, does not count toward ``size``, and is not asked for again.
+        skip: the exception classes that mean that an account is private or gone, or a function that says
+            so of an exception. Such an account does not count toward ``size``, and is not asked for again.
+            After five in a row, the last account that answered is asked again. If it fails too, the crawl
+            stops, and none of the five is recorded.
 
     Returns:
         The edges into the accounts visited. They are fewer than ``size`` only if no more were seen.
@@ -59,26 +63,13 @@ def crawl(
     check_choice("progress", progress, ("auto", True, False))
     if max_followers is not None:
         check_integer("max_followers", max_followers, 1)
-    skip = tuple(skip) if isinstance(skip, Iterable) else (skip,)
-    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in skip):
-        raise ValueError(f"skip: got {skip!r}. Pass exception classes, such as skip=(NotFound, Forbidden).")
+    visitor = Visitor(following, followers, max_followers, skip)
     seeds = [seeds] if isinstance(seeds, str | int) else list(dict.fromkeys(plain_items(seeds)))
     if not seeds:
         raise ValueError("seeds: pass at least one account to start from.")
 
-    def visit_of(account: Any) -> Visit:
-        try:
-            return ask(account, following, followers, max_followers)
-        except skip:
-            return Visit.skipped(account)
-        except Exception as error:
-            error.add_note(
-                f"The crawl stopped at the account {account!r}. If such an error means that an account is "
-                "private or gone, pass its class as skip=."
-            )
-            raise
-
     frontier, collected, spellings, skipped = _Frontier(seeds), Collected(), Spellings(), []
+    short = Counter[int]()
     with (
         Journal(None if state is None else Path(state).expanduser(), seeds) as journal,
         progress_bar(progress, "Crawling", total=size, unit=" accounts") as bar,
@@ -87,10 +78,14 @@ def crawl(
         while len(collected.accounts) < size:
             if visit := next(recorded, None):
                 spellings.add(visit, is_checked=False)
-            elif visit := next(map(visit_of, frontier.unvisited()), None):
+                _refuse_a_lifted_cap(visit, max_followers, state)
+                if visit.cap is None and len(visit.followers) < frontier.fame.get(visit.account, 0):
+                    short[len(visit.followers)] += 1
+            elif visit := next(map(visitor.visit, frontier.unvisited()), None):
                 spellings.add(visit, is_checked=True)
-                journal.record(visit)
+                visitor.record(visit, journal)
             else:
+                visitor.settle(journal)
                 break
             if visit.is_skipped:
                 skipped.append(visit.account)
@@ -98,13 +93,33 @@ def crawl(
             else:
                 collected.add(visit.account, list(visit.followers[:max_followers]))
                 frontier.add(visit, collected.followers_of(len(collected.accounts) - 1))
+                visitor.last_answered = visit
                 bar.update()
     if skipped:
         logging.getLogger(__name__).warning(
             "%s accounts were private or gone: %s.", f"{len(skipped):,}", examples(skipped)
         )
-    del frontier, visit
+    _warn_of_an_unrecorded_cap(short, max_followers)
+    del frontier, visit, visitor
     return collected.as_graph()
+
+
+def _refuse_a_lifted_cap(visit: Visit, cap: int | None, state: Any) -> None:
+    if visit.cap is not None and (cap is None or cap > visit.cap):
+        raise ValueError(
+            f"max_followers: in {state}, the followers of {visit.account!r} were cut at {visit.cap:,}. Pass "
+            f"max_followers={visit.cap} again, or crawl anew with another state."
+        )
+
+
+def _warn_of_an_unrecorded_cap(short: Counter[int], cap: int | None) -> None:
+    """``short`` counts the recorded accounts that gave fewer followers than they have, by how many."""
+    if (longest := max(short, default=0)) > 1 and short[longest] > 2 and longest < (cap or math.inf):
+        warnings.warn(
+            f"{short[longest]:,} accounts gave just {longest:,} followers, and have more. The service, or an "
+            "earlier crawl's max_followers, may have cut them.",
+            stacklevel=3,
+        )
 
 
 class _Frontier:
@@ -113,15 +128,15 @@ class _Frontier:
     def __init__(self, seeds: list[Any]) -> None:
         self._turns = count()
         self._heap = [(-math.inf, next(self._turns), seed) for seed in seeds]
-        self._fame: dict[Any, float] = {}
+        self.fame: dict[Any, float] = {}
         self._visited: set[Any] = set()
         self._followers = deque[Iterator[Any]]()
 
     def add(self, visit: Visit, followers: Iterator[Any]) -> None:
         self._visited.add(visit.account)
         for account, fame in visit.following:
-            if fame > self._fame.get(account, -1):
-                self._fame[account] = fame
+            if fame > self.fame.get(account, -1):
+                self.fame[account] = fame
                 heapq.heappush(self._heap, (-fame, next(self._turns), account))
         self._followers.append(followers)
 

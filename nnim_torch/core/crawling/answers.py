@@ -28,7 +28,7 @@ def ask(
         user = next(user for user in users if type(user) is kind)
         if not _is_like(user, account):
             raise ValueError(f"followers: for {account!r} it gave {user!r}. Yield each follower's id alone.")
-    return Visit(account, pairs, users)
+    return Visit(account, pairs, users, most if len(users) == most else None)
 
 
 def plain_items(values: Any, most: int | None = None) -> list[Any]:

@@ -14,9 +14,8 @@ from ...runtime.arrays import Array
 class Collected:
     def __init__(self) -> None:
         self.accounts: list[Any] = []
-        self._followers: list[
-            Any
-        ] = []  # for each account: an Arrow array, or a list if its ids are of other kinds
+        # For each account: an Arrow array, or a list if its ids are of other kinds.
+        self._followers: list[Any] = []
 
     def add(self, account: Any, followers: list[Any]) -> None:
         self.accounts.append(account)

@@ -1,19 +1,21 @@
 """The state of a crawl: a file of JSON lines, to which each visit is appended as soon as it is done."""
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from ...graph.plain_ids import from_json, to_json
 
-_FORMAT, _VERSION = "nnim-torch crawl", 1
+_FORMAT, _VERSION = "nnim-torch crawl", 2
 
 
 class Visit(NamedTuple):
     account: Any
     following: Any  # pairs of (id, number of followers)
     followers: Any  # ids
+    cap: int | None = None  # the ``max_followers`` at which they were cut, if they were
 
     @classmethod
     def skipped(cls, account: Any) -> "Visit":
@@ -26,7 +28,7 @@ class Visit(NamedTuple):
 
 
 class Journal:
-    """The first line is [format, version, seeds], and each other a :class:`Visit`."""
+    """The first line is [format, version, seeds], and each other a :class:`Visit`. Version 1 has no caps."""
 
     def __init__(self, path: Path | None, seeds: list[Any]) -> None:
         self._path = path
@@ -37,9 +39,10 @@ class Journal:
         if path.exists():
             with path.open("rb") as file:
                 first = file.readline()
-        is_new = header.startswith(first) and first != header
+        is_new = not first.endswith(b"\n") and header.startswith(_upgraded(first))
         if not is_new:
             _check_header(path, first, seeds)
+        self._header = header if is_new else _upgraded(first)
         self._file = path.open("r+b" if first else "w+b")
         if is_new:
             self._append(header)
@@ -63,8 +66,13 @@ class Journal:
             self._file.close()
 
     def record(self, visit: Visit) -> None:
-        if self._file:
-            self._append(f"{to_json(list(visit))}\n".encode())
+        if not self._file:
+            return
+        if visit.cap:  # from here on, the file is of the present version
+            self._file.seek(0)
+            self._append(self._header)
+            self._file.seek(0, os.SEEK_END)
+        self._append(f"{to_json(list(visit if visit.cap else visit[:3]))}\n".encode())
 
     def _append(self, line: bytes) -> None:
         assert self._file
@@ -73,13 +81,18 @@ class Journal:
         os.fsync(self._file.fileno())
 
 
+def _upgraded(header: bytes) -> bytes:
+    """It keeps its length, and so can be written over the old one."""
+    return re.sub(rb"\A([^,]*, *)1\b", rb"\g<1>%d" % _VERSION, header)
+
+
 def _check_header(path: Path, line: bytes, seeds: list[Any]) -> None:
     if not line.endswith(b"\n") or not line.startswith(f'["{_FORMAT}",'.encode()):
         raise ValueError(
             f"state: {path} is not the state of a crawl, and is left as it is. Choose another name."
         )
     _, version, *rest = _parsed(path, line, 1)
-    if version != _VERSION:
+    if version not in (1, _VERSION):
         raise ValueError(
             f"state: {path} is of version {version}, which is newer than this release. Upgrade nnim-torch."
         )
@@ -89,9 +102,10 @@ def _check_header(path: Path, line: bytes, seeds: list[Any]) -> None:
 
 def _parsed(path: Path, line: bytes, number: int) -> list[Any]:
     try:
-        first, second, third = from_json(line)
+        first, second, third, *cap = from_json(line)
+        (cap,) = cap or [None]
     except ValueError:
         raise ValueError(
             f"state: {path}, line {number}, is damaged. Delete it and the lines after it."
         ) from None
-    return [first, second, third]
+    return [first, second, third, cap]
