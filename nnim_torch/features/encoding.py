@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,8 +12,10 @@ from ..runtime.arrays import Array, examples, is_a
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.sparse import CSR
-from .cells import as_numbers, as_text, kind_of, refuse_infinite
+from .cells import are_categories, as_text, refuse_infinite
 from .encoders import Categories, Counts, Numbers, Text
+from .formats import Format, Kind, detect_format
+from .guessed import guessed_numbers
 from .matrix import Features
 
 _LEAST_COUNTS = 32  # columns that are mostly 0 are counts if there are more than so many, and else numbers
@@ -23,27 +25,28 @@ _LEAST_COUNTS = 32  # columns that are mostly 0 are counts if there are more tha
 class Encoding:
     """How each column is encoded. It takes a NumPy or SciPy CSR matrix, or a pandas table."""
 
-    numeric_columns: list[Any]  # of a table; of a matrix, all its column numbers
+    numeric_columns: list[
+        Any
+    ]  # of a table, with one for each entry of a vector; of a matrix, all its numbers
     numbers: Numbers
     counts: Counts | None
     categories: list[Categories]
     texts: list[Text]
     is_table: bool
+    formats: list[Format] | None = None  # of a table's numbers; None in a model of version 2
 
     @classmethod
     def fit(cls, source: Any) -> "Encoding":
         is_table = is_a(source, "pandas", "DataFrame")
-        kinds = {name: kind_of(source[name]) for name in source} if is_table else {}
-        columns = (
-            [name for name in kinds if kinds[name] == "numbers"] if is_table else [*range(source.shape[1])]
-        )
-        values = _numeric(source, columns, is_quiet=True)
+        detected = {name: detect_format(name, source[name]) for name in source} if is_table else {}
+        formats = [each for each in detected.values() if each]
+        worded = {name: are_categories(source[name]) for name in detected if not detected[name]}
+        columns = [name for each in formats for name in each.names] if is_table else [*range(source.shape[1])]
+        values = _numeric(source, columns, formats, is_quiet=True)
         is_count, varies = _judge_columns(values)
         numbers, counts = (np.flatnonzero(mask & varies) for mask in (~is_count, is_count))
-        categories = [
-            Categories.fit(name, as_text(source[name])) for name in kinds if kinds[name] == "categories"
-        ]
-        texts = [Text.fit(name, as_text(source[name])) for name in kinds if kinds[name] == "text"]
+        categories = [Categories.fit(name, as_text(source[name])) for name in worded if worded[name]]
+        texts = [Text.fit(name, as_text(source[name])) for name in worded if not worded[name]]
         return cls(
             columns,
             Numbers.fit([columns[each] for each in numbers], _dense(values, numbers)),
@@ -51,12 +54,13 @@ class Encoding:
             [each for each in categories if len(each.values) > 1],
             [each for each in texts if each.words],
             is_table,
+            formats,
         )
 
     def __call__(self, source: Any) -> Features:
         """A table may lack some of the columns, whose values are then missing."""
         values, place = (
-            _numeric(source, self.numeric_columns),
+            _numeric(source, self.numeric_columns, self.formats),
             {c: p for p, c in enumerate(self.numeric_columns)},
         )
         numbers = _dense(values, np.array([place[column] for column in self.numbers.columns], dtype=np.int64))
@@ -103,12 +107,15 @@ class Encoding:
 
     @property
     def columns(self) -> list[Any]:
-        """Those that are used."""
-        return [
-            *self.numbers.columns,
-            *(self.counts.columns if self.counts else ()),
-            *(p.column for p in self.worded),
-        ]
+        """Those of the input that are used."""
+        numeric = [*self.numbers.columns, *(self.counts.columns if self.counts else ())]
+        return [*self._sources_of(numeric), *(part.column for part in self.worded)]
+
+    def _sources_of(self, numeric: list[Any], kind: str | None = None) -> list[Any]:
+        """The input's columns that give those ``numeric`` ones; or only those of one ``kind`` of format."""
+        formats = {name: each for each in self.formats or () for name in each.names}
+        found = (formats.get(name) or Format(name, "number") for name in numeric)
+        return [*dict.fromkeys(each.column for each in found if kind in (None, each.kind))]
 
     @property
     def names(self) -> list[str]:
@@ -122,8 +129,9 @@ class Encoding:
             is_few = self.is_table and len(columns) <= 12
             return examples(columns, 12) if is_few else f"{len(columns):,} column{'s' * (len(columns) != 1)}"
 
-        parts = [f"{listed(self.numbers.columns)} as numbers"] if self.numbers.columns else []
-        parts += [f"{listed(self.counts.columns)} as counts"] if self.counts else []
+        kinds = {kind: self._sources_of(self.numbers.columns, kind) for kind in get_args(Kind)}
+        parts = [f"{listed(columns)} as {kind}s" for kind, columns in kinds.items() if columns]
+        parts += [f"{listed(self._sources_of(self.counts.columns))} as counts"] if self.counts else []
         parts += [f"{each.column!r} as {len(each.values):,} categories" for each in self.categories]
         parts += [f"{each.column!r} as text with {len(each.words):,} words" for each in self.texts]
         used = set(self.columns)
@@ -132,18 +140,20 @@ class Encoding:
         return "; ".join(parts)
 
 
-def _numeric(source: Any, columns: list[Any], is_quiet: bool = False) -> Any:
+def _numeric(source: Any, columns: list[Any], formats: list[Format] | None, is_quiet: bool = False) -> Any:
     """Those ``columns`` as a matrix, with NaN where a value is missing."""
     if not is_a(source, "pandas", "DataFrame"):
         return source
-    values = np.full((len(source), len(columns)), np.nan, order="F")
-    for place, column in enumerate(columns):
-        if column in source:
-            values[:, place], others = as_numbers(source[column])
+    values, first = np.full((len(source), len(columns)), np.nan, order="F"), 0
+    for each in [Format(column, "number") for column in columns] if formats is None else formats:
+        places, first = slice(first, first + each.width), first + each.width
+        if each.column in source:
+            read, others = (guessed_numbers if formats is None else each.read)(source[each.column])
+            values[:, places] = read.reshape(len(source), each.width)
             if others and not is_quiet:
                 warnings.warn(
-                    f"features: {column!r} holds numbers, but {len(others):,} of its cells do not, and are "
-                    f"taken as missing: {examples(others)}.",
+                    f"features: {each.column!r} holds {each.kind}s, but {len(others):,} of its cells do not, "
+                    f"and are taken as missing: {examples(others)}.",
                     stacklevel=6,
                 )
     refuse_infinite(values, source.index, columns)

@@ -89,8 +89,8 @@ def _as_fitted(values: Any, encoding: Encoding) -> Any:
     if not hasattr(values, "to_numpy"):
         return values
     try:
-        return as_matrix(values.to_numpy(dtype=np.float64, na_value=np.nan))
-    except TypeError as error:
+        return as_matrix(values.mask(values.isin([""])).astype(np.float64).to_numpy())
+    except (TypeError, ValueError) as error:
         raise ValueError(f"features: the model was fitted with a matrix of numbers ({error}).") from None
 
 

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from ..features.encoders import Categories, Counts, Numbers, Text
 from ..features.encoding import Encoding
+from ..features.formats import Format
 from ..plus.blend import Blend
 from ..plus.embeddings import Embeddings
 from ..plus.embeddings.community import Community
@@ -90,8 +91,21 @@ PARTS = {
             "categories": "categories",
             "texts": "texts",
             "is table": "is_table",
+            "formats": "formats",
         },
         ("numeric columns",),
+    ),
+    "format": Part(
+        Format,
+        {
+            "column": "column",
+            "kind": "kind",
+            "thousands": "thousands",
+            "pattern": "pattern",
+            "is day first": "is_day_first",
+            "width": "width",
+        },
+        ("column",),
     ),
     "numbers": Part(Numbers, {"columns": "columns", "statistics": "statistics"}, ("columns",)),
     "counts": Part(Counts, {"columns": "columns", "rarity": "rarity"}, ("columns",)),
@@ -131,9 +145,8 @@ def put_together(saved: Any, tensors: dict[str, Tensor], device: torch.device) -
     if "named" in saved:
         return {name: put_together(item, tensors, device) for name, item in saved["named"].items()}
     part = PARTS[saved["part"]]
-    items = {
-        key: put_together(saved[key], tensors, CPU if key in part.names else device) for key in part.keys
-    }
+    keys = part.keys.keys() & saved.keys()  # version 2 lacks the formats
+    items = {key: put_together(saved[key], tensors, CPU if key in part.names else device) for key in keys}
     for key in part.names:
         (names,) = unpacked(items[key])
         items[key] = names if key == "column" else list(names)
