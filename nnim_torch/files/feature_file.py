@@ -1,5 +1,6 @@
 """Reading a file of users' features: a table by id, or a matrix whose row i is user i's."""
 
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,7 @@ import scipy.sparse as sp
 from ..graph.feature_objects import GivenFeatures, as_matrix
 from ..runtime.arrays import examples
 from .formats import matrix_market, numpy_arrays
+from .ids import near_miss_hint, rows_in
 from .layout import Layout
 from .parts import open_table
 from .records import Records
@@ -82,20 +84,34 @@ def _from_table(table: Table, node_ids: Any, layout: Layout) -> GivenFeatures:
     chosen = [table.find_column(name, "--feature-column") for name in layout.feature_column] or rows.others
     table.refuse_repeated([table.name_of(number) for number in chosen])
 
-    frame = pd.DataFrame({table.name_of(number): _typed(rows.columns[number]) for number in chosen})
-    frame.index = pd.Index(rows.columns[rows.key].to_pylist(), dtype=object)
-    if frame.index.has_duplicates:
-        is_new = ~frame.reset_index(names=object()).duplicated().to_numpy()
-        for row in np.flatnonzero(is_new & frame.index.duplicated())[:1]:
-            problem = f"{frame.index[row]!r} has other features in an earlier row. Give each user one row"
+    ids = rows.columns[rows.key]
+    is_first = ~pd.Index(ids.to_pylist()).duplicated()
+    if not is_first.all():  # a row that is repeated exactly counts once
+        cells = pd.DataFrame({n: rows.columns[n].to_pylist() for n in [rows.key, *chosen]})
+        for row in np.flatnonzero(~is_first & ~cells.duplicated().to_numpy())[:1]:
+            problem = f"{ids[row].as_py()!r} has other features in an earlier row. Give each user one row"
             raise table.error(rows.lines[row], f"{problem}, with her id in {table.name_of(rows.key)!r}.")
-        frame = frame[is_new]
+    frame = pd.DataFrame({table.name_of(n): _typed(rows.columns[n].filter(is_first)) for n in chosen})
+    frame.index = pd.Index(ids.filter(is_first).to_pylist(), dtype=object)
+    table.account_for_the_rest()
+    _warn_of_near_misses(ids, node_ids, table.origin)
     return GivenFeatures(frame, table.origin)
 
 
+def _warn_of_near_misses(ids: Any, node_ids: Any, origin: str) -> None:
+    """A user with features and no edges is added to the graph, so a slip in her id would make two of her."""
+    unmatched = pc.unique(ids.filter(rows_in(ids, node_ids) < 0))
+    if len(unmatched) and (hint := near_miss_hint(unmatched, node_ids)):
+        said = f"{len(unmatched):,} of its ids are not in the edges, and are taken for other users."
+        warnings.warn(f"{origin}: {said}{hint}", stacklevel=6)
+
+
 def _typed(cells: Any) -> Any:
-    """As floats if all are plain numbers, which is faster than judging each cell later. Else as text."""
+    """As floats if all are plain numbers, which is faster than judging each cell later. Else as text.
+
+    A leading zero marks a code, and the point in 12.400 may stand between thousands.
+    """
     with suppress(pa.ArrowInvalid):
-        if not pc.any(pc.match_substring_regex(cells, r"^0\d")).as_py():
+        if not pc.any(pc.match_substring_regex(cells, r"^0\d|^[+-]?[1-9]\d{0,2}\.\d{3}$")).as_py():
             cells = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64())
     return cells.to_numpy(zero_copy_only=False)

@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from ..graph.meanings.headers import names_an_id
 from .formats.delimited import Delimited
 from .ids import cleaned
 from .layout import Layout
 from .parts import open_table
+from .rounding import unrounded
 
 
 def read_ids(path: Path, node_ids: Sequence[Any]) -> list[Any]:
@@ -21,6 +24,8 @@ def read_ids(path: Path, node_ids: Sequence[Any]) -> list[Any]:
     by_text = {str(node): node for node in node_ids}
     named = [column for column, cell in enumerate(table.head[0]) if names_an_id(cell) and cell not in by_text]
     table.has_header = table.named or bool(named)
-    cells = (cell for _, (column,) in table.batches(named[:1] or [0]) for cell in cleaned(column).to_pylist())
+    cells = [cell for _, (column,) in table.batches(named[:1] or [0]) for cell in cleaned(column).to_pylist()]
+    cells = unrounded(pa.array(cells, pa.string()), pa.array([*by_text], pa.string()), str(path)).to_pylist()
+    table.account_for_the_rest()
     # Our own CSV puts an apostrophe before a name that looks like a formula.
     return [by_text.get(cell, by_text.get(cell.removeprefix("'"), cell)) for cell in cells if cell]

@@ -4,6 +4,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..runtime.arrays import Array, examples
+from .rounding import looks_rounded, unrounded
 from .table import SHEET_ERROR
 
 _SPOILED = rf"^(?:\d(?:[.,]\d+)?[eE]\+\d+|{SHEET_ERROR})$"
@@ -66,7 +68,7 @@ def rows_in(ids: Any, node_ids: Any) -> Array:
 
 def share_known(cells: Sequence[str], node_ids: Any) -> float:
     """The share of some ``cells`` that are among ``node_ids``."""
-    ids = as_in_the_edges(cleaned(pa.array(cells, pa.string())), node_ids)
+    ids = unrounded(as_in_the_edges(cleaned(pa.array(cells, pa.string())), node_ids), node_ids)
     return np.count_nonzero(rows_in(ids, node_ids) >= 0) / max(len(cells), 1)
 
 
@@ -94,12 +96,17 @@ _LOOSENINGS = {
 
 
 def near_miss_hint(unmatched: Any, node_ids: Any) -> str:
-    """A sentence on ids that would match but for their case, a final ``.0`` or leading zeros; or nothing."""
-    for difference, loosen in {**_LOOSENINGS, "leading zeros": lambda ids: pc.utf8_ltrim(ids, "0")}.items():
+    """A sentence on ids that would match but for their spelling or their rounding; or nothing."""
+    beginnings = {"leading zeros": "0", "an @ in front": "@"}
+    trimmings = {name: partial(pc.utf8_ltrim, characters=signs) for name, signs in beginnings.items()}
+    for difference, loosen in (_LOOSENINGS | trimmings).items():
         near = unmatched.filter(pc.is_in(loosen(unmatched), value_set=loosen(node_ids)))
         if len(near):
             shown = examples(near[:4].to_pylist())
             return f" {len(near):,} of them differ from an id there only in {difference}: {shown}."
+    some = unmatched[:100].to_pylist()
+    if sum(map(looks_rounded, some)) > len(some) / 2:
+        return " They seem to have been rounded by a spreadsheet or a float. Format the ids as text."
     return ""
 
 

@@ -26,7 +26,7 @@ File = str | os.PathLike[str]
 
 
 def read_graph(
-    edges: File,
+    edges: File | Sequence[File],
     labels: File | Sequence[File] | None = None,
     *,
     source: str | int | None = None,
@@ -56,7 +56,8 @@ def read_graph(
     out, and how each file was read goes to the log at INFO level.
 
     Args:
-        edges: a table, a graph file such as GraphML, or a folder or an archive of parts.
+        edges: a table, a graph file such as GraphML, or the parts of one table: a list of files, a
+            pattern with ``*``, a folder or an archive.
         labels: a table, JSON from id to a list of labels, or the name of a graph file's node attribute.
             A list of files is merged, as are several sheets of ``nnim suggest``.
         source, target: the columns of the follower and of the account that she follows.
@@ -104,7 +105,7 @@ def read_graph(
 
 
 def read_files(
-    edges: File,
+    edges: File | Sequence[File],
     labels: Sequence[File],
     layout: Layout,
     share: Share | None = None,
@@ -118,7 +119,9 @@ def read_files(
     with ExitStack() as copies:
         paths = [_rereadable(file, copies) for file in labels]
         features = _rereadable(features, copies) if isinstance(features, str | os.PathLike) else features
-        table = open_table(_rereadable(edges, copies), layout)
+        if not (parts := [_rereadable(file, copies) for file in _listed(edges)]):
+            raise ValueError("edges: the list of files is empty. Name at least one.")
+        table = open_table(parts, layout)
         for path in [*paths * (not table.declared.attributes), features]:  # say so before the long read
             if isinstance(path, Path) and not exists(path):
                 raise FileNotFoundError(f"{path}: there is no such file. Check the name and the folder.")
@@ -126,6 +129,7 @@ def read_files(
         if has_a_choice_of_ids and paths and paths[0].is_file():
             layout = replace(layout, witnesses=Witnesses(labelled=first_ids(paths[0], layout)))
         listed, sides, ends = read_edges(table, layout, share or Share())
+        table.account_for_the_rest()
 
         side = layout.label_side
         telling = [path for path in [*paths, features] if isinstance(path, Path) and exists(path)]

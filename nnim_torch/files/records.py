@@ -1,5 +1,6 @@
 """Tables in memory, for the formats that are parsed whole."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from ..graph.meanings.cells import name_in
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from .source import Source
-from .table import HEAD_ROWS, Declared, Row, Table, first_table_row
+from .table import FOOTER, HEAD_ROWS, Declared, Row, Table, Unread, first_table_row
 
 _GRAPH = Declared(is_graph=True)
 
@@ -61,6 +62,8 @@ class Rows(Table):
 
     def __init__(self, source: Source, description: str, rows: list[Row]) -> None:
         self.origin, self.description = str(source), description + source.packing
+        if len(rows) > 1 and re.fullmatch(FOOTER, footer := "".join(rows[-1][1])):
+            rows, self.passed_over = rows[:-1], [Unread(f"the footer {footer!r}")]
         self._all, self.rows = rows, rows[:HEAD_ROWS]
         self._table = rows[first_table_row([cells for _, cells in self.rows]) :]
         self._width = max((len(cells) for _, cells in self._table), default=0)

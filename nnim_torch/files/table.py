@@ -1,11 +1,13 @@
 """What every format is read as: rows of text, and what the file declares about them."""
 
+import logging
 import re
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -16,6 +18,8 @@ from ..runtime.arrays import Array, examples
 
 HEAD_ROWS = 200
 SHEET_ERROR = r"#(?:N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)"
+# What a database's client prints below a table.
+FOOTER = r"\(\d+ rows?(?:\(s\))?(?: affected)?\)|\d+ rows? (?:selected|in set).*|Completion time: .*"
 
 Row = tuple[int, list[str]]  # its line, and its trimmed cells
 
@@ -33,6 +37,13 @@ class Declared:
     attributes: Mapping[str, Any] = field(default_factory=dict)  # each has a cell, or a matrix row, per node
 
 
+class Unread(NamedTuple):
+    """Something with content that a reading leaves out."""
+
+    what: str
+    cure: str = ""  # only where it could hold labels or change the edges, which gets a warning
+
+
 class Table(ABC):
     """The rows of a file from its header or first data row on."""
 
@@ -42,6 +53,32 @@ class Table(ABC):
     declared = Declared()
     named = False  # whether the format itself says that the first row is a header
     has_header = False  # set by the reader, which knows what a header would look like
+    passed_over: Sequence[Unread] = ()
+    other_tabs: Sequence["Table"] = ()  # of a workbook: those with any content
+
+    def unread(self) -> list[Unread]:
+        """All that was left out of the file. It is whole once the rows have been read."""
+        cure = "If it counts, copy its rows to the tab that is read, or save it as a file of its own."
+        tabs = [
+            Unread(tab.description.removeprefix("xlsx, "), cure * tab.is_a_table()) for tab in self.other_tabs
+        ]
+        return [*self.passed_over, *tabs]
+
+    def account_for_the_rest(self) -> None:
+        """Name all that is ``unread``."""
+        for what, cure in self.unread():
+            if cure:
+                warnings.warn(f"{self.origin}: not reading {what}. {cure}", stacklevel=5)
+            else:
+                logging.getLogger(__name__).info("%s: not reading %s.", self.origin, what)
+
+    def is_a_table(self) -> bool:
+        """Whether it is more than a cover page."""
+        return any(sum(map(bool, cells)) > 1 and not cells[0].endswith(":") for _, cells in self.rows)
+
+    def has_remarks(self) -> bool:
+        """Whether it has comments, in lines or on cells below the header."""
+        return False
 
     @cached_property
     def head(self) -> list[list[str]]:

@@ -1,5 +1,6 @@
 """A table whose rows are about users, such as their labels or features: finding its ids and its header."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,11 @@ import pyarrow.compute as pc
 from ..graph.meanings.headers import ITEM_WORDS, LABEL_WORDS, names_an_id, words_in
 from ..runtime.arrays import Array
 from .ids import as_in_the_edges, cleaned, fault_of, is_unusable, rows_in, share_known, stands_out
-from .table import Table
+from .rounding import unrounded
+from .table import Table, Unread
+
+_TOTALS = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|average|mean)\W*")
+_FITS = 0.9  # the share of a column's cells that are users, if it may hold the ids
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,15 @@ class UserRows:
         has_header = has_header or table.named or table.mentions(id_column)
         table.has_header = has_header or _starts_with_header(table, key, node_ids)
         lines, columns = filled_rows(table)
-        columns[key] = as_in_the_edges(columns[key], node_ids)
+        columns[key] = unrounded(as_in_the_edges(columns[key], node_ids), node_ids, table.origin)
+        last = [column[-1].as_py() for column in columns]
+        if (
+            len(lines) > 1
+            and _TOTALS.fullmatch(last[key] or last[0])
+            and not share_known([last[key]], node_ids)
+        ):
+            table.passed_over = [*table.passed_over, Unread(f"the last row, {last[key] or last[0]!r}")]
+            lines, columns = lines[:-1], [column[:-1] for column in columns]
         for row in np.flatnonzero(is_unusable(columns[key]).to_numpy(zero_copy_only=False))[:1]:
             problem = fault_of(columns[key][row].as_py())
             raise table.error(lines[row], problem or "there is no id. Mend or delete that row.")
@@ -44,7 +57,9 @@ def id_column_of(table: Table, node_ids: Any, stated: str | int | None) -> int:
         return table.find_column(stated, "--id-column")
     rows = table.head[1:] or table.head
     cells = pa.array([cell for row in rows for cell in row], pa.string())
-    found = rows_in(as_in_the_edges(cleaned(cells), node_ids), node_ids).reshape(len(rows), -1)
+    found = rows_in(unrounded(as_in_the_edges(cleaned(cells), node_ids), node_ids), node_ids).reshape(
+        len(rows), -1
+    )
 
     def merit(column: int) -> tuple[float, ...]:
         """How many users it names counts, and so does its name."""
@@ -56,7 +71,28 @@ def id_column_of(table: Table, node_ids: Any, stated: str | int | None) -> int:
         by_name = is_named and fit >= 0.5, (is_named or hints_at_ids) * users
         return *by_name, users > 0, not is_counter, 2 * is_named + (column == 0), users
 
-    return max(range(len(table.head[0])), key=merit)
+    best = max(range(len(table.head[0])), key=merit)
+    for other in range(len(table.head[0])):
+        if _is_a_rival(table, found, other, best):
+            names = " or ".join(repr(table.head[0][column]) for column in sorted((best, other)))
+            raise ValueError(f"{table.origin}: the users could be in {names}. Name one with --id-column.")
+    return best
+
+
+def _is_a_rival(table: Table, found: Array, other: int, best: int) -> bool:
+    """Whether the column ``other`` names other users than the ``best``, and as plausibly.
+
+    ``found`` (rows, columns) has each cell's node, or -1. Small numbers are some user's id by chance.
+    """
+    if len(found) < 10 or (found[:, other] >= 0).mean() < _FITS or (found[:, other] == found[:, best]).all():
+        return False
+    users, rivals = (len(set(found[:, column].tolist())) for column in (best, other))
+    is_named, is_rival_named = (names_an_id(table.head[0][column]) for column in (best, other))
+    if is_named or is_rival_named:
+        is_a_task_number = words_in(table.head[0][other]) == ["id"] and (np.diff(found[:, other]) == 1).all()
+        return is_named and is_rival_named and rivals >= _FITS * users and not is_a_task_number
+    is_a_key = rivals >= _FITS * len(found) and not table.is_row_counter(other)
+    return is_a_key and users < rivals / 2 and found.shape[1] > 2
 
 
 def _starts_with_header(table: Table, key: int, node_ids: Any) -> bool:

@@ -8,7 +8,14 @@ import numpy as np
 
 from ..runtime.arrays import Array, as_array, examples, is_a
 from .edges import EdgeList, checked_weights
-from .meanings.attributes import Attributes, check_one_type, is_mutual, is_negative, warn_of_negative
+from .meanings.attributes import (
+    Attributes,
+    check_direction,
+    check_one_type,
+    is_mutual,
+    is_negative,
+    warn_of_negative,
+)
 from .meanings.ends import AmbiguousError, are_numbered_apart, choose_ends
 from .meanings.headers import side_named
 from .meanings.samples import SAMPLE_ROWS, Pair, Sample
@@ -60,6 +67,8 @@ def from_frame(source: Any, weights: Any, bipartite: bool) -> EdgeList:
     if attributes.type:
         types = [str(each) for each in cells(attributes.type).dropna().unique()]
         check_one_type(attributes.type, types, "graph", "Keep the rows of one type.")
+        if "follower" not in ends[0].words:
+            check_direction(attributes.type, types, "graph", _SELECT)
     edges, row_of_edge = _numbered(cells(ends[0]), cells(ends[1]))
     if not bipartite and are_numbered_apart(*ends) and edges.sides_overlap():
         raise ValueError(
@@ -93,9 +102,16 @@ def _with_its_index(frame: Any) -> Any:
             "graph: this table is a matrix of users by accounts. Pass its edges: frame.stack().loc[lambda "
             "n: n > 0].reset_index()."
         )
+    if index.nlevels == 2 and not any(index.names) and frame.shape[1] < 2:  # the index is the edge
+        return frame.reset_index(names=["source", "target"])
     is_named = any(name is not None and name not in frame for name in index.names)
-    if index.name is None and index.dtype.kind == "O" and cells.size and index.isin(cells.iloc[:, 0]).any():
-        return frame.reset_index(names=[name or "source" for name in index.names])
+    if (
+        index.names == [None]
+        and index.dtype.kind == "O"
+        and cells.size
+        and index.isin(cells.iloc[:, 0]).any()
+    ):
+        return frame.reset_index(names="source")
     is_an_end = index.nlevels > 1 or not index.is_unique or side_named(str(index.name)) is not None
     return frame.reset_index() if is_named and is_an_end else frame
 

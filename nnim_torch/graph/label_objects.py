@@ -18,6 +18,7 @@ from .edges import EdgeList
 from .frames import as_pandas, is_frame
 from .labels import Labels, checked, from_lists, from_matrix, from_pairs, refuse_partly_missing, rows_of
 from .meanings.headers import ITEM_WORDS, names_an_id
+from .meanings.review import review
 from .on_device import labels_on_a_gpu
 
 
@@ -40,7 +41,9 @@ def to_labels(labels: Any, source: Any, edges: EdgeList, of_followers: bool = Fa
     if is_frame(labels):
         return _by_id(_from_frame(frame := _indexed_by_id(labels)), frame.index.tolist(), edges)
     if isinstance(labels, Mapping) or is_a(labels, "pandas", "Series"):
-        return _by_id(from_entries([held for _, held in labels.items()]), list(labels.keys()), edges)
+        named = from_entries([held for _, held in labels.items()])
+        review({name: count for name, count in named.counts.items() if isinstance(name, str)}, "labels")
+        return _by_id(named, list(labels.keys()), edges)
 
     table = labels if isinstance(labels, Labels) else labels_on_a_gpu(labels)
     table = table or (_from_sparse(labels) if is_sparse(labels) else _from_dense(labels))
@@ -230,6 +233,7 @@ def _pyg_attribute(data: Any, name: str | None) -> Any:
     if name is not None and name not in data:
         raise ValueError(f"labels: this Data has no attribute {name!r}. It has {', '.join(data.keys())}.")
     labels, mask = data[name or "y"], data.train_mask if "train_mask" in data else None
+    mask = mask[:, 0] if mask is not None and mask.shape[1:] == (1,) else mask
     fits = mask is None or mask.shape == getattr(labels, "shape", ())[:1]
     if fits and (table := labels_on_a_gpu(labels, mask)):
         return table

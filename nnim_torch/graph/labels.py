@@ -13,7 +13,8 @@ import torch
 from ..options import is_integer
 from ..runtime.arrays import Array, examples, is_a
 from ..runtime.threads import slices
-from .meanings.marks import note_marks, unknown_marks
+from .meanings.cells import as_names, is_bracketed
+from .meanings.marks import CANNOT_TELL, note_marks, unknown_marks
 
 _BLOCK_CELLS = 1 << 20
 
@@ -27,10 +28,21 @@ class Labels:
     names: Sequence[Any]
     drawn: Array | None = None  # (n,) bool: the labelled users who were drawn at random, if any were
     caveat: str | None = None  # why that sample may not stand for everyone
+    seen: Array | None = None  # (n,) bool: those whom a labeller looked at and left without an answer
 
     def take(self, rows: Array | slice) -> "Labels":
-        drawn = None if self.drawn is None else self.drawn[rows]
-        return replace(self, values=self.values[rows], known=self.known[rows], drawn=drawn)
+        drawn, seen = (None if mask is None else mask[rows] for mask in (self.drawn, self.seen))
+        return replace(self, values=self.values[rows], known=self.known[rows], drawn=drawn, seen=seen)
+
+    @property
+    def counts(self) -> dict[Any, float]:
+        """How many users have each label."""
+        return dict(zip(self.names, self.values.sum(0).tolist(), strict=True))
+
+    @property
+    def is_open(self) -> Array:
+        """(n,) bool: whom it is worth asking a labeller about."""
+        return ~self.known if self.seen is None else ~self.known & ~self.seen
 
     def placed(self, rows: Array, nodes: int) -> "Labels":
         """These labels, moved to ``rows`` of a graph of so many nodes."""
@@ -42,8 +54,8 @@ class Labels:
 
         entries = self.values.tocoo()
         values = sp.csr_array((entries.data, (rows[entries.row], entries.col)), (nodes, len(self.names)))
-        drawn = None if self.drawn is None else moved(self.drawn)
-        return replace(self, values=values, known=moved(self.known), drawn=drawn)
+        drawn, seen = (None if mask is None else moved(mask) for mask in (self.drawn, self.seen))
+        return replace(self, values=values, known=moved(self.known), drawn=drawn, seen=seen)
 
     def with_sample(self, ids: Any, node_ids: Sequence[Any]) -> "Labels":
         """With the argument ``random_sample``, checked."""
@@ -75,7 +87,10 @@ def from_lists(held: Sequence[Any]) -> Labels:
     column_of = {name: column for column, name in enumerate(names)}
     rows = np.repeat(np.arange(len(lists)), [len(entry or ()) for entry in lists])
     columns = np.fromiter(map(column_of.get, flat), dtype=np.int64, count=len(flat))
-    return from_pairs(rows, columns, np.array([entry is not None for entry in lists], dtype=bool), names)
+    labels = from_pairs(rows, columns, np.array([entry is not None for entry in lists], dtype=bool), names)
+    return replace(
+        labels, seen=np.array([isinstance(each, str) and each == CANNOT_TELL for each in held], dtype=bool)
+    )
 
 
 def from_pairs(rows: Array, columns: Array, known: Array, names: Sequence[Any]) -> Labels:
@@ -117,6 +132,8 @@ def _as_list(entry: Any) -> list[Any] | None:
         raise ValueError("labels: a node's labels must be a list. For a weight per label, pass a DataFrame.")
     if isinstance(entry, Iterable) and not isinstance(entry, str | bytes):
         return [label for label in entry if not _is_missing(label) and label != ""]
+    if isinstance(entry, str) and is_bracketed(entry):  # a list that was printed
+        return as_names(entry)
     if isinstance(entry, str) and re.search(r"\w\s*[;|]\s*\w", entry):  # as in a file
         return [label for part in re.split("[;|]", entry) if (label := part.strip())]
     return None if _is_missing(entry) or entry == -1 else [entry]
@@ -176,8 +193,10 @@ def rows_of(ids: Sequence[Any], node_ids: Sequence[Any], argument: str) -> Array
         row_of = {node: row for row, node in enumerate(node_ids)}
         rows = [row_of.get(node, -1) for node in ids]
     if unmatched := [node for node, row in zip(ids, rows, strict=True) if row < 0]:
+        is_rounded = any(isinstance(node, float) and abs(node) >= 2**53 for node in unmatched)
         raise ValueError(
             f"{argument}: {len(unmatched):,} of its ids are not nodes of the graph: {examples(unmatched)}. "
+            f"{'A float has rounded them: read the ids as text or as integers. ' * is_rounded}"
             f"Remove them, or write them as the graph does: {examples(node_ids[:4])}."
         )
     return np.array(rows, dtype=np.int64)

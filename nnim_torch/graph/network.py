@@ -112,6 +112,13 @@ class Network:
         return torch.from_numpy(self.labels.known)
 
     @property
+    def is_open(self) -> Tensor:
+        """(n,) bool, new: those on the labels' side whom no labeller has looked at."""
+        is_open = self.labels.is_open
+        is_open[: self.side.start] = is_open[self.side.stop :] = False
+        return torch.from_numpy(is_open)
+
+    @property
     def has_only_examples(self) -> bool:
         """Whether all labelled users have the same labels, as in a list of buyers."""
         counts = self.labels.values.sum(0)

@@ -76,7 +76,7 @@ def find(
     result = result_of(predict_everyone(fitted, split, options, workspace, scores), network, split, "nnim+")
     step_done()
 
-    is_open = split.is_on_side & ~network.known.to(device)
+    is_open = network.is_open.to(device)
     count = min(_TO_LABEL, int(is_open.sum()))
     to_label = choose(split, is_open, count, options, fitted).tolist() if count else []
     step_done()

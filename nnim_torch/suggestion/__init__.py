@@ -32,6 +32,8 @@ def suggest(
 ) -> "pd.DataFrame":
     """Choose the unlabelled users whose labels would teach ``nnim+`` the most, given the labels so far.
 
+    It leaves out those whom a labeller has marked with ``?``, or has skipped in a sheet.
+
     Args:
         graph: a :class:`Graph`, or what it takes. Its labels and features are used, if it has any.
         size: how many users to list.
@@ -78,8 +80,7 @@ def suggested_rows(
     **fitted: Any,
 ) -> Tensor:
     """The random rows and then the chosen ones, on the CPU."""
-    is_open = torch.zeros_like(network.known)
-    is_open[network.side.start : network.side.stop] = ~network.known[network.side.start : network.side.stop]
+    is_open = network.is_open
     is_candidate = is_open.clone()
     if among is not None:
         is_candidate &= torch.zeros_like(is_open).index_fill_(0, network.rows_named(among, "among"), True)

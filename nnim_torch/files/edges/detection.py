@@ -1,7 +1,9 @@
 """Detecting how a table holds its edges. ``rows.py`` then reads it, and only obeys what was found."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,6 +16,7 @@ from ...graph.meanings.samples import NUMBER, SAMPLE_ROWS, Pair, Sample
 from ...runtime.arrays import examples
 from ..ids import cleaned, stands_out
 from ..layout import Layout
+from ..parts import Parts
 from ..table import Table
 
 _MOST_SAMPLED_CELLS = 1 << 18
@@ -39,6 +42,8 @@ def detect_edges(table: Table, layout: Layout) -> EdgeLayout:
     """What ``layout`` leaves open. It also settles ``table.has_header``."""
     if not table.head:
         raise ValueError(f"{table.origin}: it has no rows. Export it again.")
+    if isinstance(table, Parts) and None in (layout.source, layout.target):
+        _refuse_a_file_for_each_account(table)
     named = [layout.source, layout.target, layout.weights, *layout.conditions()]
     if table.named or table.declared.is_graph:
         table.has_header = table.named
@@ -71,6 +76,23 @@ def detect_edges(table: Table, layout: Layout) -> EdgeLayout:
         conditions=conditions,
         others=[column for column in columns if column not in ends],
     )
+
+
+def _refuse_a_file_for_each_account(parts: Parts) -> None:
+    """Each file is then named for a user of the others, who is in none of its own rows."""
+    some = parts.tables[:50]
+    users = {cell for table in some for row in table.head[1:] for cell in row if not cell.isdecimal()}
+
+    def has_an_owner(table: Table) -> bool:
+        stem = PurePath(table.origin).name.partition(".")[0]
+        names = {stem, *re.split("[_-]", stem, maxsplit=1), re.sub("[_-][^_-]*$", "", stem)} & users
+        return bool(names) and not any(cell in names for row in table.head for cell in row)
+
+    if sum(map(has_an_owner, some)) > len(some) / 2:
+        raise ValueError(
+            f"{parts.origin}: it seems to have a file for each account, and the files' names are not read. "
+            "Join them in one table, with a column that says whose follows they are."
+        )
 
 
 def _samples(table: Table) -> list[Sample]:

@@ -33,7 +33,7 @@ def with_lists_spread(table: Table, columns: EdgeLayout, layout: Layout) -> Tabl
                 continue
             users.append(row[other.number])
             for column, sign in lists.items():
-                entries = as_names(row[column.number].strip(), sign or None) or []
+                entries = as_names(row[column.number].strip(), *sign) or []
                 ends = (listed.number, other.number) if column is listed else (other.number, listed.number)
                 for number in numbers:
                     cell = users[-1] if number == ends[1] else row[number]

@@ -10,7 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...graph.edges import checked_weights
-from ...graph.meanings.attributes import check_one_type, is_mutual, is_negative, warn_of_negative
+from ...graph.meanings.attributes import (
+    check_direction,
+    check_one_type,
+    is_mutual,
+    is_negative,
+    warn_of_negative,
+)
 from ...runtime.arrays import Array, as_array, examples
 from ..layout import Layout
 from ..table import Table
@@ -28,6 +34,8 @@ class EdgeRows:
         is_vector = self._is_weighted and not isinstance(layout.weights, str | int)
         self._vector = as_array(layout.weights, "weights") if is_vector else None
         self._weight = columns.weight
+        is_stated = layout.reverse or not layout.directed or None not in (layout.source, layout.target)
+        self._is_direction_stated = is_stated or "follower" in columns.ends[0].words
 
     def __iter__(self) -> Iterator[tuple[Any, Any, Array | None, Array | None]]:
         ends, attributes, conditions = self.columns.ends, self.columns.attributes, self.columns.conditions
@@ -63,6 +71,8 @@ class EdgeRows:
         if kind:
             cure = f"Keep one with --where {kind.name or kind.number + 1}=TYPE."
             check_one_type(kind, [*types], origin, cure)
+        if kind and not self._is_direction_stated:
+            check_direction(kind, [*types], origin, "Pass --reverse, or name --source and --target.")
         if self.count == 0:
             shown = "".join(f" {c} holds {examples(sorted(c.distinct), 6)}." for c in conditions)
             raise ValueError(f"{origin}: no row is left as an edge.{shown} Check --where, and the signs.")
@@ -78,12 +88,20 @@ class EdgeRows:
         return kept
 
     def notes(self) -> list[str]:
-        """A few words on the weights, for the line on how the file was read."""
+        """A few words on the other columns, for the line on how the file was read."""
+        attributes, notes = self.columns.attributes, []
+        used = [self._weight, attributes.direction, attributes.type, *self.columns.conditions]
         if self._is_weighted:
             unnamed = "repeats" if self._vector is None else "the values given"
-            return [f"weighted by {self._weight or unnamed}"]
-        weight = self.columns.attributes.weight
-        return [f"ignoring {weight} without --weight"] if weight and len(weight.distinct) > 1 else []
+            notes.append(f"weighted by {self._weight or unnamed}")
+        elif attributes.weight and len(attributes.weight.distinct) > 1:
+            notes.append(f"ignoring {attributes.weight} without --weight")
+            used.append(attributes.weight)
+        if unused := [
+            str(column) for column in self.columns.others if column.distinct and column not in used
+        ]:
+            notes.append(f"not using {', '.join(unused)}")
+        return notes
 
     def _weights(self, cells: Cells, first: int, kept: Array, seen: int) -> Array:
         weights = np.ones(len(kept))

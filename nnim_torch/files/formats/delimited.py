@@ -15,9 +15,10 @@ import pyarrow.csv
 
 from ...graph.meanings.headers import is_header_word
 from ...graph.meanings.samples import NUMBER
+from ...runtime.arrays import examples
 from ..layout import Layout
 from ..source import Source
-from ..table import HEAD_ROWS, SHEET_ERROR, Declared, Row, Table, first_table_row
+from ..table import FOOTER, HEAD_ROWS, SHEET_ERROR, Declared, Row, Table, Unread, first_table_row
 from ..text import LONGEST_LINE, Text
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}  # the first wins a tie
@@ -26,6 +27,7 @@ _QUOTED = rb'"[^"]*(?:""[^"]*)*"'
 _COMMENT = re.compile(
     rb"(^[ \t]*(?!%s)(?:[#%%]|```).*)|(?:^|(?<=[,;\t| ]))%s" % (SHEET_ERROR.encode(), _QUOTED), re.MULTILINE
 )
+_FOOTERS = re.compile(rb'(?:\n+"?(?:%s)"?[,;\t]*)+\n*\Z' % FOOTER.encode())
 _SEP_LINE = re.compile(rb'\A"?sep=(.)"?[,;\t]*$', re.MULTILINE | re.IGNORECASE)
 _OPENING_COMMENTS = re.compile(rb"\A(?:[ \t]*(?:[#%].*)?\n){0,100}")
 _LEAD_IN = r"((this|it) is )?(an? |type: ?|graph: ?)?((un)?(weighted|directed|signed),? )*"
@@ -55,7 +57,8 @@ class Delimited(Table):
             raise ValueError(f"{source}: this is not text, nor any format that is read here. Save it as CSV.")
         stated = _SEP_LINE.match(start)
         comments = _OPENING_COMMENTS.findall(start)[0].decode().splitlines()
-        start, self._comments = _without_comments(_SEP_LINE.sub(b"", start))
+        self._opening, self._later = comments, list[str]()  # the comments above the table, and within it
+        start = _without_comments(_SEP_LINE.sub(b"", start))[0]
         self.separator = separator or (stated[1].decode() if stated else _guess_separator(start))
 
         self.rows = list(islice(self._rows(start, 1), 5 * HEAD_ROWS))
@@ -80,13 +83,36 @@ class Delimited(Table):
         return [self._fitted(cells, line) for line, cells in self._head_rows]
 
     def all_rows(self) -> Iterator[Row]:
+        self._later = []
         for line, block in self._text.blocks():
-            yield from self._rows(_without_comments(_SEP_LINE.sub(b"", block))[0], line)
+            block, comments = _without_comments(_SEP_LINE.sub(b"", block))
+            self._later += comments[sum(map(bool, map(str.strip, self._opening))) if line == 1 else 0 :]
+            yield from self._rows(block, line)
+
+    def unread(self) -> list[Unread]:
+        # A remark above the table may have any form, but it has a space after its sign, or names the columns.
+        opening = [line for line in self._opening if re.match(r"\s*[#%][^\s#%]", line)]
+        lines = [line for line in [*opening, *self._later] if self._is_like_a_row(line)]
+        cure = "If they are rows, put quotes around each one's first cell."
+        rows = [Unread(f"{len(lines):,} comment lines that have the table's shape: {examples(lines)}", cure)]
+        footers = [Unread(f"the footer {line!r}") for line in self._later if re.search(FOOTER, line)]
+        return [*self.passed_over, *rows * bool(lines), *footers]
+
+    def has_remarks(self) -> bool:
+        return any(_without_comments(block)[1] for _, block in self._text.blocks())
+
+    def _is_like_a_row(self, comment: str) -> bool:
+        cells = next(csv.reader([comment.strip()], delimiter=self.separator), [])
+        if self.separator == " " and not re.match(r"\s*[#%][^\s#%]", comment):
+            return False
+        is_header = all(is_header_word(cell.strip("#% ")) for cell in cells[:2])
+        is_padded = self._width > 1 and not any(cells[1:])  # as a spreadsheet saves a remark
+        return len(cells) == self._width > 1 and not is_header and not is_padded
 
     @property
     def description(self) -> str:  # type: ignore[override]
         start = f", from line {self._first_line}" if self._first_line > 1 else ""
-        start += f", {self._comments:,} comment lines skipped" if self._comments else ""
+        start += f", {len(self._later):,} comment lines skipped" if self._later else ""
         sign = _SEPARATORS.get(self.separator, self.separator)
         return f"{self._form}{sign}-separated, {self._text.encoding}{self._text.source.packing}{start}"
 
@@ -109,14 +135,14 @@ class Delimited(Table):
 
     def _blocks(self) -> Iterator[tuple[int, bytes]]:
         """The text from the table's first line on, with comment lines emptied."""
-        self._comments = 0
+        self._later = []
         for line, block in self._text.blocks():
             if line < self._first_line:
                 *title, block = block.split(b"\n", self._first_line - line)
                 line += len(title)
             if block:
                 block, comments = _without_comments(block)
-                self._comments += comments
+                self._later += comments
                 yield line, block
 
     def _parse_quickly(self, block: bytes, columns: Sequence[int]) -> list[Any] | None:
@@ -194,12 +220,15 @@ def _declared_in(comments: list[str], width: int) -> Declared:
     return Declared(mutual=mutual, bipartite=says("bipartite"), names=names if are_names else ())
 
 
-def _without_comments(block: bytes) -> tuple[bytes, int]:
-    """``block`` with its comment lines emptied, and how many they were."""
-    if not any(sign in block for sign in (b"#", b"%", b"`")):
-        return block, 0
-    comments = sum(bool(found[1]) for found in _COMMENT.finditer(block))
-    return _COMMENT.sub(lambda found: b"" if found[1] else found[0], block), comments
+def _without_comments(block: bytes) -> tuple[bytes, list[str]]:
+    """``block`` with its comment lines emptied and without a footer, and those lines."""
+    lines = []
+    if footer := _FOOTERS.search(block, max(len(block) - 300, 0)):
+        block, lines = block[: footer.start() + 1], footer[0].split(b"\n")
+    if any(sign in block for sign in (b"#", b"%", b"`")):
+        lines = [*(found[1] for found in _COMMENT.finditer(block)), *lines]
+        block = _COMMENT.sub(lambda found: b"" if found[1] else found[0], block)
+    return block, [line.decode(errors="replace") for line in lines if line]
 
 
 def _single_spaced(block: bytes) -> bytes:

@@ -5,18 +5,21 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ...graph.meanings.headers import is_header_word
+from ...graph.meanings.headers import is_header_word, names_an_id
+from ...runtime.arrays import examples
 from ..layout import Layout
 from ..records import Records, Rows, as_cell, as_columns, graph_table
 from ..source import Source, zip_names
-from ..table import Table
+from ..table import Table, Unread
 from ..text import Text
+from .unsupported import JOIN
 
 _OPENING = re.compile(
     r"""\{\s*("(\\.|[^"\\])*"\s*:|\}\s*$)|\[\s*([\[{]|\]\s*$|("[^"]*"|[\d.-]+)\s*,.*\]\s*(\n\s*\[|$))"""
 )
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))
 _COMMENTS = re.compile(r"^[ \t]*(?:#|//|```).*", re.MULTILINE)  # no JSON string spans lines
+_MOST_KEYS = 12  # of a service's answer. An object by id has more
 _SPACE = re.compile(r"\s*")
 
 
@@ -29,14 +32,17 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, layout: Layout) -> Table:
+    if '"string_list_data"' in source.start_text:
+        raise ValueError(f"{source}: this is one account's export from Instagram. {JOIN}.")
     documents = parse(source, layout)
     content = documents[0] if len(documents) == 1 else documents
     try:
         return _table(source, content)
     except (KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
+        cause = f"a record has no {error}" if isinstance(error, KeyError) else error
         raise ValueError(
             f"{source}: this JSON is neither a list of records or pairs, a node-link graph, nor an object "
-            f"from id to a list ({type(error).__name__}: {error}). Mend it, or save it as CSV."
+            f"from id to a list ({cause}). Mend it, or save it as CSV."
         ) from None
 
 
@@ -62,7 +68,9 @@ def by_id(path: Path, layout: Layout) -> dict[str, Any] | None:
     if not source or not (recognises(source) or ".json" in source.endings) or zip_names(source):
         return None
     content = documents[0] if len(documents := parse(source, layout)) == 1 else None
-    is_by_id = isinstance(content, dict) and not (_is_graph(content) or _is_by_field(content))
+    is_by_id = isinstance(content, dict) and not (
+        _is_graph(content) or _is_by_field(content) or _records_in(content)
+    )
     return content if is_by_id else None
 
 
@@ -88,7 +96,26 @@ def _is_by_field(content: dict[str, Any]) -> bool:
     return len(content) > 1 and len(named) > 0 and 2 * len(named) >= len(content)
 
 
+def _records_in(answer: Any) -> str | None:
+    """The key of the only list of records in an object whose other keys, such as a cursor, hold no list."""
+    lists = (
+        [key for key, value in answer.items() if isinstance(value, list)] if isinstance(answer, dict) else []
+    )
+    if len(lists) != 1 or len(answer) > _MOST_KEYS or _is_graph(answer):
+        return None
+    records, others = answer[lists[0]], [key for key in answer if key != lists[0]]
+    is_of_a_user = any(map(names_an_id, others))  # as {"user": "ada", "follows": [...]}
+    are_records = records and all(isinstance(each, dict) and len(each) > 1 for each in records)
+    return lists[0] if are_records and not is_of_a_user else None
+
+
 def _table(source: Source, content: Any) -> Table:
+    answers = content if isinstance(content, list) else [content]  # a service's, perhaps one for each page
+    if answers and (key := _records_in(answers[0])) and all(key in answer for answer in answers):
+        table = _from_rows(source, [record for answer in answers for record in answer[key]])
+        others = [*dict.fromkeys(name for answer in answers for name in answer if name != key)]
+        table.passed_over = [Unread(f"the keys beside {key!r}: {examples(others, 6)}")] * bool(others)
+        return table
     if isinstance(content, list):
         return _from_rows(source, content)
     if _is_graph(content):

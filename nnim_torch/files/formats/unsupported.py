@@ -8,7 +8,7 @@ from ..table import Table
 from ..xml_text import has_root
 
 _PICKLE = "a Python pickle, which can run code and is never loaded. Load it yourself, and pass it to Graph"
-_JOIN = "Join many in one CSV file, with a column that says whose follows they are"
+JOIN = "Join many in one CSV file, with a column that says whose follows they are"
 _DRAWN = "a table drawn for the screen, with a rule and perhaps a footer. Export it as with psql --csv"
 _KINDS = {
     rb"\x80[\x02-\x05]": _PICKLE,
@@ -20,7 +20,7 @@ _KINDS = {
     rb"%PDF-": "a PDF. Export the table as CSV",
     rb"RD[XA]\d\n|X\n\0\0\0": "an R data file. Save the table as CSV",
     rb"(?i)\s*dl[\s,]+(n[rcm]?\s*=|n\s+\d|format\b)": "a UCINET DL file. Export it as an edge list",
-    rb"window\.YTD\.|(\xef\xbb\xbf)?Account address,": f"one account's export from X or Mastodon. {_JOIN}",
+    rb"window\.YTD\.|(\xef\xbb\xbf)?Account address,": f"one account's export from X or Mastodon. {JOIN}",
     rb"(.*\n)?[ |+]*:?-{3,}[-+|: ]*[+| ][-+|: ]*-{2}:?[ |+]*\r?\n": _DRAWN,
     rb"version https://git-lfs": "a Git LFS pointer, not the data. Run git lfs pull",
     rb"(?i)\s*<(!doctype html|html)": "a web page, perhaps from a failed download. Fetch the data again",

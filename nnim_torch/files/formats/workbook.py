@@ -1,8 +1,11 @@
 """Excel's .xlsx."""
 
+import re
+import zipfile
 from typing import Any
 
 from ..layout import Layout
+from ..output.workbook import CHOICES_TAB
 from ..records import Rows
 from ..source import Source, opened_zip, reading_as, zip_names
 from ..table import Table
@@ -16,23 +19,32 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, layout: Layout) -> Table:
+    """The first visible tab that is more than a cover page; or else the very first."""
     import openpyxl
 
     with reading_as(".xlsx workbook", source), opened_zip(source, cost=4) as file:
         refuse_entities_in(source, file)
         sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-        sheet, rows = _first_table(sheets)
-    among = f" of {len(sheets)}" if len(sheets) > 1 else ""
-    return Rows(source, f"xlsx, sheet {sheet.title!r}{among}", rows)
+        sheets = [
+            each for each in sheets if (each.title, each.sheet_state) != (CHOICES_TAB, "hidden")
+        ] or sheets
+        tabs = [_Tab(source, sheet) for sheet in sheets]
+        first = next((tab for tab in tabs if tab.is_visible and tab.is_a_table()), tabs[0])
+    first.other_tabs = [tab for tab in tabs if tab is not first and tab.rows]
+    return first
 
 
-def _first_table(sheets: list[Any]) -> tuple[Any, list[tuple[int, list[str]]]]:
-    """The first visible sheet that is more than a cover page, with its rows; or else the very first."""
-    for sheet in sheets:
-        rows = _filled_rows(sheet) if sheet.sheet_state == "visible" else []
-        if any(sum(map(bool, cells)) > 1 and not cells[0].endswith(":") for _, cells in rows):
-            return sheet, rows
-    return sheets[0], _filled_rows(sheets[0])
+class _Tab(Rows):
+    def __init__(self, source: Source, sheet: Any) -> None:
+        self._source, self.is_visible = source, sheet.sheet_state == "visible"
+        super().__init__(
+            source, f"xlsx, {'hidden ' * (not self.is_visible)}tab {sheet.title!r}", _filled_rows(sheet)
+        )
+
+    def has_remarks(self) -> bool:
+        with zipfile.ZipFile(self._source.seekable()) as book:
+            notes = b"".join(book.read(name) for name in book.namelist() if "comment" in name.lower())
+        return bool(re.search(rb'\bref="[A-Z]+(?!1")\d+"', notes))
 
 
 def _filled_rows(sheet: Any) -> list[tuple[int, list[str]]]:

@@ -14,42 +14,62 @@ import pyarrow as pa
 from ...graph.edges import EdgeList
 from ...graph.label_objects import from_entries, to_labels
 from ...graph.labels import Labels
-from ...graph.meanings.marks import unknown_marks
+from ...graph.meanings.marks import CANNOT_TELL, unknown_marks
+from ...graph.meanings.review import review
 from ...runtime.arrays import examples
 from ..formats import json_documents
 from ..ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_near_duplicates
 from ..layout import Layout
 from ..parts import exists, open_table
 from ..records import Records
+from ..rounding import unrounded
 from ..table import Table
+from .doubts import warn_of_untouched
 from .merging import Found, merged
-from .sheets import as_sheet, read_sheets, with_blanks_counted
+from .sheets import read_sheets, sheets_in, with_blanks_counted
 from .table import read_table
 
 MOST_LABELS = 100_000
+_SHOWN_AT_EACH_END = 20
 
 
 def read_labels(paths: list[Path], edges: Table, node_ids: Any, layout: Layout) -> Labels:
     """The labels in some files, in the rows of ``node_ids``. A path may name an attribute of ``edges``."""
-    found, sheets = [], []
+    found, sheets, tables = [], [], []
     for path in paths:
         if not exists(path):
             found.append(_from_attribute(edges, str(path), node_ids, layout))
-        elif (entries := json_documents.by_id(path, layout)) is not None:
-            found.append(Found(str(path), *_from_json(str(path), entries, layout)))
-        elif (table := open_table(path, layout)).declared.attributes:
+            continue
+        if (entries := json_documents.by_id(path, layout)) is not None:
+            found.append(Found(str(path), *_from_json(str(path), entries, node_ids, layout)))
+            continue
+        tables.append(table := open_table(path, layout))
+        if table.declared.attributes:
             found.append(_from_attribute(table, next(iter(layout.label_column), None), node_ids, layout))
-        elif sheet := as_sheet(table, node_ids, layout):
-            sheets.append(sheet)
+        elif its_sheets := sheets_in(table, node_ids, layout):
+            sheets += its_sheets
         else:
             found.append(Found(str(path), *read_table(table, node_ids, layout)))
     found += read_sheets(sheets, found, layout) if sheets else []
+    for table in tables:
+        table.account_for_the_rest()
     labels = merged([each.origin for each in found], [_placed(*each, node_ids) for each in found], node_ids)
     if not labels.names or not labels.known.any():
         cure = "Export it again, or name their column with --label-column"
         cure = "Fill in its column 'labels'" if sheets else cure
         raise ValueError(f"{found[0].origin}: it has no labels. {cure}.")
+    _show(labels, ", ".join(dict.fromkeys(each.origin for each in found)))
     return with_blanks_counted(labels, sheets, node_ids) if sheets else labels
+
+
+def _show(labels: Labels, origin: str) -> None:
+    """The commonest and the rarest, among which the slips are."""
+    counts = labels.counts
+    listed = [f"{name} {counts[name]:,.0f}" for name in sorted(counts, key=lambda name: -counts[name])]
+    if (hidden := len(listed) - 2 * _SHOWN_AT_EACH_END) > 1:
+        listed[_SHOWN_AT_EACH_END:-_SHOWN_AT_EACH_END] = [f"{hidden:,} more"]
+    logging.getLogger(__name__).info("The labels, with their numbers of users: %s.", ", ".join(listed))
+    review(counts, origin)
 
 
 def first_ids(path: Path, layout: Layout) -> list[set[str]]:
@@ -108,11 +128,11 @@ def _report_unmatched(path: str, unmatched: Any, labelled: int, node_ids: Any) -
     warnings.warn(f"{path}: {said}{hint}", stacklevel=4)
 
 
-def _from_json(path: str, entries: dict[str, Any], layout: Layout) -> tuple[Any, Labels, str]:
+def _from_json(path: str, entries: dict[str, Any], node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:
     marks = unknown_marks({each for each in entries.values() if isinstance(each, str) and not layout.keep_na})
     held: dict[str, list[str] | None] = {}
     marked = 0
-    users = cleaned(pa.array([*entries], pa.string())).to_pylist()
+    users = unrounded(cleaned(pa.array([*entries], pa.string())), node_ids, path).to_pylist()
     for user, value in zip(users, entries.values(), strict=True):
         if fault := fault_of(user):
             raise ValueError(f"{path}: {fault}")
@@ -123,12 +143,16 @@ def _from_json(path: str, entries: dict[str, Any], layout: Layout) -> tuple[Any,
                 raise ValueError(f"{path}: the entry of {user!r} is not a list of labels. {cure}")
             if entry is None or (isinstance(entry, str) and entry in marks):
                 marked += 1
+                held |= {user: held.get(user)} if entry == CANNOT_TELL else {}
             else:
                 names = [unicodedata.normalize("NFC", name.strip()) for name in names if name]
                 held[user] = (held.get(user) or []) + [*filter(None, names)]
     lists: list[Any] = list(held.values())
-    if all(len(names) > 1 and set(names) <= {"0", "1", "0.0", "1.0"} for names in lists):  # GraphSAGE's
+    if all(
+        names and len(names) > 1 and set(names) <= {"0", "1", "0.0", "1.0"} for names in lists
+    ):  # GraphSAGE's
         lists = [[int(float(name)) for name in names] for names in lists]
-    labels = from_entries(lists)
+    labels = replace(from_entries(lists), seen=np.array([names is None for names in lists], dtype=bool))
     labels = replace(labels, names=[str(name) for name in labels.names])
+    warn_of_untouched(labels, path)
     return pa.array(list(held), pa.string()), labels, "JSON" + f", {marked:,} marked unknown" * bool(marked)

@@ -1,10 +1,11 @@
 """Detecting how a table holds its labels. ``table.py`` then reads it, and only obeys what was found."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...graph.meanings.cells import list_separator
+from ...graph.meanings.cells import list_separator, more_separators
 from ...runtime.arrays import Array, examples
 from ..ids import OUR_APOSTROPHE, as_in_the_edges
 from ..layout import Layout
@@ -19,17 +20,17 @@ class LabelLayout:
     users: Column
     columns: list[Column]
     are_scores: bool  # each column is one label. Otherwise the cells name the labels
-    separator: str | None  # between the names in a cell
+    separators: Sequence[str]  # between the names in a cell
     unused: list[Column]
 
     def __str__(self) -> str:
         names = examples([column.name for column in self.columns])
         form = "a column per label" if self.are_scores else f"labels in {names}"
-        form += f" split at {self.separator!r}" if self.separator else ""
+        form += f" split at {' and '.join(map(repr, self.separators))}" if self.separators else ""
         if marked := sum(column.marked for column in self.columns):
             form += f", {marked:,} marked unknown"
         if self.unused:
-            form += f", not using {examples([column.name for column in self.unused])}"
+            form += f", not using {examples([column.name for column in self.unused], 12)}"
         return f"ids in {self.users.name!r}, {form}"
 
 
@@ -39,15 +40,17 @@ def detect_labels(table: Table, node_ids: Any, layout: Layout) -> LabelLayout:
     columns = columns_of(table, rows, node_ids, layout)
     users, is_named = columns[rows.key], [table.has_header and name for name in table.head[0]]
     others = [columns[number] for number in rows.others if any(columns[number].cells) or is_named[number]]
+    if not others and not layout.label_column:
+        raise ValueError(f"{table.origin}: it has ids, but no labels beside them. Add a column of interests.")
     chosen = [columns[table.find_column(name, "--label-column")] for name in layout.label_column]
     chosen = chosen or guess_label_columns(table, users, others)
     if len(users.codes) == len(users.cells) and not layout.as_classes:
         _refuse_measurements(table, chosen)
     are_scores = not layout.as_classes and holds_scores(users, chosen)
     is_pairs = len(users.codes) > 1.1 * len(users.cells)  # a few repeats are only untidy
-    separator = None if are_scores else separator_of(chosen, layout, is_pairs)
-    unused = [column for column in others if column not in chosen]
-    return LabelLayout(rows.lines, users, chosen, are_scores, separator, unused)
+    separators = () if are_scores else separators_of(chosen, layout, is_pairs)
+    unused = [column for column in others if column not in chosen and any(column.cells)]
+    return LabelLayout(rows.lines, users, chosen, are_scores, separators, unused)
 
 
 def columns_of(table: Table, rows: UserRows, node_ids: Any, layout: Layout) -> list[Column]:
@@ -59,11 +62,16 @@ def columns_of(table: Table, rows: UserRows, node_ids: Any, layout: Layout) -> l
     return [c if layout.keep_na or n == rows.key else c.without_marks() for n, c in enumerate(columns)]
 
 
-def separator_of(columns: list[Column], layout: Layout, is_pairs: bool) -> str | None:
+def separators_of(columns: list[Column], layout: Layout, is_pairs: bool) -> list[str]:
+    """In a file of pairs, and among classes, a comma is part of a name."""
     if layout.label_sep is not None:
-        return None if layout.label_sep == "none" else layout.label_sep
-    separator = list_separator(cell for column in columns for cell in column.cells)
-    return None if separator == "," and (is_pairs or layout.as_classes) else separator  # it is part of a name
+        return [] if layout.label_sep in ("none", "") else [layout.label_sep]
+    cells, has_lists = (
+        [cell for column in columns for cell in column.cells],
+        not (is_pairs or layout.as_classes),
+    )
+    first = [sign for sign in list_separator(cells) or "" if has_lists or sign != ","]
+    return first + more_separators(cells, first, ";|,\n#" if has_lists else "")
 
 
 def _refuse_measurements(table: Table, columns: list[Column]) -> None:

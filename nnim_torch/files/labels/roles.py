@@ -8,7 +8,7 @@ import numpy as np
 
 from ...graph.meanings.cells import as_number, is_bracketed, list_separator
 from ...graph.meanings.headers import LABEL_WORDS, names_an_id, word_set, words_in
-from ...graph.meanings.marks import unknown_marks
+from ...graph.meanings.marks import CANNOT_TELL, unknown_marks
 from ...graph.meanings.samples import NUMBER
 from ...runtime.arrays import Array, examples
 from ..table import Table
@@ -32,6 +32,7 @@ class Column:
     cells: list[str]
     codes: Array
     marked: int = 0  # rows that say "unknown"
+    untold: int = -1  # the code of the cell that said ``?``
 
     @classmethod
     def of(cls, name: str, text: Any) -> "Column":
@@ -42,7 +43,10 @@ class Column:
         """With the marks for unknown as blanks."""
         marks = unknown_marks(self.cells)
         marked = int(np.array([cell in marks for cell in self.cells])[self.codes].sum())
-        return Column(self.name, ["" if cell in marks else cell for cell in self.cells], self.codes, marked)
+        untold = self.cells.index(CANNOT_TELL) if CANNOT_TELL in self.cells else -1
+        return Column(
+            self.name, ["" if cell in marks else cell for cell in self.cells], self.codes, marked, untold
+        )
 
     def numbers(self) -> Array:
         """For each row: its number, NaN for a blank, or -1 for text."""

@@ -10,17 +10,22 @@ import pyarrow.compute as pc
 
 from ...graph.labels import Labels
 from ...graph.meanings.headers import plain_name
-from ...runtime.arrays import Array
+from ...runtime.arrays import Array, examples
+from ..ids import rows_in
 from ..layout import Layout
-from ..table import Table
+from ..table import Table, Unread
 from ..user_table import UserRows, filled_rows
-from .detection import LabelLayout, separator_of
+from .detection import LabelLayout, columns_of, separators_of
+from .doubts import refuse_disagreement
 from .merging import Found
 from .roles import Column, holds_scores
 from .table import labels_in
 
 _MOSTLY = 0.8  # of the cells in ``drawn`` say random or chosen, in a sheet of ours
-_MOST_SKIPPED = 0.1  # of the random rows up to the last filled one
+_MOST_SKIPPED = 0.1  # of the random rows
+_LONG_RUN = 10  # rows. So many random ids are not in order by chance
+_MOST_TURNS = 7  # between random and chosen rows, in a few sheets that were pasted under each other
+_NONE = "[]"
 
 
 @dataclass(frozen=True)
@@ -29,12 +34,31 @@ class Sheet:
 
     table: Table
     lines: Array
-    ids: Any  # Arrow text
+    users: Column
     is_random: Array
-    cells: Any  # Arrow text
+    columns: list[Column]  # one, unless the labeller has added a column for each label
+
+    @property
+    def ids(self) -> Any:
+        return pa.array(self.users.cells, pa.string()).take(self.users.codes)
 
 
-def as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
+def sheets_in(table: Table, node_ids: Any, layout: Layout) -> list[Sheet]:
+    """The table if it is a sheet; and each other visible tab that is one, as for a second labeller."""
+    if not (first := _as_sheet(table, node_ids, layout)):
+        return []
+    others = {
+        tab: _as_sheet(tab, node_ids, layout) for tab in table.other_tabs if "hidden" not in tab.description
+    }
+    table.other_tabs = [tab for tab in table.other_tabs if not others.get(tab)]
+    table.passed_over = [
+        *table.passed_over,
+        *(each for tab in others if others[tab] for each in tab.unread()),
+    ]
+    return [first, *filter(None, others.values())]
+
+
+def _as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
     """None unless it has a column ``drawn`` whose cells are ``random`` and ``chosen``."""
     if not any(plain_name(cell) == "drawn" for _, cells in table.rows[:20] for cell in cells):
         return None
@@ -42,63 +66,107 @@ def as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
     if "drawn" not in names or len(table.head) < 2:
         return None
     table.has_header = True
-    lines, text = filled_rows(table)
-    drawn = pc.utf8_lower(text[names.index("drawn")]).to_numpy(zero_copy_only=False)
-    is_ours, is_blank = np.isin(drawn, ["random", "chosen"]), drawn == ""
-    if is_ours.sum() <= _MOSTLY * (~is_blank).sum():
+    said = pc.utf8_lower(filled_rows(table)[1][names.index("drawn")]).to_numpy(zero_copy_only=False)
+    if np.isin(said, ["random", "chosen"]).sum() <= _MOSTLY * (said != "").sum():
         return None
-    for row in np.flatnonzero(~is_ours & ~is_blank)[:1]:  # or one slip would lose the whole sample
-        raise table.error(lines[row], f"{drawn[row]!r} in 'drawn' is not random or chosen. Mend it.")
     key = layout.id_column if table.mentions(layout.id_column) else "id" if "id" in names else None
     rows = UserRows.of(table, node_ids, key, has_header=True)
-    others = [number for number in rows.others if names[number] != "drawn"]
-    stated = [table.find_column(n, "--label-column") for n in layout.label_column if table.mentions(n)]
-    columns = stated or [number for number in others if names[number] == "labels"] or others
-    if len(columns) != 1:
-        cure = "Call it 'labels', and part a user's labels with ';'."
-        raise ValueError(f"{table.origin}: a sheet has its labels in one column. {cure}")
-    return Sheet(table, lines, rows.columns[rows.key], drawn == "random", text[columns[0]])
+    drawn = said[: len(rows.lines)]
+    for row in np.flatnonzero(~np.isin(drawn, ["random", "chosen", ""]))[:1]:  # or the sample would be lost
+        raise table.error(rows.lines[row], f"{drawn[row]!r} in 'drawn' is not random or chosen. Mend it.")
+    columns = columns_of(table, rows, node_ids, layout)
+    others = [columns[number] for number in rows.others if names[number] != "drawn"]
+    stated = [
+        columns[table.find_column(n, "--label-column")] for n in layout.label_column if table.mentions(n)
+    ]
+    return Sheet(
+        table, rows.lines, columns[rows.key], drawn == "random", stated or _label_columns(table, others)
+    )
+
+
+def _label_columns(table: Table, others: list[Column]) -> list[Column]:
+    """The one that is called "labels", or else the only one; or where that is empty, columns of ticks."""
+    filled = [column for column in others if any(column.cells)]
+    ours = [column for column in others if plain_name(column.name) == "labels"]
+    if (
+        len(filled) > 1
+        and not any(column in filled for column in ours)
+        and all(map(Column.is_scores, filled))
+    ):
+        return filled
+    if len(chosen := ours or filled or others[:1]) != 1 or (filled and chosen[0] not in filled):
+        where = f", and this one has text in {examples([column.name for column in filled], 12)}" * bool(
+            filled
+        )
+        raise ValueError(
+            f"{table.origin}: a sheet has its labels in one column{where}. Call that 'labels', and part a "
+            "user's labels with ';'. Or name each column of labels with --label-column."
+        )
+    if unused := [column.name for column in filled if column not in chosen]:
+        cure = "Move any labels there to the labels' column. Or end this warning with --label-column."
+        table.passed_over = [*table.passed_over, Unread(f"what stands in {examples(unused, 12)}", cure)]
+    return chosen
 
 
 def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> list[Found]:
     """The sheets' cells are judged together, so that all are read alike, and as the ``others`` were."""
-    pooled = Column.of("labels", pa.concat_arrays([sheet.cells for sheet in sheets]))
-    pooled = pooled if layout.keep_na else pooled.without_marks()
     known_names = list(dict.fromkeys(name for found in others for name in found.labels.names))
-    every_row = Column("id", [""] * len(pooled.codes), np.arange(len(pooled.codes)))
-    with_none = replace(pooled, cells=["0" if cell == "[]" else cell for cell in pooled.cells])
-    is_filled = bool(set(pooled.cells) - {"", "[]"})
-    are_scores = len(known_names) < 2 and is_filled and holds_scores(every_row, [with_none])
-    separator = None if are_scores else separator_of([pooled], layout, is_pairs=False)
-    found, first = [], 0
+    lone = [sheet.columns[0] for sheet in sheets if len(sheet.columns) == 1]
+    cells = [column.cells[code] for column in lone for code in column.codes.tolist()]
+    answers = Column.of("labels", pa.array([cell for cell in cells if cell not in ("", _NONE)], pa.string()))
+    every_row = Column("id", [""] * len(answers.codes), np.arange(len(answers.codes)))
+    is_yes_or_no = len(known_names) < 2 and bool(answers.cells) and holds_scores(every_row, [answers])
+
+    found = []
     for sheet in sheets:
-        users, codes = Column.of("id", sheet.ids), pooled.codes[first : first + len(sheet.lines)]
-        first += len(codes)
-        column = replace(with_none, name=(known_names or ["labels"])[0]) if are_scores else pooled
-        detected = LabelLayout(sheet.lines, users, [replace(column, codes=codes)], are_scores, separator, [])
+        columns, users = sheet.columns, sheet.users
+        are_scores = is_yes_or_no if len(columns) == 1 else holds_scores(users, columns)
+        if are_scores and len(columns) == 1:
+            with_none = ["0" if cell == _NONE else cell for cell in columns[0].cells]
+            columns = [replace(columns[0], name=(known_names or ["labels"])[0], cells=with_none)]
+        separators = () if are_scores else separators_of([answers, *columns], layout, is_pairs=False)
+        detected = LabelLayout(sheet.lines, users, columns, are_scores, separators, [])
+        if not are_scores:
+            refuse_disagreement(sheet.table, detected)
         labels = labels_in(sheet.table, detected)
         drawn = (np.bincount(users.codes[sheet.is_random], minlength=len(users.cells)) > 0) & labels.known
+        assert labels.seen is not None
+        is_answered = (labels.known | labels.seen)[users.codes]
+        labels.seen[users.codes[: len(np.trim_zeros(is_answered, "b"))]] = True  # those between were skipped
         how = f"{sheet.table.description}, a sheet with {np.count_nonzero(drawn):,} users drawn at random"
-        labels = replace(labels, drawn=drawn)
-        found.append(Found(sheet.table.origin, pa.array(users.cells, pa.string()), labels, how))
+        ids = pa.array(users.cells, pa.string())
+        found.append(Found(sheet.table.origin, ids, replace(labels, drawn=drawn), f"{how}; {detected}"))
     return found
 
 
 def with_blanks_counted(labels: Labels, sheets: list[Sheet], node_ids: Any) -> Labels:
-    """Blank random rows leave the sample. Those between filled ones may have been skipped for a reason."""
+    """Blank random rows leave the sample. Unless they were the last drawn, they may be blank for a reason."""
     assert labels.drawn is not None
-    sample, blank, caveat = node_ids.filter(labels.drawn), set(), None
+    blank, caveat = set(), None
     for sheet in sheets:
         drawn = sheet.ids.filter(sheet.is_random)
-        is_filled = pc.is_in(drawn, value_set=sample).to_numpy(zero_copy_only=False)
+        rows = rows_in(drawn, node_ids)
+        is_filled = labels.drawn[rows] & (rows >= 0)
         blank |= set(drawn.filter(~is_filled).to_pylist())
-        worked_through = np.trim_zeros(is_filled, "b")
-        if (skipped := np.count_nonzero(~worked_through)) > _MOST_SKIPPED * len(worked_through):
+        is_sorted = _is_sorted(sheet, drawn.to_pylist())
+        counted = is_filled if is_sorted and is_filled.any() else np.trim_zeros(is_filled, "b")
+        if (skipped := np.count_nonzero(~counted)) > _MOST_SKIPPED * len(counted):
+            which = (
+                f"its {len(counted):,} random rows, which have been sorted,"
+                if is_sorted
+                else f"the first {len(counted):,} random rows"
+            )
             caveat = (
-                f"In {sheet.table.origin}, {skipped:,} of the first {len(worked_through):,} random rows are "
-                "blank, so these figures hold only for users like those who were filled in. Write [] for a "
-                "user who has no label."
+                f"In {sheet.table.origin}, {skipped:,} of {which} are blank or ?, so these figures hold only "
+                "for users like those who were filled in. Write [] for a user who has no label."
             )
     if blank:
         logging.getLogger(__name__).info("%s random rows are blank, and leave the sample.", f"{len(blank):,}")
-    return replace(labels, drawn=labels.drawn if len(sample) else None, caveat=caveat)
+    return replace(labels, drawn=labels.drawn if labels.drawn.any() else None, caveat=caveat)
+
+
+def _is_sorted(sheet: Sheet, drawn: list[str]) -> bool:
+    """Whether the random rows have lost the order in which they were drawn."""
+    orders = [sorted(drawn, key=key) for key in (str, str.casefold, lambda user: (len(user), user))]
+    is_by_id = len(drawn) >= _LONG_RUN and any(drawn in (order, order[::-1]) for order in orders)
+    return is_by_id or np.count_nonzero(np.diff(sheet.is_random)) > _MOST_TURNS

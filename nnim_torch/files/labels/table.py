@@ -1,5 +1,6 @@
 """Reading a table of labels: pairs, lists in a cell, a class column, or a column per label."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -14,9 +15,11 @@ from ...graph.meanings.cells import as_names
 from ...runtime.arrays import Array
 from ..ids import as_in_the_edges, rows_in, share_known
 from ..layout import Layout
+from ..rounding import unrounded
 from ..table import Table
 from ..user_table import filled_rows
 from .detection import LabelLayout, detect_labels
+from .doubts import check_table
 from .roles import Column
 from .rows import read_ragged
 
@@ -30,21 +33,26 @@ def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
     if len(table.head[0]) < 2:
         return _from_a_list(table, node_ids)
     found = detect_labels(table, node_ids, layout)
+    labels = labels_in(table, found)
+    check_table(table, found, labels, are_stated=bool(layout.label_column))
     how = f"{table.description}, {'header' if table.has_header else 'no header'}; {found}"
-    return pa.array(found.users.cells, pa.string()), labels_in(table, found), how
+    return pa.array(found.users.cells, pa.string()), labels, how
 
 
 def labels_in(table: Table, found: LabelLayout) -> Labels:
     """With a row for each distinct id."""
     if found.are_scores:
-        return _from_scores(table, found.lines, found.users, found.columns)
-    return _from_names(found.users, found.columns, found.separator)
+        labels = _from_scores(table, found.lines, found.users, found.columns)
+    else:
+        labels = _from_names(found.users, found.columns, found.separators)
+    is_untold = np.any([column.codes == column.untold for column in found.columns], axis=0)
+    return replace(labels, seen=np.bincount(found.users.codes[is_untold], minlength=len(labels.known)) > 0)
 
 
 def _from_a_list(table: Table, node_ids: Any) -> tuple[Any, Labels, str]:
     """A lone column of ids, such as a list of buyers. Its users get one label, named for the file."""
     table.has_header = table.named or not share_known(table.head[0], node_ids)
-    ids = as_in_the_edges(filled_rows(table)[1][0], node_ids)
+    ids = unrounded(as_in_the_edges(filled_rows(table)[1][0], node_ids), node_ids, table.origin)
     users = pc.unique(ids)
     if len(users) < 0.9 * len(ids) or (rows_in(users, node_ids) >= 0).mean() < 0.5:
         raise ValueError(
@@ -56,10 +64,10 @@ def _from_a_list(table: Table, node_ids: Any) -> tuple[Any, Labels, str]:
     return users, from_lists([[name]] * len(users)), how
 
 
-def _from_names(users: Column, columns: list[Column], separator: str | None) -> Labels:
+def _from_names(users: Column, columns: list[Column], separators: Sequence[str]) -> Labels:
     held: list[list[str] | None] = [None] * len(users.cells)
     for column in columns:
-        lists = [as_names(cell, separator) for cell in column.cells]
+        lists = [as_names(cell, *separators) for cell in column.cells]
         for user, code in zip(users.codes.tolist(), column.codes.tolist(), strict=True):
             if (names := lists[code]) is not None:
                 held[user] = (held[user] or []) + names

@@ -52,8 +52,26 @@ def is_mutual(cell: str) -> bool:
     return cell.strip().lower() in _MUTUAL
 
 
+def is_hostile(kind: str) -> bool:
+    """Whether a type of edge such as ``blocks`` is plainly no follow."""
+    return bool(_HOSTILE.match(kind))
+
+
 def is_negative(cell: str) -> bool:
     return bool(re.fullmatch(r"[-−]([0.,]*[1-9].*)?", cell.strip()))
+
+
+def check_direction(column: Sample, types: Sequence[str], origin: str, cure: str) -> None:
+    """Where all rows are of one type, and that says that the second end follows the first."""
+    if len(types := sorted(set(types) - {""})) != 1:
+        return
+    problem = f"{origin}: {column} says {types[0]!r} in every row"
+    if _BACKWARD.fullmatch(types[0]) and types[0].lower().endswith("by"):
+        raise AmbiguousError(f"{problem}, so the edges run in the reverse direction. {cure}")
+    if _BACKWARD.fullmatch(types[0]):
+        warnings.warn(f"{problem}, so the edges may run in the reverse direction. {cure}", stacklevel=5)
+    elif is_hostile(types[0]):
+        warnings.warn(f"{problem}, yet all are read as follows.", stacklevel=5)
 
 
 def check_one_type(column: Sample, types: Sequence[str], origin: str, cure: str) -> None:

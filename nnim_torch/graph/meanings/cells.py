@@ -1,12 +1,14 @@
 """What a cell in a sheet of labels means."""
 
 import ast
+import json
 import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from typing import Any
 
 from .headers import names_an_id, words_in
 from .samples import NUMBER
@@ -28,24 +30,52 @@ def as_number(cell: str) -> float | None:
 
 
 def list_separator(cells: Iterable[str]) -> str | None:
-    """The sign that parts the labels within these cells, if any does."""
+    """The commonest sign that parts the labels within these cells, if any does."""
     counts = Counter(sign for cell in cells if not is_bracketed(cell) for sign in ";|,\n" if sign in cell)
     return max(";|,\n", key=counts.__getitem__) if counts else None
 
 
-def as_names(cell: str, separator: str | None) -> list[str] | None:
+def more_separators(cells: Iterable[str], separators: Sequence[str], signs: str) -> list[str]:
+    """Those other ``signs`` that mostly stand between labels which also occur alone."""
+    names = {name for cell in cells if not is_bracketed(cell) for name in as_names(cell, *separators) or ()}
+
+    def is_between_labels(sign: str) -> bool:
+        lists = [as_names(name, sign) or [] for name in names if sign in name.strip(sign)]
+        return bool(lists) and sum(map(names.issuperset, lists)) >= len(lists) / 2
+
+    return [sign for sign in signs if sign not in separators and is_between_labels(sign)]
+
+
+def as_names(cell: str, *separators: str) -> list[str] | None:
     """The labels that a cell lists, also as Python or JSON would; None for an empty cell."""
     if is_bracketed(cell):
         with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             if not re.search(r"""['"]\s+['"]""", cell):  # NumPy prints lists without commas
-                items = ast.literal_eval(cell)
-                items = [items] if isinstance(items, dict) and "id" in items else items
-                return [name for item in items if (name := name_in(item).strip())]
+                return [name for item in _entries_of(_literal(cell)) if (name := name_in(item).strip())]
         quoted = re.findall(r"""['"]([^'"]+)['"]""", cell)
         return quoted or as_names(cell[1:-1], ",") or []
     if not cell:
         return None
-    return [name for part in (cell.split(separator) if separator else [cell]) if (name := part.strip())]
+    parts = re.split("|".join(map(re.escape, separators)), cell) if separators else [cell]
+    return [name for part in parts if (name := part.strip())]
+
+
+def _literal(cell: str) -> Any:
+    try:
+        return ast.literal_eval(cell)
+    except ValueError:  # JSON's true, false and null
+        return json.loads(cell)
+
+
+def _entries_of(value: Any) -> Any:
+    """Of a list, or of an object such as ``{"choices": ["jazz"]}`` or ``{"jazz": true, "golf": false}``."""
+    if not isinstance(value, dict):
+        return value
+    if "id" in value:
+        return [value]
+    if len(lists := [each for each in value.values() if isinstance(each, list)]) == 1:
+        return lists[0]
+    return [key for key, each in value.items() if each not in (0, None)]
 
 
 def name_in(item: object) -> str:

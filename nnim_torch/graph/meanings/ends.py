@@ -59,6 +59,11 @@ def choose_ends(
         if (is_dates := doubt.get(end, 0) <= _DATES) or (doubt.get(end, 0) <= _VALUES and is_plain):
             problem = f"{end} holds dates" if is_dates else f"beside {partner} there are only values"
             raise AmbiguousError(f"edges need two columns of ids, but {problem}. {ONE_ACCOUNTS_OWN}")
+    if not (source or target) and _describe_one_user(*best, witnesses):
+        raise AmbiguousError(
+            f"edges need two columns of ids, but each row of {_shown(best)} describes one user. "
+            + ONE_ACCOUNTS_OWN
+        )
     for other in others:
         # Shared numbers alone are enough to doubt the first columns, but not to pass them over.
         is_by_numbers = other == first and all(end.is_numbers and not end.is_key for end in (*first, *best))
@@ -150,6 +155,15 @@ def _continues(a: Sample, b: Sample) -> bool:
         return False
     last = max(map(float, a.distinct), default=0)
     return not a.is_category and last < min(map(float, b.distinct), default=0) <= 3 * last
+
+
+def _describe_one_user(a: Sample, b: Sample, witnesses: Witnesses) -> bool:
+    """Whether the values go one to one and nobody stands on both sides, as with an id and its handle."""
+    kinds = [{word for word in end.words if len(word) > 1 and word.isalpha()} for end in (a, b)]
+    are_ends = kinds[0] == kinds[1] or any(sides_named(a.name, b.name)) or (kinds[0] | kinds[1]) & ITEM_WORDS
+    are_known = witnesses.share_of_accounts and witnesses.share_of_accounts(b.distinct)
+    is_one_to_one = len(a.distinct) > 2 and _spell_the_same(a, b) and not a.distinct & b.distinct
+    return is_one_to_one and all(kinds) and not (are_ends or are_known)
 
 
 def _could_mislead(best: Pair, other: Pair) -> bool:

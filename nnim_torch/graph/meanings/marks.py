@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 from .headers import word_set
 
-_MARKS = word_set(r"NA na N/A n/a #N/A <NA> NULL Null null NaN NAN nan \N . ?") | {""}
+_MARKS = word_set(r"NA na N/A n/a #N/A <NA> NULL Null null NaN NAN nan None \N . ?") | {""}
+CANNOT_TELL = "?"  # someone has looked at this user already
 _MINUS_ONE = frozenset({"-1", "-1.0", "-1,0"})
 _SIGNS = _MINUS_ONE | {"1", "+1", "1.0", "1,0"}
 

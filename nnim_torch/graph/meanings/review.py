@@ -1,0 +1,71 @@
+"""A look at the labels that came out of people's typing, for those that nobody meant."""
+
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+
+from ...runtime.arrays import examples
+
+_MOST_LABELS = 2_000  # more were not typed, and some of them are alike by chance
+_RARE, _COMMON = 3, 5  # a slip has at most so many users, and what it is a slip of so many times more
+_SHORTEST_SLIP = 4  # letters
+_JOINING = re.compile(r"\s*[,;|#/+&\n]\s*|\s+(?:and|und|et|y|-)\s+")
+_CANNOT_TELL = re.compile(
+    r"unknown|unsure|unclear|uncertain|undecided|undetermined|unlabell?ed|not (sure|clear|known|found)"
+    r"|no (idea|info|data|bio)|(can ?not|can'?t|couldn'?t) (tell|say)|(do ?not|don'?t) know|idk|dunno|maybe"
+    r"|skip(ped)?|tbd|todo|private|protected|deleted|suspended|n\.a\.?|\?+|.*\w ?\?|unbekannt|unklar|inconnu"
+)
+_NOTHING = re.compile(r"none|nothing|no labels?|neither|-+|–|—")
+
+
+def review(counts: Mapping[str, float], origin: str) -> None:
+    """Warn of doubtful labels. ``counts`` says how many users have each."""
+    counts = {name: count for name, count in counts.items() if count} if len(counts) <= _MOST_LABELS else {}
+    plain = {name: name.casefold().replace("’", "'").strip() for name in counts}
+    findings = {
+        "{} may mean that the labeller could not tell, but count as labels. Write ? for that.": [
+            name for name in counts if _CANNOT_TELL.fullmatch(plain[name])
+        ],
+        "{} may mean that a user has no label, but count as labels. Write [] for that.": [
+            name for name in counts if _NOTHING.fullmatch(plain[name])
+        ],
+        "{} are made of other labels, but count as labels of their own. Separate labels with ';', or name "
+        "the separator with --label-sep.": [name for name in counts if _is_made_of_others(name, counts)],
+        "{} may be slips, but count as labels of their own. Write them alike if they are the same.": [
+            *_slips(counts)
+        ],
+    }
+    for problem, names in findings.items():
+        if names:
+            warnings.warn(f"{origin}: {problem.replace('{}', examples(names, 6), 1)}", stacklevel=5)
+
+
+def _is_made_of_others(name: str, counts: Mapping[str, float]) -> bool:
+    """A true label, such as "Rock & Pop", may be too. But it is then seldom rarer than its parts."""
+    for parts in (_JOINING.split(name), name.split()):
+        if len(parts) > 1 and all(counts.get(part, 0) > counts[name] for part in parts):
+            return (
+                len(parts) != len(name.split()) or _JOINING.search(name) is not None or counts[name] <= _RARE
+            )
+    return False
+
+
+def _slips(counts: Mapping[str, float]) -> Iterator[str]:
+    """Rare names that are one letter, or a swap of two, from a common one."""
+    common: dict[str, str] = {}
+    for name in sorted(counts, key=counts.__getitem__):
+        common |= dict.fromkeys(_shortened(name), name)  # the commonest has the last word
+    for name in (name for name in counts if counts[name] <= _RARE):
+        for other in {common[form] for form in _shortened(name)}:
+            is_numbered = re.findall(r"\d+", name) != re.findall(r"\d+", other)
+            is_told_of = name.lower() == other.lower()  # as a difference in case
+            if counts[other] >= _COMMON * counts[name] and not is_numbered and not is_told_of:
+                yield f"{name} for {other}"
+                break
+
+
+def _shortened(name: str) -> set[str]:
+    """The name without any one of its letters. Two names a slip apart share such a form."""
+    name = name.casefold()
+    forms = {name[:place] + name[place + 1 :] for place in range(len(name))}
+    return {name, *forms} if len(name) >= _SHORTEST_SLIP else {name}

@@ -1,0 +1,131 @@
+"""Whatever has content and is not read gets named. The names of files and folders count as content."""
+
+import json
+import logging
+
+import pandas as pd
+import pytest
+from conftest import facts
+
+from nnim_torch import read_graph
+
+PAIRS = [
+    (f"u{n}", f"u{(n * step + 1) % 12}") for n in range(12) for step in (2, 5) if n != (n * step + 1) % 12
+]
+FRAME = pd.DataFrame(PAIRS, columns=["source", "target"])
+CSV = FRAME.to_csv(index=False)
+
+
+def written(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(content)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (CSV + "\n(22 rows affected)\n", "not reading the footer '(22 rows affected)'"),
+        (FRAME.assign(note="n").to_csv(index=False), "not using 'note'"),
+        (json.dumps({"rows": FRAME.to_dict("records"), "cursor": "9"}), "the keys beside 'rows': 'cursor'"),
+        ("# A remark, with a comma\n" + CSV + "# the end\n", "1 comment lines skipped"),
+    ],
+    ids=lambda value: repr(value)[-20:],
+)
+def test_what_is_left_out_is_named(content, said, read, caplog):
+    with caplog.at_level(logging.INFO):
+        assert read(content)[0] == set(PAIRS)
+    assert said in caplog.text
+
+
+@pytest.mark.parametrize(
+    "content", [CSV + "#jazz,u1\n", "%C3%89,u1\n" + CSV.partition("\n")[2], "1 2\n#3 4\n"]
+)
+def test_comments_with_the_tables_shape_get_a_warning(content, read):
+    with pytest.warns(UserWarning, match="1 comment lines that have the table's shape"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (FRAME.assign(type="followed_by").to_csv(index=False), "reverse direction.*--reverse"),
+        (
+            json.dumps([{"login": f"u{n}", "id": 90 + n, "type": "User"} for n in range(5)]),
+            "one account's own",
+        ),
+        ('{"relationships_following": [{"string_list_data": [{"value": "u1"}]}]}', "Instagram"),
+    ],
+    ids=lambda value: repr(value)[-20:],
+)
+def test_edges_are_not_invented(content, cause, read):
+    with pytest.raises(ValueError, match=cause):
+        read(content)
+
+
+def test_parts_by_a_list_or_a_pattern(tmp_path):
+    halves = {"a-0.csv": FRAME[:9].to_csv(index=False), "a-1.csv": FRAME[9:].to_csv(index=False)}
+    written(tmp_path, halves | {"people.csv": "id,age\nu1,30\n"})
+    for edges in ([tmp_path / name for name in halves], tmp_path / "a-*.csv"):
+        assert facts(read_graph(edges))[0] == set(PAIRS)
+    with pytest.raises(FileNotFoundError, match="no file matches"):
+        read_graph(tmp_path / "b-*.csv")
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_folders_are_columns(header, tmp_path):
+    files = {
+        "type=follow/0.csv": FRAME,
+        "type=block/0.csv": pd.DataFrame([("u0", "u7")], columns=FRAME.columns),
+    }
+    written(tmp_path, {name: frame.to_csv(index=False, header=header) for name, frame in files.items()})
+    with pytest.raises(ValueError, match="Not all are follows"):
+        read_graph(tmp_path)
+    assert facts(read_graph(tmp_path, where="type=follow" if header else "3=follow"))[0] == set(PAIRS)
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        (
+            {"followers.csv": "user,other\nu1,u2\n", "following.csv": "user,other\nu2,u3\n"},
+            "different directions",
+        ),
+        ({"follows.csv": CSV, "blocks.csv": CSV}, "different types"),
+        ({f"{u}.csv": f"handle,city\n{v},Rome\nx,Oslo\n" for u, v in ["ab", "bc", "ca"]}, "whose follows"),
+        ({"data/0.csv": CSV, "metadata/v1.metadata.json": "{}"}, "Iceberg"),
+        ({"0.csv": CSV, f"_delta_log/{10:020}.json": "{}"}, "Delta table does not go back"),
+    ],
+    ids=lambda value: repr(value)[:20],
+)
+def test_a_folder_that_is_no_one_table_is_refused(files, cause, tmp_path):
+    with pytest.raises(ValueError, match=cause):
+        read_graph(written(tmp_path, files))
+
+
+def test_a_delta_table_is_read_by_its_log(tmp_path):
+    commits = [
+        [{"add": {"path": "old.parquet"}}],
+        [{"remove": {"path": "old.parquet"}}, {"add": {"path": "new%20one.parquet"}}],
+    ]
+    written(
+        tmp_path,
+        {f"_delta_log/{n:020}.json": "\n".join(map(json.dumps, each)) for n, each in enumerate(commits)},
+    )
+    FRAME.to_parquet(tmp_path / "new one.parquet")
+    FRAME.assign(target="gone").to_parquet(tmp_path / "old.parquet")
+    assert facts(read_graph(tmp_path))[0] == set(PAIRS)
+
+
+def test_a_table_of_profiles_may_have_repeats_totals_and_other_spellings(tmp_path):
+    written(
+        tmp_path,
+        {"edges.csv": CSV, "a.csv": "id,age\nu1,3\nu2,4\nu1,3\nTotal,10\n", "b.csv": "id,age\nu1,3\nU2,4\n"},
+    )
+    assert read_graph(tmp_path / "edges.csv", features=tmp_path / "a.csv").num_nodes == 12
+    with pytest.warns(UserWarning, match="letter case: 'U2'"):
+        read_graph(tmp_path / "edges.csv", features=tmp_path / "b.csv")
+    written(tmp_path, {"c.csv": "id,age\nu1,3\nu2,4\nu1,5\n"})
+    with pytest.raises(ValueError, match="line 4: 'u1' has other features"):
+        read_graph(tmp_path / "edges.csv", features=tmp_path / "c.csv")
