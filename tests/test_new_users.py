@@ -80,3 +80,10 @@ def test_a_tiny_file(content, named, nnim, tmp_path):
 def test_a_file_with_the_account_first_is_refused(named, nnim, tmp_path):
     (tmp_path / "new.txt").write_text("u1,ada\nu2,ada\n")
     assert "--reverse" in nnim("predict", "new.txt", "--model", named[1], code=1).stderr
+
+
+def test_explain_tells_a_user_who_follows_nobody_from_a_wrong_id(named):
+    with pytest.raises(ValueError, match="is in these edges, but follows nobody"):
+        named[0].explain([("ada", "u1")], "u1")
+    with pytest.raises(ValueError, match="lack that id"):
+        named[0].explain([("ada", "u1")], "Ada")

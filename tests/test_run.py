@@ -157,3 +157,8 @@ def test_wide_states_as_mixtures_give_the_same_best_labels(options, monkeypatch,
     kept = dense.scores.gather(1, best.scores.col_indices().view(-1, 10))
     assert (kept >= dense.scores.topk(10).values[:, -1:] - 1e-5).float().mean() > 0.97
     assert best.history[1]["change"] == pytest.approx(dense.history[1]["change"], rel=0.02)
+
+
+def test_with_top_a_table_has_zeros_for_the_scores_that_were_cut(network):
+    result = run(network, top=2, max_iter=0, device="cpu")
+    assert (result.to_pandas().sparse.to_dense().to_numpy() == result.scores.to_dense().numpy()).all()

@@ -75,9 +75,7 @@ def explain(**given: Any) -> None:
     label = next((name for name in model.label_names if str(name) == given["label"]), given["label"])
     table = model.explain(graph, user, label, given["count"], features=load_features(given, ids))
     if table.empty:
-        raise ValueError(
-            f"The model knows none of the accounts that {user!r} follows, so nothing explains her scores."
-        )
+        raise ValueError(f"{user!r} follows no account that the model knows, so nothing explains her scores.")
     say(f"Her score for {table.label[0]!r} is {table.score[0]:.3f}.")
     shown = table[["account", "feature", "label", "effect"]].dropna(axis=1, how="all").fillna("")
     show_table(shown, index=False, float_format="{:+.4f}".format)

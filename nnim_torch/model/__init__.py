@@ -118,7 +118,15 @@ class Model:
             raise ValueError(f"label: {label!r} is not one of the model's: {examples(names, 8)}.")
         hers = self._queries(edges, None, features, only=[user])
         if not hers.user_ids:
-            raise ValueError(f"user: {user!r} follows nobody in these edges. Write her id as they do.")
+            network = network_of_new_edges(edges, None, contents.accounts, contents.is_bipartite)
+            if user in network.node_ids:
+                raise ValueError(
+                    f"user: {user!r} is in these edges, but follows nobody, so nothing explains her scores. "
+                    "Pass her follows, or her features."
+                )
+            raise ValueError(
+                f"user: {user!r} follows nobody in these edges, which lack that id. Write it as they do."
+            )
         scores = contents.result_for(hers, None).scores[0]
         column = int(scores.argmax()) if label is None else names.index(label)
         accounts, feature_names, without = scores_without_each(contents, hers, column)
