@@ -51,8 +51,10 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that cannot show a name is no reason to fail
             stream.reconfigure(errors="backslashreplace")
-    # As an exception, the signal lets a half-written output be removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # As an exception, a signal lets a half-written output be removed. Under nohup, a hang-up stays ignored.
+    for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if signal.getsignal(ending) != signal.SIG_IGN:
+            signal.signal(ending, lambda number, _: sys.exit(128 + number))
     try:
         sys.exit(nnim.main(prog_name="nnim", standalone_mode=False))
     except click.ClickException as error:
@@ -63,5 +65,5 @@ def main() -> NoReturn:
     except (ValueError, OSError, MemoryError, ImportError, RuntimeError) as error:
         if os.environ.get("NNIM_TRACEBACK"):
             raise
-        click.echo(f"Error: {error or type(error).__name__}", err=True)
+        click.echo(f"Error: {str(error) or type(error).__name__}", err=True)
         sys.exit(1)

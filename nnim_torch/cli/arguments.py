@@ -156,6 +156,7 @@ def layout_of(given: dict[str, Any]) -> Layout:
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":
     """The graph in the files, or the data set, that the ``given`` options name."""
     from .. import datasets
+    from ..files.parts import exists
     from ..files.reading import read_files
 
     if (edges := given["edges"]) is None:
@@ -174,10 +175,7 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
         graph = datasets.load(edges, given["root"])
         say(f"{edges}: {graph}")
         return graph
-    if (
-        not any(map(os.path.isfile, Path(edges).expanduser().parents))
-        and not Path(edges).expanduser().exists()
-    ):
+    if "*" not in edges and not exists(Path(edges).expanduser()):
         raise ValueError(f"{edges}: there is no such file, nor data set ({', '.join(datasets.NAMES)}).")
     if needs_labels and not given["labels"]:
         raise click.UsageError(
@@ -198,8 +196,10 @@ def load_core(text: str, network: "Network") -> Any:
     return read_ids(Path(text), network.side_ids)
 
 
-def check_outputs(given: dict[str, Any], *others: Path | None) -> None:
-    """Find what would stop the picture, or the ``others``, from being written."""
+def check_outputs(given: dict[str, Any], *others: Path | None, is_a_sheet: bool = False) -> None:
+    """Find what would stop the picture, or the ``others``, from being written; or would be lost by that."""
+    from ..files.output.replaceable import refuse_inputs, refuse_labels
+
     picture = given.get("plot")
     if picture:
         from .. import plot  # noqa: F401  (says so now if Matplotlib is missing)
@@ -207,7 +207,9 @@ def check_outputs(given: dict[str, Any], *others: Path | None) -> None:
         if picture.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise ValueError(f"{picture}: the ending does not name a picture. Use .png, .svg or .pdf.")
     for path in filter(None, (picture, *others)):
-        check_writable(path, input_files(given))
+        refuse_inputs(path, input_files(given))
+        check_writable(path)
+        refuse_labels(path, is_a_sheet)
 
 
 def draw(path: Path | None, picture: str, *arguments: Any, **options: Any) -> None:

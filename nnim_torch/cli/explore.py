@@ -33,10 +33,13 @@ def core(**given: Any) -> None:
       nnim core github -o core.csv --plot coverage.png
     """
     from ..core.coverage import coverage_curve
+    from ..files.output.tables import check_text
 
     check_table_output(given)
     settings = {name: given[name] for name in ("size", "exponent", "gamma", "min_degree")}
-    curve = coverage_curve(arguments.load_graph(given), **settings)
+    graph = arguments.load_graph(given)
+    check_text(given["output"], graph.node_ids)
+    curve = coverage_curve(graph, **settings)
     if curve.empty:
         raise ValueError(
             f"Nobody follows {given['min_degree']} accounts or more, so there is nobody to cover. "

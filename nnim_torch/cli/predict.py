@@ -1,7 +1,7 @@
 """``nnim predict``, in one process or under ``torchrun``."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -85,8 +85,9 @@ def _predict_from_model(given: dict[str, Any]) -> None:
     arguments.check_outputs(given, path)
     model = load_model(given["model"], device=given["device"])
     network = network_of(load_edges(given, model)) if given["edges"] or not given["features"] else no_edges()
-    _check_fits(path, int(network.follows.row_counts().count_nonzero()), model.label_names, given)
     features = load_features(given, network.node_ids[network.accounts or 0 :])
+    followers = [network.node_ids[row] for row in network.follows.row_counts().nonzero()[:, 0].tolist()]
+    _check_fits(path, {*followers, *((features and features.ids) or ())}, model.label_names, given)
     results = predict_in_batches(model, network, range(len(network.node_ids)), given["top"], features)
     if path is None:
         return _preview(next(results), given)
@@ -111,7 +112,7 @@ def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
     path = _destination(given["output"], rank=0, ranks=1)
     arguments.check_outputs(given, path)
     graph = arguments.load_graph(given, needs_labels=True)
-    _check_fits(path, graph.num_nodes, graph.label_names, given)
+    _check_fits(path, network_of(graph).node_ids, graph.label_names, given)
     options = {**options, "core": arguments.load_core(given["core"], network_of(graph)), "device": device}
     result = run(graph, **options)
     if path:
@@ -174,15 +175,13 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
         arguments.draw(given["plot"], "convergence", first)
 
 
-def _check_fits(path: Path | None, users: int, labels: list[Any], given: dict[str, Any]) -> None:
-    from ..files.output.tables import check_fits
+def _check_fits(path: Path | None, users: Collection[Any], labels: list[Any], given: dict[str, Any]) -> None:
+    from ..files.output.tables import check_fits, check_text
 
     if path:  # beside the scores: the id, the role, and perhaps the side
-        check_fits(
-            path,
-            users,
-            2 + given["bipartite"] + (2 * min(given["top"], len(labels)) if given["top"] else len(labels)),
-        )
+        scores = 2 * min(given["top"], len(labels)) if given["top"] else len(labels)
+        check_fits(path, len(users), 2 + given["bipartite"] + scores)
+        check_text(path, users, labels)
 
 
 def _is_folder(output: str | None) -> bool:

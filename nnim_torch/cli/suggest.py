@@ -11,9 +11,9 @@ from .tables import check_table_output, deliver
 
 _RANDOM_SHARE = 3  # a third
 _HOW_TO_FILL = (
-    "Write each user's labels in the column 'labels', with ';' between several. A blank cell means unknown, "
-    "and [] means checked, and has none. Work from the top without skipping: the random rows come first, so "
-    "that a half-filled sheet is still a sample."
+    "Write each user's labels in the column 'labels', with ';' between several. Write [] for a user who has "
+    "none, and ? if you looked and cannot tell. A blank cell means unknown. Work from the top without "
+    "skipping: the random rows come first, so that a half-filled sheet is still a sample."
 )
 
 
@@ -50,12 +50,14 @@ def suggest(**given: Any) -> None:
     """
     from .. import suggestion
     from ..files.id_file import read_ids
+    from ..files.output.tables import check_text
+    from ..files.output.workbook import Help
     from ..graph import network_of
 
     size, options = given["size"], arguments.run_options(given)
-    check_table_output(given, rows=size)
-    _refuse_to_overwrite_labels(given["output"])
+    check_table_output(given, rows=size, is_a_sheet=True)
     graph = arguments.load_graph(given)
+    check_text(given["output"], network_of(graph).side_ids, graph.label_names)
     among = given["among"] and read_ids(given["among"].expanduser(), network_of(graph).side_ids)
     random = size // _RANDOM_SHARE if given["random"] is None else given["random"]
     sheet = suggestion.suggest(graph, size, random=random, among=among, device=given["device"], **options)
@@ -65,23 +67,12 @@ def suggest(**given: Any) -> None:
             "random sample can show how accurate the answers are for everyone else. --random sets its size."
         )
     sheet = sheet.assign(id=[str(user) for user in sheet.id], labels="").set_index("id")
-    deliver(sheet, given, notes={"labels": _HOW_TO_FILL})
+    arguments.check_outputs(given, given["output"], is_a_sheet=True)  # someone may have saved it meanwhile
+    deliver(sheet, given, {"labels": Help(_HOW_TO_FILL, _choices(graph.label_names))})
     say(_HOW_TO_FILL if given["output"] else "Save the list as a sheet to fill in with -o SHEET.")
 
 
-def _refuse_to_overwrite_labels(path: Path | None) -> None:
-    """A sheet that someone has filled in is hours of work."""
-    import pyarrow as pa
-
-    from ..files.labels.sheets import as_sheet
-    from ..files.layout import Layout
-    from ..files.parts import open_table
-
-    try:
-        sheet = path and as_sheet(open_table(path, Layout()), pa.array([], pa.string()), Layout())
-    except (ValueError, OSError):  # it is no sheet, or it is not there
-        return
-    if sheet and any(sheet.cells.to_pylist()):
-        raise ValueError(
-            f"{path}: this sheet has labels filled in, which would be lost. Choose another name."
-        )
+def _choices(labels: list[Any]) -> list[str]:
+    """For the list in a workbook's cells. A lone label that is called for its column is a yes or a no."""
+    names = ["yes", "no"] if labels == ["labels"] else [*map(str, labels), "[]"]
+    return [*names, "?"] if labels else []

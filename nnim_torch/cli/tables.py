@@ -1,22 +1,25 @@
 """Showing a small table, or writing it to ``-o``."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..files.output.atomic import replacing
 from . import arguments
 from .screen import say, show_table
 
+if TYPE_CHECKING:
+    from ..files.output.workbook import Notes
 
-def check_table_output(given: dict[str, Any], rows: int = 0) -> None:
+
+def check_table_output(given: dict[str, Any], rows: int = 0, is_a_sheet: bool = False) -> None:
     from ..files.output.tables import check_fits
 
     if given["output"]:
         check_fits(given["output"], rows, 1)
-    arguments.check_outputs(given, given["output"])
+    arguments.check_outputs(given, given["output"], is_a_sheet=is_a_sheet)
 
 
-def deliver(table: Any, given: dict[str, Any], notes: dict[str, str] | None = None, **style: Any) -> None:
-    """Write a DataFrame to ``-o``, or else show it. A workbook gets the ``notes`` on its headers."""
+def deliver(table: Any, given: dict[str, Any], notes: "Notes | None" = None, **style: Any) -> None:
+    """Write a DataFrame to ``-o``, or else show it. A workbook gets the ``notes`` on its columns."""
     import pyarrow as pa
 
     from ..files.output.tables import format_of, write_batches

@@ -12,6 +12,7 @@ from safetensors.torch import save_file
 from torch import Tensor
 
 from ..files.output.atomic import check_writable, nameable, replacing
+from ..files.output.replaceable import refuse_labels
 from ..graph.plain_ids import from_json, to_json
 from ..runtime.device import CPU
 from ..runtime.memory import empty_matrix, require
@@ -27,7 +28,8 @@ class Container(NamedTuple):
 
 
 def write(container: Container, path: Path) -> None:
-    check_writable(path, [])
+    check_writable(path)
+    refuse_labels(path)
     tensors, text = (
         {name: tensor.cpu() for name, tensor in container.tensors.items()},
         json.dumps(container.values),

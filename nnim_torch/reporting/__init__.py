@@ -55,4 +55,4 @@ def report(
 def check_page(path: Path) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"{path}: a report is a web page. End its name in .html.")
-    check_writable(path, [])
+    check_writable(path)

@@ -7,7 +7,7 @@ import secrets
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -64,13 +64,10 @@ def _flush(path: Path) -> None:
         os.close(descriptor)
 
 
-def check_writable(path: Path, inputs: Iterable[Path]) -> None:
-    """Make sure, before the long work, that ``path`` can be written and is none of the ``inputs``."""
-    if path.exists():
-        if any(other.exists() and path.samefile(other) for other in inputs):
-            raise ValueError(f"{path}: this is an input, which would be overwritten. Choose another name.")
-        if not path.is_file() or not os.access(path, os.W_OK):
-            raise ValueError(f"{path}: this is not a file that can be overwritten. Choose another name.")
+def check_writable(path: Path) -> None:
+    """Make sure, before the long work, that ``path`` can be written."""
+    if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+        raise ValueError(f"{path}: this is not a file that can be overwritten. Choose another name.")
     draft = draft_of(path.resolve())
     try:
         draft.touch()

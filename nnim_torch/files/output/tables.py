@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import torch
 
 from ...result import Result, top_columns, unused_name
 from ...runtime.best import rows_of_scores
-from .workbook import Notes, check_fits_a_sheet, write_workbook
+from .workbook import Notes, check_fits_a_sheet, check_fits_cells, write_workbook
 
 _FORMATS = {".pq": "parquet", ".ndjson": "jsonl"} | {f".{f}": f for f in ("csv", "parquet", "jsonl", "xlsx")}
 _BATCH_CELLS = 1 << 22
@@ -33,6 +34,12 @@ def check_fits(path: Path, rows: int, columns: int) -> None:
     """Make sure, before the work, that the file's format can hold such a table."""
     if format_of(path) == "xlsx":
         check_fits_a_sheet(path, rows, columns)
+
+
+def check_text(path: Path | None, *names: Iterable[Any]) -> None:
+    """The same for the ids and the labels that may go into it."""
+    if path and format_of(path) == "xlsx":
+        check_fits_cells(path, chain(*names))
 
 
 def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
