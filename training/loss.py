@@ -14,7 +14,7 @@ from nnim_torch.plus.blend.network import Weights
 
 # Noise, so that the blend leans on nothing that only generated networks share.
 _INPUT_NOISE, _STACKING_NOISE, _SIGNAL_NOISE = 0.25, 0.0125, 0.2
-_RANKING, _TOP = 3.0, 0.6  # their weights in the loss, beside the log loss and the Brier score
+_RANKING, _TOP = 4.5, 0.6  # their weights in the loss, beside the log loss and the Brier score
 
 
 def loss_of(weights: Weights, case: Case, random: Random) -> Tensor:

@@ -7,7 +7,7 @@ from loss import loss_of
 from torch import Tensor
 from tqdm import tqdm
 
-from nnim_torch.plus.blend.network import GROUPS, Weights, layer_shapes
+from nnim_torch.plus.blend.network import GROUPS, HIDDEN, Weights, layer_shapes
 
 _OUTPUT_LAYERS = ("gate", "signal emphasis", "label out", "shift credit", "borrowed", "trend")
 _OUTPUT_SCALE = 0.1  # they start near 0, where the blend is plain stacking
@@ -17,9 +17,12 @@ _WARM_UP = 0.03  # the share of the steps over which the learning rate rises, be
 _LEAST_SPREAD = 0.02  # of a meta-feature that hardly varies among the cases
 
 
-def train(cases: list[Case], steps: int, seed: int) -> Weights:
+def train(cases: list[Case], steps: int, seed: int, start: Weights | None = None) -> Weights:
+    """From scratch; or on from ``start``, which knew only the first meta-features of each group."""
     torch.manual_seed(seed)
     random, weights = np.random.default_rng(seed), _untrained(cases)
+    if start:
+        _take_over(weights, start)
     layers = [layer.requires_grad_() for layer in weights.layers.values()]
     optimiser = torch.optim.AdamW(layers, _LEARNING_RATE, weight_decay=_WEIGHT_DECAY, fused=True)
     schedule = torch.optim.lr_scheduler.LambdaLR(
@@ -46,6 +49,27 @@ def _untrained(cases: list[Case]) -> Weights:
         scale = rows**-0.5 * (_OUTPUT_SCALE if name in _OUTPUT_LAYERS else 1)
         layers[name] = torch.cat([scale * torch.randn(rows, columns), torch.zeros(1, columns)])
     return Weights(inputs, {group: _scales(cases, group) for group in GROUPS}, signal_names, layers)
+
+
+def _take_over(weights: Weights, start: Weights) -> None:
+    """Copy the layers of ``start``. The meta-features that it lacks begin with no effect."""
+    is_old = {
+        group: [name in start.inputs[group] for name in names] for group, names in weights.inputs.items()
+    }
+    places = {
+        "signal": (is_old["signals"] + is_old["network"], []),
+        "context": ([True] * HIDDEN + is_old["network"], []),
+        "label": (is_old["labels"] + is_old["shifts"], []),
+        "shift credit": ([], is_old["shifts"]),
+        "trend": ([], is_old["labels"]),
+    }
+    for name, layer in weights.layers.items():
+        # Past those that are listed, all rows and columns are old.
+        rows, columns = (
+            torch.tensor(first + [True] * (size - len(first)))
+            for first, size in zip(places.get(name, ([], [])), layer.shape, strict=True)
+        )
+        layer.zero_().masked_scatter_(rows[:, None] & columns, start.layers[name])
 
 
 def _scales(cases: list[Case], group: str) -> Tensor:

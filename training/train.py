@@ -133,7 +133,7 @@ def main() -> None:
     run = f"{given.networks}-{given.steps}-{given.seed}-{code}"
     draft = kept(folder / f"draft-{run}.pickle", lambda: train(cases, given.steps // 2, given.seed))
     cases = [each for case in cases for each in after_the_draft(draft, case)]
-    final = kept(folder / f"final-{run}.pickle", lambda: train(cases, given.steps, given.seed + 1))
+    final = kept(folder / f"final-{run}.pickle", lambda: train(cases, given.steps, given.seed + 1, draft))
     with replacing(given.output) as written:
         written.write_text(to_json({"draft": draft, "final": final}, made_by))
 
