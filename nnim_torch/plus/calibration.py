@@ -4,6 +4,7 @@
 
 The centre is typical users' mean logit. Users who were drawn at random count in full, and set the shifts
 wherever they disagree with the rest of the core. The others count as far as they resemble typical users.
+The fit starts from the blend, or from nearer the constant if chance could explain the held-out record.
 """
 
 from dataclasses import replace
@@ -19,6 +20,8 @@ from .shrinkage import shrunk, shrunk_toward
 from .targets import LabelShares
 
 _SLOPE_SPREAD = 0.15  # the prior's: about how far off nnim+ is on a network that it has not seen
+_CHANCE_Z = 2.0  # the best of several useless signals often reaches this z-score
+_LEAST_BELIEF = 0.4  # a small core can miss a real signal
 _SLOPES = (0.2, 3.0)  # a slope near 0 would erase the ranking
 _FEW_EXAMPLES = 4  # the blend has fitted a label with so few to those very users, so they say little of it
 _COMMON = 10  # examples. Held-out users understate what is known of a rarer label
@@ -26,7 +29,7 @@ _NEWTON_STEPS = 12
 _DAMPING = 0.7  # the parameters move at once, each as if the others stood still
 _IMAGINED_USERS = 5.0  # with the core's mean labels, beside the sample's unreached ones
 _LEAST_PLAUSIBILITY = 1e-4  # of a class without examples. Above 0, so that it still ranks the users
-_COMMON_SHARE = 0.05
+_COMMON_SHARE = 0.05  # a core of m users misses a class of that share with a chance of exp(-0.05 m)
 _TINY = 1e-9
 
 
@@ -36,16 +39,27 @@ class Calibrated(NamedTuple):
     is_on_a_sample: bool
 
 
-def calibrated(blend: Blend, record: Record | None, shares: LabelShares, likeness: Tensor) -> Calibrated:
-    """``likeness`` () is 1 where the core is as well connected as typical users, and else nearer to 0."""
+def calibrated(
+    blend: Blend, record: Record | None, shares: LabelShares, likeness: Tensor, z_score: Tensor
+) -> Calibrated:
+    """``likeness`` () is 1 where the core is as well connected as typical users, and else nearer to 0.
+
+    ``z_score`` () is that of the signal which does best on the held-out users.
+    """
     shifts = _plausibility(shares).log()
     if record is None:
-        return Calibrated(replace(blend, base=blend.base + shifts), shares.mean, False)
+        return Calibrated(_rescaled(blend, torch.ones_like(likeness), shifts), shares.mean, False)
     has_sample, unreached = int(record.is_sampled.sum()) >= LEAST_CORE, record.is_sampled & ~record.is_scored
     counts = record.among(unreached).labels.transposed().row_sums()
     fallback = (counts + _IMAGINED_USERS * shares.mean) / (unreached.sum() + _IMAGINED_USERS)
 
-    record, centre = record.among(record.is_scored), record.typical.mean(0)
+    belief = 1 - (1 - _LEAST_BELIEF) / (1 + (z_score.relu() / _CHANCE_Z) ** 4)
+    constant = (1 - belief) * (shares.prior.log() if shares.is_exclusive else shares.prior.logit())
+    blend, record = (
+        _rescaled(blend, belief, constant),
+        _moved(record.among(record.is_scored), belief, constant),
+    )
+    centre = record.typical.mean(0)
     slope = _slope(record, likeness.where(~record.is_sampled, 1), shares)
     shifts += (1 - slope) * centre
     shifts += _shifts(_moved(record, slope, shifts), likeness, shares, patterns=[])
@@ -55,8 +69,7 @@ def calibrated(blend: Blend, record: Record | None, shares: LabelShares, likenes
         patterns = [torch.ones_like(centre), centre, shares.counts.log1p()]
         sample = _moved(record.among(record.is_sampled), slope, shifts)
         shifts += _shifts(sample, torch.ones_like(likeness), shares, patterns)
-    blend = replace(blend, base=slope * blend.base + shifts, outer=slope * blend.outer)
-    return Calibrated(blend, fallback, has_sample)
+    return Calibrated(_rescaled(blend, slope, shifts), fallback, has_sample)
 
 
 def _plausibility(shares: LabelShares) -> Tensor:
@@ -70,6 +83,10 @@ def _plausibility(shares: LabelShares) -> Tensor:
     missed = once * (once - 1) / (2 * (twice + 1))
     missed = missed + shares.counts.count_nonzero() * (-_COMMON_SHARE * shares.counts.sum()).exp()
     return (missed / is_empty.sum().clamp(min=1)).clamp(_LEAST_PLAUSIBILITY, 1).where(is_empty, 1)
+
+
+def _rescaled(blend: Blend, slope: Tensor, shifts: Tensor) -> Blend:
+    return replace(blend, base=slope * blend.base + shifts, outer=slope * blend.outer)
 
 
 def _moved(record: Record, slope: Tensor, shifts: Tensor) -> Record:
@@ -111,7 +128,9 @@ def _shifts(record: Record, weight: Tensor, shares: LabelShares, patterns: list[
     users, probabilities = len(record.places), record.blend.probabilities
     observed, shifts = record.labels.transposed().row_sums(), torch.zeros_like(shares.mean)
     is_judged = torch.zeros_like(shifts, dtype=torch.bool).index_fill_(0, record.judged, True)
-    trust = weight * shares.counts / (shares.counts + _FEW_EXAMPLES)
+    # A label that is far rarer than predicted has shown that, however few its examples are.
+    examples = shares.counts.maximum(users * probabilities(record.typical).mean(0) - 2 * observed)
+    trust = weight * examples / (examples + _FEW_EXAMPLES)
     for _ in range(_NEWTON_STEPS):
         moved = _moved(record, torch.ones_like(weight), shifts)
         typical, held_out = probabilities(moved.typical), moved.scores()
