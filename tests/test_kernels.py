@@ -71,6 +71,7 @@ def test_sparse_operations(density, kind, p):
             csr.times(dense),
             csr.times(dense, csr.mean_of(dense), adds=True),
             csr.times(dense.double(), csr.mean_of(dense.double()), adds=True),
+            csr.times(dense, csr.times(dense), adds=True, scale=torch.linspace(0, 2, 300)[:, None]),
             csr.column_counts(),
             *changed,
         ]

@@ -10,18 +10,21 @@ _AHEAD = 12  # entries, whose rows are on their way from memory while this one i
 
 
 def _products_of(*kinds: str) -> list[str]:
-    return [f"i8[::1], i4[::1], f4[::1], {kind}[:,::1], {kind}[:,::1], b1" for kind in kinds]
+    return [f"i8[::1], i4[::1], f4[::1], f4[::1], {kind}[:,::1], {kind}[:,::1], b1" for kind in kinds]
 
 
 @kernel(*_products_of("f4", "i2"))
-def product(starts: Array, columns: Array, values: Array, dense: Array, out: Array, adds: bool) -> None:
-    """``out`` = CSR × ``dense``, or that added to it. Without ``values``, the entries are ones.
+def product(
+    starts: Array, columns: Array, values: Array, scales: Array, dense: Array, out: Array, adds: bool
+) -> None:
+    """``out`` = diag(``scales``) × CSR × ``dense``, or that added to it. Empty arrays stand for ones.
 
     Both matrices have 16 columns or more, of float32 or of the bits of bfloat16.
     """
     p, last, is_weighted, zero = dense.shape[1], len(columns) - 1, len(values) > 0, filled(0)
     for row in range(len(out)):
         entries, j = range(np.uint64(starts[row]), np.uint64(starts[row + 1])), 0
+        scale = load_one(scales, row) if len(scales) else filled(1)
         # The last 16 columns may overlap those before them, so what they add to is read first.
         tail = load(out, row * p + p - LANES) if adds else zero
         while j + 4 * LANES <= p or (0 < j < p - LANES and not adds):
@@ -34,7 +37,7 @@ def product(starts: Array, columns: Array, values: Array, dense: Array, out: Arr
                 )
                 for line in range(0, 4 * LANES, LANES):
                     prefetch(dense, soon + line)
-                weight = load_one(values, entry) if is_weighted else filled(1)
+                weight = scale * load_one(values, entry) if is_weighted else scale
                 s0, s1 = s0 + weight * load(dense, source), s1 + weight * load(dense, source + LANES)
                 s2, s3 = (
                     s2 + weight * load(dense, source + 2 * LANES),
@@ -49,7 +52,10 @@ def product(starts: Array, columns: Array, values: Array, dense: Array, out: Arr
                 soon = columns[min(entry + np.uint64(2 * _AHEAD), np.uint64(last))] * p + j
                 prefetch(dense, soon)
                 prefetch(dense, soon + 2 * LANES - 1)
-                source, weight = columns[entry] * p + j, load_one(values, entry) if is_weighted else filled(1)
+                source, weight = (
+                    columns[entry] * p + j,
+                    scale * load_one(values, entry) if is_weighted else scale,
+                )
                 s0, s1 = s0 + weight * load(dense, source), s1 + weight * load(dense, source + LANES)
             for sums in (s0, s1):
                 store(out, row * p + j, sums + load(out, row * p + j) if adds else sums)
@@ -59,7 +65,7 @@ def product(starts: Array, columns: Array, values: Array, dense: Array, out: Arr
             sums = tail if j == p - LANES else load(out, row * p + j) if adds else zero
             for entry in entries:
                 prefetch(dense, columns[min(entry + np.uint64(2 * _AHEAD), np.uint64(last))] * p + j)
-                weight = load_one(values, entry) if is_weighted else filled(1)
+                weight = scale * load_one(values, entry) if is_weighted else scale
                 sums = sums + weight * load(dense, columns[entry] * p + j)
             store(out, row * p + j, sums)
             j += LANES
@@ -67,15 +73,15 @@ def product(starts: Array, columns: Array, values: Array, dense: Array, out: Arr
 
 @kernel(*_products_of("f4", "f8"))
 def narrow_product(
-    starts: Array, columns: Array, values: Array, dense: Array, out: Array, adds: bool
+    starts: Array, columns: Array, values: Array, scales: Array, dense: Array, out: Array, adds: bool
 ) -> None:
     """The same, for a ``dense`` of few columns."""
     for row in range(len(out)):
         for j in range(dense.shape[1]):
-            total = out[row, j] if adds else 0.0
+            total = 0.0
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 total += (values[entry] if len(values) else 1.0) * dense[np.uint32(columns[entry]), j]
-            out[row, j] = total
+            out[row, j] = total * (scales[row] if len(scales) else 1.0) + (out[row, j] if adds else 0.0)
 
 
 @kernel("i4[::1], i8[::1]")

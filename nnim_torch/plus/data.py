@@ -82,7 +82,8 @@ class TrainingData:
 
         The first steps of a walk from the core need no others.
         """
-        steps, is_reached = [], self.is_core
+        steps: list[Users] = []
+        is_reached = self.is_core
         edges = torch.stack([side.row_counts() for side in self.users.sides.values()]).sum(0)
         while len(steps) < 2 and edges[is_reached].sum() < _FEW_EDGES * edges.sum():
             steps.append(self.damped.with_edges(partial(CSR.keep_columns, is_kept=is_reached)))

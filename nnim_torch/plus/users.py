@@ -64,10 +64,10 @@ class Users:
             else self.features.is_given
         )
 
-    def sum_of(self, table: Tensor, out: Tensor | None = None) -> Tensor:
-        """For each user, the sum of her contacts' rows of ``table`` (n, c)."""
-        sums = self.follows.times(table, out)
-        return sums if self.is_mutual else self.followers.times(table, sums, adds=True)
+    def sum_of(self, table: Tensor, out: Tensor | None = None, scale: Tensor | None = None) -> Tensor:
+        """For each user, the sum of her contacts' rows of ``table`` (n, c), times her ``scale``."""
+        sums = self.follows.times(table, out, scale=scale)
+        return sums if self.is_mutual else self.followers.times(table, sums, adds=True, scale=scale)
 
     def shared_sum_of(self, table: Tensor | CSR, side: str) -> Tensor:
         """The same over one ``side`` or "both", in float32, and not to be changed.

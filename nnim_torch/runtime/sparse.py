@@ -169,33 +169,39 @@ class CSR:
         dense = torch.zeros(self.height, self.width, dtype=torch.float32, device=self.device)
         return dense.index_put_((self.rows(), self.columns), self.values_or_ones())
 
-    def times(self, dense: Tensor, out: Tensor | None = None, adds: bool = False) -> Tensor:
-        """``self @ dense``, (height, p); if given, into the contiguous ``out``, or added to what it holds."""
+    def times(
+        self, dense: Tensor, out: Tensor | None = None, adds: bool = False, scale: Tensor | None = None
+    ) -> Tensor:
+        """``self @ dense``, (height, p); if given, into the contiguous ``out``, or added to what it holds.
+
+        ``scale`` (height, 1) multiplies the product's rows, which saves a pass over them.
+        """
         if self.device.type != "cpu":
-            return self._times_on_a_gpu(dense.contiguous(), out, adds)
+            return self._times_on_a_gpu(dense.contiguous(), out, adds, scale)
         dense, is_one_task, fast = dense.contiguous(), len(self._tasks(dense)) == 1, _kernel_for(dense)
         if out is None and is_one_task and not fast:
-            return self._product(dense)
+            return _scaled(self._product(dense), scale)
         if out is None:
             out = empty_matrix(self.height, dense.shape[1], self.device, dense.dtype)
 
         def multiply(rows: slice) -> None:
             if fast:
                 entries = self.starts.numpy()[rows.start :], self.columns.numpy(), self._values_or_none
-                fast(*entries, _as_array(dense), _as_array(out[rows]), adds)
+                scales = np.empty(0, np.float32) if scale is None else scale[rows, 0].contiguous().numpy()
+                fast(*entries, scales, _as_array(dense), _as_array(out[rows]), adds)
             else:
                 sums = (self if is_one_task else self.take_rows(rows))._product(dense)
-                (out[rows].add_ if adds else out[rows].copy_)(sums)
+                (out[rows].add_ if adds else out[rows].copy_)(_scaled(sums, scale, rows))
 
         for_each(multiply, [slice(0, self.height)] if is_one_task else self._tasks(dense))
         return out
 
-    def _times_on_a_gpu(self, dense: Tensor, out: Tensor | None, adds: bool) -> Tensor:
+    def _times_on_a_gpu(self, dense: Tensor, out: Tensor | None, adds: bool, scale: Tensor | None) -> Tensor:
         """Into ``out`` it goes a part at a time, or the product would be held twice."""
         if out is None:
-            return self._product(dense)
+            return _scaled(self._product(dense), scale)
         for rows, part in self._parts if out.numel() > _CELLS_IN_ONE_PART else [(slice(None), self)]:
-            (out[rows].add_ if adds else out[rows].copy_)(part._product(dense))
+            (out[rows].add_ if adds else out[rows].copy_)(_scaled(part._product(dense), scale, rows))
         return out
 
     @cached_property
@@ -261,6 +267,10 @@ class CSR:
     def _entries_at(self, places: Tensor, starts: Tensor) -> "CSR":
         values = None if self.values is None else self.values.index_select(0, places)
         return CSR(starts, self.columns.index_select(0, places), self.width, values)
+
+
+def _scaled(sums: Tensor, scale: Tensor | None, rows: slice = slice(None)) -> Tensor:
+    return sums if scale is None else sums.mul_(scale[rows].to(sums.dtype))
 
 
 def _kernel_for(dense: Tensor) -> Any:

@@ -11,7 +11,7 @@ from ...runtime.memory import empty_matrix
 from ...runtime.threads import by_rows
 from ..effort import COORDINATES, Effort
 from ..users import Users
-from .eigenvectors import LARGE, TINY, divided, leading_subspace, random_basis, regularised
+from .eigenvectors import LARGE, TINY, leading_subspace, random_basis, regularised
 
 _CLUSTERS = 128
 _K_MEANS_STEPS = 5
@@ -45,7 +45,7 @@ def spectral_coordinates(everyone: Users, effort: Effort, random_state: RandomSt
     metric = regularised(everyone.degree)
 
     def walk(vectors: Tensor, out: Tensor) -> Tensor:
-        return divided(everyone.sum_of(vectors, out), metric)
+        return everyone.sum_of(vectors, out, 1 / metric)
 
     def two_steps(vectors: Tensor, spare: Tensor) -> Tensor:
         # P (P + I/2) is small for negative eigenvalues, so it finds communities, not two-sidedness.

@@ -59,9 +59,3 @@ def random_basis(size: Tensor, width: int, dtype: torch.dtype, random_state: Ran
         lambda rows, noise, own: rows.copy_(noise * own), vectors, random_state.noise(len(size), width), size
     )
     return vectors
-
-
-def divided(matrix: Tensor, column: Tensor) -> Tensor:
-    """In place."""
-    by_rows(lambda rows, by: rows.mul_(by.reciprocal().to(rows.dtype)), matrix, column)
-    return matrix

@@ -10,7 +10,7 @@ from ...runtime.device import RandomState
 from ...runtime.memory import empty_matrix
 from ..effort import COORDINATES, Effort
 from ..users import Users
-from .eigenvectors import LARGE, divided, leading_subspace, random_basis, regularised
+from .eigenvectors import LARGE, leading_subspace, random_basis, regularised
 
 _STEPS = (3, 5)  # the least and the most, each there and back
 
@@ -35,10 +35,10 @@ def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomSta
     left = empty_matrix(len(everyone), effort.factors, out_degree.device, dtype)
 
     def there(vectors: Tensor) -> Tensor:
-        return divided(everyone.follows.times(vectors, left), out_degree)
+        return everyone.follows.times(vectors, left, scale=1 / out_degree)
 
     def there_and_back(vectors: Tensor, out: Tensor) -> Tensor:
-        return divided(everyone.followers.times(there(vectors), out), in_degree)
+        return everyone.followers.times(there(vectors), out, scale=1 / in_degree)
 
     start = random_basis((everyone.degrees[:, 1:] / in_degree).sqrt(), effort.factors, dtype, random_state)
     steps = min(max(effort.spectral_steps // 2, _STEPS[0]), _STEPS[1])

@@ -59,15 +59,13 @@ def _blocks(data: TrainingData, targets: Targets) -> Iterator[tuple[slice, Tenso
     width = min(max(WALKING_CELLS // n // _BLOCK, 1) * _BLOCK - 1, targets.width)
     buffers = [empty_matrix(n, width + 1, core.device, dtype).flatten() for _ in range(2)]
     last, *earlier = (min(t, _RISING_STEPS) + _FIRST_COEFFICIENT for t in range(steps, -1, -1))
-    inverse_degree = data.inverse_degree.to(dtype)
     for columns in slices(targets.width, width):
         source = (targets.votes(columns) * data.inverse_degree[core]).to(dtype)
         state, spare = (buffer[: n * source.shape[1]].view(n, -1) for buffer in buffers)
         by_rows(Tensor.zero_, state)
         state.index_add_(0, core, source, alpha=last)
         for coefficient, edges in zip(earlier, chain(data.first_steps, repeat(data.damped)), strict=False):
-            state, spare = edges.sum_of(state, spare), state  # Horner's rule
-            by_rows(Tensor.mul_, state, inverse_degree)
+            state, spare = edges.sum_of(state, spare, data.inverse_degree), state  # Horner's rule
             state.index_add_(0, core, source, alpha=coefficient)
         _reach_the_rest(data, state)
         yield columns, state
