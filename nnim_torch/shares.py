@@ -5,7 +5,9 @@ that the scores make on a random sample. The interval is Wilson's, for as many u
 with the help of the scores.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -13,19 +15,76 @@ from torch import Tensor
 from .runtime.arrays import Array
 
 LEAST_SAMPLE = 30  # for an interval
+MOST_MISSED = 0.02  # the share of a group that its samples may miss. The intervals are widened by as much
+
+
+class Survey(NamedTuple):
+    """Samples that together speak for one population: all users, or one account's followers."""
+
+    population: Array | None  # its rows, or None for all users
+    rows: Array  # (m,) the sampled users
+    weights: Array  # (m,) in proportion to how many users each stands for
+    missed: float = 0.0  # the share of the population that came after the samples were drawn
 
 
 class SampleScores(NamedTuple):
-    """The users who were drawn at random, on the CPU."""
+    """Users who were drawn at random, on the CPU."""
 
     rows: Tensor  # (m,)
     truth: Tensor  # (m, d) their labels
     scores: Tensor  # (m, d) from fits that did not see those labels; NaN leaves a label to the sample alone
+    weights: Array | None = None  # (m,) that sum to 1; None for equal ones
+    missed: float = 0.0
 
-    def among(self, is_in: Tensor) -> "SampleScores":
-        """Those whose row is true in ``is_in`` (n,)."""
-        kept = is_in[self.rows]
-        return SampleScores(*(part[kept] for part in self))
+    def speaking_for(self, users: Array | None, surveys: Sequence[Survey]) -> "SampleScores | None":
+        """Those who speak for the rows ``users``, or for everyone, by the ``surveys`` that cover them all."""
+        covering = [
+            each
+            for each in surveys
+            if each.population is None or (users is not None and np.isin(users, each.population).all())
+        ]
+        covering = [each for each in covering if each.missed <= MOST_MISSED] or covering
+        rows, weights = self.rows.numpy(), np.zeros(len(self.rows))
+        is_in = np.ones(len(rows), dtype=bool) if users is None else np.isin(rows, users)
+        for survey in covering:
+            weight_of = dict(zip(survey.rows.tolist(), survey.weights.tolist(), strict=True))
+            own = is_in * np.array([weight_of.get(row, 0.0) for row in rows.tolist()])
+            if own.any():  # each survey counts with its effective size
+                weights += own * own.sum() / np.square(own).sum()
+        if not (kept := np.flatnonzero(weights).tolist()):
+            return None
+        missed = max(each.missed for each in covering)
+        return SampleScores(
+            self.rows[kept], self.truth[kept], self.scores[kept], weights[kept] / weights.sum(), missed
+        )
+
+    def only(self, labels: Any) -> "SampleScores":
+        return self._replace(truth=self.truth[:, labels], scores=self.scores[:, labels])
+
+    def errors(self, mean_score: Array) -> Array:
+        """(m, d). ``mean_score`` (d,) stands in for the scores that are NaN."""
+        scores = self.scores.double().numpy()
+        errors: Array = self.truth.numpy() - np.where(np.isnan(scores), mean_score, scores)
+        return errors
+
+    @property
+    def shares(self) -> Array:
+        """(m,) the weights."""
+        return np.full(len(self.truth), 1 / len(self.truth)) if self.weights is None else self.weights
+
+
+def check_level(level: Any) -> None:
+    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise ValueError(f"level: got {level!r}. Pass a number between 0 and 1, such as 0.95.")
+
+
+def for_a_group(sample: SampleScores | None, users: Array, surveys: Sequence[Survey]) -> SampleScores | None:
+    """The part of a ``sample`` that speaks for some ``users``, if large enough.
+
+    A few members' errors would add more noise than they take away.
+    """
+    part = sample and sample.speaking_for(users, surveys)
+    return part if part and len(part.rows) >= LEAST_SAMPLE else None
 
 
 def estimate_shares(
@@ -40,11 +99,11 @@ def estimate_shares(
     rest = predicted / max(unlabelled, 1)
     low = high = np.full_like(rest, np.nan)
     if sample is not None:
-        scores = sample.scores.double().numpy()
-        errors = sample.truth.numpy() - np.where(np.isnan(scores), rest, scores)
-        rest = (rest + errors.mean(0)).clip(0, 1)
-        if len(errors) >= LEAST_SAMPLE:
-            low, high = _interval(rest, errors, unlabelled, level)
+        errors = sample.errors(rest)
+        rest = (rest + sample.shares @ errors).clip(0, 1)
+        if len(errors) >= LEAST_SAMPLE and sample.missed <= MOST_MISSED:
+            low, high = _interval(rest, errors, sample.shares, unlabelled, level)
+            low, high = low * (1 - sample.missed), high + sample.missed * (1 - high)
     columns = {"share": rest, "low": low, "high": high}
     return {
         name: ((labelled + unlabelled * each) / max(users, 1)).clip(0, 1) for name, each in columns.items()
@@ -58,12 +117,23 @@ def wilson(share: Array, users: Array | int, z: float) -> tuple[Array, Array]:
     return np.minimum((centre - half) / (1 + pull), share), np.maximum((centre + half) / (1 + pull), share)
 
 
-def _interval(share: Array, errors: Array, unlabelled: int, level: float) -> tuple[Array, Array]:
+def percent(share: float, digits: int = 1) -> str:
+    """It never says 0% or 100% of what is neither."""
+    least = 10.0**-digits / 100
+    if 0 < share < least or 1 - least < share < 1:
+        return f"<{least:.{digits}%}" if share < least else f">{1 - least:.{digits}%}"
+    return f"{share:.{digits}%}"
+
+
+def _interval(
+    share: Array, errors: Array, weights: Array, unlabelled: int, level: float
+) -> tuple[Array, Array]:
     from scipy.special import stdtrit
 
-    m = len(errors)
+    m = max(1 / np.square(weights).sum(), 2)  # the effective size
+    variance = m * np.square(weights) @ np.square(errors - weights @ errors) * m / (m - 1)
     # The share of a label's variance that the scores leave. One more user is imagined whom they miss wholly,
     # so for a label that the sample hardly shows they are not taken to help at all.
-    left = (m * errors.var(0, ddof=1) + 1) / (m * share * (1 - share) + 1)
+    left = (m * variance + 1) / (m * share * (1 - share) + 1)
     worth = 1 / (left * (1 / m + 1 / max(unlabelled, 1)))
     return wilson(share, worth, float(stdtrit(m - 1, (1 + level) / 2)))

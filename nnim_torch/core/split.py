@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -26,6 +27,14 @@ ONLY_EXAMPLES = (
 )
 
 
+class Sample(NamedTuple):
+    """Who in the core was drawn at random. The masks are (|C|,)."""
+
+    of_everyone: Tensor  # those who together stand for all users
+    of_any_group: Tensor  # those too, and the ones who stand for an account's followers
+    has_usual_features: bool  # if not, their scores say nothing of the others'
+
+
 @dataclass(frozen=True)
 class Split:
     """All that a method may know. The core's labels are the only ones in it.
@@ -40,7 +49,7 @@ class Split:
     sparse_labels: CSR  # (|C|, d)
     peers: Peers = ALONE
     features: Features | None = None  # everyone's, on the CPU
-    sample: Tensor | None = None  # the places in the core of those who were drawn at random, if any
+    sample: Sample | None = None
     side: range | None = None  # the rows of a bipartite graph that labels concern
 
     @classmethod
@@ -49,9 +58,11 @@ class Split:
         follows_someone = peers.gather(follows_core.row_counts()) > 0
         periphery = follows_someone.index_fill_(0, core, False).nonzero().squeeze(1)
         labels = network.sparse_labels_of(core)
-        drawn = network.labels.drawn
-        places = [] if drawn is None else drawn[core.numpy(force=True)].nonzero()[0]
-        sample = torch.from_numpy(places).to(core.device) if len(places) else None
+        rows, drawn = core.numpy(force=True), network.labels.drawn
+        is_surveyed = np.isin(rows, np.concatenate([rows[:0], *(each.rows for each in network.surveys)]))
+        masks = np.stack([is_surveyed & (False if drawn is None else drawn[rows]), is_surveyed])
+        of_everyone, of_any_group = torch.from_numpy(masks).to(core.device)
+        sample = Sample(of_everyone, of_any_group, network.leak is None)
         side = None if network.accounts is None else network.side
         return cls(follows, follows_core, core, periphery, labels, peers, network.features, sample, side)
 

@@ -1,5 +1,6 @@
 """Reading a file of users' features: a table by id, or a matrix whose row i is user i's."""
 
+import logging
 import warnings
 from contextlib import suppress
 from dataclasses import replace
@@ -53,6 +54,23 @@ def read_features(features: Any, node_ids: Any, layout: Layout, is_whole: bool =
     return replace(given, row_ids=[str(row) for row in range(rows)])
 
 
+def read_names(path: Path, node_ids: Any, layout: Layout) -> Any:
+    """A pandas table of text by id. Of a user's rows, the first counts."""
+    import pandas as pd
+
+    table = _of_users(open_table(path, layout))
+    rows = UserRows.of(table, node_ids, layout.id_column if table.mentions(layout.id_column) else None, False)
+    names = [table.name_of(n) if table.has_header or n != rows.others[0] else "name" for n in rows.others]
+    table.refuse_repeated(names)
+    columns = dict(zip(names, (rows.columns[number].to_pylist() for number in rows.others), strict=True))
+    frame = pd.DataFrame(columns, index=pd.Index(rows.columns[rows.key].to_pylist(), dtype=object, name="id"))
+    table.account_for_the_rest()
+    logging.getLogger(__name__).info(
+        "%s: %s; names in %s.", table.origin, table.description, examples(names, 12)
+    )
+    return frame[~frame.index.duplicated()]
+
+
 def holds_a_matrix(path: Path) -> bool:
     """Whether it is a file of NumPy, SciPy or Matrix Market."""
     formats = (numpy_arrays, matrix_market)
@@ -71,14 +89,20 @@ def _matrix_in(path: Path) -> Any:
         return saved[members[0] if len(members) == 1 else "x"] if members else saved
 
 
-def _from_table(table: Table, node_ids: Any, layout: Layout) -> GivenFeatures:
-    import pandas as pd
-
+def _of_users(table: Table) -> Table:
+    """Itself, or a graph file's node attributes."""
     if attributes := {n: cells for n, cells in table.declared.attributes.items() if isinstance(cells, list)}:
         columns = {"node id": list(table.declared.node_ids), **attributes}
         table = Records(table.origin, "node attributes", columns)
     if not table.head or len(table.head[0]) < 2:
         raise ValueError(f"{table.origin}: it is empty or has one column. Mend it, or pass --sep.")
+    return table
+
+
+def _from_table(table: Table, node_ids: Any, layout: Layout) -> GivenFeatures:
+    import pandas as pd
+
+    table = _of_users(table)
     id_column = layout.id_column if table.mentions(layout.id_column) else None  # else it is the labels'
     rows = UserRows.of(table, node_ids, id_column, table.mentions(*layout.feature_column))
     chosen = [table.find_column(name, "--feature-column") for name in layout.feature_column] or rows.others

@@ -28,7 +28,8 @@ def open_table(paths: Path | Sequence[Path], layout: Layout) -> Table:
     """The table in a file, or in all that the ``paths`` name. ``archive.zip/edges.csv`` names a member."""
     paths = [paths] if isinstance(paths, Path) else paths
     found = [_sources_in(path) for path in paths]
-    sources, passed_over = ([each for pair in found for each in pair[part]] for part in (0, 1))
+    sources = [source for each, _ in found for source in each]
+    passed_over = [name for _, each in found for name in each]
     tables = [read_table(source, layout) for source in sources]
     filled = [table for table in tables if table.rows] or tables[:1]
     if sources[0].path not in paths or len(sources) > 1:
@@ -101,7 +102,7 @@ def _refuse_unless_parts(origin: str, tables: list[Table], are_listed: bool) -> 
         )
     # A folder such as type=block is a column, and is judged as one.
     words = [set(words_in(re.sub(r"[^/\\]*=[^/\\]*", "", table.origin))) for table in tables]
-    telling = set.union(*words) - set.intersection(*words)
+    telling = words[0].union(*words) - words[0].intersection(*words)
     header_sides = {side_named(name) for name in tables[0].rows[0][1]}
     has_both_directions = {0, 1} <= {side_named(word) for word in telling} and not header_sides >= {0, 1}
     if has_both_directions or any(map(is_hostile, telling)):

@@ -12,10 +12,10 @@ from typing import Any
 import pyarrow as pa
 
 from ..graph import Graph
-from ..graph.labels import listed_ids
+from ..graph.labels import as_draws, listed_ids
 from ..graph.meanings.ends import Witnesses
 from .edges import Share, read_edges
-from .feature_file import holds_a_matrix, read_features
+from .feature_file import holds_a_matrix, read_features, read_names
 from .id_file import read_ids
 from .labels import first_ids, read_labels
 from .labels.side import side_of
@@ -49,6 +49,7 @@ def read_graph(
     random_sample: Any = None,
     label_side: str | None = None,
     as_classes: bool = False,
+    names: Any = None,
 ) -> Graph:
     """Read who follows whom, and the interests that are known. Ids and label names are text.
 
@@ -77,6 +78,7 @@ def read_graph(
         random_sample: as in :class:`Graph`. A sheet of ``nnim suggest`` says so itself.
         label_side: ``"follower"`` or ``"followed"``, for the labels of a bipartite graph.
         as_classes: take each number for a class, even where the numbers look like measurements.
+        names: a file with a table by id, or such an object as :class:`Graph` takes.
 
     Example:
         >>> graph = read_graph("follows.csv", "interests.xlsx")  # doctest: +SKIP
@@ -101,7 +103,9 @@ def read_graph(
         label_side=label_side,
         as_classes=as_classes,
     )
-    return read_files(edges, _listed(labels), layout, features=features, random_sample=random_sample)
+    return read_files(
+        edges, _listed(labels), layout, features=features, random_sample=random_sample, names=names
+    )
 
 
 def read_files(
@@ -112,6 +116,7 @@ def read_files(
     *,
     features: Any = None,
     random_sample: Any = None,
+    names: Any = None,
 ) -> Graph:
     """The graph in some files; with a ``share``, all its nodes and labels but only some of its edges."""
     if layout.feature_column and features is None:
@@ -121,8 +126,13 @@ def read_files(
         features = _rereadable(features, copies) if isinstance(features, str | os.PathLike) else features
         if not (parts := [_rereadable(file, copies) for file in _listed(edges)]):
             raise ValueError("edges: the list of files is empty. Name at least one.")
+        names = _rereadable(names, copies) if isinstance(names, str | os.PathLike) else names
         table = open_table(parts, layout)
-        for path in [*paths * (not table.declared.attributes), features]:  # say so before the long read
+        for path in [
+            *paths * (not table.declared.attributes),
+            features,
+            names,
+        ]:  # say so before the long read
             if isinstance(path, Path) and not exists(path):
                 raise FileNotFoundError(f"{path}: there is no such file. Check the name and the folder.")
         has_a_choice_of_ids = table.rows and len(table.rows[0][1]) > 3
@@ -141,14 +151,19 @@ def read_files(
             ids = features.extended(node_ids.to_pylist(), is_open_ended=False, has_own_ids=True)
             listed, node_ids = listed.with_ids_on_side(side == "follower", ids), pa.array(ids, pa.string())
         known = read_labels(paths, table, node_ids, layout) if paths else None
+        names = (
+            read_names(names, pa.concat_arrays([node_ids, *sides]), layout)
+            if isinstance(names, Path)
+            else names
+        )
     listed.is_share = share is not None
     del table
     pa.default_memory_pool().release_unused()  # the parsed text, which Arrow would keep for itself
     if isinstance(random_sample, Path):
         random_sample = read_ids(random_sample, node_ids.to_pylist())
-    if random_sample is not None:
+    if random_sample is not None and as_draws(random_sample) is None:
         random_sample = [str(user) for user in listed_ids(random_sample, "random_sample")]
-    options = {"features": features, "random_sample": random_sample, "label_side": side}
+    options = {"features": features, "random_sample": random_sample, "label_side": side, "names": names}
     return Graph(listed, known, directed=layout.directed, **options)
 
 

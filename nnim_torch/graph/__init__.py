@@ -13,6 +13,7 @@ from ..runtime.threads import fork_safe
 from .assembly import assemble
 from .edge_objects import to_edge_list
 from .edges import EdgeList
+from .names import Names
 from .network import Network
 
 __all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "network_of"]
@@ -38,6 +39,8 @@ class Graph:
             ``x``.
         random_sample: the ids of the labelled users who were drawn at random. They tell what holds for the
             unlabelled, so they give calibrated scores, intervals for shares and an honest ``evaluate``.
+            Or a table of ``suggest``, or a list of them, which also says whom each sample was drawn from.
+        names: a dict, a Series or a table by id, for people to read beside the ids. Nothing learns from it.
         label_side: in a bipartite graph, whether labels and features are of the ``"follower"`` or, by
             default, of the ``"followed"`` side.
 
@@ -57,9 +60,14 @@ class Graph:
         features: Any = None,
         random_sample: Any = None,
         label_side: str | None = None,
+        names: Any = None,
     ) -> None:
-        self._network = _network_from(
+        network = _network_from(
             edges, labels, directed, weights, bipartite, features, random_sample, label_side
+        )
+        kept = edges._network.names if isinstance(edges, Graph) else None
+        self._network: Network = replace(
+            network, names=kept if names is None else Names.of(names, network.node_ids)
         )
 
     @property
@@ -83,9 +91,14 @@ class Graph:
 
     @property
     def random_sample(self) -> list[Any]:
-        """The ids of the labelled users who were drawn at random."""
-        drawn, ids = self._network.labels.drawn, self._network.node_ids
-        return [] if drawn is None else [ids[row] for row in drawn.nonzero()[0].tolist()]
+        """The ids of the labelled users who were drawn at random among all users, or among the newcomers."""
+        rows = (
+            row
+            for survey in self._network.surveys
+            if survey.population is None
+            for row in survey.rows.tolist()
+        )
+        return [self._network.node_ids[row] for row in sorted(set(rows))]
 
     @property
     def edge_index(self) -> Tensor:

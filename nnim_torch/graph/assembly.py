@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..features.leaks import warn_of_repeated_labels
+from ..features.leaks import lacked_by_the_others, repeated_labels
 from ..runtime.device import CPU
 from ..shares import LEAST_SAMPLE
 from .edge_objects import pyg_nodes
@@ -16,6 +16,7 @@ from .feature_objects import GivenFeatures
 from .label_objects import are_by_id, has_own_ids, to_labels
 from .labels import Labels
 from .network import Network
+from .surveys import with_surveys
 
 
 def assemble(
@@ -51,14 +52,15 @@ def assemble(
         known = known.placed(np.arange(len(known.known)), len(ids))
     if random_sample is not None:
         known = known.with_sample(random_sample, ids)
-    if before is None or random_sample is not None:
-        _warn_of_a_small_sample(known)
 
-    network = Network.of(edges, known, of_followers, device)
+    network = with_surveys(Network.of(edges, known, of_followers, device))
+    if before is None or random_sample is not None:
+        _warn_of_a_small_sample(network.labels)
     if given is not None:
         return _with_features(network, given)
     if before is not None and before.labels_followers == of_followers and features is None:
         network = replace(network, features=before.features, encoding=before.encoding)
+        network = _with_its_leak(network, is_quiet=True) if before.features else network
         return replace(network, has_unused_x=before.has_unused_x)
     return replace(network, has_unused_x="x" in (pyg_nodes(source, of_followers) or ()))
 
@@ -79,8 +81,21 @@ def _with_features(network: Network, given: GivenFeatures) -> Network:
     if network.accounts is not None:
         rows = torch.arange(network.side.start, network.side.stop, device=CPU)
         features = features.placed(rows, len(network.node_ids))
-    warn_of_repeated_labels(features, encoding.names, network.labels.values, network.labels.known)
-    return replace(network, features=features, encoding=encoding)
+    return _with_its_leak(replace(network, features=features, encoding=encoding))
+
+
+def _with_its_leak(network: Network, is_quiet: bool = False) -> Network:
+    """A feature that repeats a label may truly be known of everyone. One that the others lack is not."""
+    features, encoding, labels = network.features, network.encoding, network.labels
+    assert features is not None and encoding is not None
+    tested = labels.known if labels.drawn is None else labels.drawn
+    repeated = repeated_labels(features, encoding.names, labels.values, labels.known)
+    lacking = lacked_by_the_others(features, encoding, tested, network.is_open.numpy())
+    for warning in filter(None, () if is_quiet else (repeated, lacking)):
+        warnings.warn(f"features: {warning}", stacklevel=7)
+    return replace(
+        network, leak=lacking and f"The feature {lacking}", repeated=repeated and f"The feature {repeated}"
+    )
 
 
 def _warn_of_a_small_sample(labels: Labels) -> None:

@@ -34,7 +34,7 @@ class GivenFeatures:
         if features is True and (features := (pyg_nodes or {}).get("x")) is None:
             raise ValueError("features: True takes a PyG graph's x, but there is none. Pass the features.")
         if isinstance(features, Mapping) or is_a(features, "pandas", "Series") or is_frame(features):
-            return cls(_as_table(features))
+            return cls(as_table(features))
         return cls(as_matrix(features))
 
     @property
@@ -90,7 +90,7 @@ class GivenFeatures:
         return encoding, features if is_in_place else features.placed(torch.from_numpy(rows), len(node_ids))
 
 
-def _as_table(features: Any) -> Any:
+def as_table(features: Any, argument: str = "features", unnamed: str = "feature") -> Any:
     """A pandas table with the ids as its index."""
     import pandas as pd
 
@@ -105,7 +105,7 @@ def _as_table(features: Any) -> Any:
         if len(vectors) == len(features) > 0 and all(each.dtype.kind in "biuf" for each in vectors):
             table = pd.DataFrame(as_matrix(vectors), index=features.index)
         else:
-            table = features.to_frame("feature" if features.name is None else features.name)
+            table = features.to_frame(unnamed if features.name is None else features.name)
     elif not isinstance(features, Mapping):
         table = as_pandas(features)
         named = [name for name in table.columns if isinstance(name, str) and names_an_id(name, ITEM_WORDS)]
@@ -116,7 +116,7 @@ def _as_table(features: Any) -> Any:
     for names, kind in ((table.index, "user"), (table.columns, "column")):
         if not names.is_unique:
             twice = examples(names[names.duplicated()][:1])
-            raise ValueError(f"features: the {kind} {twice} is listed twice. Keep one.")
+            raise ValueError(f"{argument}: the {kind} {twice} is listed twice. Keep one.")
     return table
 
 

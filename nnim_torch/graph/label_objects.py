@@ -42,7 +42,7 @@ def to_labels(labels: Any, source: Any, edges: EdgeList, of_followers: bool = Fa
         return _by_id(_from_frame(frame := _indexed_by_id(labels)), frame.index.tolist(), edges)
     if isinstance(labels, Mapping) or is_a(labels, "pandas", "Series"):
         named = from_entries([held for _, held in labels.items()])
-        review({name: count for name, count in named.counts.items() if isinstance(name, str)}, "labels")
+        review(named.counts, "labels")
         return _by_id(named, list(labels.keys()), edges)
 
     table = labels if isinstance(labels, Labels) else labels_on_a_gpu(labels)

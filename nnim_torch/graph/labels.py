@@ -13,6 +13,7 @@ import torch
 from ..options import is_integer
 from ..runtime.arrays import Array, examples, is_a
 from ..runtime.threads import slices
+from .draws import Draw, draws_in_tables
 from .meanings.cells import as_names, is_bracketed
 from .meanings.marks import CANNOT_TELL, note_marks, unknown_marks
 
@@ -28,6 +29,7 @@ class Labels:
     names: Sequence[Any]
     drawn: Array | None = None  # (n,) bool: the labelled users who were drawn at random, if any were
     caveat: str | None = None  # why that sample may not stand for everyone
+    draws: Sequence[Draw] = ()  # by id. If there are any, ``surveys.py`` sets the two above from them
     seen: Array | None = None  # (n,) bool: those whom a labeller looked at and left without an answer
 
     def take(self, rows: Array | slice) -> "Labels":
@@ -59,13 +61,22 @@ class Labels:
 
     def with_sample(self, ids: Any, node_ids: Sequence[Any]) -> "Labels":
         """With the argument ``random_sample``, checked."""
+        if (draws := as_draws(ids)) is not None:
+            return replace(self, drawn=None, caveat=None, draws=draws)
         rows = rows_of(listed_ids(ids, "random_sample"), node_ids, "random_sample")
         if unlabelled := [node_ids[row] for row in rows[~self.known[rows]].tolist()]:
             raise ValueError(
                 f"random_sample: {len(unlabelled):,} of its users have no labels: {examples(unlabelled)}. "
                 "Label them, with [] for a user who has none, or leave them out."
             )
-        return replace(self, drawn=np.isin(np.arange(len(self.known)), rows), caveat=None)
+        return replace(self, drawn=np.isin(np.arange(len(self.known)), rows), caveat=None, draws=())
+
+
+def as_draws(random_sample: Any) -> list[Draw] | None:
+    """If it is a table of ``suggest``, or a list of them."""
+    tables = random_sample if isinstance(random_sample, list | tuple) else [random_sample]
+    are_tables = tables and all(is_a(table, "pandas", "DataFrame") for table in tables)
+    return draws_in_tables(tables) if are_tables else None
 
 
 def from_lists(held: Sequence[Any]) -> Labels:

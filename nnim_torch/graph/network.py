@@ -15,9 +15,11 @@ from ..runtime.arrays import Array, is_on_a_gpu
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.sparse import CSR
+from ..shares import Survey
 from .adjacency import to_adjacency
 from .edges import EdgeList
 from .labels import Labels, rows_named
+from .names import Names
 from .on_device import DeviceMatrix
 
 
@@ -34,6 +36,10 @@ class Network:
     features: Features | None = None  # everyone's
     encoding: Encoding | None = None  # which made them
     has_unused_x: bool = False  # it came from a PyG graph with features, which were not asked for
+    surveys: Sequence[Survey] = ()
+    names: Names | None = None
+    leak: str | None = None  # a warning of a feature by which the labelled users are easier than the others
+    repeated: str | None = None  # a warning of a feature that repeats a label
 
     @classmethod
     def of(
@@ -110,6 +116,28 @@ class Network:
     def known(self) -> Tensor:
         """(n,) bool: who has labels."""
         return torch.from_numpy(self.labels.known)
+
+    @property
+    def caveat(self) -> str | None:
+        """Why figures from the labelled users may not hold for the others."""
+        return " ".join(filter(None, (self.labels.caveat, self.leak))) or None
+
+    def followers_of(self, accounts: Sequence[int]) -> CSR:
+        """(len(accounts), n): the followers of each of those rows."""
+        distinct, places = torch.tensor(accounts, dtype=torch.int64, device=CPU).unique(return_inverse=True)
+        return self.follows.with_values(None).take_columns(distinct).transposed().take_rows(places)
+
+    def followers_by_text(self, account: str) -> Array:
+        """The rows of the followers of the account whose id is so written, if there is one."""
+        rows = [row for row, user in enumerate(self.account_ids) if str(user) == account]
+        return self.followers_of(rows).columns.numpy().astype(np.int64)
+
+    def require_labelled_followers(self, argument: str) -> None:
+        if self.accounts is not None and not self.labels_followers:
+            raise ValueError(
+                f"{argument}: this graph's labels are of the followed side, so its followers have none. "
+                "Pass label_side='follower' (--label-side follower), with the followers' labels."
+            )
 
     @property
     def is_open(self) -> Tensor:

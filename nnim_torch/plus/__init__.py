@@ -35,10 +35,10 @@ def fit_plus(split: Split, options: Options, workspace: Workspace, afterwards: i
             return Fitted(*fit_lookalikes(data, split.mean))
         learned = learn(data, split.sparse_labels, split.sample, options.seed)
         record = learned.record
-        held_out = record and held_out_scores(record)
-        sample = (
-            sample_scores(record, split.core, learned.fallback) if record and learned.is_calibrated else None
-        )
+        held_out, sample = None, None
+        if record is not None:
+            held_out = held_out_scores(record)
+            sample = sample_scores(record, learned.sample, split.core, learned.fallback)
         return Fitted(learned.predictor, data, validate(held_out, learned.shares), held_out, sample)
 
     device = split.core.device

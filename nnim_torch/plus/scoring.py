@@ -1,5 +1,6 @@
 """Scoring everyone, a batch at a time."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import torch
@@ -12,6 +13,7 @@ from ..result import Prediction
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import Workspace
 from ..runtime.progress import progress_bar, stage
+from ..runtime.sparse import CSR
 from ..runtime.threads import each, for_each
 from . import Fitted, fit_plus
 from .users import Users
@@ -55,13 +57,14 @@ def predict_everyone(
 
     with stage("scores", device):
         scores = into or ScoreMatrix(len(users), d, options.top, device)
-        scores.put(_rows(is_unreached), predictor.fallback[None])
-        workspace.retrying(lambda: for_each(write_core, workspace.batches(len(split.core), 24 * d)))
         # Shares concern the side of a bipartite graph that the labels are on, so its sum is kept apart.
         on_side = split.is_on_side
         of_periphery, of_side, of_other_side = map(
             fill, (split.periphery, _rows(is_indirect & on_side), _rows(is_indirect & ~on_side))
         )
+        # These come last: first writes to fresh memory are slow, and all threads should share them.
+        scores.put(_rows(is_unreached), predictor.fallback[None])
+        workspace.retrying(lambda: for_each(write_core, workspace.batches(len(split.core), 24 * d)))
     of_all = of_periphery if len(split.periphery) else of_side + of_other_side
     totals = of_side + of_periphery * on_side[split.periphery].any() + len(split.core) * split.mean
     totals += (is_unreached & on_side).sum() * predictor.fallback
@@ -87,6 +90,30 @@ def predict_everyone(
     )
 
 
+def scores_of(fitted: Fitted, rows: Tensor) -> Tensor:
+    """(len(rows), d), for a few users outside the core."""
+    predictor, data = fitted.predictor, fitted.data
+    return predictor(data.users.take(rows)).where(data.is_scored[rows, None], predictor.fallback)
+
+
+def summed_scores(
+    fitted: Fitted, split: Split, groups: CSR, workspace: Workspace, progress: bool | str
+) -> Tensor:
+    """(groups + 1, d): the scores of the users outside the core, summed in each of the ``groups`` and in all.
+
+    ``groups`` is (groups, n). No user's scores are kept.
+    """
+    rows, by_user = _rows(split.is_on_side & ~fitted.data.is_core), groups.transposed()
+
+    def sums_of(batch: slice) -> tuple[int, Tensor]:
+        scores = scores_of(fitted, rows[batch])
+        in_groups = by_user.take_rows(rows[batch]).transposed().times(scores)
+        return len(scores), torch.cat([in_groups, scores.sum(0, keepdim=True)])
+
+    zeros = fitted.predictor.fallback.new_zeros(groups.height + 1, len(split.mean))
+    return _in_batches(sums_of, len(rows), zeros, fitted.predictor, workspace, progress)
+
+
 def fill_scores(
     scores: ScoreMatrix,
     scorer: Scorer,
@@ -102,17 +129,30 @@ def fill_scores(
         scores.put(rows[batch], predicted)
         return len(predicted), predicted.sum(0)
 
+    return _in_batches(write, len(rows), scorer.fallback, scorer, workspace, progress)
+
+
+def _in_batches(
+    work: Callable[[slice], tuple[int, Tensor]],
+    users: int,
+    like: Tensor,
+    scorer: Scorer,
+    workspace: Workspace,
+    progress: bool | str,
+) -> Tensor:
+    """The float64 sum of what ``work`` gives for each batch of the ``users``, beside the batch's size."""
+
     def attempt() -> Tensor:
-        total = torch.zeros_like(scorer.fallback, dtype=torch.float64)
+        total = torch.zeros_like(like, dtype=torch.float64)
         bar.reset()
         # A batch is some hundred operations, so on a CPU it pays to let it outgrow the cache.
         bytes_each = scorer.bytes_per_user // (2 if workspace.is_cache_sized else 1)
-        for count, sums in each(write, workspace.batches(len(rows), bytes_each, at_least=_LEAST_BATCH)):
+        for count, sums in each(work, workspace.batches(users, bytes_each, at_least=_LEAST_BATCH)):
             total += sums
             bar.update(count)
         return total
 
-    with progress_bar(len(rows) > 0 and progress, "Scoring", total=len(rows), unit=" users") as bar:
+    with progress_bar(users > 0 and progress, "Scoring", total=users, unit=" users") as bar:
         return workspace.retrying(attempt)
 
 

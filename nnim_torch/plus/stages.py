@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
+from ..core.split import Sample
 from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
 from .blend import Blend, Evidence, gather_evidence, trained_blend, with_draft
 from .calibration import calibrated
 from .crossfit import OutOfFold, cross_fit
 from .data import TrainingData
-from .predictor import Predictor
+from .predictor import Meaning, Predictor
 from .record import Record
 from .self_training import self_trained
 from .signals import Signals
@@ -28,7 +29,7 @@ class Learned:
 
     data: TrainingData
     labels: CSR  # (|C|, d)
-    is_sampled: Tensor  # (|C|,) bool: who was drawn at random
+    sample: Sample
     shares: LabelShares
     targets: Targets
     random_state: RandomState
@@ -41,22 +42,23 @@ class Learned:
 
     @classmethod
     def start(
-        cls, data: TrainingData, labels: CSR, sample: Tensor | None, random_state: RandomState
+        cls, data: TrainingData, labels: CSR, sample: Sample | None, random_state: RandomState
     ) -> "Learned":
-        """``sample`` has places in the core."""
-        shares, is_sampled = LabelShares.of(labels), torch.zeros_like(data.core, dtype=torch.bool)
-        if sample is not None:
-            is_sampled.index_fill_(0, sample, True)
-        return cls(data, labels, is_sampled, shares, Targets.of(labels, shares), random_state, shares.mean)
+        shares, nobody = LabelShares.of(labels), torch.zeros_like(data.core, dtype=torch.bool)
+        sample = sample or Sample(nobody, nobody, True)
+        return cls(data, labels, sample, shares, Targets.of(labels, shares), random_state, shares.mean)
 
     @property
     def record(self) -> Record | None:
         """How the blend does on the held-out users, if there are any."""
-        return Record.of(self.blend, self.out_of_fold, self.labels, self.is_sampled, self.signals.typical)
+        return Record.of(
+            self.blend, self.out_of_fold, self.labels, self.sample.of_everyone, self.signals.typical
+        )
 
     @property
     def predictor(self) -> Predictor:
-        meaning = "calibrated probability" if self.is_calibrated else "probability"
+        is_calibrated = self.is_calibrated and self.sample.has_usual_features
+        meaning: Meaning = "calibrated probability" if is_calibrated else "probability"
         return Predictor.of(self.data, self.signals, self.blend, self.fallback, meaning)
 
 
@@ -67,7 +69,9 @@ def _signals(it: Learned) -> None:
 
 def _cross_fit(it: Learned) -> None:
     """Learn them again without some core users, to see what they say of those."""
-    it.out_of_fold = cross_fit(it.data, it.targets, it.shares, it.signals, it.is_sampled, it.random_state)
+    it.out_of_fold = cross_fit(
+        it.data, it.targets, it.shares, it.signals, it.sample.of_any_group, it.random_state
+    )
 
 
 def _self_training(it: Learned) -> None:
@@ -93,7 +97,8 @@ def _blend(it: Learned) -> None:
 
 def _calibration(it: Learned) -> None:
     """Fit a slope and shifts to the held-out users."""
-    it.blend, it.fallback, it.is_calibrated = calibrated(it.blend, it.record, it.shares, it.evidence.likeness)
+    likeness, z_score = it.evidence.likeness, it.evidence.network["significance"].sinh()
+    it.blend, it.fallback, it.is_calibrated = calibrated(it.blend, it.record, it.shares, likeness, z_score)
 
 
 STAGES: dict[str, Callable[[Learned], None]] = {
@@ -107,7 +112,7 @@ STAGES: dict[str, Callable[[Learned], None]] = {
 }
 
 
-def learn(data: TrainingData, labels: CSR, sample: Tensor | None, seed: int) -> Learned:
+def learn(data: TrainingData, labels: CSR, sample: Sample | None, seed: int) -> Learned:
     it = Learned.start(data, labels, sample, RandomState(seed, data.core.device))
     for stage in STAGES.values():
         stage(it)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..core.split import Sample
 from ..metrics import auc, macro_auc
 from ..result import Validation
 from ..shares import SampleScores
@@ -25,13 +26,16 @@ def held_out_scores(record: Record) -> HeldOutScores:
     return HeldOutScores(record.judged, record.truth, record.scores())
 
 
-def sample_scores(record: Record, core: Tensor, fallback: Tensor) -> SampleScores:
-    """Of the users who were drawn at random. Their scores are NaN for the labels that were not judged."""
-    sample = record.among(record.is_sampled)
-    truth, judged = sample.labels.to_dense(), sample.judged
+def sample_scores(record: Record, sample: Sample, core: Tensor, fallback: Tensor) -> SampleScores | None:
+    """Of all who were drawn at random. Their scores are NaN for the labels that were not judged."""
+    drawn = record.among(sample.of_any_group[record.places])
+    if len(drawn.places) < LEAST_CORE:
+        return None
+    truth, judged = drawn.labels.to_dense(), drawn.judged
     scores = torch.full_like(truth, torch.nan)
-    scores[:, judged] = sample.scores().where(sample.is_scored[:, None], fallback[judged])
-    return SampleScores(core[sample.places].cpu(), truth.cpu(), scores.cpu())
+    if sample.has_usual_features:
+        scores[:, judged] = drawn.scores().where(drawn.is_scored[:, None], fallback[judged])
+    return SampleScores(core[drawn.places].cpu(), truth.cpu(), scores.cpu())
 
 
 def validate(held_out: HeldOutScores | None, shares: LabelShares) -> Validation:

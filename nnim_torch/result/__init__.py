@@ -1,10 +1,10 @@
 """What a run returns."""
 
 import html
+import logging
 import warnings
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
@@ -20,7 +20,8 @@ from ..runtime.arrays import Array, examples
 from ..runtime.best import best_entries
 from ..runtime.device import CPU
 from ..runtime.threads import fork_safe
-from ..shares import LEAST_SAMPLE, SampleScores, estimate_shares
+from ..shares import SampleScores, Survey, check_level, estimate_shares, for_a_group
+from .selection import is_chosen_by_scores
 from .summary import summary_of, unused_input
 
 if TYPE_CHECKING:
@@ -72,7 +73,9 @@ class Basis:
     users: int = 0
     unlabelled: int = 0
     side: range | None = None  # the rows of a bipartite graph that labels concern
-    sample: SampleScores | None = None
+    sample: SampleScores | None = None  # the part of the next that speaks for these users
+    sampled: SampleScores | None = None  # all who were drawn at random, from any group
+    surveys: Sequence[Survey] = ()
     caveat: str | None = None  # why the sample may not stand for everyone
     meaning: str = "score"  # "likeness" for lookalikes
     notes: dict[str, str] = field(default_factory=dict)  # more lines for the summary
@@ -138,10 +141,11 @@ class Result:
 
         Returns:
             A row per label, with ``share``, ``low`` and ``high``. The last two are NaN unless ``nnim+`` had a
-            random sample, with at least 30 members among those users.
+            random sample, of which at least 30 members speak for those users. None does for users who were
+            chosen by their scores, as by :meth:`audience`.
         """
         table = self._shares(users, level)
-        if self._basis.caveat and self._basis.sample:
+        if self._basis.caveat and self._basis.sampled:
             warnings.warn(self._basis.caveat, stacklevel=2)
         return table
 
@@ -218,8 +222,7 @@ class Result:
     def _shares(self, users: Any = None, level: float = 0.95) -> "pd.DataFrame":
         import pandas as pd
 
-        if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level < 1:
-            raise ValueError(f"level: got {level!r}. Pass a number between 0 and 1, such as 0.95.")
+        check_level(level)
         basis = self._basis
         if basis.meaning == "likeness":
             raise ValueError(
@@ -246,13 +249,18 @@ class Result:
             raise ValueError(
                 "users: it names nobody. Pass at least one node id, or a mask with a true entry."
             )
-        sample = self._basis.sample and self._basis.sample.among(is_in)
+        sample = for_a_group(self._basis.sampled, is_in.nonzero()[:, 0].numpy(), self._basis.surveys)
         rows = is_in.nonzero().squeeze(1).to(self.scores.device)
         core = self.core[torch.isin(self.core, rows)]
         with fork_safe():
             totals, labelled = (self.scores[some].sum(0, dtype=torch.float64) for some in (rows, core))
-        # A few members' errors would add more noise than they take away.
-        sample = sample if sample and len(sample.rows) >= LEAST_SAMPLE else None
+            if sample and is_chosen_by_scores(sample, self.scores[rows[~torch.isin(rows, core)]]):
+                logging.getLogger(__name__).warning(
+                    "shares: these users seem to be chosen by their scores. The labelled ones among them are "
+                    "then no sample of the rest, so the shares rest on the scores alone, and have no "
+                    "intervals."
+                )
+                sample = None
         return Basis(totals, labelled, len(rows), len(rows) - len(core), sample=sample)
 
 
@@ -286,8 +294,10 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
             users=len(network.side),
             unlabelled=unlabelled,
             side=split.side if is_whole else None,
-            sample=prediction.sample,
-            caveat=network.labels.caveat,
+            sample=prediction.sample and prediction.sample.speaking_for(None, network.surveys),
+            sampled=prediction.sample,
+            surveys=network.surveys,
+            caveat=network.caveat,
             meaning="likeness" if split.has_only_examples else prediction.meaning,
             notes=unused_input(network, split, method),
         ),

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from ..core.split import Split
 from ..graph import Network
+from ..shares import percent
 
 if TYPE_CHECKING:
     from . import Result
@@ -49,10 +50,12 @@ def _commonest(result: "Result") -> str:
     table = result._shares().sort_values("share", ascending=False, kind="stable").head(5)
     whom = f"among {users_meant(result)}"
     if table.low.isna().any():
-        listed = ", ".join(f"{label} {share:.1%}" for label, share in table.share.items())
-        return f"{whom}: {listed}. No random sample has checked these estimates, so they may be far off."
+        listed = ", ".join(f"{label} {percent(share)}" for label, share in table.share.items())
+        unchecked = "No random sample has checked these estimates, so they may be far off."
+        return f"{whom}: {listed}. {(basis.sample and basis.caveat) or unchecked}"
     listed = ", ".join(
-        f"{row[0]} {row.share:.1%} ({row.low:.1%} to {row.high:.1%})" for row in table.itertuples()
+        f"{row[0]} {percent(row.share)} ({percent(row.low)} to {percent(row.high)})"
+        for row in table.itertuples()
     )
     return f"{whom}, with 95% intervals: {listed}. {basis.caveat or ''}".strip()
 

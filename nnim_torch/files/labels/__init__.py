@@ -26,7 +26,7 @@ from ..rounding import unrounded
 from ..table import Table
 from .doubts import warn_of_untouched
 from .merging import Found, merged
-from .sheets import read_sheets, sheets_in, with_blanks_counted
+from .sheets import draws_of, read_sheets, sheets_in
 from .table import read_table
 
 MOST_LABELS = 100_000
@@ -59,7 +59,7 @@ def read_labels(paths: list[Path], edges: Table, node_ids: Any, layout: Layout) 
         cure = "Fill in its column 'labels'" if sheets else cure
         raise ValueError(f"{found[0].origin}: it has no labels. {cure}.")
     _show(labels, ", ".join(dict.fromkeys(each.origin for each in found)))
-    return with_blanks_counted(labels, sheets, node_ids) if sheets else labels
+    return replace(labels, draws=[draw for sheet in sheets for draw in draws_of(sheet)])
 
 
 def _show(labels: Labels, origin: str) -> None:

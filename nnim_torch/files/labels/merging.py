@@ -6,7 +6,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...graph.labels import Labels
-from ...runtime.arrays import Array
 
 
 class Found(NamedTuple):
@@ -37,10 +36,5 @@ def merged(origins: list[str], parts: list[Labels], node_ids: Any) -> Labels:
                 f"{origins[source[row]]}. Make them the same, or empty one of the two."
             )
         values, source[part.known] = values.maximum(new), number
-    drawn, seen = _union([part.drawn for part in parts]), _union([part.seen for part in parts])
-    return Labels(values, source >= 0, names, drawn, seen=seen)
-
-
-def _union(masks: list[Array | None]) -> Any:
-    given = [mask for mask in masks if mask is not None]
-    return np.any(given, axis=0) if given else None
+    seen = [part.seen for part in parts if part.seen is not None]
+    return Labels(values, source >= 0, names, seen=np.any(seen, axis=0) if seen else None)

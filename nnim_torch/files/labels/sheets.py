@@ -1,18 +1,19 @@
 """The sheets that ``nnim suggest`` writes, filled in wholly or in part."""
 
-import logging
+import re
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...graph.labels import Labels
+from ...graph.draws import GROUP_COLUMNS, Draw, Group, draws_in
 from ...graph.meanings.headers import plain_name
 from ...runtime.arrays import Array, examples
-from ..ids import rows_in
 from ..layout import Layout
+from ..output.sheet import CHECK, copied_columns
 from ..table import Table, Unread
 from ..user_table import UserRows, filled_rows
 from .detection import LabelLayout, columns_of, separators_of
@@ -22,7 +23,6 @@ from .roles import Column, holds_scores
 from .table import labels_in
 
 _MOSTLY = 0.8  # of the cells in ``drawn`` say random or chosen, in a sheet of ours
-_MOST_SKIPPED = 0.1  # of the random rows
 _LONG_RUN = 10  # rows. So many random ids are not in order by chance
 _MOST_TURNS = 7  # between random and chosen rows, in a few sheets that were pasted under each other
 _NONE = "[]"
@@ -37,10 +37,7 @@ class Sheet:
     users: Column
     is_random: Array
     columns: list[Column]  # one, unless the labeller has added a column for each label
-
-    @property
-    def ids(self) -> Any:
-        return pa.array(self.users.cells, pa.string()).take(self.users.codes)
+    groups: list[Column]  # the ``GROUP_COLUMNS``; version 1 has none
 
 
 def sheets_in(table: Table, node_ids: Any, layout: Layout) -> list[Sheet]:
@@ -75,13 +72,36 @@ def _as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
     for row in np.flatnonzero(~np.isin(drawn, ["random", "chosen", ""]))[:1]:  # or the sample would be lost
         raise table.error(rows.lines[row], f"{drawn[row]!r} in 'drawn' is not random or chosen. Mend it.")
     columns = columns_of(table, rows, node_ids, layout)
-    others = [columns[number] for number in rows.others if names[number] != "drawn"]
+    described = [names.index(name) for name in map(plain_name, GROUP_COLUMNS) if name in names]
+    if "groupsize" not in names and not any(
+        re.match("all users|(new )?followers of|new users", c) for c in _cells(columns, names, "group")
+    ):
+        described = []
+    elif len(described) < len(GROUP_COLUMNS):
+        raise ValueError(
+            f"{table.origin}: this sheet has lost one of the columns {examples(GROUP_COLUMNS)}, which say "
+            "whom its sample speaks for. Put it back."
+        )
+    header = [name if name in ("labels", CHECK, GROUP_COLUMNS[0]) else "" for name in names]
+    copied = copied_columns(header, [*zip(*(column.to_pylist() for column in rows.columns), strict=True)])
+    ours = {
+        *described,
+        *copied,
+        *(n for n, name in enumerate(names) if name == "drawn" or (described and name == CHECK)),
+    }
     stated = [
         columns[table.find_column(n, "--label-column")] for n in layout.label_column if table.mentions(n)
     ]
-    return Sheet(
-        table, rows.lines, columns[rows.key], drawn == "random", stated or _label_columns(table, others)
+    chosen = stated or _label_columns(
+        table, [columns[number] for number in rows.others if number not in ours]
     )
+    return Sheet(
+        table, rows.lines, columns[rows.key], drawn == "random", chosen, [columns[n] for n in described]
+    )
+
+
+def _cells(columns: list[Column], names: list[str], name: str) -> list[str]:
+    return columns[names.index(name)].cells if name in names else []
 
 
 def _label_columns(table: Table, others: list[Column]) -> list[Column]:
@@ -129,44 +149,30 @@ def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> lis
         if not are_scores:
             refuse_disagreement(sheet.table, detected)
         labels = labels_in(sheet.table, detected)
-        drawn = (np.bincount(users.codes[sheet.is_random], minlength=len(users.cells)) > 0) & labels.known
         assert labels.seen is not None
         is_answered = (labels.known | labels.seen)[users.codes]
         labels.seen[users.codes[: len(np.trim_zeros(is_answered, "b"))]] = True  # those between were skipped
-        how = f"{sheet.table.description}, a sheet with {np.count_nonzero(drawn):,} users drawn at random"
-        ids = pa.array(users.cells, pa.string())
-        found.append(Found(sheet.table.origin, ids, replace(labels, drawn=drawn), f"{how}; {detected}"))
+        drawn = np.count_nonzero(labels.known[np.unique(users.codes[sheet.is_random])])
+        how = f"{sheet.table.description}, a sheet with {drawn:,} users drawn at random; {detected}"
+        found.append(Found(sheet.table.origin, pa.array(users.cells, pa.string()), labels, how))
     return found
 
 
-def with_blanks_counted(labels: Labels, sheets: list[Sheet], node_ids: Any) -> Labels:
-    """Blank random rows leave the sample. Unless they were the last drawn, they may be blank for a reason."""
-    assert labels.drawn is not None
-    blank, caveat = set(), None
-    for sheet in sheets:
-        drawn = sheet.ids.filter(sheet.is_random)
-        rows = rows_in(drawn, node_ids)
-        is_filled = labels.drawn[rows] & (rows >= 0)
-        blank |= set(drawn.filter(~is_filled).to_pylist())
-        is_sorted = _is_sorted(sheet, drawn.to_pylist())
-        counted = is_filled if is_sorted and is_filled.any() else np.trim_zeros(is_filled, "b")
-        if (skipped := np.count_nonzero(~counted)) > _MOST_SKIPPED * len(counted):
-            which = (
-                f"its {len(counted):,} random rows, which have been sorted,"
-                if is_sorted
-                else f"the first {len(counted):,} random rows"
-            )
-            caveat = (
-                f"In {sheet.table.origin}, {skipped:,} of {which} are blank or ?, so these figures hold only "
-                "for users like those who were filled in. Write [] for a user who has no label."
-            )
-    if blank:
-        logging.getLogger(__name__).info("%s random rows are blank, and leave the sample.", f"{len(blank):,}")
-    return replace(labels, drawn=labels.drawn if labels.drawn.any() else None, caveat=caveat)
+def draws_of(sheet: Sheet) -> list[Draw]:
+    """A sheet without the columns that describe its draw speaks for all users, in the order of its rows."""
+    rows = np.flatnonzero(sheet.is_random).tolist()
+    ids = [sheet.users.cells[sheet.users.codes[row]] for row in rows]
+    is_filled = [any(column.cells[column.codes[row]] for column in sheet.columns) for row in rows]
+    blank = frozenset(ids) - {*compress(ids, is_filled)} if len(sheet.columns) == 1 else frozenset[str]()
+    if sheet.groups:
+        cells = [[column.cells[column.codes[row]] for column in sheet.groups] for row in rows]
+        return [replace(draw, blank=blank) for draw in draws_in(sheet.table.origin, ids, cells)]
+    orders = None if _is_sorted(sheet, ids) else [*range(1, len(ids) + 1)]
+    return [Draw(sheet.table.origin, Group(), ids, orders, blank)] * bool(ids)
 
 
 def _is_sorted(sheet: Sheet, drawn: list[str]) -> bool:
     """Whether the random rows have lost the order in which they were drawn."""
     orders = [sorted(drawn, key=key) for key in (str, str.casefold, lambda user: (len(user), user))]
     is_by_id = len(drawn) >= _LONG_RUN and any(drawn in (order, order[::-1]) for order in orders)
-    return is_by_id or np.count_nonzero(np.diff(sheet.is_random)) > _MOST_TURNS
+    return is_by_id or int(np.count_nonzero(np.diff(sheet.is_random))) > _MOST_TURNS

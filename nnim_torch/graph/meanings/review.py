@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from ...runtime.arrays import examples
 
@@ -18,8 +19,14 @@ _CANNOT_TELL = re.compile(
 _NOTHING = re.compile(r"none|nothing|no labels?|neither|-+|–|—")
 
 
-def review(counts: Mapping[str, float], origin: str) -> None:
-    """Warn of doubtful labels. ``counts`` says how many users have each."""
+def review(counts: Mapping[Any, float], origin: str) -> None:
+    for doubt in doubts_about(counts):
+        warnings.warn(f"{origin}: {doubt}", stacklevel=5)
+
+
+def doubts_about(counts: Mapping[Any, float]) -> list[str]:
+    """``counts`` says how many users have each label."""
+    counts = {name: count for name, count in counts.items() if isinstance(name, str)}
     counts = {name: count for name, count in counts.items() if count} if len(counts) <= _MOST_LABELS else {}
     plain = {name: name.casefold().replace("’", "'").strip() for name in counts}
     findings = {
@@ -35,9 +42,7 @@ def review(counts: Mapping[str, float], origin: str) -> None:
             *_slips(counts)
         ],
     }
-    for problem, names in findings.items():
-        if names:
-            warnings.warn(f"{origin}: {problem.replace('{}', examples(names, 6), 1)}", stacklevel=5)
+    return [problem.format(examples(names, 6)) for problem, names in findings.items() if names]
 
 
 def _is_made_of_others(name: str, counts: Mapping[str, float]) -> bool:

@@ -1,0 +1,171 @@
+"""For whom the random samples speak, in today's network.
+
+A sample speaks only for the group that it was drawn from. An older sample of all users and a sample of the
+newcomers speak for everyone together, each by its group's size. Who was new need not be known for that.
+"""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..runtime.arrays import Array
+from ..shares import MOST_MISSED, Survey
+from .draws import Draw, Group
+from .network import Network
+
+_MOST_SKIPPED = 0.1  # of the random rows up to the last filled one
+
+
+@dataclass(frozen=True)
+class _Stratum:
+    """All the draws from one group."""
+
+    group: Group
+    rows: Array  # those who are labelled, and in the group still
+    listed: int
+    stayed: int  # of the listed
+
+    def missed(self, today: int) -> float:
+        """How many of so many users came after the draw. Those who left show that others took their place."""
+        if self.group.total is None:
+            return 0
+        staying = self.stayed / self.listed
+        by_chance = 2 * math.sqrt(staying * (1 - staying) / self.listed) * self.group.total
+        missed = today - self.group.total * staying
+        return max(missed if missed > by_chance else 0, today - self.group.total)
+
+
+def with_surveys(network: Network) -> Network:
+    """With its ``surveys``; and with the users who stand for everyone as its labels' ``drawn``."""
+    labels = network.labels
+    if not labels.draws:
+        rows = np.flatnonzero(() if labels.drawn is None else labels.drawn)
+        return replace(network, surveys=[Survey(None, rows, np.ones(len(rows)))] * bool(len(rows)))
+    row_of = _rows_by_text(network, {str(user) for draw in labels.draws for user in draw.ids})
+    surveys, drawn, caveats = [], None, [_skipped(draw, row_of, labels.known) for draw in labels.draws]
+    for account in dict.fromkeys(draw.group.account for draw in labels.draws):
+        population = None if account is None else network.followers_by_text(account)
+        today = len(network.side) if population is None else len(population)
+        strata = _strata(
+            [d for d in labels.draws if d.group.account == account], row_of, labels.known, population
+        )
+        if not (cover := _cover(strata, today) or _best_part(strata, today)):
+            continue
+        parts, missed = cover
+        rows = np.concatenate([stratum.rows for stratum, _ in parts])
+        weights = np.concatenate([np.full(len(each.rows), share / len(each.rows)) for each, share in parts])
+        surveys.append(Survey(population, rows, weights, missed / today))
+        if missed > MOST_MISSED * today:
+            caveats.append(_missing(account, round(missed), today, parts[0][0].group))
+        if account is None:
+            drawn = np.isin(np.arange(len(labels.known)), _in_proportion(parts))
+    listed = {str(user) for draw in labels.draws for user in draw.ids}
+    if blank := sum(not labels.known[row_of[user]] for user in listed if user in row_of):
+        logging.getLogger(__name__).info("%s random rows are blank, and leave the sample.", f"{blank:,}")
+    caveat = " ".join(dict.fromkeys(filter(None, caveats))) or None
+    return replace(network, labels=replace(labels, drawn=drawn, caveat=caveat), surveys=surveys)
+
+
+Cover = tuple[list[tuple[_Stratum, float]], float]  # strata with their shares; and how many users they miss
+
+
+def _cover(strata: list[_Stratum], users: int, is_today: bool = True) -> Cover | None:
+    """The strata that speak for so many ``users``, or for those of them who are still there."""
+    covers: list[Cover] = []
+    for stratum in strata:
+        group = stratum.group
+        missed = stratum.missed(users) if is_today else abs(users - (group.total or 0))
+        if missed > MOST_MISSED * users:
+            continue
+        if group.before is None:
+            covers.append(([(stratum, 1.0)], missed))
+        elif older := _cover([each for each in strata if each is not stratum], group.before, is_today=False):
+            assert group.size is not None and group.total is not None
+            new = group.size / group.total
+            covers.append(
+                ([(stratum, new), *((each, (1 - new) * share) for each, share in older[0])], missed)
+            )
+    if not covers:
+        return None
+    # Where there are several ways, each counts with its effective size.
+    sizes = [1 / sum(share**2 / len(each.rows) for each, share in parts) for parts, _ in covers]
+    shares: dict[int, float] = {}
+    for (parts, _), size in zip(covers, sizes, strict=True):
+        for each, share in parts:
+            shares[id(each)] = shares.get(id(each), 0) + share * size / sum(sizes)
+    return [(each, shares[id(each)]) for each in strata if id(each) in shares], max(m for _, m in covers)
+
+
+def _best_part(strata: list[_Stratum], today: int) -> Cover | None:
+    """The latest samples that once covered everyone; or else any, by their size."""
+    for stratum in sorted(strata, key=lambda each: each.missed(today)):
+        if cover := _cover(strata, stratum.group.total or 0, is_today=False):
+            return cover[0], stratum.missed(today)
+    return ([(strata[0], 1.0)], today - (strata[0].group.size or 0)) if strata else None
+
+
+def _in_proportion(parts: list[tuple[_Stratum, float]]) -> Array:
+    """The most users of which each stratum has its share, so that they need no weights."""
+    size = min(len(stratum.rows) / share for stratum, share in parts if share)
+    return np.concatenate([stratum.rows[: round(size * share)] for stratum, share in parts])
+
+
+def _strata(
+    draws: list[Draw], row_of: dict[str, int], known: Array, population: Array | None
+) -> list[_Stratum]:
+    strata = []
+    for group in dict.fromkeys(draw.group for draw in draws):
+        own = [draw for draw in draws if draw.group == group]
+        ordered = (
+            user
+            for draw in own
+            for _, user in sorted(zip(draw.orders or range(len(draw.ids)), map(str, draw.ids), strict=True))
+        )
+        rows = np.array([row_of.get(user, -1) for user in dict.fromkeys(ordered)], dtype=np.int64)
+        stayed = rows[rows >= 0 if population is None else np.isin(rows, population)]
+        filled = [row_of.get(user, -1) for draw in own for user in {*map(str, draw.ids)} - draw.blank]
+        if len(answered := stayed[known[stayed] & np.isin(stayed, filled)]):
+            strata.append(_Stratum(group, answered, len(rows), len(stayed)))
+    return strata
+
+
+def _skipped(draw: Draw, row_of: dict[str, int], known: Array) -> str | None:
+    """Unless the blank rows are the last that were drawn, they may be blank for a reason."""
+    rows = np.array([row_of.get(str(user), -1) for user in draw.ids], dtype=np.int64)
+    is_blank = np.array([str(user) in draw.blank for user in draw.ids], dtype=bool)
+    is_answered = (rows < 0) | (known[rows] & ~is_blank)  # whoever has left the network was not skipped
+    if not (is_filled := is_answered & (rows >= 0)).any():
+        return None
+    if draw.orders is None:
+        count, skipped, which = len(rows), int((~is_answered).sum()), "random rows, which have been sorted,"
+    else:  # a row that was deleted counts too. Sheets that were pasted together repeat the orders
+        orders = np.array(draw.orders)
+        is_passed = orders <= orders[is_filled].max()
+        deleted = int(orders[is_filled].max()) - len(set(orders[is_passed].tolist()))
+        count, skipped = int(is_passed.sum()) + deleted, int((is_passed & ~is_answered).sum()) + deleted
+        which = "random rows up to the last filled one"
+    if skipped <= _MOST_SKIPPED * count:
+        return None
+    return (
+        f"In {draw.origin}, {skipped:,} of the {count:,} {which} have no answer, so these figures hold only "
+        "for users like those who were filled in. Write [] for a user who has no label."
+    )
+
+
+def _missing(account: str | None, missed: int, today: int, group: Group) -> str:
+    whom, option = (
+        ("users", "") if account is None else (f"followers of {account}", f" --followers-of {account}")
+    )
+    cure = f"nnim suggest{option}" + " --since OLD_FOLLOWS" * (group.before is None)
+    return (
+        f"The random samples miss about {missed:,} of today's {today:,} {whom}, so the figures do not hold "
+        f"for all of those, and their shares have no intervals. Sample the others with {cure}."
+    )
+
+
+def _rows_by_text(network: Network, wanted: set[str]) -> dict[str, int]:
+    ids: Any = enumerate(map(str, network.side_ids), network.side.start)
+    return {user: row for row, user in ids if user in wanted}
