@@ -80,6 +80,25 @@ class Encoding:
         tokens = CSR.from_scipy(sp.csr_array((0, self.tokens), dtype=np.float32))
         return Features(numbers, tokens, numbers.new_empty(0, dtype=torch.bool))
 
+    def filled_shares(self, features: Features) -> dict[Any, float]:
+        """For each of the input's columns, the share of these users who have a value. Counts go as one."""
+        # A missing number is encoded as 0, which a real one hardly ever is.
+        by_number, sources = (
+            (features.numbers != 0).float().mean(0).tolist(),
+            self._formats_of(self.numbers.columns),
+        )
+        shares = {each.column: share for each, share in zip(sources, by_number, strict=True)}
+        first, tokens = 0, features.tokens
+        parts: list[Any] = [self.counts, *self.worded]
+        for part in filter(None, parts):
+            last = first + len(part.names)
+            has = tokens.keep((tokens.columns >= first) & (tokens.columns < last)).row_counts() > 0
+            shares[part.columns[0] if isinstance(part, Counts) else part.column], first = (
+                float(has.float().mean()),
+                last,
+            )
+        return shares
+
     def equals(self, other: "Encoding") -> bool:
         def tensors(encoding: Encoding) -> list[torch.Tensor]:
             return [
@@ -113,9 +132,13 @@ class Encoding:
 
     def _sources_of(self, numeric: list[Any], kind: str | None = None) -> list[Any]:
         """The input's columns that give those ``numeric`` ones; or only those of one ``kind`` of format."""
+        return [
+            *dict.fromkeys(each.column for each in self._formats_of(numeric) if kind in (None, each.kind))
+        ]
+
+    def _formats_of(self, numeric: list[Any]) -> list[Format]:
         formats = {name: each for each in self.formats or () for name in each.names}
-        found = (formats.get(name) or Format(name, "number") for name in numeric)
-        return [*dict.fromkeys(each.column for each in found if kind in (None, each.kind))]
+        return [formats.get(name) or Format(name, "number") for name in numeric]
 
     @property
     def names(self) -> list[str]:

@@ -50,7 +50,7 @@ def values(text: Any, thousands: str) -> Array:
         )
         digits = digits.where(~is_grouped, digits.str.replace(mark, ""))
     numbers = as_floats(pd.to_numeric(digits.str.replace(",", "."), errors="coerce"))
-    return numbers * np.nan_to_num(factors, nan=1.0)
+    return np.asarray(numbers * np.nan_to_num(factors, nan=1.0))
 
 
 def thousands_mark(text: Any, column: Any) -> str:
@@ -60,7 +60,7 @@ def thousands_mark(text: Any, column: Any) -> str:
     grouped = {mark: digits[digits.str.fullmatch(_grouped(mark))] for mark in ",."}
     decimals = {m for m in ",." if digits[~digits.isin(grouped[m])].str.contains(rf"[{m}]\d+$").any()}
     if decimals:
-        return "" if len(decimals) > 1 else ",.".replace(*decimals, "")
+        return "" if len(decimals) > 1 else ",.".replace(decimals.pop(), "")
     pointed, whole = grouped["."], digits[digits.str.fullmatch(r"[+-]?\d+")].astype(float).abs()
     if pointed.str.count(r"\.").gt(1).any():
         return "."
