@@ -17,11 +17,13 @@ from ..graph import Network, network_of
 from ..metrics import macro_labels, measure
 from ..options import Options, check_choice, check_integer
 from ..pipeline import predict
+from ..plus import fit_plus
+from ..plus.scoring import scores_of
 from ..runtime.arrays import Array
 from ..runtime.device import plain_arithmetic, resolve_device
-from ..runtime.memory import TooLargeError
+from ..runtime.memory import TooLargeError, Workspace
 from ..runtime.progress import progress_bar
-from .errors import Figures, by_groups, of_a_sample, of_parts
+from .errors import CHANCE, Figures, auc_by_chance, by_groups, of_a_sample, of_parts
 from .trials import (
     ON_THE_SAMPLE,
     Trial,
@@ -44,6 +46,7 @@ _WHOLE_NETWORK = ("cf-dynamic", "label-propagation")
 QUICK = ("constant", "cf", "label-spreading", *_VARIANTS)
 METHODS = (*_VARIANTS, *(name for name in BASELINES if name not in WITH_FEATURES))
 _FOLDS = 5
+_FEW_CELLS = 1 << 20  # so few scores are made at once, without everyone else's
 _MEAN_DIGITS = 5  # fewer than a float32 has, so that rounding errors do not rank the folds
 
 
@@ -137,7 +140,17 @@ def evaluate(
                 "macro_labels": covered,
             }
         )
-    return pd.DataFrame(rows, index=pd.Index(methods, name="method"))
+    table = pd.DataFrame(rows, index=pd.Index(methods, name="method"))
+    table.attrs[CHANCE] = auc_by_chance(truth) if on_the_sample else 50.0
+    return table
+
+
+def scores_on_the_sample(network: Network, name: str, device: torch.device, seed: int) -> tuple[Array, Array]:
+    """The random sample's labels, and the very scores by which ``evaluate`` judges a method on it."""
+    options, runs = Options(seed=seed, progress=False), []
+    for trial in _trials(network, "auto", None, None, device, seed)[0]:
+        runs.append(_run(name, trial.split, trial, network.labels_of(trial.judged.cpu()).numpy(), options))
+    return np.concatenate([run.truth for run in runs]), np.concatenate([run.scores for run in runs])
 
 
 def _trials(
@@ -170,8 +183,8 @@ def _warn(network: Network, trial: Trial, judged: Tensor) -> None:
         )
     elif trial.scored_on != ON_THE_SAMPLE:
         warn_if_better_connected(network, judged)
-    elif network.labels.caveat:
-        warnings.warn(network.labels.caveat, stacklevel=3)
+    elif network.caveat:
+        warnings.warn(network.caveat, stacklevel=3)
 
 
 class _Run(NamedTuple):
@@ -193,6 +206,9 @@ def _run(name: str, split: Split, trial: Trial, truth: Array, options: Options) 
         warnings.warn(f"{name} was not run. {error}", stacklevel=3)
         nothing = dict.fromkeys(measure(truth[:1], truth[:1]), np.nan)
         return _Run(nothing, nothing, None, None, np.nan)
+    if trial.scored_on == ON_THE_SAMPLE and name == "constant":
+        # The chosen users may be unlike everyone else, so the constant to beat is the sample's own mean.
+        return _Run({}, {}, truth, np.tile(trial.sample_mean, (len(truth), 1)), seconds)
     if trial.scored_on == ON_THE_SAMPLE:
         # The core's mean differs by fold, and is lowest where the fold holds a label's users. Pooled, that
         # would rank them last. So whoever only got the mean gets that of all the labels, in every fold.
@@ -230,4 +246,7 @@ def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor
     if name in BASELINES:
         scores = BASELINES[name](split, options.seed)
         return lay_out(split, scores)[judged]
+    if name == "nnim+" and len(judged) * len(split.mean) <= _FEW_CELLS:
+        workspace = Workspace(split.core.device)
+        return scores_of(fit_plus(split, replace(options, top=1, **_VARIANTS[name]), workspace), judged)
     return predict(split, replace(options, **_VARIANTS[name])).scores[judged]

@@ -4,14 +4,31 @@ import math
 
 import numpy as np
 
-from ..metrics import auc, macro_labels, measure
+from ..metrics import LEAST_OF_EACH_CLASS, auc, macro_labels, measure
 from ..runtime.arrays import Array
 
 Figures = dict[str, float]
 
+Z_95 = 1.96
+CHANCE = "auc_macro by chance"  # its name among the ``attrs`` of a table
+
 _CHANCE = 50  # the AUC of a constant
 _GROUPS, _LEAST_GROUP = 10, 20
 _BOOTSTRAP_CELLS, _RESAMPLES = 1 << 21, (20, 100)  # fewer resamples of a large table; the least and the most
+
+
+def auc_by_chance(truth: Array) -> float:
+    """The macro AUC that scores without any signal pass about one time in forty.
+
+    It is 100 where no label has enough examples for an AUC to show anything.
+    """
+    has = (truth >= 0.5)[:, macro_labels(truth >= 0.5)]
+    holders, others = has.sum(0), (~has).sum(0)
+    if not has.size or np.minimum(holders, others).max() < LEAST_OF_EACH_CLASS:
+        return 100.0
+    # The variance of Mann and Whitney's U. The last of some classes tells nothing new.
+    variance = ((len(has) + 1) / (12 * holders * others)).mean() / max(len(holders) - 1, 1)
+    return float(_CHANCE + 100 * Z_95 * np.sqrt(variance))
 
 
 def by_groups(truth: Array, scores: Array, seed: int) -> tuple[Figures, Figures]:

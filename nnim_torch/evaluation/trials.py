@@ -26,6 +26,7 @@ class Trial:
     judged: Tensor  # rows outside the core whose labels are known
     scored_on: str
     is_fold: bool = False
+    sample_mean: Any = None  # (d,) of the labels of all the folds
 
 
 def single_trial(network: Network, core: Any, users: str, device: torch.device, seed: int) -> Trial:
@@ -87,10 +88,11 @@ def cross_validation(
         scored[RandomState(seed, CPU).choose(len(scored), len(scored))],
         network.adjacency.to(device),
     )
+    mean = network.sparse_labels_of(scored).transposed().row_sums().numpy() / len(scored)
     for fold in range(folds):
         judged = shuffled[fold::folds].sort().values.to(device)
         scored_on = ON_THE_SAMPLE if on_the_sample else f"{folds} folds"
-        yield replace(_hiding(judged, network, follows, core, scored_on), is_fold=True)
+        yield replace(_hiding(judged, network, follows, core, scored_on), is_fold=True, sample_mean=mean)
 
 
 def warn_if_better_connected(network: Network, judged: Tensor) -> None:

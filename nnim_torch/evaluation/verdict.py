@@ -1,11 +1,10 @@
-"""What a table of ``evaluate`` comes to, in one sentence."""
+"""What a table of ``evaluate`` comes to, in a sentence or two."""
 
 import math
 from typing import Any
 
+from .errors import CHANCE, Z_95
 from .trials import ON_THE_SAMPLE
-
-Z_95 = 1.96
 
 
 def verdict(table: Any, labels: int, is_like_everyone: bool, caveat: str | None = None) -> str:
@@ -16,7 +15,7 @@ def verdict(table: Any, labels: int, is_like_everyone: bool, caveat: str | None 
     name = "nnim+" if "nnim+" in rivals.index else rivals.auc_macro.fillna(0).idxmax()
     row, constant = table.loc[name], table.loc["constant"]
     errors = {figure: row[f"{figure}_se"] for figure in ("top1", "auc_macro")}
-    picks, ranks = beats_the_constant(row, errors, constant, labels)
+    picks, ranks = beats_the_constant(row, errors, constant, labels, table.attrs[CHANCE])
 
     if labels > 1:
         finding = (
@@ -38,23 +37,23 @@ def verdict(table: Any, labels: int, is_like_everyone: bool, caveat: str | None 
     else:
         meaning = "so no signal has been shown"
 
+    if row.scored_on == ON_THE_SAMPLE and caveat:
+        return f"{caveat} On the {row.scored:,} sampled users alone, {name} {finding}, {meaning}."
     if row.scored_on == ON_THE_SAMPLE:
-        reach = (
-            "this holds only for users like the random rows that were filled in"
-            if caveat
-            else "this holds for the unlabelled users too"
+        return (
+            f"On the {row.scored:,} users drawn at random, {name} {finding}, {meaning}; this holds for the "
+            "unlabelled users too."
         )
-        return f"On the {row.scored:,} users drawn at random, {name} {finding}, {meaning}; {reach}."
-    reach = (
-        "" if is_like_everyone else "; without a random sample, this may not hold for the unlabelled users"
-    )
-    return f"On {row.scored:,} labelled users, {name} {finding}, {meaning}{reach}."
+    unknown = "Without a random sample of all users, the accuracy for the unlabelled ones is not known. "
+    return f"{unknown * (not is_like_everyone)}On {row.scored:,} labelled users, {name} {finding}, {meaning}."
 
 
-def beats_the_constant(figures: Any, errors: Any, constant: Any, labels: int) -> tuple[bool, bool]:
+def beats_the_constant(
+    figures: Any, errors: Any, constant: Any, labels: int, chance: float
+) -> tuple[bool, bool]:
     """Whether a user's best label, and whether the ranking within a label, is clearly better."""
     picks = labels > 1 and figures["top1"] - Z_95 * errors["top1"] > constant["top1"]
-    return bool(picks), bool(figures["auc_macro"] - Z_95 * errors["auc_macro"] > 50)
+    return bool(picks), bool(figures["auc_macro"] > max(50 + Z_95 * errors["auc_macro"], chance))
 
 
 def _with_interval(figure: float, error: float, unit: str = "") -> str:
