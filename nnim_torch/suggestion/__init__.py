@@ -7,10 +7,12 @@ from torch import Tensor
 
 from ..core.split import Split
 from ..graph import Network, network_of
+from ..graph.draws import GROUP_COLUMNS
 from ..options import Options, check_integer
 from ..runtime.device import CPU, RandomState, plain_arithmetic, resolve_device
 from ..runtime.memory import Workspace
 from .choice import choose
+from .groups import group_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +28,8 @@ def suggest(
     *,
     random: int = 0,
     among: Any = None,
+    followers_of: Any = None,
+    since: Any = None,
     device: str | torch.device = "auto",
     seed: int = 17,
     progress: bool | str = "auto",
@@ -41,10 +45,13 @@ def suggest(
             ``random_sample``, which alone can show how far the answers hold. A third is a good share.
         among: the ids of those who may be chosen, such as the users with a public profile. The random
             ones are drawn from everyone all the same.
+        followers_of: choose and draw only among the followers of this account.
+        since: an older ``Graph``, or its file. Choose and draw only among the users whom that lacks.
 
     Returns:
         A table with ``id`` and ``drawn``. The ``"random"`` rows come first, in the order drawn, and then
-        the ``"chosen"`` ones, the most useful first.
+        the ``"chosen"`` ones, the most useful first. The columns ``order``, ``group`` and ``group_size`` say
+        how they were drawn, so pass the whole table as ``random_sample``.
 
     Example:
         >>> from nnim_torch.datasets import synthetic
@@ -65,22 +72,23 @@ def suggest(
         network_of(graph),
     )
     with plain_arithmetic(device, network.edge_count):
-        rows = suggested_rows(network, size, random, among, options, device)
+        group, is_in = group_of(network, followers_of, since)
+        rows = _suggested_rows(network, network.is_open & is_in, size, random, among, options, device)
     ids = pd.Index([network.node_ids[row] for row in rows.tolist()], tupleize_cols=False)
-    return pd.DataFrame({"id": ids, "drawn": ["random"] * random + ["chosen"] * (size - random)})
+    described = dict(zip(GROUP_COLUMNS, (range(1, size + 1), str(group), group.size), strict=True))
+    return pd.DataFrame({"id": ids, "drawn": ["random"] * random + ["chosen"] * (size - random), **described})
 
 
-def suggested_rows(
+def _suggested_rows(
     network: Network,
+    is_open: Tensor,
     size: int,
     random: int,
     among: Any,
     options: Options,
     device: torch.device,
-    **fitted: Any,
 ) -> Tensor:
     """The random rows and then the chosen ones, on the CPU."""
-    is_open = network.is_open
     is_candidate = is_open.clone()
     if among is not None:
         is_candidate &= torch.zeros_like(is_open).index_fill_(0, network.rows_named(among, "among"), True)
@@ -99,7 +107,9 @@ def suggested_rows(
         )
         chosen = (
             Workspace(device)
-            .retrying(lambda: choose(split, is_candidate.to(device), size - random, options, **fitted))
+            .retrying(
+                lambda: choose(split, is_candidate.to(device), is_open.to(device), size - random, options)
+            )
             .cpu()
         )
     rest = is_open.index_fill_(0, chosen, False).nonzero().squeeze(1)

@@ -33,9 +33,14 @@ _TINY = 1e-12
 
 
 def choose(
-    split: Split, is_candidate: Tensor, count: int, options: Options, fitted: Fitted | None = None
+    split: Split,
+    is_candidate: Tensor,
+    is_target: Tensor,
+    count: int,
+    options: Options,
+    fitted: Fitted | None = None,
 ) -> Tensor:
-    """The rows of ``count`` candidates, the most useful first. The core of ``split`` is labelled already."""
+    """The rows of ``count`` candidates, the most useful for the targets first."""
     random_state, needed = RandomState(options.seed, split.core.device), _bytes_needed(split, count)
     if fitted is None and len(split.core) >= LEAST_CORE and not split.has_only_examples:
         fitted = fit_plus(replace(split, sample=None), options, Workspace(split.core.device), needed)
@@ -47,7 +52,7 @@ def choose(
     def some(rows: Tensor, most: int) -> Tensor:
         return rows[random_state.choose(most, len(rows))]
 
-    targets = embedded(some(split.is_on_side.index_fill(0, split.core, False).nonzero()[:, 0], _TARGETS))
+    targets = embedded(some(is_target.nonzero()[:, 0], _TARGETS))
     weights = _doubt(fitted, targets) if fitted else torch.ones_like(targets.degree[:, 0])
     chosen = split.core[:0]
     while len(chosen) < count:

@@ -7,15 +7,16 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from ...graph.draws import GROUP_COLUMNS, draws_in
 from ...graph.meanings.samples import NUMBER
 from ..layout import Layout
 from ..parts import files_named, open_table
 from ..table import Table
-
-SHEET_COLUMNS = ("id", "drawn", "labels")
+from .sheet import CHECK, FRONT, copied_columns
 
 _NO_TABLES = (".html", ".htm", ".png", ".svg", ".pdf")
-_CORE_COLUMNS = ["id", "followers", "adds", "engaged_coverage"]
+_OUR_HEADERS = (["id", "followers", "adds", "engaged_coverage"], ["label", "share", "low", "high"])
+_OUR_ENDS = (("method", "macro_labels"), ("account", "difference_high"))  # a first and a last column
 _ROLES = {"core", "periphery", "indirect", "unreached"}
 
 
@@ -51,23 +52,33 @@ def _is_a_model(path: Path) -> bool:
 
 
 def _is_an_untouched_sheet(table: Table) -> bool:
-    rows = (cells for _, cells in table.all_rows())
-    if tuple(next(rows, ())) != SHEET_COLUMNS:
+    header, *rows = [cells for _, cells in table.all_rows()] or [[]]
+    if any(any(row[len(header) :]) for row in rows):
         return False
-    return all(row[1:2] in (["random"], ["chosen"]) and not any(row[2:]) for row in rows)
+    rows = [row + [""] * (len(header) - len(row)) for row in rows]
+    copied = copied_columns(header, rows)
+    ours = [name for column, name in enumerate(header) if column not in copied and name]
+    if tuple(ours) not in (FRONT, FRONT + GROUP_COLUMNS, (*FRONT, *GROUP_COLUMNS, *[CHECK] * bool(copied))):
+        return False
+    if GROUP_COLUMNS[0] in header:  # it raises where someone has written in those
+        draws_in("", [""] * len(rows), [[row[header.index(name)] for name in GROUP_COLUMNS] for row in rows])
+    unnamed = [column for column, name in enumerate(header) if not name]
+    return all(
+        row[1] in ("random", "chosen") and not any(row[column] for column in [2, *unnamed]) for row in rows
+    )
 
 
 def _is_harmless(table: Table) -> bool:
-    """Whether it has no more than one line of one cell; or is our predictions, core or evaluation."""
+    """Whether it has no more than one line of one cell; or is a table of our own figures."""
     if len(table.rows) < 2:
         return not table.rows or len(table.rows[0][1]) < 2
     if table.declared.is_graph or table.rows[0][1] != table.head[0]:  # someone has written above it
         return False
     header, *rows = table.head
     columns = dict(zip(header, zip(*rows, strict=True), strict=False))
-    if header == _CORE_COLUMNS or (header[0] == "method" and "auc_macro" in header):
+    if header in _OUR_HEADERS or (header[0], header[-1]) in _OUR_ENDS:
         return True
-    role = next((name for name in header[1:3] if name.lstrip("_") == "role"), None)
+    role = next((name for name in header[1:4] if name.lstrip("_") == "role"), None)
     if role is None or not _ROLES.issuperset(columns[role]):
         return False
     scores = [name for name in header[header.index(role) + 1 :] if not re.fullmatch(r"label_\d+", name)]

@@ -14,6 +14,7 @@ import pyarrow.csv
 import pyarrow.parquet
 import torch
 
+from ...graph.names import Names
 from ...result import Result, top_columns, unused_name
 from ...runtime.best import rows_of_scores
 from .workbook import Notes, check_fits_a_sheet, check_fits_cells, write_workbook
@@ -42,22 +43,27 @@ def check_text(path: Path | None, *names: Iterable[Any]) -> None:
         check_fits_cells(path, chain(*names))
 
 
-def prediction_batches(result: Result, top: int | None) -> Iterator[Any]:
-    """Arrow tables with each user's id, her role, and every score or her ``top`` labels. At least one."""
+def prediction_batches(result: Result, top: int | None, names: Names | None = None) -> Iterator[Any]:
+    """At least one Arrow table of ids, names, roles, and every score or the ``top`` labels."""
     n, d = result.scores.shape
     roles = result.roles
-    names = [str(name) for name in result.label_names]
+    labels = [str(name) for name in result.label_names]
     step = max(1, _BATCH_CELLS // (d if result.scores.layout == torch.strided else 16 * (top or 1)))
     for first in range(0, max(n, 1), step):
         rows = slice(first, first + step)
         if top is None:
             by_label = np.ascontiguousarray(result.scores[rows].numpy(force=True).T)
-            columns = dict(zip(names, by_label, strict=True))
+            columns = dict(zip(labels, by_label, strict=True))
         else:
-            columns = top_columns(rows_of_scores(result.scores, rows), names, top)
+            columns = top_columns(rows_of_scores(result.scores, rows), labels, top)
         ids = pa.array(map(str, result.node_ids[rows]), pa.string())
         sides = {} if result.sides is None else {"side": pa.array(result.sides[rows], pa.string())}
-        front = {"id": ids, **sides, "role": pa.array(roles[rows], pa.string())}
+        named = names.first.columns_for(result.node_ids[rows]) if names else {}
+        named = {
+            unused_name(name, ("id", "side", "role")): pa.array(each, pa.string())
+            for name, each in named.items()
+        }
+        front = {"id": ids, **named, **sides, "role": pa.array(roles[rows], pa.string())}
         front = {unused_name(name, columns): column for name, column in front.items()}
         # The type is stated, since Arrow cannot infer text from a rank that has no rows.
         typed = {name: pa.array(v, pa.string() if v.dtype == object else None) for name, v in columns.items()}

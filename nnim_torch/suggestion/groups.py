@@ -1,0 +1,52 @@
+"""The group among which ``suggest`` chooses and draws."""
+
+import os
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..files.reading import read_graph
+from ..graph import Network, network_of
+from ..graph.draws import Group
+from ..graph.labels import rows_of
+from ..runtime.device import CPU
+
+
+def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Tensor]:
+    """And (n,) bool: who is in it."""
+    account = None if followers_of is None else str(followers_of)
+    if account is not None:
+        network.require_labelled_followers("followers_of")
+        rows_of([followers_of], network.account_ids, "followers_of")
+    rows = _members(network, account)
+    group = Group(account, len(rows), total=len(rows))
+    if since is not None:
+        older = _older(since, network)
+        old_ids = {str(older.node_ids[row]) for row in _members(older, account)}
+        new_rows = [row for row in rows if str(network.node_ids[row]) not in old_ids]
+        if not new_rows or (len(new_rows) == len(rows) and account is None):
+            problem = (
+                "no user of today's graph is in it. Write the ids alike"
+                if new_rows
+                else "nobody is new since then"
+            )
+            raise ValueError(f"since: {problem}.")
+        group, rows = Group(account, len(new_rows), len(old_ids), len(rows)), new_rows
+    if not rows:
+        raise ValueError(
+            f"followers_of: nobody follows {followers_of!r}. Name an account that has followers."
+        )
+    return group, torch.zeros_like(network.known).index_fill_(0, torch.tensor(rows, device=CPU), True)
+
+
+def _members(network: Network, account: str | None) -> Any:
+    """The rows of all users on the labels' side, or of the account's followers."""
+    return network.side if account is None else network.followers_by_text(account).tolist()
+
+
+def _older(since: Any, today: Network) -> Network:
+    if not isinstance(since, str | os.PathLike):
+        return network_of(since)
+    side = "follower" if today.labels_followers else None
+    return network_of(read_graph(since, bipartite=today.accounts is not None, label_side=side))
