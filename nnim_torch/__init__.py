@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from . import baselines, datasets, distributed, plot
+    from .audiences import affinity
     from .core.coverage import coverage, coverage_curve
     from .core.crawling import crawl
     from .core.selection import select_core
@@ -27,6 +28,7 @@ __all__ = [
     "Graph",
     "Model",
     "Result",
+    "affinity",
     "baselines",
     "coverage",
     "coverage_curve",
@@ -51,6 +53,7 @@ _HOMES = {
     "Graph": "graph",
     "Model": "model",
     "Result": "result",
+    "affinity": "audiences",
     "coverage": "core.coverage",
     "coverage_curve": "core.coverage",
     "crawl": "core.crawling",
