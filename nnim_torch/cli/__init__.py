@@ -10,6 +10,7 @@ from typing import NoReturn
 import click
 
 from .. import __version__
+from .affinity import affinity
 from .doctor import doctor
 from .evaluate import evaluate
 from .explore import core, demo, stats
@@ -21,7 +22,7 @@ from .suggest import suggest
 
 
 @click.group(
-    commands=[suggest, report, predict, fit, explain, core, evaluate, stats, demo, doctor],
+    commands=[suggest, report, predict, affinity, fit, explain, core, evaluate, stats, demo, doctor],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="nnim-torch")

@@ -62,6 +62,7 @@ network_options = _all_of(
     click.option(
         "--random-sample", metavar="FILE", help="The ids of the labelled users who were drawn at random."
     ),
+    click.option("--names", metavar="FILE", help="A table by id, with names to show beside the ids."),
     click.option("--source", metavar="COLUMN", help="The followers' column, by name or number."),
     click.option("--target", metavar="COLUMN", help="The followed accounts' column."),
     click.option("--reverse", is_flag=True, help="Swap follower and followed."),
@@ -143,8 +144,8 @@ def run_options(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def input_files(given: dict[str, Any]) -> list[Path]:
-    names = ("edges", "core", "model", "features", "random_sample", "among", "users")
-    files = [*given.get("labels", ()), *(given.get(name) for name in names)]
+    names = ("edges", "core", "model", "features", "random_sample", "among", "users", "names", "since")
+    files = [*given.get("labels", ()), *given.get("accounts", ()), *(given.get(name) for name in names)]
     return [Path(file).expanduser() for file in files if isinstance(file, str | Path)]
 
 
@@ -167,6 +168,7 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
             given["labels"]
             or given["features"]
             or given["random_sample"]
+            or given["names"]
             or replace(layout, witnesses=None) != Layout()
         ):
             raise click.UsageError(
@@ -182,7 +184,13 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
             "Name the known interests with --labels FILE. `nnim suggest` says whose to collect."
         )
     sample = given["random_sample"] and Path(given["random_sample"]).expanduser()
-    return read_files(edges, given["labels"], layout, share, features=given["features"], random_sample=sample)
+    others = {"features": given["features"], "random_sample": sample, "names": given["names"]}
+    return read_files(edges, given["labels"], layout, share, **others)
+
+
+def account_named(text: str | None, network: "Network") -> Any:
+    """A data set's ids are numbers."""
+    return text and next((account for account in network.account_ids if str(account) == text), text)
 
 
 def load_core(text: str, network: "Network") -> Any:

@@ -83,7 +83,7 @@ def evaluate(**given: Any) -> None:
     else:
         _show(table, len(graph.label_names))
     arguments.draw(given["plot"], "comparison", table)
-    show(verdict(table, len(graph.label_names), labelled == len(network.side), network.labels.caveat))
+    show(verdict(table, len(graph.label_names), labelled == len(network.side), network.caveat))
 
 
 def _methods(options: list[str], has_features: bool) -> list[str]:

@@ -138,6 +138,7 @@ def demo(**given: Any) -> None:
 def _save_example(folder: Path, users: int, seed: int) -> None:
     """With the sheet that ``nnim suggest`` would write, filled in."""
     from ..datasets.example import example_tables
+    from ..files.output.sheet import as_sheet
     from ..suggestion import suggest
 
     tables, size = example_tables(users, seed), min(300, users // 2)
@@ -147,7 +148,8 @@ def _save_example(folder: Path, users: int, seed: int) -> None:
                 f"{folder / name}: it is there already, and may be your own. Choose another folder."
             )
     sheet = suggest(tables["follows.csv"], size, random=size // 3, device="cpu", seed=seed)
-    tables["filled_sheet.csv"] = sheet.merge(tables["answers.csv"], how="left")
+    answers = tables["answers.csv"].set_index("id").labels
+    tables["filled_sheet.csv"] = as_sheet(sheet, None).assign(labels=sheet.id.map(answers))
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         with replacing(folder / name) as draft:

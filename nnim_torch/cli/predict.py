@@ -13,8 +13,10 @@ from ..options import Options
 from . import arguments
 from .models import load_edges, load_features
 from .screen import is_spread, say, show, show_top
+from .tables import deliver
 
 if TYPE_CHECKING:
+    from ..graph.names import Names
     from ..result import Result
 
 
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 @click.option(
     "--top", type=click.IntRange(1), metavar="N", help="Give each user's N best labels, not every score."
 )
+@click.option("--shares", type=Path, metavar="FILE", help="Also save each label's share, with its interval.")
 @arguments.exact_names_option
 @click.option("--model", metavar="MODEL", help="Score the followers in EDGES by what nnim fit wrote.")
 @arguments.core_option
@@ -65,7 +68,19 @@ def predict(**given: Any) -> None:
 
 def _refuse_options_of_a_run() -> None:
     context = click.get_current_context()
-    for name in ("core", "method", "k", "alpha", "pca", "tol", "max_iter", "search", "seed", "plot"):
+    for name in (
+        "core",
+        "method",
+        "k",
+        "alpha",
+        "pca",
+        "tol",
+        "max_iter",
+        "search",
+        "seed",
+        "plot",
+        "shares",
+    ):
         if (
             context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
             and context.params[name] != "nnim+"
@@ -87,40 +102,49 @@ def _predict_from_model(given: dict[str, Any]) -> None:
     network = network_of(load_edges(given, model)) if given["edges"] or not given["features"] else no_edges()
     features = load_features(given, network.node_ids[network.accounts or 0 :])
     followers = [network.node_ids[row] for row in network.follows.row_counts().nonzero()[:, 0].tolist()]
-    _check_fits(path, {*followers, *((features and features.ids) or ())}, model.label_names, given)
+    _check_fits(
+        path, {*followers, *((features and features.ids) or ())}, model.label_names, network.names, given
+    )
     results = predict_in_batches(model, network, range(len(network.node_ids)), given["top"], features)
     if path is None:
-        return _preview(next(results), given)
+        return _preview(next(results), given, network.names)
     with replacing(path) as draft:
-        rows = write_batches(_tables(results, given), draft, format_of(path), given["exact_names"])
+        rows = write_batches(
+            _tables(results, network.names, given), draft, format_of(path), given["exact_names"]
+        )
     say(f"Wrote {rows:,} users to {given['output']}.")
 
 
-def _tables(results: Iterable["Result"], given: dict[str, Any]) -> Iterator[Any]:
+def _tables(results: Iterable["Result"], names: "Names | None", given: dict[str, Any]) -> Iterator[Any]:
     from ..files.output.tables import prediction_batches
 
-    return (table for result in results for table in prediction_batches(result, given["top"]))
+    return (table for result in results for table in prediction_batches(result, given["top"], names))
 
 
 def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
-    from ..files.output.tables import format_of, prediction_batches, write_batches
+    from ..files.output.tables import format_of, write_batches
     from ..graph import network_of
     from ..pipeline import run
     from ..runtime.device import resolve_device
 
     device = resolve_device(given["device"])
     path = _destination(given["output"], rank=0, ranks=1)
-    arguments.check_outputs(given, path)
+    if given["shares"]:
+        format_of(given["shares"])
+        if path and path.resolve() == given["shares"].resolve():
+            raise click.UsageError("--shares and -o name the same file. Choose another name for one.")
+    arguments.check_outputs(given, path, given["shares"])
     graph = arguments.load_graph(given, needs_labels=True)
-    _check_fits(path, network_of(graph).node_ids, graph.label_names, given)
+    names = network_of(graph).names
+    _check_fits(path, network_of(graph).node_ids, graph.label_names, names, given)
     options = {**options, "core": arguments.load_core(given["core"], network_of(graph)), "device": device}
     result = run(graph, **options)
     if path:
         with replacing(path) as draft:
-            write_batches(
-                prediction_batches(result, given["top"]), draft, format_of(path), given["exact_names"]
-            )
-    _report(result, graph.num_nodes, given)
+            write_batches(_tables([result], names, given), draft, format_of(path), given["exact_names"])
+    _report(result, graph.num_nodes, given, names)
+    if given["shares"]:
+        deliver(result.shares().rename(index=str), given | {"output": given["shares"]})
     if given["picture"] == "opinions":
         arguments.draw(given["plot"], "opinions", graph, rounds=max(min(result.n_iter, 8), 1), **options)
     else:
@@ -139,8 +163,16 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
 
     if not given["model"]:
         check_spread(options)
-    if given["features"] or str(given["output"]).lower().endswith(".xlsx"):
-        raise ValueError("Over ranks, neither --features nor an .xlsx output is supported. Use one process.")
+    if (
+        given["features"]
+        or given["names"]
+        or given["shares"]
+        or str(given["output"]).lower().endswith(".xlsx")
+    ):
+        raise ValueError(
+            "Over ranks, --features, --names, --shares and an .xlsx output are not supported. Use one "
+            "process."
+        )
     if given["plot"] and given["picture"] != "convergence":
         raise ValueError("--plot: over ranks, only --picture convergence is drawn.")
     in_parts = _is_folder(given["output"])
@@ -162,7 +194,7 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
                 core = arguments.load_core(given["core"], network)
             results = iter([run_on(ranks, network, core, options)])
         first = next(results)
-        tables = _tables(chain([first], results), given)
+        tables = _tables(chain([first], results), None, given)
         if path and in_parts:
             write_part(tables, path, ranks)
         elif path:
@@ -175,13 +207,15 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
         arguments.draw(given["plot"], "convergence", first)
 
 
-def _check_fits(path: Path | None, users: Collection[Any], labels: list[Any], given: dict[str, Any]) -> None:
+def _check_fits(
+    path: Path | None, users: Collection[Any], labels: list[Any], names: "Names | None", given: dict[str, Any]
+) -> None:
     from ..files.output.tables import check_fits, check_text
 
-    if path:  # beside the scores: the id, the role, and perhaps the side
+    if path:  # beside the scores: the id, the role, and perhaps the side and the name
         scores = 2 * min(given["top"], len(labels)) if given["top"] else len(labels)
-        check_fits(path, len(users), 2 + given["bipartite"] + scores)
-        check_text(path, users, labels)
+        check_fits(path, len(users), 2 + given["bipartite"] + bool(names) + scores)
+        check_text(path, users, labels, names.table.iloc[:, 0] if names else ())
 
 
 def _is_folder(output: str | None) -> bool:
@@ -208,14 +242,14 @@ def _destination(output: str | None, rank: int, ranks: int) -> Path | None:
     return path / names[rank]
 
 
-def _report(result: "Result", users: int, given: dict[str, Any]) -> None:
+def _report(result: "Result", users: int, given: dict[str, Any], names: "Names | None" = None) -> None:
     if given["output"]:
         say(f"{result}\nWrote {users:,} users to {given['output']}.")
     else:
-        _preview(result, given)
+        _preview(result, given, names)
 
 
-def _preview(result: "Result", given: dict[str, Any]) -> None:
+def _preview(result: "Result", given: dict[str, Any], names: "Names | None") -> None:
     show(f"{result}\n")
-    show_top(result, given["top"] or 3)
+    show_top(result, given["top"] or 3, names=names)
     say("This is a preview. Save every user's predictions with -o FILE.")

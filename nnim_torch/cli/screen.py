@@ -26,7 +26,7 @@ def show_table(table: Any, **style: Any) -> None:
     show(table.to_string(**{"float_format": "{:.3f}".format, **style}))
 
 
-def show_top(result: Any, count: int, users: int = 10) -> None:
+def show_top(result: Any, count: int, users: int = 10, names: Any = None) -> None:
     """The best labels of the first few periphery users."""
     from dataclasses import replace
 
@@ -35,7 +35,10 @@ def show_top(result: Any, count: int, users: int = 10) -> None:
     rows = (result.periphery if len(result.periphery) else result.indirect)[:users]
     ids = [result.node_ids[row] for row in rows.tolist()]
     few = replace(result, scores=rows_of_scores(result.scores, rows), node_ids=ids, sides=None)
-    show_table(few.top(count).reset_index(), index=False)
+    table = few.top(count).reset_index()
+    if names:
+        table.insert(1, "name", names.of_each(ids))
+    show_table(table, index=False)
 
 
 def _printable(text: str) -> str:

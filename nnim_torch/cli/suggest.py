@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from . import arguments
-from .screen import say
+from .screen import say, show_table
 from .tables import check_table_output, deliver
 
 _RANDOM_SHARE = 3  # a third
@@ -34,6 +34,10 @@ _HOW_TO_FILL = (
     help="How many of them to draw at random; by default a third.",
 )
 @click.option("--among", type=Path, metavar="FILE", help="Choose only among the ids in this file.")
+@click.option("--followers-of", metavar="ID", help="Choose and draw only among this account's followers.")
+@click.option(
+    "--since", metavar="FILE", help="Choose and draw only among the users whom these older edges lack."
+)
 @click.option("-o", "--output", type=Path, metavar="SHEET", help="The sheet to write (.csv or .xlsx).")
 @arguments.exact_names_option
 @arguments.progress_option
@@ -47,9 +51,11 @@ def suggest(**given: Any) -> None:
     Examples:
       nnim suggest follows.csv --size 300 -o sheet.xlsx
       nnim suggest follows.csv --labels sheet.xlsx --size 100 -o second_sheet.xlsx
+      nnim suggest follows.csv --labels sheet.xlsx --followers-of ada --size 50 --random 50 -o ada.xlsx
     """
     from .. import suggestion
     from ..files.id_file import read_ids
+    from ..files.output.sheet import as_sheet
     from ..files.output.tables import check_text
     from ..files.output.workbook import Help
     from ..graph import network_of
@@ -57,19 +63,72 @@ def suggest(**given: Any) -> None:
     size, options = given["size"], arguments.run_options(given)
     check_table_output(given, rows=size, is_a_sheet=True)
     graph = arguments.load_graph(given)
-    check_text(given["output"], network_of(graph).side_ids, graph.label_names)
-    among = given["among"] and read_ids(given["among"].expanduser(), network_of(graph).side_ids)
+    network = network_of(graph)
+    check_text(given["output"], network.side_ids, graph.label_names)
+    among = given["among"] and read_ids(given["among"].expanduser(), network.side_ids)
     random = size // _RANDOM_SHARE if given["random"] is None else given["random"]
-    sheet = suggestion.suggest(graph, size, random=random, among=among, device=given["device"], **options)
+    # The older edges are read as today's are.
+    older = {
+        "edges": given["since"],
+        "labels": (),
+        "features": None,
+        "feature_column": (),
+        "random_sample": None,
+    }
+    since = given["since"] and arguments.load_graph(
+        given | older | {"names": None, "label_side": "follower" if network.labels_followers else None}
+    )
+    table = suggestion.suggest(
+        graph,
+        size,
+        random=random,
+        among=among,
+        followers_of=arguments.account_named(given["followers_of"], network),
+        since=since,
+        device=given["device"],
+        **options,
+    )
     if given["random"] is None:
         say(
             f"{random:,} of the {size:,} users are drawn at random. The chosen ones teach more, but only a "
             "random sample can show how accurate the answers are for everyone else. --random sets its size."
         )
-    sheet = sheet.assign(id=[str(user) for user in sheet.id], labels="").set_index("id")
+    say(_on_the_intervals(network, table, random))
+    if not given["output"]:
+        named = network.names.first.columns_for(table.id) if network.names else {}
+        show_table(table[["id"]].assign(**named, drawn=table.drawn), index=False)
+        return say("Save the list as a sheet to fill in with -o SHEET.")
     arguments.check_outputs(given, given["output"], is_a_sheet=True)  # someone may have saved it meanwhile
+    sheet = as_sheet(table, network.names).set_index("id")
     deliver(sheet, given, {"labels": Help(_HOW_TO_FILL, _choices(graph.label_names))})
-    say(_HOW_TO_FILL if given["output"] else "Save the list as a sheet to fill in with -o SHEET.")
+    return say(_HOW_TO_FILL)
+
+
+def _on_the_intervals(network: Any, table: Any, random: int) -> str:
+    """Their width goes with the root of 1 / sample - 1 / group."""
+    from ..graph.draws import Group
+    from ..shares import LEAST_SAMPLE
+
+    group = Group.parse(table.group[0], size := int(table.group_size[0]))
+    if network.labels.draws:
+        earlier = {
+            str(user)
+            for d in network.labels.draws
+            if d.group in (group, Group()) and d.group.account == group.account
+            for user in d.ids
+        }
+        before = sum(
+            str(network.node_ids[row]) in earlier for row in network.labels.known.nonzero()[0].tolist()
+        )
+    else:
+        before = sum(len(survey.rows) for survey in network.surveys) * (str(group) == str(Group()))
+    if (sample := before + random) < LEAST_SAMPLE:
+        return f"Intervals need {LEAST_SAMPLE} random users. This sheet leaves {LEAST_SAMPLE - sample} to go."
+    more = round(1 / ((1 / sample - 1 / size) / 4 + 1 / size)) - sample
+    return (
+        f"With this sheet, the random sample of {group} has {sample:,} users. "
+        f"About {more:,} more would halve the intervals."
+    )
 
 
 def _choices(labels: list[Any]) -> list[str]:

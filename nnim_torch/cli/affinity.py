@@ -1,0 +1,82 @@
+"""``nnim affinity``: what an account's followers like."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import arguments
+from .screen import say, show_table
+from .tables import check_table_output, deliver
+
+_SHOWN_LABELS = 5  # of each account
+
+
+@click.command()
+@arguments.network_options
+@click.option(
+    "--accounts",
+    "--account",
+    metavar="A,B|FILE",
+    multiple=True,
+    help="Whose followers; by default the 20 most followed accounts'.",
+)
+@click.option("--against", metavar="ID", help="Compare with this account's followers, not with all users.")
+@click.option("--level", default=0.95, show_default=True, help="The chance that an interval holds the truth.")
+@arguments.table_option
+@arguments.exact_names_option
+@arguments.progress_option
+@arguments.device_options
+def affinity(**given: Any) -> None:
+    """Estimate what the followers of some accounts like, beside everyone.
+
+    \b
+    Examples:
+      nnim affinity follows.csv --labels sheet.xlsx -o audiences.csv
+      nnim affinity follows.csv --labels sheet.xlsx --accounts ada --against bob
+    """
+    from .. import audiences
+    from ..files.output.tables import check_text
+    from ..graph import network_of
+
+    options = arguments.run_options(given)
+    check_table_output(given)
+    graph = arguments.load_graph(given, needs_labels=True)
+    network = network_of(graph)
+    check_text(given["output"], network.account_ids, graph.label_names)
+    table = audiences.affinity(
+        graph,
+        _accounts(given["accounts"], network.account_ids),
+        against=arguments.account_named(given["against"], network),
+        level=given["level"],
+        device=given["device"],
+        **options,
+    )
+    if lacking := table.account[table.low.isna()].nunique():
+        say(
+            f"{lacking:,} of these audiences have no intervals, and their shares may be far off. Label 50 of "
+            "an account's followers at random: nnim suggest --followers-of ID --size 50 --random 50."
+        )
+    if network.names:
+        table.insert(1, "name", network.names.of_each(table.account))
+    table = table.astype({"account": str, "label": str})
+    if given["output"]:
+        return deliver(table.set_index("account"), given)
+    show_table(table.groupby("account", sort=False).head(_SHOWN_LABELS), index=False, na_rep="")
+    return say("These are each account's labels with the highest lift. Save them all with -o FILE.")
+
+
+def _accounts(options: list[str], ids: Any) -> list[Any] | None:
+    """An id may hold a comma, or be the name of a file, so ids come first."""
+    from ..files.id_file import read_ids
+
+    by_text, accounts = {str(account): account for account in ids} if options else {}, []
+    for text in options:
+        if text not in by_text and os.path.isfile(text):
+            accounts += read_ids(Path(text), ids)
+        else:
+            accounts += [
+                by_text.get(each.strip(), each) for each in ([text] if text in by_text else text.split(","))
+            ]
+    return accounts or None
