@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..audiences import compared, estimates, most_followed
 from ..core.split import Split, split_network
 from ..graph import Network
 from ..options import Options
@@ -21,7 +22,8 @@ from ..suggestion.choice import choose
 from .map import Point, map_of
 from .trust import Trust, trust_of
 
-_SHOWN_LABELS, _LIKELIEST_USERS, _LARGEST_ACCOUNTS, _LIKES, _TO_LABEL = 30, 10, 10, 3, 20
+_SHOWN_LABELS, _LIKELIEST_USERS, _LARGEST_ACCOUNTS, _LIKES, _TO_LABEL = 30, 10, 10, 4, 20
+_LEAST_LIKED = 0.02  # the share of an audience. The lift of a rarer label is mostly noise
 _TYPICAL_CELLS = 1 << 22
 
 
@@ -34,10 +36,21 @@ class LabelFinding(NamedTuple):
     likeliest: list[tuple[Any, float]]  # unlabelled users, with their scores
 
 
+class Liking(NamedTuple):
+    """One label among an account's followers."""
+
+    name: Any
+    share: float
+    low: float  # these two are NaN where no sample speaks for them
+    high: float
+    baseline: float
+    lift: float
+
+
 class AccountFinding(NamedTuple):
     id: Any
     followers: int
-    likes: list[tuple[Any, float, float]]  # a label, its mean score among her followers, and among everyone
+    likes: list[Liking]  # the highest lift first
 
 
 @dataclass(frozen=True)
@@ -78,18 +91,18 @@ def find(
 
     is_open = network.is_open.to(device)
     count = min(_TO_LABEL, int(is_open.sum()))
-    to_label = choose(split, is_open, count, options, fitted).tolist() if count else []
+    to_label = choose(split, is_open, is_open, count, options, fitted).tolist() if count else []
     step_done()
 
     is_likeness, random_state = split.has_only_examples, RandomState(options.seed, device)
-    trust = None if is_likeness else trust_of(network, split, fitted, random_state)
+    trust = None if is_likeness else trust_of(network, split, fitted, options.seed)
     return Findings(
         network=network,
         result=result,
         is_likeness=is_likeness,
         trust=trust,
         labels=_labels(result, split, scores, trust),
-        accounts=[] if is_likeness else _accounts(network, fitted, scores),
+        accounts=[] if is_likeness else _accounts(network, split, fitted, scores),
         points=[] if is_likeness else map_of(fitted.data, result, random_state),
         to_label=[network.node_ids[row] for row in to_label],
     )
@@ -124,24 +137,29 @@ def _labels(result: Result, split: Split, scores: _ShownScores, trust: Trust | N
     return sorted(findings, key=lambda finding: -np.nan_to_num(finding.share))
 
 
-def _accounts(network: Network, fitted: Fitted, scores: _ShownScores) -> list[AccountFinding]:
-    followers = fitted.data.users.followers.with_values(None)
-    counts, rows = followers.row_counts().sort(descending=True, stable=True)
-    counts, rows = counts[:_LARGEST_ACCOUNTS], rows[:_LARGEST_ACCOUNTS]
-    means, everyones = (
-        followers.take_rows(rows).mean_of(scores.of_shown).cpu(),
-        scores.of_shown.mean(0).tolist(),
-    )
-    names = [network.labels.names[label] for label in scores.shown.tolist()]
-    return [
-        AccountFinding(
-            network.node_ids[row],
-            count,
-            [
-                (names[p], float(mean[p]), everyones[p])
-                for p in mean.argsort(descending=True, stable=True)[:_LIKES].tolist()
-            ],
-        )
-        for row, count, mean in zip(rows.tolist(), counts.tolist(), means, strict=True)
-        if count
+def _accounts(network: Network, split: Split, fitted: Fitted, scores: _ShownScores) -> list[AccountFinding]:
+    """Those whose followers have been sampled, and the largest."""
+    if network.accounts is not None and not network.labels_followers:
+        return []
+    sampled = {draw.group.account for draw in network.labels.draws} - {None}
+    rows = [row for row, user in enumerate(network.account_ids if sampled else ()) if str(user) in sampled]
+    rows = [*dict.fromkeys(rows + most_followed(network, _LARGEST_ACCOUNTS))][
+        : max(len(rows), _LARGEST_ACCOUNTS)
     ]
+    followers, predicted = (
+        network.followers_of(rows),
+        scores.of_shown * (split.is_on_side & ~fitted.data.is_core)[:, None],
+    )
+    sums = torch.cat([followers.to(predicted.device).times(predicted), predicted.sum(0, keepdim=True)])
+    *groups, everyone = estimates(network, split, fitted, followers, sums, 0.95, scores.shown.tolist())
+    names, findings = [network.labels.names[label] for label in scores.shown.tolist()], []
+    for row, count, group in zip(rows, followers.row_counts().tolist(), groups, strict=True):
+        columns = compared(group, everyone)
+        likes = [*map(Liking, names, *(columns[field].tolist() for field in Liking._fields[1:]))]
+        likes = [
+            each for each in likes if each.share >= min(_LEAST_LIKED, group.share.max()) and each.lift > 0
+        ]
+        findings.append(
+            AccountFinding(network.node_ids[row], count, sorted(likes, key=lambda each: -each.lift)[:_LIKES])
+        )
+    return [finding for finding in findings if finding.likes]

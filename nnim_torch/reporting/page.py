@@ -11,7 +11,9 @@ import jinja2
 import torch
 
 from .. import __version__
+from ..graph.meanings.review import doubts_about
 from ..result.summary import users_meant
+from ..shares import percent
 from .findings import Findings
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
@@ -24,7 +26,7 @@ def render(findings: Findings, **settings: Any) -> str:
     engine = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    engine.filters |= {"name": _name, "count": "{:,}".format, "percent": _percent}
+    engine.filters |= {"name": _name, "count": "{:,}".format, "percent": _percent, "log2": math.log2}
     engine.tests["known"] = lambda number: not math.isnan(number)
     network, result, encoding = findings.network, findings.result, findings.network.encoding
     return engine.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8")).render(
@@ -32,15 +34,42 @@ def render(findings: Findings, **settings: Any) -> str:
         **_coloured(findings),
         users=len(network.node_ids),
         labelled=int(network.known.sum()),
-        sample=0 if network.labels.drawn is None else int(network.labels.drawn.sum()),
+        sample=sum(len(each.rows) for each in network.surveys if each.population is None),
         features=encoding and encoding.describe(encoding.columns),
         unreached=len(network.node_ids) - len(result.core) - len(result.periphery) - len(result.indirect),
-        is_calibrated=result._basis.sample is not None,
+        is_calibrated=result._basis.meaning == "calibrated probability",
+        warnings=_warnings(findings),
+        name_of=_names(findings),
+        list_width=_list_width(findings),
         whom=users_meant(result),
         today=datetime.date.today().isoformat(),
         versions={"nnim-torch": __version__, "torch": torch.__version__, "Python": platform.python_version()},
         settings={"method": "nnim+", **settings},
     )
+
+
+def _warnings(findings: Findings) -> list[str]:
+    """All that was warned of about the figures, since the page is what gets handed on."""
+    network, validation = findings.network, findings.result.validation
+    said = [network.labels.caveat, network.leak, network.repeated]
+    said += [f"The labels {doubt}" for doubt in doubts_about(network.labels.counts)]
+    if validation and not validation["held_out"] and not findings.is_likeness:
+        said.append(f"There were {validation['note']}.")
+    return [*filter(None, said)]
+
+
+def _list_width(findings: Findings) -> float:
+    """In rem: wide enough for the longest id, which is never broken, and for a name before it."""
+    longest = max((len(_name(user)) for label in findings.labels for user, _ in label.likeliest), default=0)
+    return max(15 if findings.network.names else 11, round(0.56 * longest + 3))
+
+
+def _names(findings: Findings) -> dict[Any, str]:
+    """Of the users whom the page shows."""
+    users = [user for label in findings.labels for user, _ in label.likeliest]
+    users += [account.id for account in findings.accounts] + findings.to_label
+    names = findings.network.names
+    return dict(zip(users, names.of_each(users), strict=True)) if names else {}
 
 
 def _coloured(findings: Findings) -> dict[str, Any]:
@@ -66,4 +95,4 @@ def _name(value: Any) -> str:
 
 def _percent(share: float) -> str:
     """With a decimal where a whole number would say 0% or 100% of what is neither."""
-    return f"{share:.1%}" if share < 0.095 or 0.995 <= share < 1 else f"{share:.0%}"
+    return percent(share, int(share < 0.095 or 0.99 < share < 1))

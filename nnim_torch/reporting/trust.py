@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-import torch
 
 from ..core.split import Split
-from ..evaluation.errors import Figures, of_a_sample
-from ..evaluation.verdict import Z_95, beats_the_constant
+from ..evaluation.compare import scores_on_the_sample
+from ..evaluation.errors import Z_95, Figures, auc_by_chance, of_a_sample
+from ..evaluation.verdict import beats_the_constant
 from ..graph import Network
 from ..metrics import LEAST_OF_EACH_CLASS, auc, macro_labels, measure
 from ..plus import Fitted
+from ..plus.scoring import scores_of
 from ..runtime.arrays import Array
 from ..runtime.device import RandomState
 from ..shares import LEAST_SAMPLE, wilson
@@ -43,7 +44,9 @@ class Trust:
     @property
     def signal(self) -> tuple[bool, bool]:
         """Whether the best label, and whether the ranking within a label, clearly beats the constant's."""
-        return beats_the_constant(self.figures, self.errors, self.constant, len(self.labels))
+        return beats_the_constant(
+            self.figures, self.errors, self.constant, len(self.labels), auc_by_chance(self.truth)
+        )
 
     @property
     def macro_labels(self) -> int:
@@ -73,29 +76,25 @@ class Trust:
         return [*map(Bin, means, shares, *wilson(shares, counts[kept], Z_95))]
 
 
-def trust_of(network: Network, split: Split, fitted: Fitted, random_state: RandomState) -> Trust | None:
+def trust_of(network: Network, split: Split, fitted: Fitted, seed: int) -> Trust | None:
     """On the random sample; else on labelled users outside the core; else on the run's own held-out users."""
-    d, labels = len(split.mean), torch.arange(len(split.mean), device=split.core.device)
-    others = network.known.to(labels.device).index_fill(0, split.core, False).nonzero().squeeze(1)
+    d, device, drawn = len(split.mean), split.core.device, network.labels.drawn
+    labels, others = (
+        np.arange(d),
+        network.known.to(device).index_fill(0, split.core, False).nonzero().squeeze(1),
+    )
     judged_on: Literal["sample", "others", "core"]
-    if fitted.sample and len(fitted.sample.rows) >= LEAST_SAMPLE:
-        judged_on, truth, scores = "sample", fitted.sample.truth, fitted.sample.scores
+    if drawn is not None and drawn.sum() >= LEAST_SAMPLE:
+        judged_on, (truth, scores) = "sample", scores_on_the_sample(network, "nnim+", device, seed)
     elif len(others) >= LEAST_SAMPLE:
-        rows = others[random_state.choose(min(max(_MOST_CELLS // d, _LEAST_USERS), _MOST_USERS), len(others))]
-        scores = fitted.predictor(fitted.data.users.take(rows)).where(
-            fitted.data.is_scored[rows, None], fitted.predictor.fallback
+        count = min(max(_MOST_CELLS // d, _LEAST_USERS), _MOST_USERS)
+        judged_on, rows = "others", others[RandomState(seed, device).choose(count, len(others))]
+        truth, scores = (
+            each.numpy(force=True) for each in (network.labels_of(rows), scores_of(fitted, rows))
         )
-        judged_on, truth = "others", network.labels_of(rows)
     elif fitted.held_out:
-        judged_on, (labels, truth, scores) = "core", fitted.held_out
+        judged_on, (labels, truth, scores) = "core", (each.numpy(force=True) for each in fitted.held_out)
     else:
         return None
-    arrays = truth.numpy(force=True), scores.numpy(force=True)
-    constant = np.tile(split.mean[labels].numpy(force=True), (len(truth), 1))
-    return Trust(
-        judged_on,
-        labels.numpy(force=True),
-        *arrays,
-        *of_a_sample(*arrays, seed=0),
-        measure(arrays[0], constant),
-    )
+    constant = measure(truth, np.tile(truth.mean(0), (len(truth), 1)))  # the best one for these very users
+    return Trust(judged_on, labels, truth, scores, *of_a_sample(truth, scores, seed), constant)
