@@ -10,6 +10,7 @@ import torch
 from torch_geometric.data import Data
 
 from nnim_torch import Graph, baselines, evaluate, fit, load_model, read_graph, run
+from nnim_torch.plus.stages import STAGES
 
 N, CORE = 600, range(150)
 RANDOM = np.random.default_rng(0)
@@ -212,5 +213,5 @@ def test_many_weak_features_are_learned_from_guessed_labels_too(monkeypatch):
         return evaluate(graph, "nnim+", range(80), users=range(80, 2000), device="cpu").top1.item()
 
     with_guesses = top1()
-    monkeypatch.setattr("nnim_torch.plus.self_training._ROUNDS", 0)
+    monkeypatch.delitem(STAGES, "self-training")
     assert with_guesses > top1() + 2

@@ -146,7 +146,7 @@ def test_a_spoiled_file_is_refused_with_its_cause(spoil, cause, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "cause"), [({"version": "3"}, "newer.*Upgrade"), ({"format": "pt"}, "not a model")]
+    ("change", "cause"), [({"version": "4"}, "newer.*Upgrade"), ({"format": "pt"}, "not a model")]
 )
 def test_a_newer_or_foreign_file_is_refused(change, cause, tmp_path):
     with safe_open(FIXTURES / "model-1.safetensors", "pt") as file:

@@ -4,6 +4,7 @@ import pytest
 import torch
 
 from nnim_torch import Graph, datasets, evaluate, fit, run
+from nnim_torch.plus import effort
 
 
 @pytest.mark.real_gpu
@@ -122,11 +123,12 @@ def test_a_class_of_the_famous_is_not_taken_for_everyones():
 
 
 @pytest.mark.parametrize(("shift", "is_unlike"), [(0, False), (2, True)])
-def test_only_a_signal_that_is_wrong_counts_against_a_label(shift, is_unlike):
+def test_the_walk_counts_for_a_label_only_where_like_users_connect(shift, is_unlike):
     graph = Graph(*planted(np.roll(np.eye(4), shift, 1) + 0.1), directed=False)
     predictor = fit(graph, core=range(90))._contents.predictor
-    gate = predictor.blend.gates[list(predictor.signals).index("follows")]
-    assert gate < -0.01 if is_unlike else gate > -0.01
+    gates = dict(zip(predictor.signals, predictor.blend.gates.mean(1).tolist(), strict=True))
+    assert (gates.get("walk", 0) > 0) != is_unlike
+    assert is_unlike or min(gates.values()) > -0.01
 
 
 def test_scores_are_no_surer_than_on_held_out_users_and_keep_a_samples_mean():
@@ -137,3 +139,25 @@ def test_scores_are_no_surer_than_on_held_out_users_and_keep_a_samples_mean():
     scores = run(edges, classes, core=range(1500), method="nnim+", device="cpu").scores[1500:, 1].numpy()
     assert scores.mean() == pytest.approx(classes[:1500].mean(), abs=0.012)
     assert np.polyfit(scores, classes[1500:], 1)[0] > 0.8
+
+
+def test_the_largest_graphs_settings_are_about_as_good(network, device, monkeypatch):
+    def figures():
+        table = evaluate(network, "nnim+", range(200), all_edges=True, users="all", device=device)
+        return table[["auc_macro", "auc_micro"]].to_numpy()
+
+    usual = figures()
+    monkeypatch.setattr(effort, "BUDGET", 0)
+    assert 0 < abs(figures() - usual).max() < 1
+
+
+def test_classes_that_nobody_has_get_next_to_nothing():
+    edges, classes = planted(np.eye(3) + 0.3)
+    labels = np.eye(40)[classes]
+    assert run(edges, labels, core=range(200), method="nnim+").scores[200:, 3:].sum(1).mean() < 1e-4
+
+
+def test_a_class_with_two_examples_stays_rare():
+    edges, classes = planted(np.eye(3) + 0.3, n=3000, edges=20_000)
+    classes[[0, 1, *range(2990, 2997)]] = 3
+    assert run(edges, classes, core=range(582), method="nnim+").scores[582:, 3].mean() < 0.01

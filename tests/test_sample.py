@@ -6,11 +6,15 @@ import pandas as pd
 import pytest
 import torch
 from conftest import facts
+from scipy.sparse import csr_array
 
 from nnim_torch import Graph, evaluate, fit, load_model, plot, read_graph, run, suggest
 from nnim_torch.metrics import auc
-from nnim_torch.plus import calibration
 from nnim_torch.plus.blend import Blend
+from nnim_torch.plus.calibration import calibrated
+from nnim_torch.plus.record import Record
+from nnim_torch.plus.targets import LabelShares
+from nnim_torch.runtime.sparse import CSR
 from nnim_torch.shares import SampleScores, estimate_shares, wilson
 from nnim_torch.suggestion.greedy import most_informative
 
@@ -244,8 +248,9 @@ def test_the_path_from_a_follows_file(nnim, sheets, tmp_path):
     assert "drawn at random" in nnim("suggest", "edges.csv", "--size", 120, "-o", "sheet.xlsx").stderr
     book = openpyxl.load_workbook(tmp_path / "sheet.xlsx")
     header, *rows = book.active.rows
-    assert [cell.value for cell in header] == ["id", "drawn", "labels"] and "[]" in header[2].comment.text
-    for user, _, cell in rows[:100]:
+    assert [cell.value for cell in header] == ["id", "drawn", "labels", "order", "group", "group_size"]
+    assert "[]" in header[2].comment.text
+    for user, _, cell, *_ in rows[:100]:
         cell.value = f"class {CLASSES[int(user.value)]}"
     book.save(tmp_path / "sheet.xlsx")
     assert "would be lost" in nnim("suggest", "edges.csv", "-o", "sheet.xlsx", code=1).stderr
@@ -273,19 +278,39 @@ def test_calibration_learns_from_all_rare_labels_together(is_exclusive):
     random = torch.Generator().manual_seed(0)
     true_base = torch.cat([torch.zeros(3), torch.full((60,), -6.0)])
     logits = true_base + torch.randn(4150, 63, generator=random)
-    blend = Blend(*[None] * 6, is_exclusive)
+    blend = Blend(None, None, None, torch.zeros(63), None, torch.ones(63), is_exclusive)
     right = blend.probabilities(logits)
     truth = torch.eye(63)[right.multinomial(1, generator=random)[:, 0]]
     truth = truth if is_exclusive else right.bernoulli(generator=random)
     logits[:, 3:] += 2
 
-    everyone = torch.ones(4150, dtype=torch.bool)
-    fitted = calibration._fit(
-        logits[:150], everyone[:150], truth[:150], blend, truth.mean(0), torch.zeros(63)
+    sample, everyone = CSR.from_scipy(csr_array(truth[:150])), torch.ones(150, dtype=torch.bool)
+    record = Record(
+        blend, torch.arange(63), torch.arange(150), sample, logits[:150], everyone, everyone, logits
     )
-    before, after = blend.probabilities(logits), fitted.scores(logits, everyone, blend)
+    fitted = calibrated(
+        blend,
+        record,
+        LabelShares.of(CSR.from_scipy(csr_array(truth[:400]))),
+        torch.ones(()),
+        torch.tensor(20.0),
+    ).blend
+    before, after = blend.probabilities(logits), blend.probabilities(fitted.base + fitted.outer * logits)
     assert before[:, 3:].mean() > 4 * right[:, 3:].mean()
     assert after[:, 3:].mean() < 1.8 * right[:, 3:].mean()
+
+
+def test_the_sample_sets_the_level_beside_many_known_buyers():
+    gaps = []
+    for label in (1, 2, 3):
+        is_buyer = label == CLASSES
+        buyers = np.setdiff1d(np.flatnonzero(is_buyer), SAMPLE)
+        listed = buyers[: len(buyers) * 3 // 4]
+        sample = np.random.default_rng(label).permutation(np.setdiff1d(np.arange(N), listed))[:150]
+        known = np.isin(np.arange(N), [*listed, *sample])
+        graph = Graph(EDGES, np.where(known, is_buyer, np.nan)[:, None], random_sample=sample)
+        gaps.append((run(graph, method="nnim+").scores[:, 0].cpu().numpy() - is_buyer)[~known].mean())
+    assert abs(np.mean(gaps)) < 0.025
 
 
 def test_evaluate_says_how_few_labels_its_macro_auc_covers(nnim, tmp_path):
