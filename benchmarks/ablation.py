@@ -1,9 +1,10 @@
-"""What each part of nnim+ earns: python benchmarks/ablation.py --data ROOT
+"""What each part of nnim+ earns: python benchmarks/ablation.py --data ROOT [PART ...]
 
-A part is knocked out of the shipped blend, which is not trained again. That overstates what the part earns,
-since a new training could make up for some of it.
+It runs the package's own stages, and leaves one out. The blend is not trained again, which overstates what a
+signal earns, since a new training could make up for some of it.
 """
 
+import copy
 from dataclasses import replace
 from pathlib import Path
 from unittest import mock
@@ -11,143 +12,115 @@ from unittest import mock
 import numpy as np
 import torch
 from field import cases
-from harness import (
-    FIGURES,
-    NETWORKS,
-    cell,
-    features_of,
-    graph_of,
-    print_table,
-    real_network,
-    run_parts,
-    saved_network,
-    side_by_side,
-)
-from nnim_torch.plus.correction import corrected
+from harness import FIGURES, cell, features_of, graph_of, print_table, run_parts, saved_network, side_by_side
 
+import nnim_torch
 from nnim_torch.core.split import split_network
 from nnim_torch.graph import network_of
 from nnim_torch.metrics import measure
 from nnim_torch.options import Options
-from nnim_torch.plus.blend import DRAFT_SHARE, Blend, Evidence, gather_evidence, guards
-from nnim_torch.plus.blend.draft import with_draft
-from nnim_torch.plus.blend.weights import shipped_weights
-from nnim_torch.plus.crossfit import cross_fit
+from nnim_torch.plus import effort
 from nnim_torch.plus.data import training_data
-from nnim_torch.plus.predictor import Predictor
-from nnim_torch.plus.self_training import self_trained
-from nnim_torch.plus.signals import Signals
-from nnim_torch.plus.targets import LabelShares, Targets
-from nnim_torch.plus.validation import score_held_out
+from nnim_torch.plus.stages import STAGES, Learned
 from nnim_torch.runtime.device import CPU, RandomState
 
-SIGNALS = {
-    "neighbours": ("follows", "followers"),
-    "walks": ("near walk", "far walk", "walk", "log odds of the walk"),
-    "their log odds alone": ("log odds of the walk",),
-    "link": ("link by follows", "link by followers"),
-    "community": ("community",),
-    "factors": ("factors",),
-    "degrees": ("degrees",),
-    "features": ("own features", "near features", "far features"),
-}
-META_FEATURES = {
-    "meta-features of the network": "network",
-    "of each signal": "signals",
-    "of each label": "labels",
-    "shifts of the prior": "shifts",
-}
-GUARDS = {  # the setting at which each does nothing
-    "the guard for rare labels": {"_MOVED_SHARE": 0},
-    "the guard against chance": {"_LEAST_TRUST": 1},
-    "the guard on the shares": {"_SURE": 1e-9},
-}
-PARTS = [*SIGNALS, *META_FEATURES, "borrowing for rare labels", "the draft", *GUARDS]
-PARTS += ["the correction by held-out users", "self-training"]
-_MOST_CELLS = 1_000_000
+SIGNALS = ("walk", "link", "community", "factors", "degrees", "features")  # by a word of their names
+OPTIONAL_STAGES = ("self-training", "blend", "calibration")  # without the blend, the draft stands
+MANY_LABELS = ("dblp-citation", "email-eu", "twitter-hashtags", "wikipedia-pos", "lastfm-tags")
+MANY_LABELS += ("youtube-groups", "ogbn-arxiv", "com-dblp")
+_JUDGED_USERS = 3_000
+
+
+def _without_signals(it: Learned, word: str) -> None:
+    """As if cross-fitting had not had them either."""
+    kept = [place for place, name in enumerate(it.signals.parts) if word not in name]
+    whole, thinned = (
+        each._replace(signals=each.signals[:, kept])
+        for each in (it.out_of_fold.whole, it.out_of_fold.thinned)
+    )
+    it.signals, it.out_of_fold = it.signals.only(kept), replace(it.out_of_fold, whole=whole, thinned=thinned)
 
 
 def _scored(root: Path, name: str, given: str) -> np.ndarray:
     """(1 + parts, 3): the figures with everything, and without each part."""
-    if name in NETWORKS:
-        graph, core = real_network(name, root)
-    else:
-        saved = saved_network(name, root)
-        graph, core = (
-            graph_of(saved, features=features_of(saved) if "x_data" in saved else None),
-            saved[given],
-        )
-    network, random_state = network_of(graph), RandomState(17, CPU)
-    split = split_network(network, core, CPU)
-    data, shares = training_data(split, Options()), LabelShares.of(split.sparse_labels)
-    targets = Targets.of(split.sparse_labels, shares)
-    signals = Signals.fit(data, targets)
-    out_of_fold = cross_fit(data, targets, shares, signals, random_state)
+    saved = saved_network(name, root)
+    network = network_of(graph_of(saved, features=features_of(saved) if "x_data" in saved else None))
+    split = split_network(network, saved[given], CPU)
+    data = training_data(split, Options())
     users = network.known.index_fill(0, split.core, False).nonzero().squeeze(1)
-    users = users[random_state.choose(min(_MOST_CELLS // len(shares.mean), 10_000), len(users))]
+    users = users[RandomState(0, CPU).choose(_JUDGED_USERS, len(users))]
     embedded, truth = data.embeddings(data.users.take(users)), network.labels_of(users).numpy()
 
     def without(part: str | None) -> list[float]:
-        names = [signal for signal in signals.parts if signal not in SIGNALS.get(part, ())]
-        kept = torch.tensor([signal in names for signal in signals.parts])
-        some = Signals(
-            {n: signals.parts[n] for n in names},
-            signals.centre[kept],
-            signals.spread[kept],
-            signals.typical[:, kept],
-        )
-        whole, thinned = (
-            replace(each, signals=each.signals[:, kept]) for each in (out_of_fold.whole, out_of_fold.thinned)
-        )
-        record = replace(out_of_fold, whole=whole, thinned=thinned)
-        evidence = gather_evidence(data, targets, shares, some, record)
-        blend = _blend("draft", evidence, shares, META_FEATURES.get(part))
-        if part != "the draft":
-            more = with_draft(evidence, blend, shares, some.typical)
-            blend = _blend("final", more, shares, META_FEATURES.get(part)).toward(blend, DRAFT_SHARE)
-        if part == "borrowing for rare labels":
-            blend = replace(blend, borrowed=0 * blend.borrowed)
-        with mock.patch.dict(vars(guards), GUARDS.get(part, {})):
-            blend = guards.guarded(blend, evidence, shares, some.typical)
-        if part != "the correction by held-out users":
-            held_out = score_held_out(blend, record, split.sparse_labels)
-            blend = corrected(blend, held_out, evidence, shares, some.typical)
-        if part != "self-training":
-            some, blend = self_trained(data, targets, some, blend, evidence)
-        scores = blend.probabilities(Predictor.of(data, some, blend, shares).logits(embedded))
-        figures = measure(truth, scores.where(data.is_scored[users, None], shares.mean).numpy())
+        it = copy.copy(before["self-training" if part == "self-training" else "evidence"])
+        if part in SIGNALS:
+            _without_signals(it, part)
+        for stage in [*STAGES][[*STAGES].index("evidence") :]:
+            if stage != part:
+                STAGES[stage](it)
+        scores = it.blend.probabilities(it.predictor.logits(embedded))
+        figures = measure(truth, scores.where(data.is_scored[users, None], it.fallback).numpy())
         return [figures[figure] for figure in FIGURES]
 
-    return np.array([without(part) for part in (None, *PARTS)])
-
-
-def _blend(stage: str, evidence: Evidence, shares: LabelShares, blinded: str | None) -> Blend:
-    """With one group of meta-features at its mean in training."""
-    weights = shipped_weights()[stage]
-    inputs = {group: values * (group != blinded) for group, values in weights.standardised(evidence).items()}
-    if blinded == "shifts":
-        evidence = replace(evidence, shifts={name: 0 * shift for name, shift in evidence.shifts.items()})
-    return weights.blend(evidence, shares, inputs)
+    learned, before = Learned.start(data, split.sparse_labels, split.sample, RandomState(17, CPU)), {}
+    for stage, run in STAGES.items():
+        before[stage] = copy.copy(learned)
+        run(learned)
+    return np.array([without(part) for part in (None, *SIGNALS, *OPTIONAL_STAGES)])
 
 
 def parts(root: Path, device: str) -> None:
-    tasks = [*cases(root / "field"), *((name, "core") for name in NETWORKS)]
-    tasks += [case for case in cases(root / "featured") if case[1] != "train"]
+    tasks = [*cases(root / "field"), *(case for case in cases(root / "featured") if case[1] != "train")]
     figures = np.array(side_by_side(_scored, [(root, *task) for task in tasks]))
     rows = []
-    for place, part in enumerate(PARTS, 1):
+    for place, part in enumerate((*SIGNALS, *OPTIONAL_STAGES), 1):
         earned = figures[:, 0] - figures[:, place]
-        case = np.unravel_index(earned.argmax(), earned.shape)[0]
-        rows.append(
-            {
-                "part": part,
-                "mean": cell(earned.mean(0), "+", 2),
-                "most": f"{earned.max():+.1f}",
-                "on": " ".join(tasks[case]),
-            }
-        )
+        case = tasks[np.unravel_index(earned.argmax(), earned.shape)[0]]
+        mean, most = cell(earned.mean(0), "+", 2), f"{earned.max():+.1f}"
+        rows.append({"part": part, "mean": mean, "most": most, "on": " ".join(case)})
     print_table(f"What each part earns on {len(tasks)} cases: macro AUC / micro AUC / top-1", rows)
 
 
+def _figures(network: dict, core: np.ndarray, device: str, **options: object) -> np.ndarray:
+    others = np.setdiff1d(np.flatnonzero(network["y"].any(1)), core)
+    users = np.random.default_rng(0).permutation(others)[:10_000]
+    scores = nnim_torch.run(graph_of(network, known=core, **options), method="nnim+", device=device).scores
+    figures = measure(
+        network["y"][users].astype(np.float32), scores[torch.from_numpy(users)].numpy(force=True)
+    )
+    return np.array([figures[figure] for figure in FIGURES])
+
+
+def _change_at_least_effort(root: Path, name: str, given: str, device: str) -> np.ndarray:
+    network = saved_network(name, root)
+    usual = _figures(network, network[given], device)
+    with mock.patch.object(effort, "BUDGET", 0):
+        return _figures(network, network[given], device) - usual
+
+
+def least_effort(root: Path, device: str) -> None:
+    changes = side_by_side(_change_at_least_effort, [(root, *case, device) for case in cases(root / "field")])
+    row = {"mean": cell(np.mean(changes, 0), "+", 2), "worst": cell(np.min(changes, 0), "+")}
+    print_table("What the largest graphs' settings change on the field networks", [row])
+
+
+def _change_by_declaring(root: Path, name: str, draw: int, device: str) -> np.ndarray:
+    network = saved_network(name, root)
+    core = np.random.default_rng(draw).permutation(np.flatnonzero(network["y"].any(1)))[:300]
+    return _figures(network, core, device, random_sample=core[:100]) - _figures(network, core, device)
+
+
+def declaring(root: Path, device: str) -> None:
+    tasks = [(root, name, draw, device) for name in MANY_LABELS for draw in range(3)]
+    changes = np.reshape(side_by_side(_change_by_declaring, tasks), (len(MANY_LABELS), -1, 3)).mean(1)
+    rows = [
+        {"network": name, "change": cell(each, "+", 2)}
+        for name, each in zip(MANY_LABELS, changes, strict=True)
+    ]
+    print_table(
+        "Declaring 100 of 300 random labels a sample, three draws: macro AUC / micro AUC / top-1", rows
+    )
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, parts)
+    run_parts(__doc__, parts, least_effort, declaring)

@@ -16,11 +16,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import scipy.sparse as sp
-from harness import POKEC_USERS, describe_machine, graph_of, isolated, pokec_like, print_table, saved_network
+from harness import (
+    POKEC_USERS,
+    cell,
+    describe_machine,
+    graph_of,
+    isolated,
+    pokec_like,
+    print_table,
+    saved_network,
+)
 
 import nnim_torch
 from nnim_torch.graph import Network, network_of
-from nnim_torch.metrics import auc, macro_auc
+from nnim_torch.metrics import auc, macro_auc, measure
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -83,25 +92,45 @@ def plus(bench: Bench) -> None:
     bench.race("nnim+", {bench.name: (bench.release, {}), "now": (ROOT, {})}, method="nnim+")
 
 
-def real(bench: Bench) -> None:
-    """nnim+ on three real networks, with the labels of a random tenth."""
-    if not bench.data:
-        return print("\nThe real networks are skipped: name their folder with --data.")
-    rows = []
-    for name in ("youtube-groups", "ogbn-arxiv", "twitter-hashtags"):
-        saved, folder = saved_network(name, bench.data), bench.scratch / name
-        _save(network_of(graph_of(saved)), folder)
-        options = {"method": "nnim+", "core": saved["sample"].tolist()}
-        turns = [
-            [bench.time(code, folder, 2, **options)["runs"][1]["seconds"] for code in (bench.release, ROOT)]
-            for _ in range(bench.turns)
-        ]
-        before, now = np.median(turns, 0)
-        rows.append(
-            {"network": name, f"{bench.name}, s": before, "now, s": now, "times as fast": before / now}
-        )
-    mean = np.exp(np.log([row["times as fast"] for row in rows]).mean())
-    print_table("nnim+ on real networks", [*rows, {"network": "geometric mean", "times as fast": mean}])
+def recommended(bench: Bench) -> None:
+    """nnim+ on the path that ``suggest`` leads to: 900 random labels, 300 of them declared a sample."""
+    folders = {}
+    for name in ("ogbn-arxiv", "youtube-groups", "com-dblp") if bench.data else ():
+        folders[name] = bench.scratch / name
+        _save(network_of(graph_of(saved_network(name, bench.data))), folders[name])
+    rows = [_recommended(bench, *each) for each in (folders | {"generated": bench.network()}).items()]
+    ratios = ("over no sample", "times as fast", "over PyG")
+    means = {ratio: np.exp(np.log([row[ratio] for row in rows]).mean()) for ratio in ratios}
+    print_table(
+        "The recommended path. Figures are AUC / macro AUC / top-1", [*rows, {"": "geometric mean", **means}]
+    )
+
+
+def _recommended(bench: Bench, name: str, folder: Path) -> dict:
+    labelled = np.flatnonzero(sp.load_npz(folder / "labels.npz").sum(1))
+    shuffled = np.random.default_rng(0).permutation(labelled).tolist()
+    core, judged = shuffled[:900], shuffled[900:20_900]
+    plain = {"method": "nnim+", "core": core, "judged": judged, "warm_up": True}
+    contenders = {
+        "now": (ROOT, plain | {"random_sample": core[:300]}),
+        "no sample": (ROOT, plain),
+        bench.name: (bench.release, plain | {"random_sample": core[:300]}),
+        "PyG": (ROOT, {"propagate": core, "judged": judged}),
+    }
+    runs, figures = {who: [] for who in contenders}, {}
+    for _ in range(bench.turns):
+        for who, (code, options) in contenders.items():
+            runs[who].append(bench.time(code, folder, **options)["runs"][0]["seconds"])
+            figures[who] = _figures(folder)
+    seconds = {who: np.median(each) for who, each in runs.items()}
+    return {
+        "": name,
+        **{f"{who}, s": each for who, each in seconds.items()},
+        "over no sample": seconds["now"] / seconds["no sample"],
+        "times as fast": seconds[bench.name] / seconds["now"],
+        "over PyG": seconds["now"] / seconds["PyG"],
+        **figures,
+    }
 
 
 def building(bench: Bench) -> None:
@@ -205,12 +234,20 @@ def _aucs(folder: Path) -> str:
     return f"{auc(has, scores):.2f} / {macro_auc(has, scores):.2f}"
 
 
-PARTS = {part.__name__: part for part in (nnim, plus, real, building, busy, first_run, many_labels, reading)}
+def _figures(folder: Path) -> str:
+    saved = np.load(folder / "scores.npz")
+    figures = measure(sp.load_npz(folder / "labels.npz")[saved["rows"]].toarray(), saved["scores"])
+    return cell(figures[name] for name in ("auc_micro", "auc_macro", "top1"))
+
+
+PARTS = {
+    part.__name__: part for part in (nnim, plus, recommended, building, busy, first_run, many_labels, reading)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--release", default="32bb246", help="the commit to compare with")
+    parser.add_argument("--release", default="4ac3e59", help="the commit to compare with")
     parser.add_argument("--users", type=int, default=POKEC_USERS, help="scales every generated network")
     parser.add_argument("--data", type=Path, help="the folder of data sets")
     parser.add_argument("--turns", type=int, default=3, help="how often each contender runs")

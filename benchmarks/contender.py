@@ -12,6 +12,8 @@ import scipy.sparse as sp
 
 import nnim_torch
 
+_WARMING_EDGES = 2_200_000
+
 
 def main(folder: Path, repeats: int, options: dict) -> dict:
     """Each run goes from the user's sparse matrices to the scores."""
@@ -28,24 +30,53 @@ def main(folder: Path, repeats: int, options: dict) -> dict:
             ]
         }
 
+    if options.get("propagate"):
+        return {"runs": [{"seconds": _propagate(folder, options["propagate"], options["judged"])}]}
+
     said, runs, run = [], [], nnim_torch.run
     logger, handler = logging.getLogger("nnim_torch"), logging.Handler()
     handler.emit = said.append
     logger.setLevel(logging.DEBUG)
     logger.addHandler(handler)
     edges, labels = (sp.load_npz(folder / name) for name in ("edges.npz", "labels.npz"))
+    sample, judged = options.pop("random_sample", None), options.pop("judged", None)
+    if options.pop("warm_up", False):  # on a network that is just large enough to load the kernels
+        warming = nnim_torch.datasets.synthetic(20_000, _WARMING_EDGES, 30)
+        run(warming, device="cpu", progress=False, method=options["method"])
     for _ in range(repeats):
         result = None  # so that two results are never held at once
         first, began = len(said), time.perf_counter()
-        result = run(edges, labels, device="cpu", progress=False, **options)
+        graph = nnim_torch.Graph(edges, labels, random_sample=sample)
+        result = run(graph, device="cpu", progress=False, **options)
         stages = dict(record.args for record in said[first:] if record.levelno == logging.DEBUG)
         runs.append({"seconds": time.perf_counter() - began, **stages})
     peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
     if "top" not in options:
-        judged = result.periphery[::3]
-        np.savez(folder / "scores.npz", rows=judged.numpy(), scores=result.scores[judged].numpy())
+        judged = judged or result.periphery[::3].numpy()
+        np.savez(folder / "scores.npz", rows=judged, scores=result.scores[judged].numpy())
     notes = [record.getMessage() for record in said if record.levelno == logging.WARNING]
     return {"runs": runs, "peak GB": peak * 1024 / 1e9, "notes": notes}
+
+
+def _propagate(folder: Path, core: list[int], judged: list[int]) -> float:
+    """Seconds for PyG's label propagation, on the mutual graph as a CSR tensor that is made beforehand."""
+    import torch
+    from torch_geometric.nn import LabelPropagation
+
+    edges, labels = (sp.load_npz(folder / name) for name in ("edges.npz", "labels.npz"))
+    mutual = (edges + edges.T).tocsr().sorted_indices()
+    starts, columns = (torch.from_numpy(part).long() for part in (mutual.indptr, mutual.indices))
+    adjacency = torch.sparse_csr_tensor(starts, columns, torch.ones(mutual.nnz), mutual.shape)
+    known, is_known = (
+        torch.from_numpy(labels.toarray()).float(),
+        torch.zeros(edges.shape[0], dtype=torch.bool),
+    )
+    is_known[core] = True
+    began = time.perf_counter()
+    scores = LabelPropagation(20, 0.9)(known, adjacency, is_known)
+    seconds = time.perf_counter() - began
+    np.savez(folder / "scores.npz", rows=judged, scores=scores[judged].numpy())
+    return seconds
 
 
 if __name__ == "__main__":

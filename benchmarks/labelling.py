@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from audiences import COMMON, Z_95, audiences
 from harness import graph_of, print_table, run_parts, saved_network, side_by_side
 
 import nnim_torch
@@ -27,8 +28,6 @@ BUDGETS = {
     "dblp-citation": 150,
 }
 SAMPLED = ("cora-ml", "amazon-photo", "fb-pages-attr", "tolokers", "twitch-es", "dblp-citation")
-COMMON = 0.05  # intervals are judged on the labels that at least so many users have
-Z_95 = 1.96
 
 network_of = cache(saved_network)
 
@@ -213,4 +212,4 @@ def path(root: Path, device: str) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, whom, sure, lookalikes, path)
+    run_parts(__doc__, whom, sure, lookalikes, path, audiences)
