@@ -21,9 +21,10 @@ from .targets import LabelShares
 
 _SLOPE_SPREAD = 0.15  # the prior's: about how far off nnim+ is on a network that it has not seen
 _CHANCE_Z = 2.0  # the best of several useless signals often reaches this z-score
-_LEAST_BELIEF = 0.4  # a small core can miss a real signal
+_LEAST_BELIEF = 0.3  # a small core can miss a real signal
 _SLOPES = (0.2, 3.0)  # a slope near 0 would erase the ranking
 _FEW_EXAMPLES = 4  # the blend has fitted a label with so few to those very users, so they say little of it
+_TRUST_IN_PATTERNS = 0.5  # at least: together, even such labels show a common error
 _COMMON = 10  # examples. Held-out users understate what is known of a rarer label
 _NEWTON_STEPS = 12
 _DAMPING = 0.7  # the parameters move at once, each as if the others stood still
@@ -79,7 +80,7 @@ def _plausibility(shares: LabelShares) -> Tensor:
     even a common one. Other empty columns are no classes at all, such as the numbers below a column of years.
     """
     is_empty = (shares.counts == 0) & shares.is_exclusive
-    once, twice = ((shares.counts.ceil() == examples).sum() for examples in (1, 2))
+    once, twice = ((shares.counts.ceil() == examples).float().sum() for examples in (1, 2))
     missed = once * (once - 1) / (2 * (twice + 1))
     missed = missed + shares.counts.count_nonzero() * (-_COMMON_SHARE * shares.counts.sum()).exp()
     return (missed / is_empty.sum().clamp(min=1)).clamp(_LEAST_PLAUSIBILITY, 1).where(is_empty, 1)
@@ -130,7 +131,7 @@ def _shifts(record: Record, weight: Tensor, shares: LabelShares, patterns: list[
     is_judged = torch.zeros_like(shifts, dtype=torch.bool).index_fill_(0, record.judged, True)
     # A label that is far rarer than predicted has shown that, however few its examples are.
     examples = shares.counts.maximum(users * probabilities(record.typical).mean(0) - 2 * observed)
-    trust = weight * examples / (examples + _FEW_EXAMPLES)
+    trust = weight * (examples / (examples + _FEW_EXAMPLES)).clamp(min=_TRUST_IN_PATTERNS * bool(patterns))
     for _ in range(_NEWTON_STEPS):
         moved = _moved(record, torch.ones_like(weight), shifts)
         typical, held_out = probabilities(moved.typical), moved.scores()

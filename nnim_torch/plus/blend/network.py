@@ -163,7 +163,8 @@ def _near_the_core(blend: Blend, plain: Tensor, evidence: Evidence, shares: Labe
     distance = (
         blend.probabilities(plain + moved) - shares.prior
     ).square().sum() / shares.spread.square().sum()
-    allowed = 2 / network["core size"].exp() + (network["significance"].sinh() / _SURE).square()
+    size = network["core size"].exp()  # one user alone shows no trend
+    allowed = 2 * (size - 1) / size.square() + (network["significance"].sinh() / _SURE).square() + _TINY
     allowed = allowed + network["explained when thinned"].square() / 2
     return replace(blend, base=blend.base - moved * (1 - (1 + distance / allowed).rsqrt()))
 
