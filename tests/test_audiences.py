@@ -104,9 +104,9 @@ def test_the_most_followed_are_the_default_and_few_sampled_followers_give_no_int
         affinity(graph, ["nobody"])
 
 
-def test_a_group_that_the_scores_chose_gets_no_interval(graph, caplog):
-    result = run(graph, method="nnim+")
-    assert result.shares(result.audience("jazz", 900).index).low.isna().all()
+def test_a_group_that_the_scores_chose_gets_no_interval(caplog):
+    result = run(labelled(drawn(200)), method="nnim+")
+    assert result.shares(result.audience("jazz", 300).index).low.isna().all()
     assert "chosen by their scores" in caplog.text
 
 

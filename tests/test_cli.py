@@ -125,7 +125,8 @@ def test_it_ends_quietly(ending, files):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
     ) as process:
         process.stdout.close()
-        process.stderr.readline(), process.stderr.readline()
+        while b"The labels, with" not in process.stderr.readline():  # the last line on the files
+            assert process.poll() is None
         if slow:
             process.send_signal(signal.SIGINT)
         assert process.stderr.read().strip() == b""

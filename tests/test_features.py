@@ -161,11 +161,12 @@ def test_explain_names_the_features_that_count(graph, device):
     assert set(table.account.dropna()) == {1, 2}
 
 
-def test_the_model_of_version_2_opens_and_scores_as_it_did(device):
-    """Its gates were all opened by hand, so that every kind of part counts in its scores."""
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_model_opens_and_scores_as_it_did(version, device):
+    """Their gates were all opened by hand, so that every kind of part counts in their scores."""
     fixtures = Path(__file__).with_name("fixtures")
-    expected = json.loads((fixtures / "model-2.json").read_text())
-    model = load_model(fixtures / "model-2.safetensors", device=device)
+    expected = json.loads((fixtures / f"model-{version}.json").read_text())
+    model = load_model(fixtures / f"model-{version}.safetensors", device=device)
     result = model.predict(expected["edges"], weights=True, features=expected["features"])
     assert (result.node_ids, result.label_names) == (expected["users"], expected["labels"])
     np.testing.assert_allclose(result.scores.cpu(), expected["scores"], atol=1e-5)

@@ -40,7 +40,7 @@ def sheet(cells, more=""):
         (["[]", "[]", "[]", "jazz"] * 9, {"jazz"}),
         ([*PLAIN, "None"], None),
     ],
-    ids=lambda value: repr(value)[-24:],
+    ids=lambda value: repr(sorted(value) if isinstance(value, set) else value)[-24:],
 )
 @pytest.mark.parametrize("form", [table, sheet])
 def test_a_cell_means_what_the_labeller_meant(form, cells, expected, read):
@@ -61,7 +61,7 @@ def test_a_cell_means_what_the_labeller_meant(form, cells, expected, read):
         (table([*PLAIN, *["[]"] * 20]), "its last 20 users"),
         (table(PLAIN) + table(["jazz", *PLAIN[1:]]), "rows of 1 differ: 'u0'"),
     ],
-    ids=lambda value: repr(value)[-24:],
+    ids=lambda value: repr(sorted(value) if isinstance(value, set) else value)[-24:],
 )
 def test_what_is_doubtful_gets_a_warning(content, said, read):
     with pytest.warns(UserWarning) as caught:
@@ -79,7 +79,7 @@ def test_what_is_doubtful_gets_a_warning(content, said, read):
         (table([f"User,{cell}" for cell in PLAIN], "id,:LABEL,likes"), "every user has 'User'"),
         (sheet([f",{cell}" for cell in PLAIN], ",mine"), "has text in 'mine'"),
     ],
-    ids=lambda value: repr(value)[-24:],
+    ids=lambda value: repr(sorted(value) if isinstance(value, set) else value)[-24:],
 )
 def test_what_would_be_misread_is_refused(content, cause, read):
     with pytest.raises(ValueError, match=cause):

@@ -71,7 +71,9 @@ def test_a_containers_room_is_the_least_under_any_limit_above_it(tmp_path, monke
 def test_a_kernel_is_compiled_anew_after_a_change_to_another_file_or_damage(tmp_path):
     (package := tmp_path / "tiny").mkdir()
     shutil.copy(Path(nnim_torch.__file__).parent / "kernels" / "compiling.py", package)
-    source = 'from .compiling import kernel\nfrom .lanes import N\n@kernel("", "i8")\ndef f(): return N'
+    source = (
+        'from .compiling import kernel\nfrom .lanes import N\n@kernel("", returns="i8")\ndef f(): return N'
+    )
     (package / "__init__.py").write_text(source)
 
     def answer():
