@@ -30,7 +30,10 @@ def _warm_up() -> None:
 def _by_size(users: int) -> dict[str, Any]:
     _warm_up()
     graph = pokec_like(users)
-    seconds = {m: timed(nnim_torch.run, graph, method=m, **OPTIONS)[0] for m in ("nnim", "nnim+")}
+    seconds = {"nnim": timed(nnim_torch.run, graph, **OPTIONS)[0]}
+    core = np.random.default_rng(0).permutation(users)[:900]
+    graph = nnim_torch.Graph(graph, random_sample=core[:300])
+    seconds["nnim+"] = timed(nnim_torch.run, graph, method="nnim+", core=core, **OPTIONS)[0]
     return {"users": f"{users:,}", **seconds, "peak GB": peak_gb()}
 
 
