@@ -5,6 +5,7 @@ import logging
 import sys
 import time
 import timeit
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +67,8 @@ def _propagate(folder: Path, core: list[int], judged: list[int]) -> float:
     edges, labels = (sp.load_npz(folder / name) for name in ("edges.npz", "labels.npz"))
     mutual = (edges + edges.T).tocsr().sorted_indices()
     starts, columns = (torch.from_numpy(part).long() for part in (mutual.indptr, mutual.indices))
-    adjacency = torch.sparse_csr_tensor(starts, columns, torch.ones(mutual.nnz), mutual.shape)
+    with warnings.catch_warnings(action="ignore"):  # that CSR tensors are in beta
+        adjacency = torch.sparse_csr_tensor(starts, columns, torch.ones(mutual.nnz), mutual.shape)
     known, is_known = (
         torch.from_numpy(labels.toarray()).float(),
         torch.zeros(edges.shape[0], dtype=torch.bool),
