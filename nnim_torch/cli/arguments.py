@@ -78,6 +78,7 @@ network_options = _all_of(
         callback=lambda _, __, column: column or (None if column is None else True),
         help="Use edge weights: this column, the file's own, or else the number of repeats.",
     ),
+    click.option("--edge-types", metavar="COLUMN", help="Give each type of edge the same total weight."),
     click.option("--bipartite", is_flag=True, help="The two sides have separate ids: user 1 is not item 1."),
     click.option(
         "--where", metavar="COLUMN=VALUE", multiple=True, help="Keep only such rows; may be repeated."

@@ -31,6 +31,7 @@ class Layout:
     feature_column: Sequence[str | int] = ()
     label_side: str | None = None
     as_classes: bool = False
+    edge_types: Any = None
     witnesses: Any = None  # what a model or the labels know of the ids; not the user's to give
 
     def __post_init__(self) -> None:

@@ -50,6 +50,7 @@ def read_graph(
     label_side: str | None = None,
     as_classes: bool = False,
     names: Any = None,
+    edge_types: Any = None,
 ) -> Graph:
     """Read who follows whom, and the interests that are known. Ids and label names are text.
 
@@ -79,6 +80,7 @@ def read_graph(
         label_side: ``"follower"`` or ``"followed"``, for the labels of a bipartite graph.
         as_classes: take each number for a class, even where the numbers look like measurements.
         names: a file with a table by id, or such an object as :class:`Graph` takes.
+        edge_types: the column of each edge's type, or a vector. Each type gets the same total weight.
 
     Example:
         >>> graph = read_graph("follows.csv", "interests.xlsx")  # doctest: +SKIP
@@ -102,6 +104,7 @@ def read_graph(
         feature_column=_listed(feature_column),
         label_side=label_side,
         as_classes=as_classes,
+        edge_types=edge_types,
     )
     return read_files(
         edges, _listed(labels), layout, features=features, random_sample=random_sample, names=names

@@ -40,6 +40,8 @@ class Graph:
         random_sample: the ids of the labelled users who were drawn at random. They tell what holds for the
             unlabelled, so they give calibrated scores, intervals for shares and an honest ``evaluate``.
             Or a table of ``suggest``, or a list of them, which also says whom each sample was drawn from.
+        edge_types: a type for each edge, such as follow or repost, or the name of a column or attribute.
+            ``True`` takes those of a ``HeteroData``. Each type then gets the same total weight.
         names: a dict, a Series or a table by id, for people to read beside the ids. Nothing learns from it.
         label_side: in a bipartite graph, whether labels and features are of the ``"follower"`` or, by
             default, of the ``"followed"`` side.
@@ -61,9 +63,10 @@ class Graph:
         random_sample: Any = None,
         label_side: str | None = None,
         names: Any = None,
+        edge_types: Any = None,
     ) -> None:
         network = _network_from(
-            edges, labels, directed, weights, bipartite, features, random_sample, label_side
+            edges, labels, directed, weights, bipartite, features, random_sample, label_side, edge_types
         )
         kept = edges._network.names if isinstance(edges, Graph) else None
         self._network: Network = replace(
@@ -134,15 +137,17 @@ class Graph:
 
 
 def edges_and_labels(
-    source: Any, labels: Any, weights: Any = None, bipartite: bool = False
+    source: Any, labels: Any, weights: Any = None, bipartite: bool = False, types: Any = None
 ) -> tuple[EdgeList, Any]:
     """The edges in ``source``, and ``labels``. A ``Graph`` brings its own labels, weights and sides along."""
     if not isinstance(source, Graph):
-        return to_edge_list(source, weights, bipartite), labels
+        return to_edge_list(source, weights, bipartite, types), labels
     if bipartite and source._network.accounts is None:
         raise ValueError("bipartite: this Graph has joined its two sides already. Make it from its edges.")
     edges, own = source._network.edges_and_labels()
-    return to_edge_list(edges, weights), own if labels is None else labels
+    if edges.types and not all(isinstance(each, bool | None) for each in (weights, types)):
+        raise ValueError("graph: this Graph has mixed its types of edge already. Make it from its edges.")
+    return to_edge_list(edges, weights, types=types), own if labels is None else labels
 
 
 def as_graph(graph: Any, labels: Any = None) -> Graph:
@@ -164,11 +169,12 @@ def _network_from(
     features: Any = None,
     random_sample: Any = None,
     label_side: str | None = None,
+    edge_types: Any = None,
     device: torch.device = CPU,
 ) -> Network:
     check_choice("label_side", label_side, (None, *SIDES))
     with fork_safe():
-        edges, labels = edges_and_labels(source, labels, weights, bipartite)
+        edges, labels = edges_and_labels(source, labels, weights, bipartite, edge_types)
         edges = replace(edges, mutual=edges.mutual or not directed)
         before = source._network if isinstance(source, Graph) else None
         network = assemble(edges, source, labels, features, random_sample, label_side, before, device)

@@ -3,11 +3,13 @@
 import os
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..runtime.arrays import as_array, as_sparse, is_a, is_on_a_gpu, is_sparse
+from .edge_types import checked_types, named_types
 from .edges import EdgeList, checked_weights, numbered, whole_numbers
 from .frames import from_frame, is_frame
 from .on_device import entries_on_a_gpu, pairs_on_a_gpu, weights_on_a_gpu
@@ -16,20 +18,24 @@ from .on_device import entries_on_a_gpu, pairs_on_a_gpu, weights_on_a_gpu
 Read = tuple[EdgeList, Any]
 
 
-def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False) -> EdgeList:
+def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False, types: Any = None) -> EdgeList:
     """Check ``source``, and number its nodes. The arguments are those of ``Graph``."""
     if isinstance(source, str | os.PathLike):
         raise TypeError("graph: got text. Use read_graph() for a file, or datasets.load() for a data set.")
-    weights = None if weights is False else weights
+    weights, types = (None if each is False else each for each in (weights, types))
+    if types is True and is_a(source, "torch_geometric.data", "HeteroData"):
+        return _from_each_edge_type(source, weights, bipartite)
     if _is_listed_by_row(source) and any(isinstance(end, str) for end in source[0][:2]):
         source = from_named_rows(source, weights is True)
     if is_frame(source):
-        edges = from_frame(source, weights, bipartite)
+        edges = from_frame(source, weights, bipartite, types)
     else:
         name = weights if isinstance(weights, str) else None
         edges, own = _read(source, name, weights is True, bipartite)
         if weights is not None:
             edges = _weighted(edges, own if name or weights is True else weights, name)
+        if types is not None:
+            edges = _typed(edges.on_host(), source, types)
     return edges.two_sided() if bipartite else edges
 
 
@@ -73,16 +79,27 @@ def _read(source: Any, name: str | None, wants_own: bool, bipartite: bool) -> Re
 def _weighted(edges: EdgeList, values: Any, name: str | None) -> EdgeList:
     if values is None and name:
         raise ValueError(f"weights: the edges have no attribute {name!r}. Check its spelling, or pass True.")
-
-    def row_name(row: int) -> str:
-        follower = edges.ids_on_side(of_followers=True)[edges.followers[row]]
-        return f"weights: row {row} of the edges, {follower!r} → {edges.node_ids[edges.followed[row]]!r}"
-
     count = len(edges.followers)
     if is_on_a_gpu(edges.followers) and (weights := weights_on_a_gpu(values, edges.followers)) is not None:
         return replace(edges, weights=weights)
     values = np.ones(count) if values is None else as_array(values, "weights")
-    return replace(edges, weights=checked_weights(values, count, row_name))
+    return replace(edges, weights=checked_weights(values, count, partial(_row_name, "weights", edges)))
+
+
+def _typed(edges: EdgeList, source: Any, types: Any) -> EdgeList:
+    if types is True and edges.types:
+        return edges
+    if types is True:
+        raise ValueError("edge_types: True takes those of a HeteroData. Pass a type per edge, or a name.")
+    if isinstance(name := types, str) and (types := _read(source, name, False, False)[1]) is None:
+        raise ValueError(f"edge_types: the edges have no attribute {name!r}. Check its spelling.")
+    row_name = partial(_row_name, "edge_types", edges)
+    return replace(edges, types=checked_types(types, len(edges.followers), row_name))
+
+
+def _row_name(argument: str, edges: EdgeList, row: int) -> str:
+    follower = edges.ids_on_side(of_followers=True)[edges.followers[row]]
+    return f"{argument}: row {row} of the edges, {follower!r} → {edges.node_ids[edges.followed[row]]!r}"
 
 
 def _from_pairs(source: Any, may_have_weights: bool = False) -> Read:
@@ -170,16 +187,38 @@ def _from_hetero_data(data: Any, name: str | None) -> Read:
     if len(data.edge_types) != 1:
         raise ValueError(
             f"graph: this HeteroData has {len(data.edge_types)} edge types, {data.edge_types}. Keep the one "
-            "that means 'follows': data.edge_type_subgraph([edge_type])."
+            "that means 'follows': data.edge_type_subgraph([edge_type]). Or pass edge_types=True."
         )
-    user, _, account = data.edge_types[0]
     edges, values = _from_store(data[data.edge_types[0]], name)
+    return _with_its_nodes(edges, data), values
+
+
+def _with_its_nodes(edges: EdgeList, data: Any) -> EdgeList:
+    user, _, account = data.edge_types[0]
     if user != account:
         edges = edges.two_sided()
         users = edges.follower_ids or range(0)
         edges = replace(edges, follower_ids=_sized(pyg_nodes(data, True), len(users)) or users)
     nodes = _sized(pyg_nodes(data, False), len(edges.node_ids))
-    return (edges if nodes is None else replace(edges, node_ids=nodes, open_ended=False)), values
+    return edges if nodes is None else replace(edges, node_ids=nodes, open_ended=False)
+
+
+def _from_each_edge_type(data: Any, weights: Any, bipartite: bool) -> EdgeList:
+    if len({(user, account) for user, _, account in data.edge_types}) != 1:
+        raise ValueError(
+            f"edge_types: this HeteroData's edges join different types of node: {data.edge_types}. Keep "
+            "those among the users: data.edge_type_subgraph([...])."
+        )
+    name = weights if isinstance(weights, str) else None
+    parts = [_from_store(data[kind], name) for kind in data.edge_types]
+    pairs = np.concatenate([[each.on_host().followers, each.on_host().followed] for each, _ in parts], axis=1)
+    edges = _with_its_nodes(_from_pairs(pairs)[0], data)
+    if name or weights is True:
+        weights = np.concatenate([_weighted(each, own, name).on_host().weights for each, own in parts])
+    edges = edges if weights is None else _weighted(edges, weights, None)
+    codes = np.arange(len(parts)).repeat([len(each.followers) for each, _ in parts])
+    types = named_types(codes, [relation for _, relation, _ in data.edge_types], "edge_types", str)
+    return replace(edges.two_sided() if bipartite else edges, types=types)
 
 
 def pyg_nodes(source: Any, of_followers: bool) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -13,6 +13,14 @@ from ..runtime.memory import require
 
 _BYTES_PER_NODE = 64  # a run keeps a handful of int64 vectors over the nodes
 _MOST_NODES = 2**31 - 1
+
+
+class Types(NamedTuple):
+    codes: Array  # (m,) for each edge, a place in the names
+    names: Sequence[str]
+
+    def take(self, rows: Array | slice) -> "Types":
+        return Types(self.codes[rows], self.names)
 
 
 @dataclass
@@ -27,6 +35,7 @@ class EdgeList:
     is_share: bool = False  # one rank's part of the edges, which may be empty
     weights: Any = None  # checked, and float64
     follower_ids: Sequence[Any] | None = None  # if bipartite; ``node_ids`` then are the followed side's
+    types: Types | None = None
 
     def on_host(self) -> "EdgeList":
         host: Any = {name: x.numpy(force=True) for name, x in vars(self).items() if isinstance(x, Tensor)}
@@ -34,7 +43,8 @@ class EdgeList:
 
     def keep(self, kept: Array | slice) -> "EdgeList":
         weights = None if self.weights is None else self.weights[kept]
-        return replace(self, followers=self.followers[kept], followed=self.followed[kept], weights=weights)
+        ends = {"followers": self.followers[kept], "followed": self.followed[kept]}
+        return replace(self, **ends, weights=weights, types=self.types and self.types.take(kept))
 
     def with_reversed(self, rows: Array) -> "EdgeList":
         """With the edges ``rows`` (m,) bool in both directions."""
@@ -43,7 +53,8 @@ class EdgeList:
         back = self.keep(rows)
         weights = None if self.weights is None else np.r_[self.weights, back.weights]
         followers, followed = np.r_[self.followers, back.followed], np.r_[self.followed, back.followers]
-        return replace(self, followers=followers, followed=followed, weights=weights)
+        types = self.types and self.types.take(np.r_[: len(rows), np.flatnonzero(rows)])
+        return replace(self, followers=followers, followed=followed, weights=weights, types=types)
 
     def ids_on_side(self, of_followers: bool) -> Sequence[Any]:
         return self.follower_ids if of_followers and self.follower_ids is not None else self.node_ids

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Array, as_array, examples, is_a
+from .edge_types import checked_types
 from .edges import EdgeList, checked_weights
 from .meanings.attributes import (
     Attributes,
+    check_all_are_follows,
     check_direction,
     check_one_type,
     is_mutual,
@@ -47,29 +49,40 @@ def as_pandas(frame: Any) -> Any:
     return pd.concat(map(as_series, table.columns), axis=1).set_axis(table.column_names, axis=1)
 
 
-def from_frame(source: Any, weights: Any, bipartite: bool) -> EdgeList:
+def from_frame(source: Any, weights: Any, bipartite: bool, types: Any = None) -> EdgeList:
     frame = as_pandas(source)
     if _is_adjacency_matrix(frame):
+        if types is not None:
+            raise ValueError("edge_types: an adjacency matrix has none. Pass a table with an edge a row.")
         return _from_adjacency_matrix(frame, weights)
     frame = _with_its_index(frame)
     if frame.shape[1] < 2:
         raise ValueError(f"graph: a DataFrame of edges needs two columns, not {frame.shape[1]}. {_SELECT}")
     columns = [_sample(frame, number) for number in range(frame.shape[1])]
-    named = [c for c in columns if isinstance(weights, str) and weights == frame.columns[c.number]]
-    if isinstance(weights, str) and not named:
-        raise ValueError(f"weights: there is no column {weights!r} among {examples(frame.columns, 12)}.")
-    ends = _ends([column for column in columns if column not in named])
-    attributes = Attributes.among(columns, ends)
+    named, typed = _called(weights, frame, columns, "weights"), _called(types, frame, columns, "edge_types")
+    ends = _ends([column for column in columns if column not in named + typed])
+    attributes = Attributes.among([column for column in columns if column not in typed], ends)
+    if types is True and not (typed := [*filter(None, [attributes.type])]):
+        raise ValueError(f"edge_types: name the column of types among {examples(frame.columns, 12)}.")
 
     def cells(column: Sample) -> Any:
         return frame.iloc[:, column.number]
 
-    if attributes.type:
-        types = [str(each) for each in cells(attributes.type).dropna().unique()]
-        check_one_type(attributes.type, types, "graph", "Keep the rows of one type.")
+    for kind in dict.fromkeys(filter(None, [*typed, attributes.type])):
+        kinds, cure = [str(each) for each in cells(kind).dropna().unique()], "Or keep the rows of one type."
+        if types is None:
+            check_one_type(kind, kinds, "graph", cure, f"edge_types={frame.columns[kind.number]!r}")
+        else:
+            check_all_are_follows(kinds, f"graph: {kind}", "Keep only the rows that show a liking.")
         if "follower" not in ends[0].words:
-            check_direction(attributes.type, types, "graph", _SELECT)
+            check_direction(kind, kinds, "graph", _SELECT)
     edges, row_of_edge = _numbered(cells(ends[0]), cells(ends[1]))
+    if types is not None:
+        given = cells(typed[0]).to_numpy() if typed else types
+        by_row = checked_types(
+            given, len(frame), lambda row: f"edge_types: row {examples(frame.index[[row]])}"
+        )
+        edges = replace(edges, types=by_row.take(row_of_edge))
     if not bipartite and are_numbered_apart(*ends) and edges.sides_overlap():
         raise ValueError(
             f"graph: {ends[0]} and {ends[1]} seem to be numbered apart, yet share numbers. If so, pass "
@@ -90,6 +103,14 @@ def from_frame(source: Any, weights: Any, bipartite: bool) -> EdgeList:
     if attributes.direction and not bipartite:
         edges = edges.with_reversed(_judged(cells(attributes.direction), is_mutual)[row_of_edge][kept])
     return edges
+
+
+def _called(name: Any, frame: Any, columns: list[Sample], argument: str) -> list[Sample]:
+    """The columns of that ``name``, if it is a name."""
+    named = [column for column in columns if isinstance(name, str) and name == frame.columns[column.number]]
+    if isinstance(name, str) and not named:
+        raise ValueError(f"{argument}: there is no column {name!r} among {examples(frame.columns, 12)}.")
+    return named
 
 
 def _with_its_index(frame: Any) -> Any:

@@ -17,6 +17,7 @@ from ..runtime.memory import require
 from ..runtime.sparse import CSR
 from ..shares import Survey
 from .adjacency import to_adjacency
+from .edge_types import Layers
 from .edges import EdgeList
 from .labels import Labels, rows_named
 from .names import Names
@@ -40,6 +41,7 @@ class Network:
     names: Names | None = None
     leak: str | None = None  # a warning of a feature by which the labelled users are easier than the others
     repeated: str | None = None  # a warning of a feature that repeats a label
+    layers: Layers | None = None  # where the edges have types
 
     @classmethod
     def of(
@@ -52,8 +54,11 @@ class Network:
             followers = edges.followers if is_on_a_gpu(edges.followers) else edges.followers.astype(np.int64)
             edges = replace(edges, followers=followers + accounts)
             labels = labels.placed(np.arange(len(labels.known)) + accounts * labels_followers, len(node_ids))
-        follows, weight_unit = to_adjacency(edges, len(node_ids), device)
-        return cls(follows, labels, node_ids, weight_unit, accounts, labels_followers)
+        n, layers = len(node_ids), edges.types and Layers.of(edges, len(node_ids))
+        follows, weight_unit = (
+            layers.mixed(layers.balancing_weights, n, device) if layers else to_adjacency(edges, n, device)
+        )
+        return cls(follows, labels, node_ids, weight_unit, accounts, labels_followers, layers=layers)
 
     @cached_property
     def follows(self) -> CSR:
@@ -66,10 +71,13 @@ class Network:
 
     def edges_and_labels(self) -> tuple[EdgeList, Labels]:
         """What :meth:`of` makes this network of."""
-        values = self.follows.values
-        weights = None if values is None else values.double().numpy() * self.weight_unit
-        followers, followed = self.follows.rows().numpy(), self.follows.columns.numpy()
-        edges = EdgeList(followers, followed, self.account_ids, weights=weights)
+        if self.layers:
+            edges = replace(self.layers.edges(), node_ids=self.account_ids)
+        else:
+            values = self.follows.values
+            weights = None if values is None else values.double().numpy() * self.weight_unit
+            followers, followed = self.follows.rows().numpy(), self.follows.columns.numpy()
+            edges = EdgeList(followers, followed, self.account_ids, weights=weights)
         if (first := self.accounts) is None:
             return edges, self.labels
         forward = edges.followers >= first

@@ -20,7 +20,7 @@ from . import container, storage
 from .accounts import Accounts
 from .contents import Contents
 from .effects import scores_without_each
-from .new_edges import network_of_new_edges
+from .new_edges import network_of_new_edges, with_type_weights
 from .new_features import new_features
 from .queries import Queries
 
@@ -77,7 +77,13 @@ class Model:
         return list(self._contents.label_names)
 
     def predict(
-        self, edges: Any, *, weights: Any = None, top: int | None = None, features: Any = None
+        self,
+        edges: Any,
+        *,
+        weights: Any = None,
+        top: int | None = None,
+        features: Any = None,
+        edge_types: Any = None,
     ) -> Result:
         """Score some users, new or known, each from her own follows and features and from nothing else.
 
@@ -88,6 +94,7 @@ class Model:
                 follows. ``None`` or ``[]`` where there are only features.
             top: keep only each user's best so many scores, in a sparse tensor.
             features: a table by id with the columns that the model was fitted with.
+            edge_types: as :class:`Graph` takes them. Each type gets the weight that it had in the fit.
 
         Returns:
             A row for each follower, and then for each other user with features. ``roles`` says who was
@@ -95,7 +102,7 @@ class Model:
         """
         if top is not None:
             check_integer("top", top, 1)
-        return self._contents.result_for(self._queries(edges, weights, features), top)
+        return self._contents.result_for(self._queries(edges, weights, features, edge_types), top)
 
     def explain(
         self, edges: Any, user: Any, label: Any = None, n: int = 5, *, features: Any = None
@@ -103,7 +110,7 @@ class Model:
         """The n accounts and features that raise a user's score most.
 
         Args:
-            edges, features: as for :meth:`predict`. For weights, pass a :class:`Graph` that has them.
+            edges, features: as for :meth:`predict`. For weights or types, pass a :class:`Graph` with them.
             label: by default her best.
 
         Returns:
@@ -159,10 +166,13 @@ class Model:
             f"device {contents.reached.device})"
         )
 
-    def _queries(self, edges: Any, weights: Any, features: Any, only: list[Any] | None = None) -> Queries:
+    def _queries(
+        self, edges: Any, weights: Any, features: Any, types: Any = None, only: list[Any] | None = None
+    ) -> Queries:
         contents = self._contents
         with fork_safe():
-            network = network_of_new_edges(edges, weights, contents.accounts, contents.is_bipartite)
+            network = network_of_new_edges(edges, weights, contents.accounts, contents.is_bipartite, types)
+            network = with_type_weights(network, contents.type_weights)
             queries = Queries.of(network, len(contents.reached), contents.accounts, only=only)
             if isinstance(edges, Mapping):  # one who follows nobody yet gets a row too
                 queries = queries.with_users([user for user in edges if only is None or user in only])
@@ -177,6 +187,7 @@ def predict_in_batches(
 ) -> Iterator[Result]:
     """``model.predict`` for the followers among the ``rows`` that ``network`` holds, a part at a time."""
     contents = model._contents
+    network = with_type_weights(network, contents.type_weights)
     queries = Queries.of(network, len(contents.reached), contents.accounts, rows.start)
     if given := new_features(features, None, queries.user_ids, contents.encoding):
         queries = queries.with_users(given[0]).with_features(*given)

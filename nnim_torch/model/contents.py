@@ -41,6 +41,7 @@ class Contents:
     accounts: Accounts
     label_names: list[Any]
     validation: Validation
+    type_weights: dict[str, float] | None = None  # if it was fitted with types of edge
 
     @classmethod
     def of(cls, fitted: Fitted, network: Network) -> "Contents":
@@ -54,6 +55,7 @@ class Contents:
             accounts=Accounts(network.account_ids),
             label_names=list(network.labels.names),
             validation=fitted.validation,
+            type_weights=network.layers and network.layers.balancing_weights,
         )
 
     def scores_of(

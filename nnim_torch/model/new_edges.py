@@ -15,11 +15,13 @@ from ..graph import Graph, Network, edges_and_labels
 from ..graph.edge_objects import from_named_rows
 from ..graph.edges import EdgeList
 from ..graph.label_objects import to_labels
-from ..runtime.arrays import is_sparse
+from ..runtime.arrays import examples, is_sparse
 from .accounts import Accounts
 
 
-def network_of_new_edges(source: Any, weights: Any, accounts: Accounts, is_bipartite: bool) -> Network:
+def network_of_new_edges(
+    source: Any, weights: Any, accounts: Accounts, is_bipartite: bool, types: Any = None
+) -> Network:
     """The edges in ``source``, among only the nodes that they name."""
     if (rows := _as_rows(source, weights is True, accounts)) is not None:  # a new id may be any number
         source = (
@@ -29,7 +31,7 @@ def network_of_new_edges(source: Any, weights: Any, accounts: Accounts, is_bipar
         )
     is_rectangular = is_sparse(source) and source.shape[0] != source.shape[-1]
     two_sided = (is_bipartite or is_rectangular) and not isinstance(source, Graph)
-    edges = edges_and_labels(source, None, weights, two_sided)[0].on_host()
+    edges = edges_and_labels(source, None, weights, two_sided, types)[0].on_host()
     if edges.follower_ids is None and len(edges.node_ids) > 2 * len(edges.followers):
         nodes, ends = np.unique(np.concatenate([edges.followers, edges.followed]), return_inverse=True)
         ids = [edges.node_ids[node] for node in nodes.tolist()]
@@ -38,6 +40,21 @@ def network_of_new_edges(source: Any, weights: Any, accounts: Accounts, is_bipar
         )
     edges = replace(edges, open_ended=False)
     return Network.of(edges, to_labels(None, None, edges))
+
+
+def with_type_weights(network: Network, weights: dict[str, float] | None) -> Network:
+    """With its types of edge mixed by a model's ``weights``, and not by their totals among these users."""
+    if network.layers and weights:
+        return replace(network, adjacency=network.layers.mixed(weights, len(network.node_ids))[0])
+    if network.layers:
+        raise ValueError("edge_types: this model was fitted without any. Leave them out, or fit it anew.")
+    if weights and len(weights) > 1 and network.edge_count:
+        warnings.warn(
+            f"edge_types: this model was fitted with the types {examples(weights, 12)}, and these edges have "
+            "none, so all of them count alike. Pass edge_types (--edge-types).",
+            stacklevel=4,
+        )
+    return network
 
 
 def no_edges() -> Network:

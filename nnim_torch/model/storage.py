@@ -33,6 +33,7 @@ def to_container(contents: Contents) -> Container:
     if isinstance(predictor, PredictorV1):
         return Container(1, predictor.tensors | tensors, predictor.values | values)
     values["predictor"] = taken_apart(predictor, "predictor", tensors)
+    values["type_weights"] = contents.type_weights
     values["encoding"] = taken_apart(contents.encoding, "encoding", tensors)
     return Container(VERSION, {name: _on_its_own(tensor) for name, tensor in tensors.items()}, values)
 
@@ -57,6 +58,7 @@ def from_container(container: Container, device: torch.device) -> Contents:
         accounts=Accounts(unpacked(ids) if values["numbered"] is None else range(values["numbered"])),
         label_names=unpacked(names),
         validation=values["validation"],
+        type_weights=values.get("type_weights"),
     )
 
 

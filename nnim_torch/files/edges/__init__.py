@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...graph.edges import EdgeList
+from ...graph.edges import EdgeList, Types
 from ...graph.meanings.ends import are_numbered_apart
 from ...graph.meanings.samples import Pair
 from ...runtime.device import CPU
@@ -40,7 +40,7 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
     columns = detect_edges(table, layout)
     table = with_lists_spread(table, columns, layout)
     rows, declared = EdgeRows(table, columns, layout), table.declared
-    parts: tuple[list[Any], ...] = ([], [], [], [])  # followers, followed, weights, mutual
+    parts: tuple[list[Any], ...] = ([], [], [], [], [])  # the chunks of each field of a batch
     for batch in rows:
         what = f"{table.origin}: its first {rows.count:,} edges"
         require(24 * rows.count // share.among, CPU, what, "Use more machines.")
@@ -53,7 +53,7 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
     # Ids are cleaned and checked once each, not once per edge.
     with ThreadPoolExecutor(2) as threads:
         codes, ids = zip(*threads.map(encoded, parts[:2]), strict=True)
-    weights, mutual = (np.concatenate(chunks) if chunks else None for chunks in parts[2:])
+    weights, mutual, types = (np.concatenate(chunks) if chunks else None for chunks in parts[2:])
     del parts
     bipartite = layout.bipartite or declared.bipartite
     # The nodes of a graph that does not declare two sides are on neither, but for their edges.
@@ -71,6 +71,7 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
             warn_of_near_duplicates(side, "ids", table.origin)
         followers, followed = numbered
     edges = EdgeList(followers, followed, sides[-1].to_pylist(), declared.mutual, weights=weights)
+    edges.types = None if types is None else Types(types, rows.type_names)
     edges.follower_ids = sides[0].to_pylist() if bipartite else None
     if mutual is not None and not bipartite:
         edges = edges.with_reversed(mutual)

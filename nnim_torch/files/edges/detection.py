@@ -13,6 +13,7 @@ from ...graph.meanings.cells import is_bracketed
 from ...graph.meanings.ends import ONE_ACCOUNTS_OWN, AmbiguousError, Witnesses, choose_ends
 from ...graph.meanings.headers import ITEM_WORDS, SIDE_WORDS, is_header_word, names_an_id, words_in
 from ...graph.meanings.samples import NUMBER, SAMPLE_ROWS, Pair, Sample
+from ...options import is_integer
 from ...runtime.arrays import examples
 from ..ids import cleaned, stands_out
 from ..layout import Layout
@@ -29,6 +30,7 @@ class EdgeLayout:
     is_reversed: bool
     attributes: Attributes
     weight: Sample | None  # the column that is used as one
+    type: Sample | None  # likewise
     conditions: dict[Sample, set[str]]
     others: list[Sample]
 
@@ -44,7 +46,7 @@ def detect_edges(table: Table, layout: Layout) -> EdgeLayout:
         raise ValueError(f"{table.origin}: it has no rows. Export it again.")
     if isinstance(table, Parts) and None in (layout.source, layout.target):
         _refuse_a_file_for_each_account(table)
-    named = [layout.source, layout.target, layout.weights, *layout.conditions()]
+    named = [layout.source, layout.target, layout.weights, layout.edge_types, *layout.conditions()]
     if table.named or table.declared.is_graph:
         table.has_header = table.named
     elif layout.header is not None:
@@ -60,10 +62,14 @@ def detect_edges(table: Table, layout: Layout) -> EdgeLayout:
 
     columns = _samples(table)
     conditions = {columns[table.find_column(n, "--where")]: each for n, each in layout.conditions().items()}
-    is_named = isinstance(layout.weights, str | int) and not isinstance(layout.weights, bool)
-    weight = columns[table.find_column(layout.weights, "--weight")] if is_named else None
-    ends = _ends(table, columns, layout, True, weight)
-    attributes = Attributes.among(columns, ends)
+    weight, kind = (
+        columns[table.find_column(name, option)] if isinstance(name, str) or is_integer(name) else None
+        for name, option in ((layout.weights, "--weight"), (layout.edge_types, "--edge-types"))
+    )
+    ends = _ends(table, columns, layout, True, (weight, kind))
+    attributes = Attributes.among([column for column in columns if column is not kind], ends)
+    if layout.edge_types is True and not (kind := attributes.type):
+        raise ValueError(f"{table.origin}: name the column of types among {examples(table.names, 12)}.")
     if attributes.sign and not attributes.sign.name and None not in (layout.source, layout.target):
         attributes = replace(attributes, sign=None)  # the user has said which columns count
     attributes = replace(attributes, weight=weight or attributes.weight)
@@ -72,7 +78,8 @@ def detect_edges(table: Table, layout: Layout) -> EdgeLayout:
         ends=ends,
         is_reversed=layout.reverse,
         attributes=attributes,
-        weight=attributes.weight if is_named or layout.weights is True else None,
+        weight=attributes.weight if weight or layout.weights is True else None,
+        type=kind,
         conditions=conditions,
         others=[column for column in columns if column not in ends],
     )
@@ -112,13 +119,13 @@ def _samples(table: Table) -> list[Sample]:
 
 
 def _ends(
-    table: Table, columns: Sequence[Sample], layout: Layout, strict: bool, weight: Sample | None = None
+    table: Table, columns: Sequence[Sample], layout: Layout, strict: bool, taken: Sequence[Sample | None] = ()
 ) -> Pair:
     source = None if layout.source is None else columns[table.find_column(layout.source, "--source")]
     target = None if layout.target is None else columns[table.find_column(layout.target, "--target")]
     if table.declared.is_graph and len(columns) > 1 and not (source or target):
         return columns[0], columns[1]
-    filled = [columns[number] for number in table.filled_columns() if columns[number] is not weight]
+    filled = [columns[number] for number in table.filled_columns() if columns[number] not in taken]
     if len({*filled, source, target} - {None}) < 2 or (source and source is target):
         raise ValueError(
             f"{table.origin}: edges need two columns, the follower and the followed, but the first row is "

@@ -3,14 +3,16 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...graph.edge_types import checked_types, named_types
 from ...graph.edges import checked_weights
 from ...graph.meanings.attributes import (
+    check_all_are_follows,
     check_direction,
     check_one_type,
     is_mutual,
@@ -18,6 +20,7 @@ from ...graph.meanings.attributes import (
     warn_of_negative,
 )
 from ...runtime.arrays import Array, as_array, examples
+from ..ids import cleaned
 from ..layout import Layout
 from ..table import Table
 from .detection import EdgeLayout
@@ -25,23 +28,35 @@ from .detection import EdgeLayout
 Cells = dict[int, Any]  # Arrow arrays of text, by column
 
 
+class Batch(NamedTuple):
+    followers: Any  # Arrow text
+    followed: Any
+    weights: Array | None
+    is_mutual: Array | None
+    types: Array | None  # places in the reader's ``type_names``
+
+
 class EdgeRows:
-    """Yields batches of (followers, followed, weights or None, which are mutual or None)."""
+    """Yields each ``Batch`` of a table's edges."""
 
     def __init__(self, table: Table, columns: EdgeLayout, layout: Layout) -> None:
         self.table, self.columns, self.count = table, columns, 0
         self._is_weighted = layout.weights is not None and layout.weights is not False
         is_vector = self._is_weighted and not isinstance(layout.weights, str | int)
         self._vector = as_array(layout.weights, "weights") if is_vector else None
-        self._weight = columns.weight
+        self._weight, self.type_names = columns.weight, list[str]()
+        is_typed_by_a_vector = not isinstance(layout.edge_types, str | int | None)
+        self._types = (
+            checked_types(layout.edge_types, len(layout.edge_types), str) if is_typed_by_a_vector else None
+        )
         is_stated = layout.reverse or not layout.directed or None not in (layout.source, layout.target)
         self._is_direction_stated = is_stated or "follower" in columns.ends[0].words
 
-    def __iter__(self) -> Iterator[tuple[Any, Any, Array | None, Array | None]]:
+    def __iter__(self) -> Iterator[Batch]:
         ends, attributes, conditions = self.columns.ends, self.columns.attributes, self.columns.conditions
         sign, direction = attributes.sign, attributes.direction
-        kind = attributes.type if attributes.type not in conditions else None
-        needed = (*ends, self._weight, sign, direction, kind, *conditions)
+        kind = attributes.type if attributes.type not in (*conditions, self.columns.type) else None
+        needed = (*ends, self._weight, sign, direction, kind, self.columns.type, *conditions)
         numbers = [*dict.fromkeys(column.number for column in needed if column)]
         types: set[str] = set()
         negative = seen = 0
@@ -49,10 +64,10 @@ class EdgeRows:
             cells = dict(zip(numbers, batch, strict=True))
             kept = self.wanted(cells)
             weights = self._weights(cells, first, kept, seen) if self._is_weighted else None
-            seen += len(kept)
             if sign:
                 is_no_follow = _judged(cells[sign.number], is_negative) & kept
                 negative, kept = negative + int(is_no_follow.sum()), kept & ~is_no_follow
+            typed, seen = self._type_codes(cells, first, kept, seen), seen + len(kept)
             if not kept.all():
                 cells = {number: column.filter(kept) for number, column in cells.items()}
                 weights = None if weights is None else weights[kept]
@@ -60,19 +75,27 @@ class EdgeRows:
                 types.update(map(str.strip, pc.unique(cells[kind.number]).to_pylist()))
             self.count += int(kept.sum())
             mutual = _judged(cells[direction.number], is_mutual) if direction else None
-            yield cells[ends[0].number], cells[ends[1].number], weights, mutual
+            yield Batch(cells[ends[0].number], cells[ends[1].number], weights, mutual, typed)
 
         if self._vector is not None and self._vector.shape != (seen,):
             shape = self._vector.shape
             raise ValueError(f"weights: got shape {shape} for {seen:,} rows. Pass one value per row.")
+        if self._types and len(self._types.codes) != seen:
+            count = len(self._types.codes)
+            raise ValueError(f"edge_types: got {count:,} for {seen:,} rows. Pass one type per row.")
         origin = self.table.origin
         if sign:
             warn_of_negative(negative, sign, origin)
         if kind:
-            cure = f"Keep one with --where {kind.name or kind.number + 1}=TYPE."
-            check_one_type(kind, [*types], origin, cure)
-        if kind and not self._is_direction_stated:
-            check_direction(kind, [*types], origin, "Pass --reverse, or name --source and --target.")
+            name = kind.name or kind.number + 1
+            cure = f"Keep one with --where {name}=TYPE."
+            if self.type_names:
+                check_all_are_follows(sorted(types - {""}), f"{origin}: {kind}", cure)
+            else:
+                check_one_type(kind, [*types], origin, cure, f"--edge-types {name}")
+        for column, kinds in ((kind, [*types]), (self.columns.type, self.type_names)):
+            if column and not self._is_direction_stated:
+                check_direction(column, kinds, origin, "Pass --reverse, or name --source and --target.")
         if self.count == 0:
             shown = "".join(f" {c} holds {examples(sorted(c.distinct), 6)}." for c in conditions)
             raise ValueError(f"{origin}: no row is left as an edge.{shown} Check --where, and the signs.")
@@ -90,23 +113,48 @@ class EdgeRows:
     def notes(self) -> list[str]:
         """A few words on the other columns, for the line on how the file was read."""
         attributes, notes = self.columns.attributes, []
-        used = [self._weight, attributes.direction, attributes.type, *self.columns.conditions]
+        used = [
+            self._weight,
+            attributes.direction,
+            attributes.type,
+            self.columns.type,
+            *self.columns.conditions,
+        ]
         if self._is_weighted:
             unnamed = "repeats" if self._vector is None else "the values given"
             notes.append(f"weighted by {self._weight or unnamed}")
         elif attributes.weight and len(attributes.weight.distinct) > 1:
             notes.append(f"ignoring {attributes.weight} without --weight")
             used.append(attributes.weight)
+        if self.type_names:
+            notes.append(f"the same total weight for each of {examples(sorted(self.type_names), 12)}")
         if unused := [
             str(column) for column in self.columns.others if column.distinct and column not in used
         ]:
             notes.append(f"not using {', '.join(unused)}")
         return notes
 
+    def _type_codes(self, cells: Cells, first: int, kept: Array, seen: int) -> Array | None:
+        """Of the rows that are ``kept``."""
+        if self._types:
+            self.type_names, rows = list(self._types.names), seen + np.flatnonzero(kept)
+            return self._types.codes.take(rows, mode="clip")  # too short a vector is refused at the end
+        if not self.columns.type:
+            return None
+        rows, codes = _filled(cells, kept), np.zeros(len(kept), dtype=np.int32)
+        encoded = cleaned(cells[self.columns.type.number].take(rows)).dictionary_encode()
+        own, names = named_types(
+            encoded.indices.to_numpy(),
+            [*encoded.dictionary.to_pylist(), *self.type_names],
+            f"{self.table.origin}: {self.columns.type}",
+            lambda row: self.table.place_of(first + rows[row]),
+        )
+        self.type_names += [name for name in names if name not in self.type_names]
+        codes[rows] = np.array([*map(self.type_names.index, names)], dtype=np.int32)[own]
+        return codes[kept]
+
     def _weights(self, cells: Cells, first: int, kept: Array, seen: int) -> Array:
-        weights = np.ones(len(kept))
-        filled = sum(pc.binary_length(pc.utf8_trim_whitespace(each)).to_numpy() for each in cells.values())
-        rows = np.flatnonzero(kept & (filled > 0))
+        weights, rows = np.ones(len(kept)), _filled(cells, kept)
         if self._weight:
             values = self._numbers(cells[self._weight.number].take(rows), rows + first)
         elif self._vector is not None and self._vector.ndim == 1 and len(self._vector) >= seen + len(kept):
@@ -129,6 +177,12 @@ class EdgeRows:
         with suppress(pa.ArrowInvalid):
             cells = cells.cast(pa.float64())
         return np.asarray(cells.to_numpy(zero_copy_only=False))
+
+
+def _filled(cells: Cells, kept: Array) -> Array:
+    """The rows that are ``kept``, and not empty throughout."""
+    filled = sum(pc.binary_length(pc.utf8_trim_whitespace(each)).to_numpy() for each in cells.values())
+    return np.flatnonzero(kept & (filled > 0))
 
 
 def _judged(cells: Any, judge: Callable[[str], bool]) -> Array:

@@ -74,17 +74,26 @@ def check_direction(column: Sample, types: Sequence[str], origin: str, cure: str
         warnings.warn(f"{problem}, yet all are read as follows.", stacklevel=5)
 
 
-def check_one_type(column: Sample, types: Sequence[str], origin: str, cure: str) -> None:
+def check_one_type(column: Sample, types: Sequence[str], origin: str, cure: str, option: str) -> None:
     """Rows of several ``types`` are all taken for follows, with a warning, unless some plainly are none."""
     if len(types := sorted(set(types) - {""})) < 2:
         return
-    problem = f"{column} has several types of edge: {examples(types, 6)}."
+    check_all_are_follows(types, f"{origin}: {column}", cure)
+    warnings.warn(
+        f"{origin}: {column} has several types of edge: {examples(types, 6)}. All are read as follows, so "
+        f"the commonest may drown the rest. Give each type the same total weight with {option}. {cure}",
+        stacklevel=5,
+    )
+
+
+def check_all_are_follows(types: Sequence[str], origin: str, cure: str) -> None:
+    problem = f"{origin} has edges of the type{'s' * (len(types) > 1)}: {examples(types, 6)}."
     if any(map(_HOSTILE.match, types)):
-        raise AmbiguousError(f"{origin}: {problem} Not all are follows. {cure}")
+        raise AmbiguousError(f"{problem} Not all are follows. {cure}")
     if any(map(_BACKWARD.fullmatch, types)) and any(_FORWARD.fullmatch(each) for each in types):
-        problem += " Some run in the reverse direction. Swap those rows' two ends."
-        raise AmbiguousError(f"{origin}: {problem} {cure}")
-    warnings.warn(f"{origin}: {problem} All are read as follows. {cure}", stacklevel=5)
+        raise AmbiguousError(
+            f"{problem} Some run in the reverse direction. Swap those rows' two ends. {cure}"
+        )
 
 
 def warn_of_negative(count: int, column: Sample, origin: str) -> None:
