@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import baselines, datasets, distributed, plot
     from .audiences import affinity
+    from .classifier import Classifier
     from .core.coverage import coverage, coverage_curve
     from .core.crawling import crawl
     from .core.selection import select_core
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Classifier",
     "Graph",
     "Model",
     "Result",
@@ -50,6 +52,7 @@ __all__ = [
 
 # Names load on first use, so that `nnim --help` does not wait for torch.
 _HOMES = {
+    "Classifier": "classifier",
     "Graph": "graph",
     "Model": "model",
     "Result": "result",
