@@ -1,6 +1,6 @@
 """Splitting a graph's users into the core, the periphery and the unreached."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,9 +11,9 @@ from torch import Tensor
 
 from ..features.matrix import Features
 from ..graph import Network
-from ..graph.labels import listed_ids
+from ..graph.labels import from_numbers, listed_ids
 from ..options import check_integer, is_integer
-from ..runtime.arrays import examples
+from ..runtime.arrays import Array, examples
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import require
 from ..runtime.peers import ALONE, Peers
@@ -51,20 +51,38 @@ class Split:
     features: Features | None = None  # everyone's, on the CPU
     sample: Sample | None = None
     side: range | None = None  # the rows of a bipartite graph that labels concern
+    numbers: Array | None = None  # (|C|,) the core's, where the labels are a measurement's ranges
+    label_names: Sequence[Any] = ()
 
     @classmethod
     def around(cls, core: Tensor, follows: CSR, network: Network, peers: Peers = ALONE) -> "Split":
         follows_core = follows.take_columns(core)
         follows_someone = peers.gather(follows_core.row_counts()) > 0
         periphery = follows_someone.index_fill_(0, core, False).nonzero().squeeze(1)
-        labels = network.sparse_labels_of(core)
         rows, drawn = core.numpy(force=True), network.labels.drawn
+        if (numbers := network.labels.numbers) is None:
+            labels, names = network.sparse_labels_of(core), network.labels.names
+        else:  # cut anew, since numbers outside the core must not even set the ranges
+            ranges = from_numbers(numbers := numbers[rows])
+            labels, names = CSR.from_scipy(ranges.values).to(core.device), ranges.names
         is_surveyed = np.isin(rows, np.concatenate([rows[:0], *(each.rows for each in network.surveys)]))
         masks = np.stack([is_surveyed & (False if drawn is None else drawn[rows]), is_surveyed])
         of_everyone, of_any_group = torch.from_numpy(masks).to(core.device)
         sample = Sample(of_everyone, of_any_group, network.leak is None)
         side = None if network.accounts is None else network.side
-        return cls(follows, follows_core, core, periphery, labels, peers, network.features, sample, side)
+        return cls(
+            follows,
+            follows_core,
+            core,
+            periphery,
+            labels,
+            peers,
+            network.features,
+            sample,
+            side,
+            numbers,
+            names,
+        )
 
     @property
     def is_on_side(self) -> Tensor:

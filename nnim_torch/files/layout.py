@@ -32,11 +32,16 @@ class Layout:
     label_side: str | None = None
     as_classes: bool = False
     edge_types: Any = None
+    numeric: bool = False
     witnesses: Any = None  # what a model or the labels know of the ids; not the user's to give
 
     def __post_init__(self) -> None:
         check_choice("shape", self.shape, (None, *SHAPES))
         check_choice("label_side", self.label_side, (None, *SIDES))
+        if self.numeric and self.as_classes:
+            raise ValueError(
+                "numeric: the numbers are either a measurement or classes. Leave out as_classes."
+            )
         self.conditions()
 
     def share_of_accounts(self, ids: Collection[str]) -> float:

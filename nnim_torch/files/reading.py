@@ -51,6 +51,7 @@ def read_graph(
     as_classes: bool = False,
     names: Any = None,
     edge_types: Any = None,
+    numeric: bool = False,
 ) -> Graph:
     """Read who follows whom, and the interests that are known. Ids and label names are text.
 
@@ -81,6 +82,7 @@ def read_graph(
         as_classes: take each number for a class, even where the numbers look like measurements.
         names: a file with a table by id, or such an object as :class:`Graph` takes.
         edge_types: the column of each edge's type, or a vector. Each type gets the same total weight.
+        numeric: ``labels`` holds one measurement, such as an age, with a blank where it is unknown.
 
     Example:
         >>> graph = read_graph("follows.csv", "interests.xlsx")  # doctest: +SKIP
@@ -105,6 +107,7 @@ def read_graph(
         label_side=label_side,
         as_classes=as_classes,
         edge_types=edge_types,
+        numeric=numeric,
     )
     return read_files(
         edges, _listed(labels), layout, features=features, random_sample=random_sample, names=names
@@ -167,7 +170,7 @@ def read_files(
     if random_sample is not None and as_draws(random_sample) is None:
         random_sample = [str(user) for user in listed_ids(random_sample, "random_sample")]
     options = {"features": features, "random_sample": random_sample, "label_side": side, "names": names}
-    return Graph(listed, known, directed=layout.directed, **options)
+    return Graph(listed, known, directed=layout.directed, numeric=layout.numeric, **options)
 
 
 def _listed(given: Any) -> Sequence[Any]:

@@ -10,7 +10,7 @@ from torch import Tensor
 from ..options import SIDES, check_choice
 from ..runtime.device import CPU
 from ..runtime.threads import fork_safe
-from .assembly import assemble
+from .assembly import Arguments, assemble
 from .edge_objects import to_edge_list
 from .edges import EdgeList
 from .names import Names
@@ -42,6 +42,8 @@ class Graph:
             Or a table of ``suggest``, or a list of them, which also says whom each sample was drawn from.
         edge_types: a type for each edge, such as follow or repost, or the name of a column or attribute.
             ``True`` takes those of a ``HeteroData``. Each type then gets the same total weight.
+        numeric: the labels are one measurement, such as an age, with NaN where it is unknown. Scores are
+            then those of its ranges, and :meth:`Result.estimates` gives each user's value.
         names: a dict, a Series or a table by id, for people to read beside the ids. Nothing learns from it.
         label_side: in a bipartite graph, whether labels and features are of the ``"follower"`` or, by
             default, of the ``"followed"`` side.
@@ -64,10 +66,19 @@ class Graph:
         label_side: str | None = None,
         names: Any = None,
         edge_types: Any = None,
+        numeric: bool = False,
     ) -> None:
-        network = _network_from(
-            edges, labels, directed, weights, bipartite, features, random_sample, label_side, edge_types
+        given = Arguments(
+            directed=directed,
+            weights=weights,
+            bipartite=bipartite,
+            features=features,
+            random_sample=random_sample,
+            label_side=label_side,
+            edge_types=edge_types,
+            numeric=numeric,
         )
+        network = _network_from(edges, labels, given)
         kept = edges._network.names if isinstance(edges, Graph) else None
         self._network: Network = replace(
             network, names=kept if names is None else Names.of(names, network.node_ids)
@@ -157,27 +168,17 @@ def as_graph(graph: Any, labels: Any = None) -> Graph:
 def network_of(graph: Any, labels: Any = None, device: torch.device = CPU) -> Network:
     """What the public functions make of their first two arguments. Many edges are sorted on ``device``."""
     is_ready = isinstance(graph, Graph) and labels is None
-    return graph._network if is_ready else _network_from(graph, labels, device=device)
+    return graph._network if is_ready else _network_from(graph, labels, Arguments(), device)
 
 
-def _network_from(
-    source: Any,
-    labels: Any,
-    directed: bool = True,
-    weights: Any = None,
-    bipartite: bool = False,
-    features: Any = None,
-    random_sample: Any = None,
-    label_side: str | None = None,
-    edge_types: Any = None,
-    device: torch.device = CPU,
-) -> Network:
-    check_choice("label_side", label_side, (None, *SIDES))
+def _network_from(source: Any, labels: Any, given: Arguments, device: torch.device = CPU) -> Network:
+    check_choice("label_side", given.label_side, (None, *SIDES))
+    check_choice("numeric", given.numeric, (False, True))
     with fork_safe():
-        edges, labels = edges_and_labels(source, labels, weights, bipartite, edge_types)
-        edges = replace(edges, mutual=edges.mutual or not directed)
+        edges, labels = edges_and_labels(source, labels, given.weights, given.bipartite, given.edge_types)
+        edges = replace(edges, mutual=edges.mutual or not given.directed)
         before = source._network if isinstance(source, Graph) else None
-        network = assemble(edges, source, labels, features, random_sample, label_side, before, device)
+        network = assemble(edges, source, labels, given, before, device)
     if network.edge_count == 0 and not edges.is_share:
         raise ValueError("graph: it has no edges, self-loops aside. Pass pairs of (follower, followed).")
     return network

@@ -1,7 +1,7 @@
 """Putting a network together from its edges, labels, features and random sample."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,21 +16,35 @@ from .feature_objects import GivenFeatures
 from .label_objects import are_by_id, has_own_ids, to_labels
 from .labels import Labels
 from .network import Network
+from .number_objects import hint_at_a_measurement
 from .surveys import with_surveys
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arguments:
+    """Those of ``Graph``, beside the edges and the labels."""
+
+    directed: bool = True
+    weights: Any = None
+    bipartite: bool = False
+    features: Any = None
+    random_sample: Any = None
+    label_side: str | None = None
+    edge_types: Any = None
+    numeric: bool = False
 
 
 def assemble(
     edges: EdgeList,
     source: Any,
     labels: Any,
-    features: Any,
-    random_sample: Any,
-    label_side: str | None,
+    arguments: Arguments,
     before: Network | None,
     device: torch.device,
 ) -> Network:
-    """The arguments are those of ``Graph``. If ``source`` is a ``Graph``, ``before`` is its network."""
-    of_followers = _labels_followers(label_side, edges, labels, before)
+    """If ``source`` is a ``Graph``, ``before`` is its network."""
+    features, random_sample = arguments.features, arguments.random_sample
+    of_followers = _labels_followers(arguments.label_side, edges, labels, before)
     given = GivenFeatures.of(features, pyg_nodes(source, of_followers))
 
     def with_featured_users(edges: EdgeList) -> EdgeList:
@@ -42,7 +56,10 @@ def assemble(
 
     # Labels by id may name a user who has only features. Labels by position say how many users there are.
     edges = with_featured_users(edges) if are_by_id(labels) else edges
-    known = to_labels(labels, source, edges, of_followers)
+    numeric = arguments.numeric or (before is not None and before.labels.numbers is not None)
+    known = to_labels(labels, source, edges, of_followers, numeric)
+    if before is None or known is not labels:
+        hint_at_a_measurement(known)
     if edges.open_ended:
         edges = edges.with_ids_on_side(of_followers, range(len(known.known)))
         edges.open_ended = not known.names

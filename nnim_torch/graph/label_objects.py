@@ -19,15 +19,22 @@ from .frames import as_pandas, is_frame
 from .labels import Labels, checked, from_lists, from_matrix, from_pairs, refuse_partly_missing, rows_of
 from .meanings.headers import ITEM_WORDS, names_an_id
 from .meanings.review import review
+from .number_objects import as_numbers
 from .on_device import labels_on_a_gpu
 
 
-def to_labels(labels: Any, source: Any, edges: EdgeList, of_followers: bool = False) -> Labels:
+def to_labels(
+    labels: Any, source: Any, edges: EdgeList, of_followers: bool = False, numeric: bool = False
+) -> Labels:
     """Check ``labels`` against the nodes of ``source``. There may be more rows than ``edges`` has nodes."""
     edges = replace(edges, node_ids=edges.ids_on_side(of_followers))
     nodes = len(edges.node_ids)
+    if isinstance(labels, Labels) and numeric and labels.numbers is None and labels.names:
+        raise ValueError("numeric: this Graph's labels are classes already. Pass the numbers as its labels.")
     if isinstance(labels, Labels):
-        return labels
+        return (
+            as_numbers(np.full(len(labels.known), np.nan)) if numeric and labels.numbers is None else labels
+        )
     if is_a(source, "torch_geometric.data", "Data") and "train_mask" in source and labels is source.y:
         warnings.warn(
             "labels: all of y is taken as known, and train_mask is not used, so the test labels leak. To "
@@ -35,7 +42,14 @@ def to_labels(labels: Any, source: Any, edges: EdgeList, of_followers: bool = Fa
             stacklevel=6,
         )
     if labels is None or isinstance(labels, str):
-        labels = _node_attribute(source, labels, edges, of_followers)
+        labels = _node_attribute(source, labels, edges, of_followers, numeric)
+    if numeric and are_by_id(labels):
+        by_id = _indexed_by_id(labels) if is_frame(labels) else labels
+        ids = list(by_id) if isinstance(by_id, Mapping) else by_id.index.tolist()
+        cells = np.fromiter(by_id.values(), dtype=object) if isinstance(by_id, Mapping) else by_id.to_numpy()
+        return _by_id(as_numbers(cells, ids), ids, edges)
+    if numeric:
+        labels = as_numbers(np.full(nodes, np.nan) if labels is None else labels)
     if labels is None:
         return Labels(sp.csr_array((nodes, 0), dtype=np.float32), np.zeros(nodes, dtype=bool), [])
     if is_frame(labels):
@@ -166,7 +180,8 @@ def _lists_names(labels: Any) -> bool:
 def _from_classes(classes: Array) -> Labels:
     known = classes >= 0
     if len(wrong := classes[(classes < -1) | np.isinf(classes)]):
-        raise ValueError(f"labels: {wrong[0]:g} is no class. Number classes from 0, with -1 for unknown.")
+        cure = "Number classes from 0, with -1 for unknown. For a measurement, pass numeric=True."
+        raise ValueError(f"labels: {wrong[0]:g} is no class. {cure}")
     columns = classes[known].astype(np.int64)
     names: Sequence[int] = range(int(columns.max(initial=-1)) + 1)
     if len(names) > len(classes):  # codes, not column numbers
@@ -205,10 +220,10 @@ def _by_id(table: Labels, ids: Sequence[Any], edges: EdgeList) -> Labels:
     return table.placed(rows, nodes)
 
 
-def _node_attribute(source: Any, name: str | None, edges: EdgeList, of_followers: bool) -> Any:
+def _node_attribute(source: Any, name: str | None, edges: EdgeList, of_followers: bool, numeric: bool) -> Any:
     """The labels that a library's graph carries under ``name``; without a name, PyG's ``y``."""
     if (store := pyg_nodes(source, of_followers)) is not None:
-        return _pyg_attribute(store, name)
+        return _pyg_attribute(store, name, numeric)
     if name is None:
         return None
     if is_a(source, "networkx", "Graph"):
@@ -227,7 +242,7 @@ def _node_attribute(source: Any, name: str | None, edges: EdgeList, of_followers
     return held
 
 
-def _pyg_attribute(data: Any, name: str | None) -> Any:
+def _pyg_attribute(data: Any, name: str | None, numeric: bool) -> Any:
     if name is None and "y" not in data:
         return None
     if name is not None and name not in data:
@@ -235,7 +250,7 @@ def _pyg_attribute(data: Any, name: str | None) -> Any:
     labels, mask = data[name or "y"], data.train_mask if "train_mask" in data else None
     mask = mask[:, 0] if mask is not None and mask.shape[1:] == (1,) else mask
     fits = mask is None or mask.shape == getattr(labels, "shape", ())[:1]
-    if fits and (table := labels_on_a_gpu(labels, mask)):
+    if fits and not numeric and (table := labels_on_a_gpu(labels, mask)):
         return table
     values = as_sparse(labels, "labels").toarray() if is_sparse(labels) else as_array(labels, "labels")
     values = _flat_if_classes(values)

@@ -16,6 +16,7 @@ from ..runtime.threads import slices
 from .draws import Draw, draws_in_tables
 from .meanings.cells import as_names, is_bracketed
 from .meanings.marks import CANNOT_TELL, note_marks, unknown_marks
+from .ranges import Ranges
 
 _BLOCK_CELLS = 1 << 20
 
@@ -31,10 +32,18 @@ class Labels:
     caveat: str | None = None  # why that sample may not stand for everyone
     draws: Sequence[Draw] = ()  # by id. If there are any, ``surveys.py`` sets the two above from them
     seen: Array | None = None  # (n,) bool: those whom a labeller looked at and left without an answer
+    numbers: Array | None = (
+        None  # (n,) float64 of a measurement, NaN where unknown. The labels are its ranges
+    )
 
     def take(self, rows: Array | slice) -> "Labels":
-        drawn, seen = (None if mask is None else mask[rows] for mask in (self.drawn, self.seen))
-        return replace(self, values=self.values[rows], known=self.known[rows], drawn=drawn, seen=seen)
+        some: Any = {name: each[rows] for name, each in self._by_user.items()}
+        return replace(self, values=self.values[rows], **some)
+
+    @property
+    def _by_user(self) -> dict[str, Array]:
+        vectors = {"known": self.known, "drawn": self.drawn, "seen": self.seen, "numbers": self.numbers}
+        return {name: each for name, each in vectors.items() if each is not None}
 
     @property
     def counts(self) -> dict[Any, float]:
@@ -49,15 +58,14 @@ class Labels:
     def placed(self, rows: Array, nodes: int) -> "Labels":
         """These labels, moved to ``rows`` of a graph of so many nodes."""
 
-        def moved(mask: Array) -> Array:
-            everyones = np.zeros(nodes, dtype=bool)
-            everyones[rows] = mask
+        def moved(vector: Array) -> Any:
+            everyones = np.full(nodes, False if vector.dtype == bool else np.nan)
+            everyones[rows] = vector
             return everyones
 
         entries = self.values.tocoo()
         values = sp.csr_array((entries.data, (rows[entries.row], entries.col)), (nodes, len(self.names)))
-        drawn, seen = (None if mask is None else moved(mask) for mask in (self.drawn, self.seen))
-        return replace(self, values=values, known=moved(self.known), drawn=drawn, seen=seen)
+        return replace(self, values=values, **{name: moved(each) for name, each in self._by_user.items()})
 
     def with_sample(self, ids: Any, node_ids: Sequence[Any]) -> "Labels":
         """With the argument ``random_sample``, checked."""
@@ -91,8 +99,8 @@ def from_lists(held: Sequence[Any]) -> Labels:
         raise ValueError("labels: a label must be text or a number, not a list within a list.") from None
     if any(isinstance(name, float) and not name.is_integer() for name in names):
         raise ValueError(
-            "labels: these have fractions, which are neither classes nor probabilities from 0 to 1. Cut a "
-            "measurement into classes, as with pandas.qcut, or scale it to that range."
+            "labels: these have fractions, which are neither classes nor probabilities from 0 to 1. For a "
+            "measurement, such as an age, pass numeric=True (--numeric)."
         )
     names.sort(key=lambda name: (0, name) if isinstance(name, int | float) else (1, str(name)))
     column_of = {name: column for column, name in enumerate(names)}
@@ -102,6 +110,12 @@ def from_lists(held: Sequence[Any]) -> Labels:
     return replace(
         labels, seen=np.array([isinstance(each, str) and each == CANNOT_TELL for each in held], dtype=bool)
     )
+
+
+def from_numbers(numbers: Array) -> Labels:
+    """From a measurement, (n,) float64 with NaN where it is unknown."""
+    ranges = Ranges.of(numbers[known := ~np.isnan(numbers)])
+    return Labels(ranges.as_classes(numbers), known, ranges.names, numbers=numbers)
 
 
 def from_pairs(rows: Array, columns: Array, known: Array, names: Sequence[Any]) -> Labels:
@@ -165,7 +179,7 @@ def checked(labels: Labels) -> Labels:
     if len(outside := values[(values < 0) | (values > 1)]):
         raise ValueError(
             f"labels: the value {outside[0]:g} is outside [0, 1]. Use 0/1 or probabilities, with a row of "
-            "NaN for an unknown user; pass class numbers as a vector."
+            "NaN for an unknown user; pass class numbers as a vector, and a measurement with numeric=True."
         )
     return labels
 

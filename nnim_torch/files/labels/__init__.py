@@ -26,6 +26,7 @@ from ..rounding import unrounded
 from ..table import Table
 from .doubts import warn_of_untouched
 from .merging import Found, merged
+from .numbers import merged_numbers
 from .sheets import draws_of, read_sheets, sheets_in
 from .table import read_table
 
@@ -53,7 +54,8 @@ def read_labels(paths: list[Path], edges: Table, node_ids: Any, layout: Layout) 
     found += read_sheets(sheets, found, layout) if sheets else []
     for table in tables:
         table.account_for_the_rest()
-    labels = merged([each.origin for each in found], [_placed(*each, node_ids) for each in found], node_ids)
+    merge = merged_numbers if layout.numeric else merged
+    labels = merge([each.origin for each in found], [_placed(*each, node_ids) for each in found], node_ids)
     if not labels.names or not labels.known.any():
         cure = "Export it again, or name their column with --label-column"
         cure = "Fill in its column 'labels'" if sheets else cure
@@ -65,6 +67,10 @@ def read_labels(paths: list[Path], edges: Table, node_ids: Any, layout: Layout) 
 def _show(labels: Labels, origin: str) -> None:
     """The commonest and the rarest, among which the slips are."""
     counts = labels.counts
+    if labels.numbers is not None:
+        least, median, most = np.nanquantile(labels.numbers, [0, 0.5, 1])
+        said = f"The numbers run from {least:g} to {most:g}, with a median of {median:g}."
+        return logging.getLogger(__name__).info(said)
     listed = [f"{name} {counts[name]:,.0f}" for name in sorted(counts, key=lambda name: -counts[name])]
     if (hidden := len(listed) - 2 * _SHOWN_AT_EACH_END) > 1:
         listed[_SHOWN_AT_EACH_END:-_SHOWN_AT_EACH_END] = [f"{hidden:,} more"]
@@ -93,7 +99,7 @@ def _from_attribute(table: Table, name: str | int | None, node_ids: Any, layout:
         nodes = Records(table.origin, "node attributes", {"node id": ids, name: values})
         layout = replace(layout, id_column=1, label_column=[2])
         return Found(table.origin, *read_table(nodes, node_ids, layout))
-    labels = to_labels(values, None, EdgeList(np.empty(0), np.empty(0), ids))
+    labels = to_labels(values, None, EdgeList(np.empty(0), np.empty(0), ids), numeric=layout.numeric)
     labels = replace(labels, names=[str(column) for column in labels.names])
     return Found(table.origin, pa.array(ids), labels, f"a label per column of {name!r}")
 
@@ -110,6 +116,7 @@ def _placed(path: str, ids: Any, labels: Labels, how: str, node_ids: Any) -> Lab
     present = np.flatnonzero(rows >= 0)
     _report_unmatched(path, ids.filter(labels.known & (rows < 0)), int(labels.known.sum()), node_ids)
     counts = f"{labels.known.sum():,} users, {len(labels.names):,} labels"
+    counts = counts if labels.numbers is None else counts.partition(", ")[0]
     logging.getLogger(__name__).info("%s: %s; %s.", path, how, counts)
     return labels.take(present).placed(rows[present], len(node_ids))
 
@@ -129,6 +136,19 @@ def _report_unmatched(path: str, unmatched: Any, labelled: int, node_ids: Any) -
 
 
 def _from_json(path: str, entries: dict[str, Any], node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:
+    if layout.numeric:
+        pairs = [
+            (user, each)
+            for user, value in entries.items()
+            for each in (value if isinstance(value, json_documents.Repeated) else [value])
+        ]
+        cells = {
+            "id": [user for user, _ in pairs],
+            "number": ["" if each is None else str(each) for _, each in pairs],
+        }
+        return read_table(
+            Records(path, "JSON", cells), node_ids, replace(layout, id_column=1, label_column=[2])
+        )
     marks = unknown_marks({each for each in entries.values() if isinstance(each, str) and not layout.keep_na})
     held: dict[str, list[str] | None] = {}
     marked = 0

@@ -11,6 +11,7 @@ from ..ids import OUR_APOSTROPHE, as_in_the_edges
 from ..layout import Layout
 from ..table import Table
 from ..user_table import UserRows
+from .numbers import guess_number_column
 from .roles import Column, guess_label_columns, holds_scores
 
 
@@ -22,10 +23,12 @@ class LabelLayout:
     are_scores: bool  # each column is one label. Otherwise the cells name the labels
     separators: Sequence[str]  # between the names in a cell
     unused: list[Column]
+    is_numeric: bool = False  # the one column holds a measurement
 
     def __str__(self) -> str:
         names = examples([column.name for column in self.columns])
         form = "a column per label" if self.are_scores else f"labels in {names}"
+        form = f"a number in {names}" if self.is_numeric else form
         form += f" split at {' and '.join(map(repr, self.separators))}" if self.separators else ""
         if marked := sum(column.marked for column in self.columns):
             form += f", {marked:,} marked unknown"
@@ -43,6 +46,10 @@ def detect_labels(table: Table, node_ids: Any, layout: Layout) -> LabelLayout:
     if not others and not layout.label_column:
         raise ValueError(f"{table.origin}: it has ids, but no labels beside them. Add a column of interests.")
     chosen = [columns[table.find_column(name, "--label-column")] for name in layout.label_column]
+    if layout.numeric:
+        chosen = chosen or [guess_number_column(table, others)]
+        unused = [column for column in others if column not in chosen and any(column.cells)]
+        return LabelLayout(rows.lines, users, chosen, False, (), unused, is_numeric=True)
     chosen = chosen or guess_label_columns(table, users, others)
     if len(users.codes) == len(users.cells) and not layout.as_classes:
         _refuse_measurements(table, chosen)
@@ -59,7 +66,10 @@ def columns_of(table: Table, rows: UserRows, node_ids: Any, layout: Layout) -> l
         Column.of(re.sub(OUR_APOSTROPHE, r"\1", table.name_of(number)), as_in_the_edges(cells, node_ids))
         for number, cells in enumerate(rows.columns)
     ]
-    return [c if layout.keep_na or n == rows.key else c.without_marks() for n, c in enumerate(columns)]
+    return [
+        c if layout.keep_na or n == rows.key else c.without_marks(layout.numeric)
+        for n, c in enumerate(columns)
+    ]
 
 
 def separators_of(columns: list[Column], layout: Layout, is_pairs: bool) -> list[str]:
@@ -78,7 +88,6 @@ def _refuse_measurements(table: Table, columns: list[Column]) -> None:
     for column in filter(Column.is_measurement, columns):
         raise ValueError(
             f"{table.origin}: {column.name!r} is a numeric measurement, such as "
-            f"{examples(filter(None, column.cells))}, and would make a class of each value. Cut it into "
-            "a few classes, scale it to the range from 0 to 1, name another column with --label-column, or "
-            "pass --as-classes."
+            f"{examples(filter(None, column.cells))}, and would make a class of each value. To estimate "
+            "that number, pass --numeric. Or name another column with --label-column, or pass --as-classes."
         )

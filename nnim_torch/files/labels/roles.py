@@ -39,9 +39,9 @@ class Column:
         encoded = text.dictionary_encode()
         return cls(name, encoded.dictionary.to_pylist(), encoded.indices.to_numpy())
 
-    def without_marks(self) -> "Column":
-        """With the marks for unknown as blanks."""
-        marks = unknown_marks(self.cells)
+    def without_marks(self, is_numeric: bool = False) -> "Column":
+        """With the marks for unknown as blanks. Among measurements, -1 is none."""
+        marks = {mark for mark in unknown_marks(self.cells) if not (is_numeric and mark.startswith("-1"))}
         marked = int(np.array([cell in marks for cell in self.cells])[self.codes].sum())
         untold = self.cells.index(CANNOT_TELL) if CANNOT_TELL in self.cells else -1
         return Column(

@@ -141,12 +141,14 @@ def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> lis
     for sheet in sheets:
         columns, users = sheet.columns, sheet.users
         are_scores = is_yes_or_no if len(columns) == 1 else holds_scores(users, columns)
+        are_scores = are_scores and not layout.numeric
         if are_scores and len(columns) == 1:
             with_none = ["0" if cell == _NONE else cell for cell in columns[0].cells]
             columns = [replace(columns[0], name=(known_names or ["labels"])[0], cells=with_none)]
-        separators = () if are_scores else separators_of([answers, *columns], layout, is_pairs=False)
-        detected = LabelLayout(sheet.lines, users, columns, are_scores, separators, [])
-        if not are_scores:
+        are_names = not (are_scores or layout.numeric)
+        separators = separators_of([answers, *columns], layout, is_pairs=False) if are_names else ()
+        detected = LabelLayout(sheet.lines, users, columns, are_scores, separators, [], layout.numeric)
+        if are_names:
             refuse_disagreement(sheet.table, detected)
         labels = labels_in(sheet.table, detected)
         assert labels.seen is not None

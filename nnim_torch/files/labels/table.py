@@ -20,28 +20,34 @@ from ..table import Table
 from ..user_table import filled_rows
 from .detection import LabelLayout, detect_labels
 from .doubts import check_table
+from .numbers import numbers_in
 from .roles import Column
 from .rows import read_ragged
 
 
 def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:
     """The distinct ids in ``table``, their labels, and a few words on how it was read."""
-    if not (layout.label_column or layout.id_column) and (ragged := read_ragged(table, node_ids)):
+    if not (layout.label_column or layout.id_column or layout.numeric) and (
+        ragged := read_ragged(table, node_ids)
+    ):
         table, layout = ragged, replace(layout, id_column=1, label_column=[2])
     if not table.head:
         raise ValueError(f"{table.origin}: it has no rows. Export it again.")
-    if len(table.head[0]) < 2:
+    if len(table.head[0]) < 2 and not layout.numeric:
         return _from_a_list(table, node_ids)
     found = detect_labels(table, node_ids, layout)
     labels = labels_in(table, found)
-    check_table(table, found, labels, are_stated=bool(layout.label_column))
+    if not found.is_numeric:
+        check_table(table, found, labels, are_stated=bool(layout.label_column))
     how = f"{table.description}, {'header' if table.has_header else 'no header'}; {found}"
     return pa.array(found.users.cells, pa.string()), labels, how
 
 
 def labels_in(table: Table, found: LabelLayout) -> Labels:
     """With a row for each distinct id."""
-    if found.are_scores:
+    if found.is_numeric:
+        labels = numbers_in(table, found.lines, found.users, found.columns)
+    elif found.are_scores:
         labels = _from_scores(table, found.lines, found.users, found.columns)
     else:
         labels = _from_names(found.users, found.columns, found.separators)

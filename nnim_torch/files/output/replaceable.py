@@ -16,7 +16,11 @@ from .sheet import CHECK, FRONT, copied_columns
 
 _NO_TABLES = (".html", ".htm", ".png", ".svg", ".pdf")
 _OUR_HEADERS = (["id", "followers", "adds", "engaged_coverage"], ["label", "share", "low", "high"])
-_OUR_ENDS = (("method", "macro_labels"), ("account", "difference_high"))  # a first and a last column
+_OUR_ENDS = (
+    ("method", "macro_labels"),
+    ("method", "mae_se"),
+    ("account", "difference_high"),
+)  # a first and a last column
 _ROLES = {"core", "periphery", "indirect", "unreached"}
 
 
@@ -82,4 +86,6 @@ def _is_harmless(table: Table) -> bool:
     if role is None or not _ROLES.issuperset(columns[role]):
         return False
     scores = [name for name in header[header.index(role) + 1 :] if not re.fullmatch(r"label_\d+", name)]
+    if scores == ["value", "low", "high"]:  # not every method gives the intervals
+        return all(NUMBER.fullmatch(cell) for name in scores for cell in columns[name] if cell)
     return all(name and all(map(NUMBER.fullmatch, columns[name])) for name in scores)

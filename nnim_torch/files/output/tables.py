@@ -51,7 +51,9 @@ def prediction_batches(result: Result, top: int | None, names: Names | None = No
     step = max(1, _BATCH_CELLS // (d if result.scores.layout == torch.strided else 16 * (top or 1)))
     for first in range(0, max(n, 1), step):
         rows = slice(first, first + step)
-        if top is None:
+        if result._basis.is_numeric:
+            columns = result._estimates("predict").columns(0.95, rows)
+        elif top is None:
             by_label = np.ascontiguousarray(result.scores[rows].numpy(force=True).T)
             columns = dict(zip(labels, by_label, strict=True))
         else:
@@ -66,7 +68,10 @@ def prediction_batches(result: Result, top: int | None, names: Names | None = No
         front = {"id": ids, **named, **sides, "role": pa.array(roles[rows], pa.string())}
         front = {unused_name(name, columns): column for name, column in front.items()}
         # The type is stated, since Arrow cannot infer text from a rank that has no rows.
-        typed = {name: pa.array(v, pa.string() if v.dtype == object else None) for name, v in columns.items()}
+        typed = {
+            name: pa.array(v, pa.string() if v.dtype == object else None, from_pandas=True)
+            for name, v in columns.items()
+        }
         yield pa.table({**front, **typed})
 
 
