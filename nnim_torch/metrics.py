@@ -56,3 +56,10 @@ def measure(truth: Array, scores: Array) -> dict[str, float]:
         "brier": float(squared_error / truth.size),
         "top1": float(100 * has[np.arange(len(has)), scores.argmax(1)].mean()),
     }
+
+
+def measure_numbers(truth: Array, values: Array) -> dict[str, float]:
+    """Of a measurement. R² is the share of the variance that is explained: 0 for the mean, and 1 at best."""
+    squared, variance = float(np.square(values - truth).mean()), float(truth.var())
+    r2 = 1 - squared / variance if variance else np.nan
+    return {"r2": r2, "rmse": squared**0.5, "mae": float(np.abs(values - truth).mean())}

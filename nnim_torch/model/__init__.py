@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import torch
 
 from ..core.split import split_network
@@ -19,7 +20,7 @@ from ..runtime.threads import fork_safe
 from . import container, storage
 from .accounts import Accounts
 from .contents import Contents
-from .effects import scores_without_each
+from .effects import outcome_of, scores_without_each
 from .new_edges import network_of_new_edges, with_type_weights
 from .new_features import new_features
 from .queries import Queries
@@ -55,7 +56,7 @@ def fit(
     with plain_arithmetic(device, network.edge_count):
         split = split_network(network, core, device, scores_kept=1)
         fitted = fit_plus(split, options, Workspace(device))
-        return Model(storage.as_if_loaded(Contents.of(fitted, network)))
+        return Model(storage.as_if_loaded(Contents.of(fitted, network, split.label_names)))
 
 
 def load_model(path: str | os.PathLike[str], *, device: str | torch.device = "auto") -> "Model":
@@ -111,7 +112,8 @@ class Model:
 
         Args:
             edges, features: as for :meth:`predict`. For weights or types, pass a :class:`Graph` with them.
-            label: by default her best.
+            label: by default her best. Of a measurement, by default her value: then the ``score`` is that
+                value, and the rows are those that move it most, up or down.
 
         Returns:
             A row for each, the largest first. It has an ``account`` or a ``feature``, the ``label``, her
@@ -134,25 +136,29 @@ class Model:
             raise ValueError(
                 f"user: {user!r} follows nobody in these edges, which lack that id. Write it as they do."
             )
-        scores = contents.result_for(hers, None).scores[0]
-        column = int(scores.argmax()) if label is None else names.index(label)
-        accounts, feature_names, without = scores_without_each(contents, hers, column)
-        effects = (scores[column] - without).cpu()
-        order = effects.argsort(descending=True, stable=True)[:n].tolist()
+        result = contents.result_for(hers, None)
+        column = int(result.scores[0].argmax()) if label is None else names.index(label)
+        explained = None if label is None and result._basis.estimates else column
+        score = outcome_of(result.scores, result._basis.estimates, explained)[0]
+        accounts, feature_names, without = scores_without_each(contents, hers, explained)
+        effects = score - without
+        order = np.argsort(-(np.abs(effects) if explained is None else effects), kind="stable")[:n].tolist()
 
         def listed(before: int, these: list[Any]) -> Any:
             cells = [these[place - before] if 0 <= place - before < len(these) else None for place in order]
             return pd.Series(cells, dtype=object if None in cells else None)
 
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "account": listed(0, accounts),
-                "label": [names[column]] * len(order),
-                "effect": effects.numpy()[order],
+                "label": ["value" if explained is None else names[column]] * len(order),
+                "effect": effects[order],
                 "feature": listed(len(accounts), feature_names),
-                "score": scores[column].numpy(force=True).repeat(len(order)),
+                "score": score.repeat(len(order)),
             }
         )
+        table.attrs["is_numeric"] = explained is None
+        return table
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one safetensors file, whole or not at all. It holds ids and interests, so personal data."""

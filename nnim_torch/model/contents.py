@@ -1,5 +1,6 @@
 """What a model holds, and scoring by it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ from ..core.split import require_room_for_scores
 from ..features.encoding import Encoding
 from ..features.matrix import Features
 from ..graph import Network
+from ..means import Estimates
 from ..plus import Fitted
-from ..plus.scoring import Scorer, fill_scores
+from ..plus.scoring import Scorer, estimates_from, fill_scores, unknown_estimates
 from ..plus.users import Users
 from ..result import Basis, Result, Validation
 from ..runtime.best import ScoreMatrix
@@ -29,6 +31,7 @@ class Scored(NamedTuple):
     indirect: Tensor
     prevalence: Tensor  # (d,) each
     totals: Tensor
+    estimates: Estimates | None
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Contents:
     type_weights: dict[str, float] | None = None  # if it was fitted with types of edge
 
     @classmethod
-    def of(cls, fitted: Fitted, network: Network) -> "Contents":
+    def of(cls, fitted: Fitted, network: Network, label_names: Sequence[Any]) -> "Contents":
         is_mutual = fitted.data.users.is_mutual
         return cls(
             predictor=fitted.predictor if is_mutual else fitted.predictor.for_follows_alone(),
@@ -53,7 +56,7 @@ class Contents:
             is_mutual=is_mutual,
             is_bipartite=network.accounts is not None,
             accounts=Accounts(network.account_ids),
-            label_names=list(network.labels.names),
+            label_names=list(label_names),
             validation=fitted.validation,
             type_weights=network.layers and network.layers.balancing_weights,
         )
@@ -73,10 +76,19 @@ class Contents:
         scores = ScoreMatrix(follows.height, len(fallback), top, fallback.device)
         scores.put(unreached, fallback[None])
         groups = [rows for rows in (periphery, indirect) if len(rows)]
-        sums = [fill_scores(scores, predictor, users, rows, workspace) for rows in groups]
+        estimated = unknown_estimates(predictor, follows.height)
+        sums = [
+            fill_scores(scores, predictor, users, rows, workspace, estimated=estimated) for rows in groups
+        ]
+        estimates = estimates_from(estimated, predictor, periphery[:0], np.empty(0), None)
         prevalence = (sums[0] / len(groups[0])).float() if groups else fallback.clone()
         return Scored(
-            scores.finished(), periphery, indirect, prevalence, sum(sums, len(unreached) * fallback)
+            scores.finished(),
+            periphery,
+            indirect,
+            prevalence,
+            sum(sums, len(unreached) * fallback),
+            estimates,
         )
 
     def result_for(self, queries: Queries, top: int | None) -> Result:
@@ -101,6 +113,12 @@ class Contents:
             validation=self.validation.copy(),
             sides=np.full(users, "follower", dtype=object) if self.is_bipartite else None,
             _basis=Basis(
-                scored.totals, torch.zeros_like(scored.totals), users, users, meaning=self.predictor.meaning
+                scored.totals,
+                torch.zeros_like(scored.totals),
+                users,
+                users,
+                meaning=self.predictor.meaning,
+                is_numeric=scored.estimates is not None,
+                estimates=scored.estimates,
             ),
         )

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..features.matrix import Features
+from ..means import Estimates
+from ..runtime.arrays import Array
 from ..runtime.device import plain_arithmetic
 from ..runtime.memory import Workspace
 from ..runtime.sparse import CSR
@@ -15,9 +18,14 @@ from .queries import Queries
 _BYTES_PER_ENTRY = 64  # of her edges and features, in each copy of her
 
 
+def outcome_of(scores: Tensor, estimates: Estimates | None, column: int | None) -> Array:
+    """(users,): that ``column`` of the scores; or for None, the estimated values."""
+    return estimates.values if column is None and estimates else scores[:, column].numpy(force=True)
+
+
 def scores_without_each(
-    contents: Contents, user: Queries, column: int
-) -> tuple[list[Any], list[Any], Tensor]:
+    contents: Contents, user: Queries, column: int | None
+) -> tuple[list[Any], list[Any], Array]:
     """One user's accounts and features; and her score in that ``column`` without each of them in turn."""
     device = contents.reached.device
     follows, features = user.follows.to(device), user.features and user.features.to(device)
@@ -31,7 +39,7 @@ def scores_without_each(
         ]
 
     places, workspace = torch.arange(edges + len(names), device=device), Workspace(device)
-    scores = [torch.empty(0, dtype=torch.float32, device=device)]
+    scores = [np.empty(0, dtype=np.float32)]
     with plain_arithmetic(device):
         for batch in workspace.batches(
             len(places), _BYTES_PER_ENTRY * len(places) + contents.predictor.bytes_per_user
@@ -42,10 +50,9 @@ def scores_without_each(
             if features and rest:
                 rest.numbers[:, numbers] *= of_numbers
                 rest = Features(rest.numbers, _copies(features.tokens, of_tokens), rest.is_given)
-            scores.append(
-                contents.scores_of(_copies(follows, of_edges), rest, None, workspace).scores[:, column]
-            )
-    return accounts, names, torch.cat(scores)
+            scored = contents.scores_of(_copies(follows, of_edges), rest, None, workspace)
+            scores.append(outcome_of(scored.scores, scored.estimates, column))
+    return accounts, names, np.concatenate(scores)
 
 
 def _copies(row: CSR, is_kept: Tensor) -> CSR:

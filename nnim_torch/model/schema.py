@@ -13,12 +13,14 @@ from torch import Tensor
 from ..features.encoders import Categories, Counts, Numbers, Text
 from ..features.encoding import Encoding
 from ..features.formats import Format
+from ..means import Scale
 from ..plus.blend import Blend
 from ..plus.embeddings import Embeddings
 from ..plus.embeddings.community import Community
 from ..plus.embeddings.degrees import Degrees
 from ..plus.embeddings.factors import Factors
 from ..plus.embeddings.features import FeatureEmbedding, Reduction
+from ..plus.estimator import Estimator
 from ..plus.predictor import Predictor
 from ..plus.signals.forms import ContactMean, Link, LogOdds, Regression
 from ..runtime.device import CPU
@@ -43,8 +45,24 @@ PARTS = {
             "fallback": "fallback",
             "is core": "is_core",
             "meaning": "meaning",
+            "estimator": "estimator",
         },
     ),
+    "estimator": Part(
+        Estimator,
+        {
+            "scale": "scale",
+            "moments": "moments",
+            "slopes": "slopes",
+            "intercept": "intercept",
+            "limits": "limits",
+            "smearing": "smearing",
+            "least spread": "least_spread",
+            "errors": "errors",
+            "is checked": "is_checked",
+        },
+    ),
+    "scale": Part(Scale, {"median": "median", "unit": "unit", "lowest": "lowest", "highest": "highest"}),
     "blend": Part(
         Blend,
         {
@@ -145,7 +163,7 @@ def put_together(saved: Any, tensors: dict[str, Tensor], device: torch.device) -
     if "named" in saved:
         return {name: put_together(item, tensors, device) for name, item in saved["named"].items()}
     part = PARTS[saved["part"]]
-    keys = part.keys.keys() & saved.keys()  # version 2 lacks the formats
+    keys = part.keys.keys() & saved.keys()  # version 2 lacks some
     items = {key: put_together(saved[key], tensors, CPU if key in part.names else device) for key in keys}
     for key in part.names:
         (names,) = unpacked(items[key])

@@ -28,6 +28,7 @@ class PredictorV1:
     values: dict[str, Any]  # plain values; for a tensor that stands twice, its first name
 
     meaning = "probability"
+    estimator = None
 
     def __getitem__(self, name: str) -> Tensor:
         return self.tensors[self.values.get(name, name)]

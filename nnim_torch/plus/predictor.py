@@ -9,6 +9,7 @@ from .blend import Blend
 from .data import TrainingData
 from .embeddings import Embeddings
 from .embeddings.factors import Factors
+from .estimator import Estimator
 from .signals import Signals
 from .signals.forms import Link, Signal
 from .users import Users
@@ -26,6 +27,7 @@ class Predictor:
     fallback: Tensor  # (d,) the scores of a user of whom nothing is known
     is_core: Tensor  # (n,) bool
     meaning: Meaning
+    estimator: Estimator | None = None  # where the labels are a measurement's ranges
 
     @classmethod
     def of(
@@ -39,6 +41,12 @@ class Predictor:
     def __call__(self, users: Users) -> Tensor:
         """(users, d) scores."""
         return self.blend.probabilities(self.logits(self.embeddings(users)))
+
+    def with_estimates(self, users: Users) -> tuple[Tensor, Tensor]:
+        """The scores, and what the ``estimator`` makes of them."""
+        assert self.estimator is not None
+        scores = self.blend.probabilities(self.logits(embedded := self.embeddings(users)))
+        return scores, self.estimator(embedded, scores)
 
     def logits(self, embedded: Users) -> Tensor:
         mix = self.blend.offset.repeat(len(embedded), 1)

@@ -7,15 +7,20 @@ import torch
 from torch import Tensor
 
 from ..core.split import Split
+from ..means import Estimates
 from ..neighbors import torch_search
 from ..options import Options, neighbor_count
 from ..result import Prediction
+from ..runtime.arrays import Array
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import Workspace
 from ..runtime.progress import progress_bar, stage
 from ..runtime.sparse import CSR
 from ..runtime.threads import each, for_each
+from ..shares import SampleScores
 from . import Fitted, fit_plus
+from .estimator import Estimator
+from .predictor import Predictor
 from .users import Users
 
 _LEAST_BATCH = 32
@@ -33,6 +38,8 @@ class Scorer(Protocol):
     def meaning(self) -> str: ...
     @property
     def bytes_per_user(self) -> int: ...
+    @property
+    def estimator(self) -> Estimator | None: ...
 
 
 def nnim_plus(split: Split, options: Options) -> Prediction:
@@ -50,13 +57,14 @@ def predict_everyone(
     is_indirect, is_unreached = is_other.index_fill(0, split.periphery, False), ~fitted.data.is_scored
 
     def fill(rows: Tensor) -> Tensor:
-        return fill_scores(scores, predictor, users, rows, workspace, options.progress)
+        return fill_scores(scores, predictor, users, rows, workspace, options.progress, estimated)
 
     def write_core(batch: slice) -> None:
         scores.put(split.core[batch], split.sparse_labels.take_rows(batch).to_dense())
 
     with stage("scores", device):
         scores = into or ScoreMatrix(len(users), d, options.top, device)
+        estimated = unknown_estimates(predictor, len(users))
         # Shares concern the side of a bipartite graph that the labels are on, so its sum is kept apart.
         on_side = split.is_on_side
         of_periphery, of_side, of_other_side = map(
@@ -87,6 +95,7 @@ def predict_everyone(
         totals=totals,
         sample=fitted.sample,
         meaning=predictor.meaning,
+        estimates=estimates_from(estimated, predictor, split.core, split.numbers, fitted.sample_numbers),
     )
 
 
@@ -94,6 +103,32 @@ def scores_of(fitted: Fitted, rows: Tensor) -> Tensor:
     """(len(rows), d), for a few users outside the core."""
     predictor, data = fitted.predictor, fitted.data
     return predictor(data.users.take(rows)).where(data.is_scored[rows, None], predictor.fallback)
+
+
+def numbers_of(fitted: Fitted, rows: Tensor) -> Array:
+    """(len(rows),) the same for a measurement, in its own units."""
+    predictor, data = fitted.predictor, fitted.data
+    estimated, unknown = predictor.with_estimates(data.users.take(rows))[1], unknown_estimates(predictor, 1)
+    assert predictor.estimator is not None and unknown is not None
+    return predictor.estimator.scale.numbers(
+        estimated.where(data.is_scored[rows, None], unknown)[:, 0].numpy(force=True)
+    )
+
+
+def unknown_estimates(scorer: Scorer, users: int) -> Tensor | None:
+    """(users, 3), as for users of whom nothing is known; None unless it estimates a measurement."""
+    return scorer.estimator.of_scores(scorer.fallback[None]).repeat(users, 1) if scorer.estimator else None
+
+
+def estimates_from(
+    estimated: Tensor | None, scorer: Scorer, core: Tensor, known: Array | None, sample: SampleScores | None
+) -> Estimates | None:
+    if estimated is None or known is None or not (estimator := scorer.estimator):
+        return None
+    errors, rows = estimator.errors.double().numpy(force=True), core.numpy(force=True)
+    return Estimates.of(
+        estimator.scale, estimated, errors, rows, known, is_checked=estimator.is_checked, sample=sample
+    )
 
 
 def summed_scores(
@@ -121,11 +156,19 @@ def fill_scores(
     rows: Tensor,
     workspace: Workspace,
     progress: bool | str = False,
+    estimated: Tensor | None = None,
 ) -> Tensor:
-    """Write the scores of those ``rows`` of ``users``, and return their sum, (d,) float64."""
+    """Write the scores of those ``rows`` of ``users``, and return their sum, (d,) float64.
+
+    For a measurement, what the estimator gives goes into ``estimated`` (users, 3).
+    """
 
     def write(batch: slice) -> tuple[int, Tensor]:
-        predicted = scorer(users.take(rows[batch]))
+        some = users.take(rows[batch])
+        if estimated is not None and isinstance(scorer, Predictor):
+            predicted, estimated[rows[batch]] = scorer.with_estimates(some)
+        else:
+            predicted = scorer(some)
         scores.put(rows[batch], predicted)
         return len(predicted), predicted.sum(0)
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..core.split import Sample
-from ..metrics import auc, macro_auc
+from ..metrics import auc, macro_auc, measure_numbers
 from ..result import Validation
 from ..shares import SampleScores
 from .crossfit import LEAST_CORE
@@ -64,6 +64,15 @@ def validate(held_out: HeldOutScores | None, shares: LabelShares) -> Validation:
         constant_auc_macro=constant_macro,
         note=note,
     )
+
+
+def with_r2(validation: Validation, numbers: SampleScores | None) -> Validation:
+    """With a note on the held-out users' ``numbers``, in place of the one on their ranges."""
+    if numbers is None:
+        return validation
+    r2 = measure_numbers(numbers.truth.numpy(), numbers.scores.numpy())["r2"]
+    note = f"held-out core R² {r2:.2f}, where the mean has 0. nnim evaluate gives the accuracy."
+    return validation | {"note": note}
 
 
 def unmeasured(note: str) -> Validation:

@@ -15,14 +15,16 @@ from torch import Tensor
 from ..core.split import Split
 from ..graph import Network
 from ..graph.labels import rows_named
+from ..means import Estimates
 from ..options import check_integer
 from ..runtime.arrays import Array, examples
 from ..runtime.best import best_entries
 from ..runtime.device import CPU
 from ..runtime.threads import fork_safe
 from ..shares import SampleScores, Survey, check_level, estimate_shares, for_a_group
+from .numbers import sample_for, without_intervals
 from .selection import is_chosen_by_scores
-from .summary import summary_of, unused_input
+from .summary import caveat_on_estimates, summary_of, unused_input
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,6 +64,7 @@ class Prediction:
     totals: Tensor | None = None  # (d,) of the scores on the labels' side; needed where some are indirect
     sample: SampleScores | None = None
     meaning: str = "score"
+    estimates: Estimates | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,8 @@ class Basis:
     caveat: str | None = None  # why the sample may not stand for everyone
     meaning: str = "score"  # "likeness" for lookalikes
     notes: dict[str, str] = field(default_factory=dict)  # more lines for the summary
+    is_numeric: bool = False
+    estimates: Estimates | None = None  # None where ``top`` has cut the scores that they would come from
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -148,6 +153,29 @@ class Result:
         if self._basis.caveat and self._basis.sampled:
             warnings.warn(self._basis.caveat, stacklevel=2)
         return table
+
+    def estimates(self, level: float = 0.95) -> "pd.DataFrame":
+        """For a ``numeric`` graph: each user's ``value``, ``low`` and ``high``, indexed by node id.
+
+        The value is her expected one. With a chance of ``level``, her own lies in the interval. Only
+        ``nnim+`` gives intervals, and only a random sample makes them hold for the unlabelled users.
+        """
+        import pandas as pd
+
+        estimates = self._estimates("estimates", level)
+        if caveat := caveat_on_estimates(self):
+            warnings.warn(caveat, stacklevel=2)
+        return self._table(pd.DataFrame(estimates.columns(level)))
+
+    def average(self, users: Any = None, level: float = 0.95) -> "pd.Series":
+        """For a ``numeric`` graph: the ``mean`` of all users, or of ``users``, with ``low`` and ``high``.
+
+        It is to a measurement what :meth:`shares` is to labels, and takes the same arguments.
+        """
+        mean = self._average(users, level)
+        if self._basis.caveat and self._basis.sampled:
+            warnings.warn(self._basis.caveat, stacklevel=2)
+        return mean
 
     def audience(self, label: Any, n: int = 100) -> "pd.DataFrame":
         """The n users most likely to have a ``label``, indexed by node id, with ``score`` and ``role``.
@@ -219,6 +247,33 @@ class Result:
                 f"{what}: with top, only each user's best scores were kept. Run again without top."
             )
 
+    def _estimates(self, what: str, level: float = 0.95) -> Estimates:
+        check_level(level)
+        if not self._basis.is_numeric:
+            raise ValueError(
+                f"{what}: these labels are no measurement. For one, pass numeric=True (--numeric). For "
+                f"labels, use shares() and to_pandas()."
+            )
+        if self._basis.estimates is None:
+            self._require_all_scores(what)
+        assert self._basis.estimates is not None
+        return self._basis.estimates
+
+    def _average(self, users: Any = None, level: float = 0.95) -> "pd.Series":
+        import pandas as pd
+
+        estimates = self._estimates("average", level)
+        rows = np.arange(self._side.start, self._side.stop) if users is None else self._rows_named(users)
+        sample = sample_for(estimates, None if users is None else rows, self._basis.surveys)
+        return pd.DataFrame(estimates.mean_of(rows, sample, level)).iloc[0].rename(None)
+
+    def _rows_named(self, users: Any) -> Array:
+        if not len(rows := np.unique(rows_named(users, self.node_ids, self._side, "users"))):
+            raise ValueError(
+                "users: it names nobody. Pass at least one node id, or a mask with a true entry."
+            )
+        return rows
+
     def _shares(self, users: Any = None, level: float = 0.95) -> "pd.DataFrame":
         import pandas as pd
 
@@ -230,7 +285,7 @@ class Result:
                 "give no share. Label a random sample too: suggest(graph, 150, random=150)."
             )
         if users is not None or basis.totals is None or basis.labelled is None:
-            basis = self._basis_among(range(len(self.scores)) if users is None else users, users is None)
+            basis = self._basis_among([True] * len(self.scores) if users is None else users)
         assert basis.totals is not None and basis.labelled is not None
         totals, labelled = (
             each.numpy(force=True).astype(np.float64) for each in (basis.totals, basis.labelled)
@@ -240,17 +295,11 @@ class Result:
         )
         return pd.DataFrame(columns, index=pd.Index(self.label_names, name="label", tupleize_cols=False))
 
-    def _basis_among(self, users: Any, is_everyone: bool) -> Basis:
+    def _basis_among(self, users: Any) -> Basis:
         self._require_all_scores("shares(users=)")
-        is_in = torch.full((len(self.scores),), is_everyone, dtype=torch.bool, device=CPU)
-        if not is_everyone:
-            is_in[torch.from_numpy(rows_named(users, self.node_ids, self._side, "users"))] = True
-        if not is_in.any():
-            raise ValueError(
-                "users: it names nobody. Pass at least one node id, or a mask with a true entry."
-            )
-        sample = for_a_group(self._basis.sampled, is_in.nonzero()[:, 0].numpy(), self._basis.surveys)
-        rows = is_in.nonzero().squeeze(1).to(self.scores.device)
+        named = self._rows_named(users)
+        sample = for_a_group(self._basis.sampled, named, self._basis.surveys)
+        rows = torch.from_numpy(named).to(self.scores.device)
         core = self.core[torch.isin(self.core, rows)]
         with fork_safe():
             totals, labelled = (self.scores[some].sum(0, dtype=torch.float64) for some in (rows, core))
@@ -273,6 +322,9 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
     if totals is None:
         periphery = split.is_on_side[split.periphery].sum()
         totals = labelled + periphery * prediction.prevalence + (unlabelled - periphery) * split.mean
+    estimates = prediction.estimates
+    if split.numbers is not None and estimates is None and prediction.scores.layout == torch.strided:
+        estimates = without_intervals(prediction.scores, split)
     return Result(
         scores=prediction.scores,
         core=split.local(split.core),
@@ -280,7 +332,7 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
         indirect=split.core[:0] if prediction.indirect is None else prediction.indirect,
         node_ids=network.node_ids[own],
         sides=None if sides is None else sides[own],
-        label_names=list(network.labels.names),
+        label_names=list(split.label_names),
         prevalence=prediction.prevalence,
         history=prediction.history,
         converged=prediction.converged,
@@ -300,6 +352,8 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
             caveat=network.caveat,
             meaning="likeness" if split.has_only_examples else prediction.meaning,
             notes=unused_input(network, split, method),
+            is_numeric=split.numbers is not None,
+            estimates=estimates,
         ),
     )
 

@@ -1,9 +1,11 @@
 """The lines in which a result describes itself."""
 
+import math
 from typing import TYPE_CHECKING
 
 from ..core.split import Split
 from ..graph import Network
+from ..means import written
 from ..shares import percent
 
 if TYPE_CHECKING:
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
 
 _MANY_UNREACHED = 0.1  # of the users
 _USING_FEATURES = ("nnim+", "logistic", "sgc", "gcn")
+_UNCHECKED = "No random sample has checked these estimates, so they may be far off."
 _MEANINGS = {
     "likeness": ", which are no probabilities: nobody is known to lack a label",
     "calibrated probability": ", calibrated on the random sample",
@@ -37,12 +40,31 @@ def summary_of(result: "Result") -> dict[str, str]:
             f"{unreached / n:.0%} of the users follow nobody in the core, and only got its mean. "
             'nnim+ (method="nnim+") scores everyone with any path to it.'
         )
-    if result._basis.meaning != "likeness" and (n or result._basis.users):
+    if result._basis.is_numeric:
+        summary["scores"] = f"{n:,} users × {d:,} ranges of a number. estimates() gives each user's value."
+        summary |= {"mean": _mean(result)} if result._basis.estimates and n else {}
+    elif result._basis.meaning != "likeness" and (n or result._basis.users):
         summary["commonest"] = _commonest(result)
     if result.validation:
         del summary["rounds"]
         summary["validation"] = result.validation["note"]
     return summary | result._basis.notes
+
+
+def caveat_on_estimates(result: "Result") -> str | None:
+    estimates = result._basis.estimates
+    if estimates is None or not len(estimates.errors):
+        return None
+    return result._basis.caveat if estimates.is_checked else result._basis.caveat or _UNCHECKED
+
+
+def _mean(result: "Result") -> str:
+    mean, low, high = result._average()
+    whom, caveat = f"among {users_meant(result)}", result._basis.caveat
+    if math.isnan(low):
+        return f"{whom}: about {written(mean, result._estimates('').scale.unit / 10)}. {caveat or _UNCHECKED}"
+    mean, low, high = (written(each, high - low) for each in (mean, low, high))
+    return f"{whom}: {mean} (95% interval {low} to {high}). {caveat or ''}".strip()
 
 
 def _commonest(result: "Result") -> str:
@@ -51,8 +73,7 @@ def _commonest(result: "Result") -> str:
     whom = f"among {users_meant(result)}"
     if table.low.isna().any():
         listed = ", ".join(f"{label} {percent(share)}" for label, share in table.share.items())
-        unchecked = "No random sample has checked these estimates, so they may be far off."
-        return f"{whom}: {listed}. {(basis.sample and basis.caveat) or unchecked}"
+        return f"{whom}: {listed}. {(basis.sample and basis.caveat) or _UNCHECKED}"
     listed = ", ".join(
         f"{row[0]} {percent(row.share)} ({percent(row.low)} to {percent(row.high)})"
         for row in table.itertuples()

@@ -1,0 +1,52 @@
+"""A result's estimates of a measurement, for methods that only score its ranges; and their means."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..core.split import Split
+from ..means import Estimates, Scale
+from ..runtime.arrays import Array
+from ..shares import SampleScores, Survey, for_a_group
+
+_FEW = 3  # sampled users whose held-out estimates lie where none of the group's others do
+
+
+def by_the_ranges(scores: Tensor, split: Split) -> Tensor:
+    """(users,) the expected standard value under some ``scores`` (users, ranges), whatever their sums."""
+    assert split.numbers is not None
+    x = torch.from_numpy(Scale.of(split.numbers).standard(split.numbers)).float().to(scores.device)
+    scores = scores.where(scores.sum(1, keepdim=True) > 0, split.mean)
+    return scores @ split.sparse_labels.transposed().mean_of(x[:, None])[:, 0] / scores.sum(1)
+
+
+def without_intervals(scores: Tensor, split: Split) -> Estimates:
+    assert split.numbers is not None
+    estimated, is_own = by_the_ranges(scores, split)[:, None].repeat(1, 3), split.is_own(split.core)
+    estimated[:, 2] = 1
+    core, known = split.local(split.core).numpy(force=True), split.numbers[is_own.numpy(force=True)]
+    return Estimates.of(Scale.of(split.numbers), estimated, np.empty(0), core, known)
+
+
+def sample_for(estimates: Estimates, rows: Array | None, surveys: Sequence[Survey]) -> SampleScores | None:
+    """The sampled users who speak for those ``rows``, or for everyone."""
+    if rows is None:
+        return estimates.sample and estimates.sample.speaking_for(None, surveys)
+    sample, others = (
+        for_a_group(estimates.sample, rows, surveys),
+        estimates.values[rows][estimates.spreads[rows] > 0],
+    )
+    if sample is None or not len(others):
+        return sample
+    # As ``selection.py`` explains, a labelled user enters such a group by her own number.
+    outside = (sample.scores < others.min()) | (sample.scores > others.max())
+    if int(outside.sum()) < _FEW + 6 * len(outside) / len(others):
+        return sample
+    logging.getLogger(__name__).warning(
+        "average: these users seem to be chosen by their estimates. The labelled ones among them are then no "
+        "sample of the rest, so the mean rests on the estimates alone, and has no interval."
+    )
+    return None
