@@ -13,7 +13,8 @@ from .graph import Network, network_of
 from .graph.labels import listed_ids, rows_of
 from .options import Options
 from .plus import Fitted, fit_plus
-from .plus.scoring import summed_scores
+from .plus.scoring import nnim_plus, summed_scores
+from .result import Result, result_of
 from .runtime.arrays import Array
 from .runtime.device import CPU, plain_arithmetic, resolve_device
 from .runtime.memory import Workspace
@@ -27,7 +28,7 @@ _MOST_FOLLOWED = 20
 
 
 class Estimate(NamedTuple):
-    """Of one group of users. The arrays are (d,)."""
+    """Of one group of users. The arrays are (d,); for a measurement, the share is its mean, (1,)."""
 
     share: Array
     low: Array
@@ -56,7 +57,8 @@ def affinity(
     Returns:
         A row for each account and label, the highest ``lift`` first, which is ``share`` over ``baseline``.
         Intervals are NaN where under 30 sampled users speak for a group.
-        ``suggest(followers_of=)`` draws more.
+        ``suggest(followers_of=)`` draws more. For a measurement there is one row an account, with its
+        ``mean`` in place of the label and the share, and no lift.
 
     Example:
         >>> from nnim_torch.datasets import synthetic
@@ -75,6 +77,9 @@ def affinity(
     rival = [] if against is None else _rows(network, [against], "against")
     with plain_arithmetic(device, network.edge_count):
         split, workspace = split_network(network, "auto", device, scores_kept=1), Workspace(device)
+        if split.numbers is not None:
+            result = result_of(nnim_plus(split, options), network, split, "nnim+")
+            return _table_of_means(network, result, rows, rival, level)
         if split.has_only_examples:
             raise ValueError(
                 "affinity: all labelled users have the same labels, so the scores are no probabilities and "
@@ -93,6 +98,38 @@ def affinity(
         table = pd.DataFrame(front | compared(group, baseline))
         tables.append(table.sort_values("lift", ascending=False, kind="stable"))
     return pd.concat(tables, ignore_index=True)
+
+
+def _table_of_means(
+    network: Network, result: Result, rows: list[int], rival: list[int], level: float
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    if network.caveat:
+        warnings.warn(network.caveat, stacklevel=3)
+    followers = network.followers_of([*rows, *rival])
+    *groups, everyone = means(network, result, followers, level)
+    baseline = groups[-1] if rival else everyone
+    table = pd.concat(
+        [pd.DataFrame(compared(group, baseline)) for group in groups[: len(rows)]], ignore_index=True
+    )
+    table.insert(0, "followers", followers.row_counts()[: len(rows)].tolist())
+    table.insert(0, "account", [network.node_ids[row] for row in rows])
+    return table.drop(columns="lift").rename(columns={"share": "mean"})
+
+
+def means(network: Network, result: Result, groups: CSR, level: float) -> list[Estimate]:
+    """A measurement's, for each of the ``groups`` (groups, n), and last for everyone."""
+    numbers = result._estimates("affinity")
+    members = [groups.take_rows(slice(n, n + 1)).columns.numpy() for n in range(groups.height)]
+    samples = [for_a_group(numbers.sample, rows, network.surveys) for rows in members]
+    members.append(np.arange(network.side.start, network.side.stop))
+    samples.append(numbers.sample and numbers.sample.speaking_for(None, network.surveys))
+    return [
+        Estimate(found["mean"], found["low"], found["high"], sample)
+        for rows, sample in zip(members, samples, strict=True)
+        for found in [numbers.mean_of(rows, sample, level)]
+    ]
 
 
 def most_followed(network: Network, count: int) -> list[int]:

@@ -91,6 +91,9 @@ def prevalence(result: Result, n: int = 15) -> Figure:
 
 def comparison(table: "pd.DataFrame") -> Figure:
     """Each method's AUCs with their standard errors, from :func:`nnim_torch.evaluate`."""
+    if "r2" in table:
+        bars, errors = {"R²": 100 * table["r2"]}, {"R²": 100 * table["r2_se"].fillna(0)}
+        return _bars("Methods compared", "R², % ± one standard error", [*table.index], bars, errors)
     titles = {"auc_macro": "macro AUC", "auc_micro": "micro AUC"}
     bars = {title: table[name] for name, title in titles.items() if name in table}
     errors = {title: table[f"{name}_se"].fillna(0) for name, title in titles.items() if f"{name}_se" in table}
@@ -104,9 +107,13 @@ def comparison(table: "pd.DataFrame") -> Figure:
 def explanation(table: "pd.DataFrame") -> Figure:
     """The accounts and features behind a score, from :meth:`nnim_torch.Model.explain`."""
     label = f" for {_literal(table['label'].iloc[0])}" if len(table) else ""
-    effects = {"how much the score falls without it": 100 * table["effect"]}
-    names = table["account"].where(table["account"].notna(), table.get("feature"))
-    figure = _bars(f"What raises the score{label}", "percentage points", list(names), effects)
+    names = list(table["account"].where(table["account"].notna(), table.get("feature")))
+    if table.attrs.get("is_numeric"):
+        effects = {"how much the value falls without it": table["effect"]}
+        figure = _bars("What moves her value", "in its own units", names, effects)
+    else:
+        effects = {"how much the score falls without it": 100 * table["effect"]}
+        figure = _bars(f"What raises the score{label}", "percentage points", names, effects)
     figure.axes[0].axvline(0, color="gray", linewidth=1)
     return figure
 
@@ -145,7 +152,7 @@ def _trajectory(source: Any, rounds: int, users: int, options: dict[str, Any]) -
         paths.append(
             result.scores[result.periphery[:: max(1, len(result.periphery) // users)]].numpy(force=True)
         )
-    return graph.label_names, np.stack(paths)
+    return result.label_names, np.stack(paths)
 
 
 def _canvas(title: str, x: str, y: str = "", height: float = 4.0) -> tuple[Figure, Any]:

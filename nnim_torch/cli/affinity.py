@@ -55,16 +55,17 @@ def affinity(**given: Any) -> None:
     )
     if lacking := table.account[table.low.isna()].nunique():
         say(
-            f"{lacking:,} of these audiences have no intervals, and their shares may be far off. Label 50 of "
-            "an account's followers at random: nnim suggest --followers-of ID --size 50 --random 50."
+            f"{lacking:,} of these audiences have no intervals, and their figures may be far off. Label 50 "
+            f"of an account's followers at random: nnim suggest --followers-of ID --size 50 --random 50."
         )
     if network.names:
         table.insert(1, "name", network.names.of_each(table.account))
-    table = table.astype({"account": str, "label": str})
+    table = table.astype({name: str for name in ("account", "label") if name in table})
     if given["output"]:
         return deliver(table.set_index("account"), given)
     show_table(table.groupby("account", sort=False).head(_SHOWN_LABELS), index=False, na_rep="")
-    return say("These are each account's labels with the highest lift. Save them all with -o FILE.")
+    shown = "These are each account's labels with the highest lift. " * ("lift" in table)
+    return say(f"{shown}Save the whole table with -o FILE.")
 
 
 def _accounts(options: list[str], ids: Any) -> list[Any] | None:

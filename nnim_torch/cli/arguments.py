@@ -91,6 +91,7 @@ network_options = _all_of(
     ),
     click.option("--label-sep", metavar="SIGN", help="What parts the labels in a cell, or 'none'."),
     click.option("--label-side", type=click.Choice(SIDES), help="With --bipartite: whom the labels are of."),
+    click.option("--numeric", is_flag=True, help="The labels are one measurement, such as an age."),
     click.option("--as-classes", is_flag=True, help="Take each number in the labels for a class."),
     click.option("--keep-na", is_flag=True, help="Take NA, NULL and -1 for labels, not for unknown."),
     click.option("--sep", metavar="SIGN", help="The separator in text files, such as ';' or 'tab'."),

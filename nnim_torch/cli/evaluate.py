@@ -80,6 +80,8 @@ def evaluate(**given: Any) -> None:
     )
     if given["output"]:
         deliver(table, given)
+    elif given["numeric"]:
+        _show_numbers(table)
     else:
         _show(table, len(graph.label_names))
     arguments.draw(given["plot"], "comparison", table)
@@ -95,6 +97,21 @@ def _methods(options: list[str], has_features: bool) -> list[str]:
     if named and named != ["all"]:
         return ["constant", *named]
     return ["constant", *(METHODS if named else [*QUICK, "poisson"]), *WITH_FEATURES * has_features]
+
+
+def _show_numbers(table: Any) -> None:
+    from ..means import written
+
+    shown = table[["r2", "rmse", "mae"]].astype(object)
+    for name in shown:
+        like, pairs = table[f"{name}_se"].max(), zip(table[name], table[f"{name}_se"], strict=True)
+        shown[name] = [f"{written(figure, like)} ± {written(error, like)}" for figure, error in pairs]
+    show_table(shown.reset_index(), index=False)
+    show(
+        f"\nScored on {table.scored.iloc[0]:,} users ({table.scored_on.iloc[0]}); ± is one standard error. "
+        f"r2 is 0 for the mean, and 1 at best. rmse and mae, the mean absolute error, are in your own "
+        f"units.\n"
+    )
 
 
 def _show(table: Any, labels: int) -> None:

@@ -76,7 +76,8 @@ def explain(**given: Any) -> None:
     table = model.explain(graph, user, label, given["count"], features=load_features(given, ids))
     if table.empty:
         raise ValueError(f"{user!r} follows no account that the model knows, so nothing explains her scores.")
-    say(f"Her score for {table.label[0]!r} is {table.score[0]:.3f}.")
+    what = f"score for {table.label[0]!r}" if table.label[0] in model.label_names else "estimated value"
+    say(f"Her {what} is {table.score[0]:.3f}.")
     shown = table[["account", "feature", "label", "effect"]].dropna(axis=1, how="all").fillna("")
     show_table(shown, index=False, float_format="{:+.4f}".format)
     arguments.draw(given["plot"], "explanation", table)

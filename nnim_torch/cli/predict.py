@@ -56,6 +56,8 @@ def predict(**given: Any) -> None:
       torchrun --nproc-per-node 4 -m nnim_torch predict follows.parquet --labels known.csv -o parts/
     """
     options = arguments.run_options(given)
+    if given["numeric"] and given["top"]:
+        raise click.UsageError("--top does not go with --numeric, which gives each user one value.")
     if given["model"]:
         _refuse_options_of_a_run()
     if is_spread():
@@ -243,6 +245,10 @@ def _destination(output: str | None, rank: int, ranks: int) -> Path | None:
 
 
 def _report(result: "Result", users: int, given: dict[str, Any], names: "Names | None" = None) -> None:
+    from ..result.summary import caveat_on_estimates
+
+    if caveat := caveat_on_estimates(result):
+        say(f"Warning: {caveat}")
     if given["output"]:
         say(f"{result}\nWrote {users:,} users to {given['output']}.")
     else:

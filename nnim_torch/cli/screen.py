@@ -27,15 +27,20 @@ def show_table(table: Any, **style: Any) -> None:
 
 
 def show_top(result: Any, count: int, users: int = 10, names: Any = None) -> None:
-    """The best labels of the first few periphery users."""
+    """The best labels, or the values, of the first few periphery users."""
     from dataclasses import replace
+
+    import pandas as pd
 
     from ..runtime.best import rows_of_scores
 
     rows = (result.periphery if len(result.periphery) else result.indirect)[:users]
     ids = [result.node_ids[row] for row in rows.tolist()]
-    few = replace(result, scores=rows_of_scores(result.scores, rows), node_ids=ids, sides=None)
-    table = few.top(count).reset_index()
+    if estimates := result._basis.estimates:
+        table = pd.DataFrame({"id": ids, **estimates.columns(0.95, rows.numpy(force=True))})
+    else:
+        few = replace(result, scores=rows_of_scores(result.scores, rows), node_ids=ids, sides=None)
+        table = few.top(count).reset_index()
     if names:
         table.insert(1, "name", names.of_each(ids))
     show_table(table, index=False)

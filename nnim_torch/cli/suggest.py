@@ -10,10 +10,11 @@ from .screen import say, show_table
 from .tables import check_table_output, deliver
 
 _RANDOM_SHARE = 3  # a third
+_LABELS = "labels in the column 'labels', with ';' between several. Write [] for a user who has none, and"
+_NUMBER = "number in the column 'labels', all in the same unit. Write"
 _HOW_TO_FILL = (
-    "Write each user's labels in the column 'labels', with ';' between several. Write [] for a user who has "
-    "none, and ? if you looked and cannot tell. A blank cell means unknown. Work from the top without "
-    "skipping: the random rows come first, so that a half-filled sheet is still a sample."
+    "Write each user's {} ? if you looked and cannot tell. A blank cell means unknown. Work from the top "
+    "without skipping: the random rows come first, so that a half-filled sheet is still a sample."
 )
 
 
@@ -100,8 +101,9 @@ def suggest(**given: Any) -> None:
         return say("Save the list as a sheet to fill in with -o SHEET.")
     arguments.check_outputs(given, given["output"], is_a_sheet=True)  # someone may have saved it meanwhile
     sheet = as_sheet(table, network.names).set_index("id")
-    deliver(sheet, given, {"labels": Help(_HOW_TO_FILL, _choices(graph.label_names))})
-    return say(_HOW_TO_FILL)
+    how = _HOW_TO_FILL.format(_NUMBER if given["numeric"] else _LABELS)
+    deliver(sheet, given, {"labels": Help(how, [] if given["numeric"] else _choices(graph.label_names))})
+    return say(how)
 
 
 def _on_the_intervals(network: Any, table: Any, random: int) -> str:

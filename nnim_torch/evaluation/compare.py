@@ -14,16 +14,19 @@ from ..baselines.shape import BASELINES, PERIPHERY_ONLY, WITH_FEATURES, require_
 from ..core.split import Split
 from ..dynamics.scores import lay_out
 from ..graph import Network, network_of
+from ..means import Scale
 from ..metrics import macro_labels, measure
 from ..options import Options, check_choice, check_integer
 from ..pipeline import predict
 from ..plus import fit_plus
-from ..plus.scoring import scores_of
+from ..plus.scoring import numbers_of, scores_of
+from ..result.numbers import by_the_ranges
 from ..runtime.arrays import Array
 from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.memory import TooLargeError, Workspace
 from ..runtime.progress import progress_bar
 from .errors import CHANCE, Figures, auc_by_chance, by_groups, of_a_sample, of_parts
+from .numbers import FIGURES, with_errors
 from .trials import (
     ON_THE_SAMPLE,
     Trial,
@@ -47,6 +50,7 @@ QUICK = ("constant", "cf", "label-spreading", *_VARIANTS)
 METHODS = (*_VARIANTS, *(name for name in BASELINES if name not in WITH_FEATURES))
 _FOLDS = 5
 _FEW_CELLS = 1 << 20  # so few scores are made at once, without everyone else's
+_USERS_AT_ONCE = 1 << 14
 _MEAN_DIGITS = 5  # fewer than a float32 has, so that rounding errors do not rank the folds
 
 
@@ -84,6 +88,7 @@ def evaluate(
         A table indexed by method. AUCs, F1 and ``top1`` are in percent, and a column that ends in ``_se``
         is a standard error. ``edges``, ``scored_on`` and ``scored`` say what the method was given, and on
         whom and how many it was scored. ``macro_labels`` is how many labels the macro AUC covers.
+        For a measurement the figures are ``r2``, ``rmse`` and ``mae``, and the constant is the mean.
 
     Example:
         >>> from nnim_torch.datasets import synthetic
@@ -110,7 +115,7 @@ def evaluate(
                     name: is_open or name in _WHOLE_NETWORK or name in WITH_FEATURES for name in methods
                 }
                 into_core = trial.split if all(sees_all.values()) else trial.split.only_edges_into_core()
-                truth = network.labels_of(trial.judged.cpu()).numpy()
+                truth = _truth(network, trial.judged)
                 for name in methods:
                     bar.set_postfix_str(name, refresh=False)
                     runs[name].append(
@@ -122,12 +127,12 @@ def evaluate(
 
     # A sample's folds are pooled. Other folds are measured one by one, and the last stands for them all.
     on_the_sample = trial.scored_on == ON_THE_SAMPLE
-    truth = network.labels_of(torch.cat(judged)).numpy() if on_the_sample else truth
-    scored, covered = sum(map(len, judged)), len(macro_labels(truth >= 0.5))
+    truth = _truth(network, torch.cat(judged)) if on_the_sample else truth
+    is_numeric, scored = network.labels.numbers is not None, sum(map(len, judged))
     rows = []
     for name in methods:
-        figures, errors = _figures(runs[name], on_the_sample, options.seed)
-        top1 = figures.pop("top1")
+        figures, errors = _figures(runs[name], on_the_sample, is_numeric, options.seed)
+        top1 = {} if is_numeric else {"top1": figures.pop("top1")}
         rows.append(
             {
                 **figures,
@@ -135,13 +140,14 @@ def evaluate(
                 "edges": "all" if sees_all[name] else "into core",
                 "scored_on": trial.scored_on,
                 "scored": scored,
-                "top1": top1,
+                **top1,
                 **{f"{figure}_se": error for figure, error in errors.items()},
-                "macro_labels": covered,
             }
         )
     table = pd.DataFrame(rows, index=pd.Index(methods, name="method"))
-    table.attrs[CHANCE] = auc_by_chance(truth) if on_the_sample else 50.0
+    if not is_numeric:
+        table["macro_labels"] = len(macro_labels(truth >= 0.5))
+        table.attrs[CHANCE] = auc_by_chance(truth) if on_the_sample else 50.0
     return table
 
 
@@ -149,8 +155,14 @@ def scores_on_the_sample(network: Network, name: str, device: torch.device, seed
     """The random sample's labels, and the very scores by which ``evaluate`` judges a method on it."""
     options, runs = Options(seed=seed, progress=False), []
     for trial in _trials(network, "auto", None, None, device, seed)[0]:
-        runs.append(_run(name, trial.split, trial, network.labels_of(trial.judged.cpu()).numpy(), options))
+        runs.append(_run(name, trial.split, trial, _truth(network, trial.judged), options))
     return np.concatenate([run.truth for run in runs]), np.concatenate([run.scores for run in runs])
+
+
+def _truth(network: Network, rows: Tensor) -> Array:
+    """(rows, d) labels; or (rows,) numbers."""
+    numbers = network.labels.numbers
+    return network.labels_of(rows.cpu()).numpy() if numbers is None else numbers[rows.numpy(force=True)]
 
 
 def _trials(
@@ -192,7 +204,7 @@ class _Run(NamedTuple):
 
     figures: Figures
     errors: Figures  # only where the trial is the only one
-    truth: Array | None  # these two only on a random sample, whose folds are pooled
+    truth: Array | None  # these two only where the folds are pooled: on a random sample, and for numbers
     scores: Array | None
     seconds: float
 
@@ -200,11 +212,13 @@ class _Run(NamedTuple):
 def _run(name: str, split: Split, trial: Trial, truth: Array, options: Options) -> _Run:
     try:
         began = time.perf_counter()
+        if split.numbers is not None:
+            return _Run({}, {}, truth, _numbers(name, split, trial, options), time.perf_counter() - began)
         scores = _scores(name, split, trial.judged, options)
         seconds = time.perf_counter() - began
     except TooLargeError as error:
         warnings.warn(f"{name} was not run. {error}", stacklevel=3)
-        nothing = dict.fromkeys(measure(truth[:1], truth[:1]), np.nan)
+        nothing = dict.fromkeys(measure(truth[:1], truth[:1]) if split.numbers is None else FIGURES, np.nan)
         return _Run(nothing, nothing, None, None, np.nan)
     if trial.scored_on == ON_THE_SAMPLE and name == "constant":
         # The chosen users may be unlike everyone else, so the constant to beat is the sample's own mean.
@@ -222,14 +236,28 @@ def _run(name: str, split: Split, trial: Trial, truth: Array, options: Options) 
     return _Run(*by_groups(truth, scores.numpy(force=True), options.seed), None, None, seconds)
 
 
-def _figures(runs: list[_Run], on_the_sample: bool, seed: int) -> tuple[Figures, Figures]:
-    if on_the_sample and all(run.scores is not None for run in runs):
-        return of_a_sample(
+def _figures(runs: list[_Run], on_the_sample: bool, is_numeric: bool, seed: int) -> tuple[Figures, Figures]:
+    if (on_the_sample or is_numeric) and all(run.scores is not None for run in runs):
+        return (with_errors if is_numeric else of_a_sample)(
             np.concatenate([run.truth for run in runs]), np.concatenate([run.scores for run in runs]), seed
         )
     return (
         (dict(runs[0].figures), runs[0].errors) if len(runs) == 1 else of_parts([run.figures for run in runs])
     )
+
+
+def _numbers(name: str, split: Split, trial: Trial, options: Options) -> Array:
+    """(judged,) the estimates of a measurement. The constant is the mean: the sample's, if there is one."""
+    assert split.numbers is not None
+    if name == "constant" or split.has_only_examples:
+        is_sampled = split.sample.of_everyone.numpy(force=True) if split.sample else False
+        numbers = split.numbers[is_sampled] if np.any(is_sampled) else split.numbers
+        return np.full(len(trial.judged), numbers.mean())
+    if name == "nnim+" and (len(split.periphery) or split.features is not None):
+        fitted = fit_plus(split, replace(options, top=1, **_VARIANTS[name]), Workspace(split.core.device))
+        return np.concatenate([numbers_of(fitted, rows) for rows in trial.judged.split(_USERS_AT_ONCE)])
+    standard = by_the_ranges(_scores(name, split, trial.judged, options), split)
+    return Scale.of(split.numbers).numbers(standard.numpy(force=True))
 
 
 def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor:

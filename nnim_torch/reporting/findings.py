@@ -20,6 +20,7 @@ from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
 from ..suggestion.choice import choose
 from .map import Point, map_of
+from .numbers import NumberFindings, number_findings
 from .trust import Trust, trust_of
 
 _SHOWN_LABELS, _LIKELIEST_USERS, _LARGEST_ACCOUNTS, _LIKES, _TO_LABEL = 30, 10, 10, 4, 20
@@ -63,6 +64,7 @@ class Findings:
     accounts: list[AccountFinding]
     points: list[Point]
     to_label: list[Any]
+    number: NumberFindings | None  # for a measurement, in place of the trust and the accounts
 
 
 class _ShownScores(ScoreMatrix):
@@ -95,16 +97,20 @@ def find(
     step_done()
 
     is_likeness, random_state = split.has_only_examples, RandomState(options.seed, device)
-    trust = None if is_likeness else trust_of(network, split, fitted, options.seed)
+    accounts, is_numeric = _shown_accounts(network), split.numbers is not None
+    trust = None if is_likeness or is_numeric else trust_of(network, split, fitted, options.seed)
     return Findings(
         network=network,
         result=result,
         is_likeness=is_likeness,
         trust=trust,
         labels=_labels(result, split, scores, trust),
-        accounts=[] if is_likeness else _accounts(network, split, fitted, scores),
+        accounts=[] if is_likeness or is_numeric else _accounts(network, split, fitted, scores, accounts),
         points=[] if is_likeness else map_of(fitted.data, result, random_state),
         to_label=[network.node_ids[row] for row in to_label],
+        number=number_findings(network, split, fitted, result, accounts, options.seed)
+        if is_numeric
+        else None,
     )
 
 
@@ -114,6 +120,8 @@ def _commonest(fitted: Fitted, split: Split) -> Tensor:
         fitted.predictor,
         fitted.data.typical.take(slice(0, _TYPICAL_CELLS // len(split.mean) + 1)),
     )
+    if split.numbers is not None:  # a measurement's ranges keep their order
+        return torch.arange(len(split.mean), device=split.core.device)
     means = predictor.blend.probabilities(predictor.logits(typical)).mean(0)
     count = int(split.mean.count_nonzero()) if split.has_only_examples else len(means)
     return means.argsort(descending=True, stable=True)[: min(_SHOWN_LABELS, count)]
@@ -134,18 +142,28 @@ def _labels(result: Result, split: Split, scores: _ShownScores, trust: Trust | N
                 result.label_names[label], share, low, high, auc, [*zip(users, best.tolist(), strict=True)]
             )
         )
-    return sorted(findings, key=lambda finding: -np.nan_to_num(finding.share))
+    return (
+        findings
+        if split.numbers is not None
+        else sorted(findings, key=lambda each: -np.nan_to_num(each.share))
+    )
 
 
-def _accounts(network: Network, split: Split, fitted: Fitted, scores: _ShownScores) -> list[AccountFinding]:
+def _shown_accounts(network: Network) -> list[int]:
     """Those whose followers have been sampled, and the largest."""
     if network.accounts is not None and not network.labels_followers:
         return []
     sampled = {draw.group.account for draw in network.labels.draws} - {None}
     rows = [row for row, user in enumerate(network.account_ids if sampled else ()) if str(user) in sampled]
-    rows = [*dict.fromkeys(rows + most_followed(network, _LARGEST_ACCOUNTS))][
-        : max(len(rows), _LARGEST_ACCOUNTS)
-    ]
+    largest = most_followed(network, _LARGEST_ACCOUNTS)
+    return [*dict.fromkeys(rows + largest)][: max(len(rows), _LARGEST_ACCOUNTS)]
+
+
+def _accounts(
+    network: Network, split: Split, fitted: Fitted, scores: _ShownScores, rows: list[int]
+) -> list[AccountFinding]:
+    if not rows:
+        return []
     followers, predicted = (
         network.followers_of(rows),
         scores.of_shown * (split.is_on_side & ~fitted.data.is_core)[:, None],

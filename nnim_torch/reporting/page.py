@@ -4,7 +4,6 @@ import datetime
 import math
 import platform
 from collections import Counter
-from importlib.resources import files
 from typing import Any
 
 import jinja2
@@ -12,6 +11,7 @@ import torch
 
 from .. import __version__
 from ..graph.meanings.review import doubts_about
+from ..means import written
 from ..result.summary import users_meant
 from ..shares import percent
 from .findings import Findings
@@ -24,14 +24,25 @@ _LONGEST_NAME = 80
 
 def render(findings: Findings, **settings: Any) -> str:
     engine = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader(__package__, ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    engine.filters |= {"name": _name, "count": "{:,}".format, "percent": _percent, "log2": math.log2}
+    engine.filters |= {
+        "name": _name,
+        "count": "{:,}".format,
+        "percent": _percent,
+        "log2": math.log2,
+        "written": written,
+    }
     engine.tests["known"] = lambda number: not math.isnan(number)
     network, result, encoding = findings.network, findings.result, findings.network.encoding
-    return engine.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8")).render(
+    return engine.get_template("number.html" if findings.number else "page.html").render(
         **vars(findings),
         **_coloured(findings),
+        has_shares=not findings.is_likeness,
         users=len(network.node_ids),
         labelled=int(network.known.sum()),
         sample=sum(len(each.rows) for each in network.surveys if each.population is None),
@@ -68,13 +79,15 @@ def _names(findings: Findings) -> dict[Any, str]:
     """Of the users whom the page shows."""
     users = [user for label in findings.labels for user, _ in label.likeliest]
     users += [account.id for account in findings.accounts] + findings.to_label
+    if number := findings.number:
+        users += [each[0] for listed in (number.accounts, *number.ends.values()) for each in listed]
     names = findings.network.names
     return dict(zip(users, names.of_each(users), strict=True)) if names else {}
 
 
 def _coloured(findings: Findings) -> dict[str, Any]:
     """The map's ``dots``, and its ``legend``."""
-    names = findings.network.labels.names
+    names = findings.result.label_names
     kinds = [point.label if len(names) > 1 or point.score >= 0.5 else None for point in findings.points]
     commonest = [kind for kind, _ in Counter(kinds).most_common() if kind is not None]
     colour_of: dict[int | None, str] = dict(zip(commonest, _COLOURS, strict=False))
