@@ -20,6 +20,7 @@ from nnim_torch.graph import network_of
 from nnim_torch.metrics import measure
 from nnim_torch.options import Options
 from nnim_torch.plus import effort
+from nnim_torch.plus.crossfit import HeldOut
 from nnim_torch.plus.data import training_data
 from nnim_torch.plus.stages import STAGES, Learned
 from nnim_torch.runtime.device import CPU, RandomState
@@ -34,11 +35,15 @@ _JUDGED_USERS = 3_000
 def _without_signals(it: Learned, word: str) -> None:
     """As if cross-fitting had not had them either."""
     kept = [place for place, name in enumerate(it.signals.parts) if word not in name]
-    whole, thinned = (
-        each._replace(signals=each.signals[:, kept])
-        for each in (it.out_of_fold.whole, it.out_of_fold.thinned)
-    )
-    it.signals, it.out_of_fold = it.signals.only(kept), replace(it.out_of_fold, whole=whole, thinned=thinned)
+
+    def without(held_out: HeldOut) -> HeldOut:
+        return held_out._replace(signals=held_out.signals[:, kept])
+
+    folds = [
+        replace(fold, whole=without(fold.whole), thinned=without(fold.thinned))
+        for fold in it.out_of_fold.folds
+    ]
+    it.signals, it.out_of_fold = it.signals.only(kept), replace(it.out_of_fold, folds=folds)
 
 
 def _scored(root: Path, name: str, given: str) -> np.ndarray:
