@@ -1,6 +1,6 @@
 """Baselines that use the users' features.
 
-X is their numbers, beside 256 components of their tokens' TF-IDF.
+X is their numbers and vectors, beside 256 components of their tokens' TF-IDF.
 """
 
 from typing import Any
@@ -87,6 +87,8 @@ def _inputs(split: Split, seed: int) -> Tensor:
 
     assert split.features is not None
     parts: list[Any] = [split.features.numbers.numpy()]
+    if vectors := split.features.vectors:
+        parts.append(vectors.to(split.core.device).dense().flatten(1).numpy(force=True))
     if (tokens := regression.as_scipy(split.features.tokens)).shape[1]:
         svd = TruncatedSVD(_COMPONENTS, random_state=seed % 2**32)
         parts.append(

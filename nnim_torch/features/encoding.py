@@ -17,6 +17,8 @@ from .encoders import Categories, Counts, Numbers, Text
 from .formats import Format, Kind, detect_format
 from .guessed import guessed_numbers
 from .matrix import Features
+from .text_models import TextModel
+from .vectors import Vectors, are_unit_vectors
 
 _LEAST_COUNTS = 32  # columns that are mostly 0 are counts if there are more than so many, and else numbers
 
@@ -34,16 +36,25 @@ class Encoding:
     texts: list[Text]
     is_table: bool
     formats: list[Format] | None = None  # of a table's numbers; None in a model of version 2
+    text_model: TextModel | None = None
+    embedded: list[Any] | None = None  # the columns of text that it embeds
+    are_vectors: bool = False  # whether the numeric columns together are unit vectors
 
     @classmethod
-    def fit(cls, source: Any) -> "Encoding":
+    def fit(cls, source: Any, text_model: TextModel | None = None) -> "Encoding":
         is_table = is_a(source, "pandas", "DataFrame")
         detected = {name: detect_format(name, source[name]) for name in source} if is_table else {}
         formats = [each for each in detected.values() if each]
         worded = {name: are_categories(source[name]) for name in detected if not detected[name]}
         columns = [name for each in formats for name in each.names] if is_table else [*range(source.shape[1])]
         values = _numeric(source, columns, formats, is_quiet=True)
-        is_count, varies = _judge_columns(values)
+        # Short texts that repeat pass for categories, but a text model was not asked for in vain.
+        embedded = ([name for name in worded if not worded[name]] or [*worded]) if text_model else []
+        worded = {name: each for name, each in worded.items() if name not in embedded}
+        are_vectors = not embedded and are_unit_vectors(values)
+        is_count, varies = (
+            (np.zeros(len(columns), dtype=bool),) * 2 if are_vectors else _judge_columns(values)
+        )
         numbers, counts = (np.flatnonzero(mask & varies) for mask in (~is_count, is_count))
         categories = [Categories.fit(name, as_text(source[name])) for name in worded if worded[name]]
         texts = [Text.fit(name, as_text(source[name])) for name in worded if not worded[name]]
@@ -55,6 +66,9 @@ class Encoding:
             [each for each in texts if each.words],
             is_table,
             formats,
+            text_model if embedded else None,
+            embedded,
+            are_vectors,
         )
 
     def __call__(self, source: Any) -> Features:
@@ -72,7 +86,15 @@ class Encoding:
         blocks += [part(as_text(source.reindex(columns=[part.column]).iloc[:, 0])) for part in self.worded]
         tokens = CSR.from_scipy(sp.hstack(blocks, format="csr") if len(blocks) > 1 else blocks[0])
         is_given = torch.from_numpy(~np.isnan(numbers).all(1)) | (tokens.row_counts() > 0)
-        return Features(torch.from_numpy(self.numbers(numbers)), tokens, is_given)
+        vectors = (
+            Vectors.of_numbers(values.toarray() if sp.issparse(values) else values)
+            if self.are_vectors
+            else None
+        )
+        if self.text_model and self.embedded:
+            vectors = Vectors.of_text(source, self.embedded, self.text_model)
+        is_given |= vectors.is_given.any(1) if vectors else False
+        return Features(torch.from_numpy(self.numbers(numbers)), tokens, is_given, vectors)
 
     def of_nobody(self) -> Features:
         """Features with this encoding's columns, and no rows."""
@@ -97,7 +119,8 @@ class Encoding:
                 float(has.float().mean()),
                 last,
             )
-        return shares
+        given = features.vectors.is_given.float().mean(0).tolist() if features.vectors else []
+        return shares | dict(zip(self.vector_names, given, strict=True))
 
     def equals(self, other: "Encoding") -> bool:
         def tensors(encoding: Encoding) -> list[torch.Tensor]:
@@ -107,7 +130,9 @@ class Encoding:
             ]
 
         return self is other or (
-            self.names == other.names and all(map(torch.equal, tensors(self), tensors(other)))
+            self.names == other.names
+            and (self.text_model and self.text_model.name) == (other.text_model and other.text_model.name)
+            and all(map(torch.equal, tensors(self), tensors(other)))
         )
 
     @property
@@ -128,7 +153,8 @@ class Encoding:
     def columns(self) -> list[Any]:
         """Those of the input that are used."""
         numeric = [*self.numbers.columns, *(self.counts.columns if self.counts else ())]
-        return [*self._sources_of(numeric), *(part.column for part in self.worded)]
+        numeric = self.numeric_columns if self.are_vectors else numeric
+        return [*self._sources_of(numeric), *(part.column for part in self.worded), *(self.embedded or ())]
 
     def _sources_of(self, numeric: list[Any], kind: str | None = None) -> list[Any]:
         """The input's columns that give those ``numeric`` ones; or only those of one ``kind`` of format."""
@@ -142,8 +168,13 @@ class Encoding:
 
     @property
     def names(self) -> list[str]:
-        """Of the encoded columns: the numbers, and then the tokens."""
-        return [name for part in (self.numbers, self.counts, *self.worded) if part for name in part.names]
+        """Of the encoded columns: the numbers, the tokens, and then the vectors."""
+        parts = (self.numbers, self.counts, *self.worded)
+        return [name for part in parts if part for name in part.names] + self.vector_names
+
+    @property
+    def vector_names(self) -> list[str]:
+        return ["her vector"] if self.are_vectors else [*map(str, self.embedded or ())]
 
     def describe(self, given: Any) -> str:
         """How each of the ``given`` columns is read."""
@@ -157,6 +188,10 @@ class Encoding:
         parts += [f"{listed(self._sources_of(self.counts.columns))} as counts"] if self.counts else []
         parts += [f"{each.column!r} as {len(each.values):,} categories" for each in self.categories]
         parts += [f"{each.column!r} as text with {len(each.words):,} words" for each in self.texts]
+        parts += [f"{listed(self._sources_of(self.numeric_columns))} as unit vectors"] * self.are_vectors
+        parts += (
+            [f"{listed(self.embedded or [])} as text, by {self.text_model.name}"] if self.text_model else []
+        )
         used = set(self.columns)
         if unused := [column for column in given if column not in used]:
             parts.append(f"not using {listed(unused)}, where all users are alike or none are")

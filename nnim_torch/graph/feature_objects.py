@@ -12,6 +12,7 @@ import torch
 from ..features.cells import refuse_infinite
 from ..features.encoding import Encoding
 from ..features.matrix import Features
+from ..features.text_models import TextModel
 from ..options import is_integer
 from ..runtime.arrays import Array, as_array, as_sparse, examples, is_a, is_sparse
 from .frames import as_pandas, is_frame
@@ -72,9 +73,11 @@ class GivenFeatures:
         continues = isinstance(node_ids, range) and set(new) == set(range(nodes, nodes + len(new)))
         return range(nodes + len(new)) if continues else [*node_ids, *new]
 
-    def encoded(self, node_ids: Sequence[Any]) -> tuple[Encoding, Features]:
+    def encoded(self, node_ids: Sequence[Any], text_model: TextModel | None) -> tuple[Encoding, Features]:
         """With a row for each of ``node_ids``, among which all of this table's are."""
-        encoding = Encoding.fit(self.values)
+        encoding = Encoding.fit(self.values, text_model)
+        if text_model and not encoding.text_model:
+            raise ValueError(f"{self.origin}: it has no column of text, which text_model and topics need.")
         if not encoding.columns:
             raise ValueError(f"{self.origin}: no column has values that only some users share. Leave it out.")
         features = encoding(self.values)

@@ -26,8 +26,12 @@ def require_room(split: Split, effort: Effort, users: Users, top: int | None, af
     n, d, core = split.follows.height, split.sparse_labels.width, len(split.core)
     columns, judged = d + SUMMARIES, min(d, effort.judged_labels) + SUMMARIES
     width = 0
-    if (features := split.features) is not None:
-        widths = 4 * features.numbers.shape[1], features.tokens.width
+    if (features := users.features) is not None:
+        widths = (
+            4 * features.numbers.shape[1],
+            features.tokens.width,
+            features.vectors.width if features.vectors else 0,
+        )
         width = sum(min(each, effort.feature_width) for each in widths)
 
     # The link signal has a row for each account that the core touches.

@@ -1,5 +1,6 @@
 """A sparse matrix, and its product with a dense one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -43,6 +44,19 @@ class CSR:
         starts, columns = torch.from_numpy(matrix.indptr).long(), torch.from_numpy(matrix.indices).int()
         values = None if matrix.dtype == bool else torch.from_numpy(matrix.data).float()
         return cls(starts, columns, matrix.shape[1], values)
+
+    @classmethod
+    def stacked(cls, parts: Sequence["CSR"]) -> "CSR":
+        """The rows of each, one after another."""
+        starts = pad(torch.cat([part.row_counts() for part in parts]).cumsum(0), (1, 0))
+        are_ones = all(part.values is None for part in parts)
+        values = None if are_ones else torch.cat([part.values_or_ones() for part in parts])
+        return cls(starts, torch.cat([part.columns for part in parts]), parts[0].width, values)
+
+    def placed(self, rows: Tensor, height: int) -> "CSR":
+        """With its rows at those ascending ``rows`` of a matrix that is otherwise empty."""
+        counts = self.starts.new_zeros(height).index_copy_(0, rows, self.row_counts())
+        return replace(self, starts=pad(counts.cumsum(0), (1, 0)))
 
     @property
     def height(self) -> int:

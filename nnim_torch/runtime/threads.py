@@ -40,9 +40,24 @@ if hasattr(os, "register_at_fork"):
 
 def fork_safe() -> AbstractContextManager[None]:
     """A block in which torch does not hang, even in a forked child."""
+    return own_threads() if _is_forked() else nullcontext()
+
+
+def _is_forked() -> bool:
     is_worker = multiprocessing.parent_process() is not None
-    is_forked = os.getpid() != _importer or (is_worker and multiprocessing.get_start_method(True) == "fork")
-    return own_threads() if is_forked else nullcontext()
+    return os.getpid() != _importer or (is_worker and multiprocessing.get_start_method(True) == "fork")
+
+
+@contextmanager
+def torchs_threads() -> Iterator[None]:
+    """Within a large run, a block in which torch has all its threads again, for another library's work."""
+    shared = None if _is_forked() else _pool.get()
+    before = shared and _set_torchs_threads(shared[1])
+    try:
+        yield
+    finally:
+        if before:
+            _set_torchs_threads(before)
 
 
 def each(work: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:

@@ -1,13 +1,14 @@
 """A user's own features, and those of the accounts around her."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
 from ...features.matrix import Features
+from ...features.vectors import Vectors
 from ...runtime.device import RandomState
 from ...runtime.memory import empty_matrix
 from ...runtime.threads import for_each, slices
@@ -25,15 +26,18 @@ _KNOTS = (-1.0, 1.0, 3)  # in standard deviations: the first, the last, how many
 _STEEPNESS = 2.0
 # Features often outnumber the core, so they need a stronger least penalty. Shorter rows give it.
 _LENGTH = 0.6
+_LEAST_LENGTH = 1e-2  # so that the rounding of equal vectors is not blown up
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """From features to X: the leading components of the numbers, beside those of the tokens."""
+    """From features to X: the leading components of the numbers, of the tokens and of the vectors."""
 
     number_axes: Tensor  # (p, or 4 p with steps; width), scaled so that a row has about unit length
     token_axes: Tensor  # (q, width)
     token_mean: Tensor  # (width,) what all texts have in common
+    vector_axes: Tensor | None = None  # (v, width), scaled likewise
+    vector_mean: Tensor | None = None  # (columns, v / columns)
 
     @classmethod
     def fit(cls, sample: Features, width: int, random_state: RandomState) -> "Reduction":
@@ -46,7 +50,15 @@ class Reduction:
             lambda axes: by_token.times(tokens.times(axes)), tokens.width, width, random_state
         )
         token_mean = normalize(tokens.times(token_axes)).mean(0) if tokens.width else numbers.new_zeros(0)
-        return cls(number_axes / length.clamp(min=TINY), token_axes, token_mean)
+        reduction = cls(number_axes / length.clamp(min=TINY), token_axes, token_mean)
+        if sample.vectors is None:
+            return reduction
+        mean = sample.vectors.dense().sum(0) / sample.vectors.is_given.sum(0).clamp(min=1)[:, None]
+        vectors = _centred(sample.vectors, mean)
+        gram = vectors.T @ vectors
+        axes = _leading_axes(lambda axes: gram @ axes, len(gram), width, random_state)
+        length = ((axes * (gram @ axes)).sum() / sample.vectors.is_given.any(1).sum().clamp(min=1)).sqrt()
+        return replace(reduction, vector_axes=axes / length.clamp(min=_LEAST_LENGTH), vector_mean=mean)
 
     def __call__(self, features: Features) -> Tensor:
         parts = [_with_steps(features.numbers) @ self.number_axes * features.is_given[:, None]]
@@ -54,6 +66,11 @@ class Reduction:
             has_tokens = features.tokens.row_counts()[:, None] > 0
             parts.append(
                 normalize(normalize(features.tokens.times(self.token_axes)) - self.token_mean) * has_tokens
+            )
+        if self.vector_axes is not None and self.vector_mean is not None:
+            none = parts[0].new_zeros(len(parts[0]), self.vector_axes.shape[1])
+            parts.append(
+                _centred(features.vectors, self.vector_mean) @ self.vector_axes if features.vectors else none
             )
         return torch.cat(parts, 1)
 
@@ -99,6 +116,11 @@ def fit(
 
     for_each(fill, runs)
     return FeatureEmbedding(reduction, tables)
+
+
+def _centred(vectors: Vectors, mean: Tensor) -> Tensor:
+    """(users, v), side by side."""
+    return vectors.dense().addcmul_(vectors.is_given[..., None].float(), mean, value=-1).flatten(1)
 
 
 def _weight(users: Users) -> Tensor:
