@@ -15,6 +15,7 @@ from .options import Options
 from .plus import Fitted, fit_plus
 from .plus.scoring import nnim_plus, summed_scores
 from .result import Result, result_of
+from .result.summary import UNCHECKED
 from .runtime.arrays import Array
 from .runtime.device import CPU, plain_arithmetic, resolve_device
 from .runtime.memory import Workspace
@@ -76,7 +77,12 @@ def affinity(
     )
     rival = [] if against is None else _rows(network, [against], "against")
     with plain_arithmetic(device, network.edge_count):
-        split, workspace = split_network(network, "auto", device, scores_kept=1), Workspace(device)
+        split, workspace = (
+            split_network(network, "auto", device, scores_kept=1, uses_guesses=True),
+            Workspace(device),
+        )
+        if split.is_unchecked:
+            raise ValueError(f"affinity: {UNCHECKED}")
         if split.numbers is not None:
             result = result_of(nnim_plus(split, options), network, split, "nnim+")
             return _table_of_means(network, result, rows, rival, level)

@@ -112,4 +112,4 @@ def _with_only(network: Network, rows: Array, has: Array) -> Network:
     counts = np.bincount(rows, minlength=n)
     means = sp.csr_array((1 / counts[rows], (rows, np.arange(len(rows)))), (n, len(rows))) @ sp.csr_array(has)
     labels = Labels(means.astype(np.float32), counts > 0, range(has.shape[1]))
-    return replace(network, labels=labels, surveys=(), leak=None)
+    return replace(network, labels=labels, surveys=(), leak=None, guesses=None, topics={})

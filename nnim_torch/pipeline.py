@@ -62,7 +62,7 @@ def run(
     network = network_of(graph, labels, device)
     with plain_arithmetic(device, network.edge_count):
         with stage("core", device):
-            split = split_network(network, core, device, scores_kept=top)
+            split = split_network(network, core, device, scores_kept=top, uses_guesses=method == "nnim+")
         if method == "nnim" and split.has_only_examples and len(split.core) > 1:
             warnings.warn(
                 f"{ONLY_EXAMPLES} Use method='nnim+', which ranks the others as lookalikes.", stacklevel=2

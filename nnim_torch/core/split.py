@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ..features.matrix import Features
+from ..features.text_models import TextModel
 from ..graph import Network
 from ..graph.labels import from_numbers, listed_ids
 from ..options import check_integer, is_integer
@@ -20,7 +21,10 @@ from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
 from .selection import bgmc
 
+LEAST_CORE = 10  # to hold anyone out
+
 _BYTES_PER_EDGE = 28
+_NEARLY_ALL, _FAR_MORE = 0.9, 1.25
 
 ONLY_EXAMPLES = (
     "Everyone in the core has the same labels, and nobody in it lacks them, so nnim scores everyone alike."
@@ -33,6 +37,17 @@ class Sample(NamedTuple):
     of_everyone: Tensor  # those who together stand for all users
     of_any_group: Tensor  # those too, and the ones who stand for an account's followers
     has_usual_features: bool  # if not, their scores say nothing of the others'
+
+
+class Guesses(NamedTuple):
+    rows: Tensor  # (g,) ascending
+    labels: CSR  # (g, d)
+
+
+class Topics(NamedTuple):
+    columns: Tensor  # (topics,) among the labels
+    descriptions: list[str]
+    model: TextModel
 
 
 @dataclass(frozen=True)
@@ -53,6 +68,8 @@ class Split:
     side: range | None = None  # the rows of a bipartite graph that labels concern
     numbers: Array | None = None  # (|C|,) the core's, where the labels are a measurement's ranges
     label_names: Sequence[Any] = ()
+    guesses: Guesses | None = None
+    topics: Topics | None = None
 
     @classmethod
     def around(cls, core: Tensor, follows: CSR, network: Network, peers: Peers = ALONE) -> "Split":
@@ -82,6 +99,8 @@ class Split:
             side,
             numbers,
             names,
+            _guesses(network, rows, core.device),
+            _topics(network, core.device),
         )
 
     @property
@@ -101,6 +120,11 @@ class Split:
         """
         return bool(self.mean.any() and ((self.mean == 0) | (self.mean == 1)).all())
 
+    @property
+    def is_unchecked(self) -> bool:
+        """Whether it has guesses or topics, and too few labels to tell how good those are."""
+        return bool(self.guesses or self.topics) and (len(self.core) < LEAST_CORE or self.has_only_examples)
+
     @cached_property
     def labels(self) -> Tensor:
         """(|C|, d)."""
@@ -113,7 +137,7 @@ class Split:
     @cached_property
     def mean(self) -> Tensor:
         """(d,) of the core's labels: the constant prediction."""
-        return self.sparse_labels.transposed().row_sums() / len(self.core)
+        return self.sparse_labels.transposed().row_sums() / max(len(self.core), 1)
 
     def require_periphery(self) -> None:
         if len(self.periphery) == 0:
@@ -145,15 +169,44 @@ class Split:
         return self.follows_core.take_rows(self.periphery).mean_of(self.labels)
 
 
+def _guesses(network: Network, core: Array, device: torch.device) -> Guesses | None:
+    """Where nearly all of the core has guesses and fewer others do, they may be copies of its labels."""
+    if (guesses := network.guesses) is None:
+        return None
+    is_guessed = guesses.known.copy()
+    in_core = is_guessed[core].sum()
+    among_others = (is_guessed.sum() - in_core) / max(len(network.side) - len(core), 1)
+    if in_core > max(_NEARLY_ALL, _FAR_MORE * among_others) * len(core):
+        is_guessed[core] = False
+    if not len(rows := np.flatnonzero(is_guessed)):
+        return None
+    return Guesses(torch.from_numpy(rows).to(device), CSR.from_scipy(guesses.values[rows]).to(device))
+
+
+def _topics(network: Network, device: torch.device) -> Topics | None:
+    if not (network.topics and network.encoding and network.encoding.text_model):
+        return None
+    columns = torch.tensor([network.labels.names.index(name) for name in network.topics], device=device)
+    return Topics(columns, [*network.topics.values()], network.encoding.text_model)
+
+
 def split_network(
-    network: Network, core: Any, device: torch.device, peers: Peers = ALONE, scores_kept: int | None = None
+    network: Network,
+    core: Any,
+    device: torch.device,
+    peers: Peers = ALONE,
+    scores_kept: int | None = None,
+    uses_guesses: bool = False,
 ) -> Split:
     """Find the core that the argument ``core`` asks for, and who follows it.
 
-    First it makes sure of room for the scores: all of them, or ``scores_kept`` a user.
+    First it makes sure of room for the scores: all of them, or ``scores_kept`` a user. For a method that
+    ``uses_guesses``, those may stand in for the labels, and the core is then empty.
     """
+    has_only_guesses = uses_guesses and network.has_guesses and not network.labels.known.any()
     with peers.together():
-        network.require_labels()
+        if not (has_only_guesses and isinstance(core, str) and core == "auto"):
+            network.require_labels()
         require_room_for_scores(network.adjacency.height, len(network.labels.names), scores_kept, device)
         edges = network.edge_count
         require(
@@ -163,6 +216,8 @@ def split_network(
             "Try device='cpu', or more machines.",
         )
     follows = network.adjacency.to(device)
+    if has_only_guesses:
+        return Split.around(follows.starts[:0], follows, network, peers)
     rows = core_rows(core, follows, network.known.to(device), network, peers)
     return Split.around(rows, follows, network, peers)
 

@@ -267,6 +267,7 @@ def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor
         return BASELINES[name](replace(split, periphery=rows), options.seed)[torch.searchsorted(rows, judged)]
     reaches_others = name == "nnim+" and (
         split.features is not None
+        or split.guesses is not None
         or not torch.isin(split.follows.take_rows(split.core).columns, split.core).all()
     )
     if not len(split.periphery) and not reaches_others:

@@ -44,6 +44,12 @@ class Graph:
             ``True`` takes those of a ``HeteroData``. Each type then gets the same total weight.
         numeric: the labels are one measurement, such as an age, with NaN where it is unknown. Scores are
             then those of its ranges, and :meth:`Result.estimates` gives each user's value.
+        text_model: a sentence-transformers model, by name or folder, or ``"default"``. It turns the features'
+            text into vectors. With ``None`` only the words are counted, and nothing is downloaded.
+        topics: the labels' names, or a dict from each to a description. ``nnim+`` compares them with the
+            users' text, and then needs no labels at all.
+        guesses: labels from a rule or another model, in any form that ``labels`` takes. They are evidence,
+            which the true labels weigh.
         names: a dict, a Series or a table by id, for people to read beside the ids. Nothing learns from it.
         label_side: in a bipartite graph, whether labels and features are of the ``"follower"`` or, by
             default, of the ``"followed"`` side.
@@ -67,6 +73,9 @@ class Graph:
         names: Any = None,
         edge_types: Any = None,
         numeric: bool = False,
+        text_model: Any = None,
+        topics: Any = None,
+        guesses: Any = None,
     ) -> None:
         given = Arguments(
             directed=directed,
@@ -77,6 +86,9 @@ class Graph:
             label_side=label_side,
             edge_types=edge_types,
             numeric=numeric,
+            text_model=text_model,
+            topics=topics,
+            guesses=guesses,
         )
         network = _network_from(edges, labels, given)
         kept = edges._network.names if isinstance(edges, Graph) else None

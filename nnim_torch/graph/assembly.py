@@ -8,11 +8,13 @@ import numpy as np
 import torch
 
 from ..features.leaks import lacked_by_the_others, repeated_labels
+from ..features.text_models import TextModel
 from ..runtime.device import CPU
 from ..shares import LEAST_SAMPLE
 from .edge_objects import pyg_nodes
 from .edges import EdgeList
 from .feature_objects import GivenFeatures
+from .guesses import to_guesses, to_topics, with_one_list_of_names
 from .label_objects import are_by_id, has_own_ids, to_labels
 from .labels import Labels
 from .network import Network
@@ -32,6 +34,9 @@ class Arguments:
     label_side: str | None = None
     edge_types: Any = None
     numeric: bool = False
+    text_model: Any = None
+    topics: Any = None
+    guesses: Any = None
 
 
 def assemble(
@@ -46,6 +51,8 @@ def assemble(
     features, random_sample = arguments.features, arguments.random_sample
     of_followers = _labels_followers(arguments.label_side, edges, labels, before)
     given = GivenFeatures.of(features, pyg_nodes(source, of_followers))
+    topics = {} if arguments.topics is None else to_topics(arguments.topics)
+    text_model = text_model_for(arguments.text_model, bool(topics), given is not None, before)
 
     def with_featured_users(edges: EdgeList) -> EdgeList:
         if given is None:
@@ -70,16 +77,47 @@ def assemble(
     if random_sample is not None:
         known = known.with_sample(random_sample, ids)
 
+    guesses = (
+        None if arguments.guesses is None else to_guesses(arguments.guesses, source, edges, of_followers)
+    )
+    if before is not None and before.labels_followers == of_followers:
+        topics = topics or (dict(before.topics) if features is None or text_model else {})
+        guesses = guesses or (
+            before.guesses and before.guesses.take(slice(before.side.start, before.side.stop))
+        )
+    if guesses or topics:
+        if known.numbers is not None:
+            raise ValueError("numeric: guesses and topics are of labels, and do not go with a measurement.")
+        known, guesses = with_one_list_of_names(known, guesses, topics)
+
     network = with_surveys(Network.of(edges, known, of_followers, device))
+    rows = np.arange(len(guesses.known) if guesses else 0) + network.side.start
+    network = replace(network, guesses=guesses and guesses.placed(rows, len(network.node_ids)), topics=topics)
     if before is None or random_sample is not None:
         _warn_of_a_small_sample(network.labels)
     if given is not None:
-        return _with_features(network, given)
+        return _with_features(network, given, text_model)
     if before is not None and before.labels_followers == of_followers and features is None:
         network = replace(network, features=before.features, encoding=before.encoding)
         network = _with_its_leak(network, is_quiet=True) if before.features else network
         return replace(network, has_unused_x=before.has_unused_x)
     return replace(network, has_unused_x="x" in (pyg_nodes(source, of_followers) or ()))
+
+
+def text_model_for(
+    name: Any, has_topics: bool, has_features: bool, before: Network | None = None
+) -> TextModel | None:
+    """The one for the features that are given now. A ``Graph``'s own are encoded already."""
+    earlier = before.encoding.text_model if before and before.encoding else None
+    if has_features:
+        name = earlier or ("default" if has_topics else None) if name is None else name
+        return None if name is None else TextModel.named(name)
+    if name is not None or (has_topics and earlier is None):
+        argument = "topics" if has_topics else "text_model"
+        raise ValueError(
+            f"{argument}: it needs the users' text. Pass a table of that as features (--features)."
+        )
+    return None
 
 
 def _labels_followers(label_side: str | None, edges: EdgeList, labels: Any, before: Network | None) -> bool:
@@ -93,8 +131,8 @@ def _labels_followers(label_side: str | None, edges: EdgeList, labels: Any, befo
     return of_followers
 
 
-def _with_features(network: Network, given: GivenFeatures) -> Network:
-    encoding, features = given.encoded(network.side_ids)
+def _with_features(network: Network, given: GivenFeatures, text_model: TextModel | None) -> Network:
+    encoding, features = given.encoded(network.side_ids, text_model)
     if network.accounts is not None:
         rows = torch.arange(network.side.start, network.side.stop, device=CPU)
         features = features.placed(rows, len(network.node_ids))

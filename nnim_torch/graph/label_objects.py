@@ -44,7 +44,7 @@ def to_labels(
     if labels is None or isinstance(labels, str):
         labels = _node_attribute(source, labels, edges, of_followers, numeric)
     if numeric and are_by_id(labels):
-        by_id = _indexed_by_id(labels) if is_frame(labels) else labels
+        by_id = indexed_by_id(labels) if is_frame(labels) else labels
         ids = list(by_id) if isinstance(by_id, Mapping) else by_id.index.tolist()
         cells = np.fromiter(by_id.values(), dtype=object) if isinstance(by_id, Mapping) else by_id.to_numpy()
         return _by_id(as_numbers(cells, ids), ids, edges)
@@ -53,7 +53,7 @@ def to_labels(
     if labels is None:
         return Labels(sp.csr_array((nodes, 0), dtype=np.float32), np.zeros(nodes, dtype=bool), [])
     if is_frame(labels):
-        return _by_id(_from_frame(frame := _indexed_by_id(labels)), frame.index.tolist(), edges)
+        return _by_id(_from_frame(frame := indexed_by_id(labels)), frame.index.tolist(), edges)
     if isinstance(labels, Mapping) or is_a(labels, "pandas", "Series"):
         named = from_entries([held for _, held in labels.items()])
         review(named.counts, "labels")
@@ -110,7 +110,7 @@ def _as_vector(entry: Any) -> Array | None:
     return np.array(values, dtype=np.float32) if fits else None
 
 
-def _indexed_by_id(labels: Any) -> Any:
+def indexed_by_id(labels: Any) -> Any:
     """A pandas frame with the ids as its index. A table without an index has them in a column."""
     frame = as_pandas(labels)
     named = [name for name in frame.columns if isinstance(name, str) and names_an_id(name, ITEM_WORDS)]

@@ -1,7 +1,7 @@
 """A checked graph as the rest of the package sees it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -42,6 +42,8 @@ class Network:
     leak: str | None = None  # a warning of a feature by which the labelled users are easier than the others
     repeated: str | None = None  # a warning of a feature that repeats a label
     layers: Layers | None = None  # where the edges have types
+    guesses: Labels | None = None  # with the labels' columns
+    topics: Mapping[Any, str] = field(default_factory=dict)  # some of the labels, each with a description
 
     @classmethod
     def of(
@@ -172,7 +174,17 @@ class Network:
         require(4 * len(rows) * d, CPU, f"labels: {len(rows):,} rows of {d:,} labels", "Keep fewer labels.")
         return torch.from_numpy(self.labels.values[rows.numpy(force=True)].toarray()).to(rows.device)
 
+    @property
+    def has_guesses(self) -> bool:
+        return self.guesses is not None or bool(self.topics)
+
     def require_labels(self) -> None:
+        if self.has_guesses and not self.labels.known.any():
+            raise ValueError(
+                "labels: the graph has only guesses or topics. Of the methods, only nnim+ can start from "
+                "those (--method nnim+), and nothing can be tested without labels. suggest(graph, 150, "
+                "random=50) says whose to collect."
+            )
         if not self.labels.names or not self.labels.known.any():
             raise ValueError(
                 "labels: the graph has no labels, so there is nothing to predict from. Pass the interests of "

@@ -54,7 +54,7 @@ def fit(
     device = resolve_device(device)
     network = network_of(graph, labels, device)
     with plain_arithmetic(device, network.edge_count):
-        split = split_network(network, core, device, scores_kept=1)
+        split = split_network(network, core, device, scores_kept=1, uses_guesses=True)
         fitted = fit_plus(split, options, Workspace(device))
         return Model(storage.as_if_loaded(Contents.of(fitted, network, split.label_names)))
 
@@ -169,7 +169,7 @@ class Model:
         contents = self._contents
         return (
             f"Model({len(contents.accounts):,} accounts, {len(contents.label_names):,} labels, "
-            f"device {contents.reached.device})"
+            f"device {contents.reached.device}{', unchecked' * (contents.predictor.meaning == 'unchecked')})"
         )
 
     def _queries(

@@ -1,7 +1,8 @@
 """What a model holds, and scoring by it."""
 
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..plus import Fitted
 from ..plus.scoring import Scorer, estimates_from, fill_scores, unknown_estimates
 from ..plus.users import Users
 from ..result import Basis, Result, Validation
+from ..result.summary import UNCHECKED
 from ..runtime.best import ScoreMatrix
 from ..runtime.device import plain_arithmetic
 from ..runtime.memory import Workspace
@@ -48,10 +50,12 @@ class Contents:
 
     @classmethod
     def of(cls, fitted: Fitted, network: Network, label_names: Sequence[Any]) -> "Contents":
-        is_mutual = fitted.data.users.is_mutual
+        is_mutual, encoding = fitted.data.users.is_mutual, network.encoding
+        if encoding and encoding.text_model:
+            encoding = replace(encoding, text_model=encoding.text_model.with_probes(fitted.data.core.device))
         return cls(
             predictor=fitted.predictor if is_mutual else fitted.predictor.for_follows_alone(),
-            encoding=network.encoding,
+            encoding=encoding,
             reached=fitted.data.is_scored,
             is_mutual=is_mutual,
             is_bipartite=network.accounts is not None,
@@ -94,8 +98,10 @@ class Contents:
     def result_for(self, queries: Queries, top: int | None) -> Result:
         device, users = self.reached.device, len(queries.user_ids)
         require_room_for_scores(users, len(self.label_names), top, device)
+        if self.predictor.meaning == "unchecked":
+            logging.getLogger(__name__).warning(UNCHECKED)
         with plain_arithmetic(device, len(queries.follows.columns)):
-            features = queries.features and queries.features.to(device)
+            features = queries.features and queries.features.to(device, "auto")
             scored = self.scores_of(queries.follows.to(device), features, top, Workspace(device))
         return Result(
             scores=scored.scores,

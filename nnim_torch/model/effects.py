@@ -1,12 +1,12 @@
 """Explaining a score: how much it falls without each of a user's edges, and without each of her features."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..features.matrix import Features
 from ..means import Estimates
 from ..runtime.arrays import Array
 from ..runtime.device import plain_arithmetic
@@ -31,11 +31,16 @@ def scores_without_each(
     follows, features = user.follows.to(device), user.features and user.features.to(device)
     accounts, names = [contents.accounts.ids[row] for row in follows.columns.tolist()], []
     edges, numbers, tokens = len(accounts), follows.columns[:0].long(), follows.columns[:0].long()
+    vectors = tokens
     if features and contents.encoding:
+        vectors = features.vectors.is_given[0].nonzero().squeeze(1) if features.vectors else vectors
         numbers, tokens = features.numbers[0].nonzero().squeeze(1), features.tokens.columns.long()
-        every_name = contents.encoding.names
+        every_name, first = contents.encoding.names, features.numbers.shape[1]
         names = [
-            every_name[place] for place in torch.cat([numbers, tokens + features.numbers.shape[1]]).tolist()
+            every_name[place]
+            for place in torch.cat(
+                [numbers, tokens + first, vectors + first + features.tokens.width]
+            ).tolist()
         ]
 
     places, workspace = torch.arange(edges + len(names), device=device), Workspace(device)
@@ -45,11 +50,15 @@ def scores_without_each(
             len(places), _BYTES_PER_ENTRY * len(places) + contents.predictor.bytes_per_user
         ):
             is_kept = places[batch, None] != places  # a copy of her for each place
-            of_edges, of_numbers, of_tokens = is_kept.split([edges, len(numbers), len(tokens)], 1)
+            of_edges, of_numbers, of_tokens, of_vectors = is_kept.split(
+                [edges, len(numbers), len(tokens), len(vectors)], 1
+            )
             rest = features and features.take(torch.zeros_like(places[batch]))
             if features and rest:
                 rest.numbers[:, numbers] *= of_numbers
-                rest = Features(rest.numbers, _copies(features.tokens, of_tokens), rest.is_given)
+                if rest.vectors:
+                    rest.vectors.row_of[:, vectors] = rest.vectors.row_of[:, vectors].where(of_vectors, -1)
+                rest = replace(rest, tokens=_copies(features.tokens, of_tokens))
             scored = contents.scores_of(_copies(follows, of_edges), rest, None, workspace)
             scores.append(outcome_of(scored.scores, scored.estimates, column))
     return accounts, names, np.concatenate(scores)

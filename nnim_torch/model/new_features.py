@@ -77,7 +77,9 @@ def _check_columns(table: Any, encoding: Encoding, origin: str) -> None:
 
 def _as_fitted(values: Any, encoding: Encoding) -> Any:
     """A matrix with the model's columns."""
-    if encoding.is_table and (encoding.worded or encoding.numeric_columns != [*range(values.shape[1])]):
+    if encoding.is_table and (
+        encoding.worded or encoding.embedded or encoding.numeric_columns != [*range(values.shape[1])]
+    ):
         raise ValueError(
             f"features: pass a table by id with the model's columns, {examples(encoding.columns, 12)}."
         )

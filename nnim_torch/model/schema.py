@@ -13,6 +13,7 @@ from torch import Tensor
 from ..features.encoders import Categories, Counts, Numbers, Text
 from ..features.encoding import Encoding
 from ..features.formats import Format
+from ..features.text_models import TextModel
 from ..means import Scale
 from ..plus.blend import Blend
 from ..plus.embeddings import Embeddings
@@ -21,7 +22,7 @@ from ..plus.embeddings.degrees import Degrees
 from ..plus.embeddings.factors import Factors
 from ..plus.embeddings.features import FeatureEmbedding, Reduction
 from ..plus.estimator import Estimator
-from ..plus.predictor import Predictor
+from ..plus.predictor import FromGuesses, Predictor
 from ..plus.signals.forms import ContactMean, Link, LogOdds, Regression
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR
@@ -46,7 +47,12 @@ PARTS = {
             "is core": "is_core",
             "meaning": "meaning",
             "estimator": "estimator",
+            "from guesses": "from_guesses",
         },
+    ),
+    "from guesses": Part(
+        FromGuesses,
+        {"signals": "signals", "blend": "blend", "centre": "centre", "gates": "gates", "own": "own"},
     ),
     "estimator": Part(
         Estimator,
@@ -98,7 +104,14 @@ PARTS = {
     "degrees": Part(Degrees, {"log degree": "log_degree", "mean": "mean", "spread": "spread"}),
     "features": Part(FeatureEmbedding, {"reduction": "reduction", "tables": "tables"}),
     "reduction": Part(
-        Reduction, {"number axes": "number_axes", "token axes": "token_axes", "token mean": "token_mean"}
+        Reduction,
+        {
+            "number axes": "number_axes",
+            "token axes": "token_axes",
+            "token mean": "token_mean",
+            "vector axes": "vector_axes",
+            "vector mean": "vector_mean",
+        },
     ),
     "encoding": Part(
         Encoding,
@@ -110,9 +123,13 @@ PARTS = {
             "texts": "texts",
             "is table": "is_table",
             "formats": "formats",
+            "text model": "text_model",
+            "embedded": "embedded",
+            "are vectors": "are_vectors",
         },
-        ("numeric columns",),
+        ("numeric columns", "embedded"),
     ),
+    "text model": Part(TextModel, {"name": "name", "probes": "probes"}),
     "format": Part(
         Format,
         {
@@ -165,7 +182,7 @@ def put_together(saved: Any, tensors: dict[str, Tensor], device: torch.device) -
     part = PARTS[saved["part"]]
     keys = part.keys.keys() & saved.keys()  # version 2 lacks some
     items = {key: put_together(saved[key], tensors, CPU if key in part.names else device) for key in keys}
-    for key in part.names:
+    for key in keys & set(part.names):
         (names,) = unpacked(items[key])
-        items[key] = names if key == "column" else list(names)
+        items[key] = names if key == "column" or names is None else list(names)
     return part.holder(**{part.keys[key]: item for key, item in items.items()})

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..core.split import LEAST_CORE
 from .blend import Blend
-from .crossfit import LEAST_CORE
 from .record import Record
 from .shrinkage import shrunk, shrunk_toward
 from .targets import LabelShares
@@ -38,18 +38,27 @@ class Calibrated(NamedTuple):
     blend: Blend
     fallback: Tensor  # (d,) for the users of whom nothing is known
     is_on_a_sample: bool
+    slope: Tensor  # () by which the blend's logits were multiplied
 
 
 def calibrated(
-    blend: Blend, record: Record | None, shares: LabelShares, likeness: Tensor, z_score: Tensor
+    blend: Blend,
+    record: Record | None,
+    shares: LabelShares,
+    likeness: Tensor,
+    z_score: Tensor,
+    guessed: Tensor,
 ) -> Calibrated:
     """``likeness`` () is 1 where the core is as well connected as typical users, and else nearer to 0.
 
-    ``z_score`` () is that of the signal which does best on the held-out users.
+    ``z_score`` () is that of the signal which does best on the held-out users. ``guessed`` (d,) is
+    how surely guesses show that someone has each label.
     """
-    shifts = _plausibility(shares).log()
+    shifts = _plausibility(shares).maximum(guessed).log()
     if record is None:
-        return Calibrated(_rescaled(blend, torch.ones_like(likeness), shifts), shares.mean, False)
+        return Calibrated(
+            _rescaled(blend, torch.ones_like(likeness), shifts), shares.mean, False, torch.ones_like(likeness)
+        )
     has_sample, unreached = int(record.is_sampled.sum()) >= LEAST_CORE, record.is_sampled & ~record.is_scored
     counts = record.among(unreached).labels.transposed().row_sums()
     fallback = (counts + _IMAGINED_USERS * shares.mean) / (unreached.sum() + _IMAGINED_USERS)
@@ -70,7 +79,7 @@ def calibrated(
         patterns = [torch.ones_like(centre), centre, shares.counts.log1p()]
         sample = _moved(record.among(record.is_sampled), slope, shifts)
         shifts += _shifts(sample, torch.ones_like(likeness), shares, patterns)
-    return Calibrated(_rescaled(blend, slope, shifts), fallback, has_sample)
+    return Calibrated(_rescaled(blend, slope, shifts), fallback, has_sample, belief * slope)
 
 
 def _plausibility(shares: LabelShares) -> Tensor:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..core.split import LEAST_CORE
 from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
 from .data import TrainingData
@@ -17,7 +18,6 @@ from .targets import LabelShares, Targets
 from .users import Users
 
 FOLDS = 5
-LEAST_CORE = 10  # to hold anyone out
 _HELD_OUT = (1_000, 2_000)  # users, beside the sample: a large core needs only two of the folds
 _ENOUGH_COPIES = 2_000
 _MOST_COPIES = 24  # of a hub, each of which shows few of her edges

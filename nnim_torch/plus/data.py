@@ -1,6 +1,6 @@
 """What every fit on one network starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ class TrainingData:
     effort: Effort
     users: Users  # everyone, with the weights as they came
     core: Tensor  # (|C|,) rows
-    reached: Tensor  # (n,) bool: who has a path to the core, the edges' direction aside
+    reached: Tensor  # (n,) bool: who has a path to the core or to a guess, the edges' direction aside
     embeddings: Embeddings
     member_places: Tensor  # in the core, of those whom the regressions learn from, in random order
     members: Users  # those, embedded
@@ -54,7 +54,10 @@ class TrainingData:
 
     @classmethod
     def of(cls, split: Split, users: Users, effort: Effort, random_state: RandomState) -> "TrainingData":
-        core, reached = split.core, connected_to(split.core, [*users.sides.values()])
+        core = split.core
+        sources = [core, split.guesses.rows if split.guesses else core[:0]]
+        sources += [users.has_features.nonzero().squeeze(1)] if split.topics else []
+        reached = connected_to(torch.cat(sources), [*users.sides.values()])
         # Before anyone is labelled, nobody is reached, and everyone is of interest.
         others = (reached | users.has_features | (len(core) == 0)).index_fill_(0, core, False)
         # With labels on the followed side of a bipartite graph, its followers are to be scored too.
@@ -65,6 +68,13 @@ class TrainingData:
         embeddings = Embeddings.fit(users, users.take(sample), effort, random_state)
         members, typical = (embeddings(users.take(rows)) for rows in (core[places], sample))
         return cls(effort, users, core, reached, embeddings, places, members, typical)
+
+    def with_core(self, core: Tensor, random_state: RandomState) -> "TrainingData":
+        """With the same embeddings and typical users."""
+        places = random_state.choose(MOST_MEMBERS, len(core))
+        members = self.embeddings(self.users.take(core[places]))
+        reached = connected_to(core, [*self.users.sides.values()])
+        return replace(self, core=core, reached=reached, member_places=places, members=members)
 
     @cached_property
     def damped(self) -> Users:
@@ -102,6 +112,12 @@ class TrainingData:
         return self.reached | self.users.has_features
 
     @cached_property
+    def member_of(self) -> Tensor:
+        """(|C|,) each core user's place among the members, if she is one."""
+        places = torch.arange(len(self.member_places), device=self.core.device)
+        return torch.zeros_like(self.core).index_copy_(0, self.member_places, places)
+
+    @cached_property
     def is_core(self) -> Tensor:
         """(n,) bool."""
         return torch.zeros_like(self.reached).index_fill_(0, self.core, True)
@@ -126,7 +142,9 @@ def training_data(split: Split, options: Options, afterwards: int = 0) -> Traini
     """It first makes sure that the whole run has room, and so many bytes ``afterwards``."""
     device = split.core.device
     require_room_for_edges(split)
-    users = Users.of(split.follows, split.features and split.features.to(device))
+    users = Users.of(split.follows, split.features and split.features.to(device, options.progress))
+    if guesses := split.guesses:
+        users = replace(users, guesses=guesses.labels.placed(guesses.rows, len(users)))
     effort = Effort.allowed(split.follows, split.sparse_labels.width, users.is_mutual, efforts.BUDGET)
     require_room(split, effort, users, options.top, afterwards)
     return TrainingData.of(split, users, effort, RandomState(options.seed, device))

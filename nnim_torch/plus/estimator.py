@@ -10,10 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.split import Sample, Split
+from ..core.split import LEAST_CORE, Sample, Split
 from ..means import Scale
 from ..shares import LEAST_SAMPLE, SampleScores
-from .crossfit import LEAST_CORE
 from .data import TrainingData
 from .record import Record
 from .users import Users
@@ -80,7 +79,7 @@ def fit_estimator(
     if record is None:
         return estimator, None, None
 
-    regression = torch.zeros_like(t).index_copy_(0, data.member_places, left_out)[record.places]
+    regression = left_out[data.member_of[record.places]]
     held_out = estimator.joined(record.scores(), regression)
     held_out = held_out.where(record.is_scored[:, None], estimator.of_scores(fallback[None]))
     errors = (t[record.places] - held_out[:, 1]) / held_out[:, 2]

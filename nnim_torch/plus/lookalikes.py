@@ -34,6 +34,10 @@ _NOTE = (
 def fit_lookalikes(data: TrainingData, labels: Tensor) -> tuple[Predictor, TrainingData, Validation]:
     """``labels`` (d,) are those of every core user."""
     logging.getLogger(__name__).warning("nnim+: %s.", _NOTE)
+    return lookalikes_of(data, labels), data, unmeasured(_NOTE)
+
+
+def lookalikes_of(data: TrainingData, labels: Tensor) -> Predictor:
     columns = pad(labels, (0, SUMMARIES))  # a label that nobody has gets no signal
     signals: dict[str, Signal] = {"pagerank": _pagerank(data, columns)}
     signals |= {name: _regression(data, name, columns) for name in data.members.embedded}
@@ -52,8 +56,7 @@ def fit_lookalikes(data: TrainingData, labels: Tensor) -> tuple[Predictor, Train
         ones,
         False,
     )
-    predictor = Predictor(data.embeddings, signals, blend, torch.zeros_like(labels), data.is_core, "likeness")
-    return predictor, data, unmeasured(_NOTE)
+    return Predictor(data.embeddings, signals, blend, torch.zeros_like(labels), data.is_core, "likeness")
 
 
 def _pagerank(data: TrainingData, columns: Tensor) -> ContactMean:

@@ -1,8 +1,10 @@
 """What ``run`` and ``fit`` learn: a function from a user's own edges and features to her scores."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from itertools import compress
+from typing import Literal, TypeVar
 
+import torch
 from torch import Tensor
 
 from .blend import Blend
@@ -14,9 +16,39 @@ from .signals import Signals
 from .signals.forms import Link, Signal
 from .users import Users
 
-Meaning = Literal["probability", "calibrated probability", "likeness"]
+Meaning = Literal["probability", "calibrated probability", "likeness", "unchecked"]
 
 _ROWS_PER_USER, _EMBEDDED_FLOATS = 6, 1_000  # a call holds about so many rows of scores, and the embeddings
+
+
+@dataclass(frozen=True)
+class FromGuesses:
+    """What guesses add to a user's logits. ``guessing.py`` has the formula."""
+
+    signals: dict[str, Signal]  # these two are of the fit to the guesses
+    blend: Blend
+    centre: Tensor  # (d,) each
+    gates: Tensor
+    own: Tensor
+
+    def __call__(self, embedded: Users) -> Tensor:
+        """(users, d), as are the two parts."""
+        return self.of_the_fit(embedded) + self.of_her_own(embedded)
+
+    def of_the_fit(self, embedded: Users) -> Tensor:
+        logits = _logits(self.signals, self.blend, embedded)
+        logits = logits.log_softmax(1) if self.blend.is_exclusive else logits
+        return ((logits - self.centre) * self.gates).where(self.gates != 0, 0)
+
+    def of_her_own(self, users: Users) -> Tensor:
+        return (
+            users.guesses.to_dense() * self.own
+            if users.guesses
+            else self.own.new_zeros(len(users), len(self.own))
+        )
+
+    def times(self, slope: Tensor) -> "FromGuesses":
+        return replace(self, gates=slope * self.gates, own=slope * self.own)
 
 
 @dataclass(frozen=True)
@@ -28,6 +60,7 @@ class Predictor:
     is_core: Tensor  # (n,) bool
     meaning: Meaning
     estimator: Estimator | None = None  # where the labels are a measurement's ranges
+    from_guesses: FromGuesses | None = None
 
     @classmethod
     def of(
@@ -49,10 +82,8 @@ class Predictor:
         return scores, self.estimator(embedded, scores)
 
     def logits(self, embedded: Users) -> Tensor:
-        mix = self.blend.offset.repeat(len(embedded), 1)
-        for signal, gates in zip(self.signals.values(), self.blend.gates, strict=True):
-            signal.add_to(mix, embedded, gates.expand(mix.shape[1]))
-        return self.blend.logits(mix)
+        logits = _logits(self.signals, self.blend, embedded)
+        return logits.add_(self.from_guesses(embedded)) if self.from_guesses else logits
 
     @property
     def bytes_per_user(self) -> int:
@@ -60,17 +91,29 @@ class Predictor:
 
     def for_follows_alone(self) -> "Predictor":
         """Without the tables that only a user's followers lead to. It scores a user who has none alike."""
-        kept = [not (isinstance(each, Link) and each.side == "followers") for each in self.signals.values()]
-        signals = {
-            name: self.signals[name] for name, is_kept in zip(self.signals, kept, strict=True) if is_kept
-        }
         parts = [
             replace(part, by_followers=part.by_followers[:1] * 0)
             if isinstance(part, Factors) and part.by_followers is not None
             else part
             for part in self.embeddings.parts
         ]
-        gates = self.blend.gates[self.is_core.new_tensor(kept)]
-        return replace(
-            self, embeddings=Embeddings(parts), signals=signals, blend=replace(self.blend, gates=gates)
-        )
+        from_guesses = self.from_guesses and _without_followers(self.from_guesses)
+        return replace(_without_followers(self), embeddings=Embeddings(parts), from_guesses=from_guesses)
+
+
+def _logits(signals: dict[str, Signal], blend: Blend, embedded: Users) -> Tensor:
+    mix = blend.offset.repeat(len(embedded), 1)
+    for signal, gates in zip(signals.values(), blend.gates, strict=True):
+        signal.add_to(mix, embedded, gates.expand(mix.shape[1]))
+    return blend.logits(mix)
+
+
+_Fit = TypeVar("_Fit", Predictor, FromGuesses)
+
+
+def _without_followers(fit: _Fit) -> _Fit:
+    kept = [not (isinstance(each, Link) and each.side == "followers") for each in fit.signals.values()]
+    gates = fit.blend.gates[torch.tensor(kept, dtype=torch.bool, device=fit.blend.gates.device)]
+    return replace(
+        fit, signals=dict(compress(fit.signals.items(), kept)), blend=replace(fit.blend, gates=gates)
+    )

@@ -4,18 +4,19 @@
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import torch
 from torch import Tensor
 
-from ..core.split import Sample
+from ..core.split import Guesses, Sample
 from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
 from .blend import Blend, Evidence, gather_evidence, trained_blend, with_draft
 from .calibration import calibrated
 from .crossfit import OutOfFold, cross_fit
 from .data import TrainingData
+from .guessing import Weighed, weighed, with_guesses
 from .predictor import Meaning, Predictor
 from .record import Record
 from .self_training import self_trained
@@ -34,7 +35,9 @@ class Learned:
     targets: Targets
     random_state: RandomState
     fallback: Tensor  # (d,) the scores of a user of whom nothing is known
+    guesser: tuple[Predictor, Guesses] | None = None  # a fit to the guesses alone, and those
     is_calibrated: bool = False  # on a random sample
+    weighed: Weighed | None = None
     signals: Signals = field(init=False)
     out_of_fold: OutOfFold = field(init=False)
     evidence: Evidence = field(init=False)
@@ -51,15 +54,19 @@ class Learned:
     @property
     def record(self) -> Record | None:
         """How the blend does on the held-out users, if there are any."""
-        return Record.of(
+        record = Record.of(
             self.blend, self.out_of_fold, self.labels, self.sample.of_everyone, self.signals.typical
+        )
+        return (
+            with_guesses(record, self.weighed.from_guesses, self.data) if record and self.weighed else record
         )
 
     @property
     def predictor(self) -> Predictor:
         is_calibrated = self.is_calibrated and self.sample.has_usual_features
         meaning: Meaning = "calibrated probability" if is_calibrated else "probability"
-        return Predictor.of(self.data, self.signals, self.blend, self.fallback, meaning)
+        predictor = Predictor.of(self.data, self.signals, self.blend, self.fallback, meaning)
+        return replace(predictor, from_guesses=self.weighed and self.weighed.from_guesses)
 
 
 def _signals(it: Learned) -> None:
@@ -95,10 +102,20 @@ def _blend(it: Learned) -> None:
     it.blend = trained_blend("final", it.evidence, it.shares)
 
 
+def _guesses(it: Learned) -> None:
+    """Add what a fit to the guesses says, as far as the held-out users bear it out."""
+    if it.guesser and (record := it.record):
+        it.blend, it.weighed = weighed(record, *it.guesser, it.data, it.shares)
+
+
 def _calibration(it: Learned) -> None:
     """Fit a slope and shifts to the held-out users."""
     likeness, z_score = it.evidence.likeness, it.evidence.network["significance"].sinh()
-    it.blend, it.fallback, it.is_calibrated = calibrated(it.blend, it.record, it.shares, likeness, z_score)
+    z_score = z_score.maximum(it.weighed.z_score) if it.weighed else z_score
+    guessed = it.weighed.is_plausible if it.weighed else torch.zeros_like(it.fallback)
+    found = calibrated(it.blend, it.record, it.shares, likeness, z_score, guessed)
+    it.blend, it.fallback, it.is_calibrated = found.blend, found.fallback, found.is_on_a_sample
+    it.weighed = it.weighed and it.weighed._replace(from_guesses=it.weighed.from_guesses.times(found.slope))
 
 
 STAGES: dict[str, Callable[[Learned], None]] = {
@@ -108,12 +125,20 @@ STAGES: dict[str, Callable[[Learned], None]] = {
     "evidence": _evidence,
     "draft": _draft,
     "blend": _blend,
+    "guesses": _guesses,
     "calibration": _calibration,
 }
 
 
-def learn(data: TrainingData, labels: CSR, sample: Sample | None, seed: int) -> Learned:
+def learn(
+    data: TrainingData,
+    labels: CSR,
+    sample: Sample | None,
+    seed: int,
+    guesser: tuple[Predictor, Guesses] | None = None,
+) -> Learned:
     it = Learned.start(data, labels, sample, RandomState(seed, data.core.device))
+    it.guesser = guesser
     for stage in STAGES.values():
         stage(it)
     return it

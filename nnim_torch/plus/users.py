@@ -21,6 +21,7 @@ class Users:
     followers: CSR  # (users, n), rows of Aᵀ
     features: Features | None = None
     embedded: dict[str, Tensor] = field(default_factory=dict)  # (users, width) under each embedding's name
+    guesses: CSR | None = None  # (users, d)
 
     @classmethod
     def of(cls, follows: CSR, features: Features | None = None) -> "Users":
@@ -88,12 +89,15 @@ class Users:
             self.with_edges(lambda side: side.take_rows(rows)),
             features=self.features and self.features.take(rows),
             embedded={name: vectors[rows] for name, vectors in self.embedded.items()},
+            guesses=self.guesses and self.guesses.take_rows(rows),
         )
 
     def with_edges(self, change: Callable[[CSR], CSR]) -> "Users":
         """With the same ``change`` made to both sides."""
         follows = change(self.follows)
-        return Users(follows, follows if self.is_mutual else change(self.followers), self.features)
+        return Users(
+            follows, follows if self.is_mutual else change(self.followers), self.features, {}, self.guesses
+        )
 
     def damped(self, per_user: bool) -> "Users":
         """With each weight w as log₂(1 + w / g), where g is the geometric mean of all weights or of a user's.

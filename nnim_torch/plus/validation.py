@@ -7,11 +7,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..core.split import Sample
+from ..core.split import LEAST_CORE, Sample
 from ..metrics import auc, macro_auc, measure_numbers
 from ..result import Validation
 from ..shares import SampleScores
-from .crossfit import LEAST_CORE
 from .record import Record
 from .targets import LabelShares
 

@@ -24,7 +24,7 @@ from ..runtime.threads import fork_safe
 from ..shares import SampleScores, Survey, check_level, estimate_shares, for_a_group
 from .numbers import sample_for, without_intervals
 from .selection import is_chosen_by_scores
-from .summary import caveat_on_estimates, summary_of, unused_input
+from .summary import UNCHECKED, caveat_on_estimates, summary_of, unused_input
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +80,7 @@ class Basis:
     sampled: SampleScores | None = None  # all who were drawn at random, from any group
     surveys: Sequence[Survey] = ()
     caveat: str | None = None  # why the sample may not stand for everyone
-    meaning: str = "score"  # "likeness" for lookalikes
+    meaning: str = "score"  # "likeness" for lookalikes, and "unchecked" for guesses without labels
     notes: dict[str, str] = field(default_factory=dict)  # more lines for the summary
     is_numeric: bool = False
     estimates: Estimates | None = None  # None where ``top`` has cut the scores that they would come from
@@ -284,6 +284,8 @@ class Result:
                 "shares: all labelled users have the same labels, so the scores are no probabilities and "
                 "give no share. Label a random sample too: suggest(graph, 150, random=150)."
             )
+        if basis.meaning == "unchecked":
+            raise ValueError(f"shares: {UNCHECKED}")
         if users is not None or basis.totals is None or basis.labelled is None:
             basis = self._basis_among([True] * len(self.scores) if users is None else users)
         assert basis.totals is not None and basis.labelled is not None
@@ -350,7 +352,9 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
             sampled=prediction.sample,
             surveys=network.surveys,
             caveat=network.caveat,
-            meaning="likeness" if split.has_only_examples else prediction.meaning,
+            meaning="likeness"
+            if split.has_only_examples and prediction.meaning != "unchecked"
+            else prediction.meaning,
             notes=unused_input(network, split, method),
             is_numeric=split.numbers is not None,
             estimates=estimates,

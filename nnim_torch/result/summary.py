@@ -1,6 +1,7 @@
 """The lines in which a result describes itself."""
 
 import math
+import warnings
 from typing import TYPE_CHECKING
 
 from ..core.split import Split
@@ -11,11 +12,18 @@ from ..shares import percent
 if TYPE_CHECKING:
     from . import Result
 
+UNCHECKED = (
+    "Nothing has checked this answer. It rests on guesses or topics, and may be confidently wrong. Its "
+    "scores only rank, and give no shares. To check it, label some users: nnim suggest --size 100 --random "
+    "50."
+)
+
 _MANY_UNREACHED = 0.1  # of the users
 _USING_FEATURES = ("nnim+", "logistic", "sgc", "gcn")
-_UNCHECKED = "No random sample has checked these estimates, so they may be far off."
+_NO_SAMPLE = "No random sample has checked these estimates, so they may be far off."
 _MEANINGS = {
     "likeness": ", which are no probabilities: nobody is known to lack a label",
+    "unchecked": ", which only rank",
     "calibrated probability": ", calibrated on the random sample",
 }
 
@@ -28,7 +36,8 @@ def summary_of(result: "Result") -> dict[str, str]:
     searched = (
         f", k = {result.k}, {result.search} search" if result.search and result.method == "nnim" else ""
     )
-    summary = {
+    summary = {"unchecked": UNCHECKED} if result._basis.meaning == "unchecked" else {}
+    summary |= {
         "method": f"{result.method}{searched}, device {result.scores.device}",
         "scores": f"{n:,} users × {d:,} labels{_MEANINGS.get(result._basis.meaning, '')}",
         "users": f"{core:,} core, {periphery:,} periphery, {indirect}{unreached:,} unreached",
@@ -43,8 +52,10 @@ def summary_of(result: "Result") -> dict[str, str]:
     if result._basis.is_numeric:
         summary["scores"] = f"{n:,} users × {d:,} ranges of a number. estimates() gives each user's value."
         summary |= {"mean": _mean(result)} if result._basis.estimates and n else {}
-    elif result._basis.meaning != "likeness" and (n or result._basis.users):
+    elif result._basis.meaning not in ("likeness", "unchecked") and (n or result._basis.users):
         summary["commonest"] = _commonest(result)
+    if not core and result._basis.meaning == "unchecked":
+        del summary["coverage"]
     if result.validation:
         del summary["rounds"]
         summary["validation"] = result.validation["note"]
@@ -55,14 +66,14 @@ def caveat_on_estimates(result: "Result") -> str | None:
     estimates = result._basis.estimates
     if estimates is None or not len(estimates.errors):
         return None
-    return result._basis.caveat if estimates.is_checked else result._basis.caveat or _UNCHECKED
+    return result._basis.caveat if estimates.is_checked else result._basis.caveat or _NO_SAMPLE
 
 
 def _mean(result: "Result") -> str:
     mean, low, high = result._average()
     whom, caveat = f"among {users_meant(result)}", result._basis.caveat
     if math.isnan(low):
-        return f"{whom}: about {written(mean, result._estimates('').scale.unit / 10)}. {caveat or _UNCHECKED}"
+        return f"{whom}: about {written(mean, result._estimates('').scale.unit / 10)}. {caveat or _NO_SAMPLE}"
     mean, low, high = (written(each, high - low) for each in (mean, low, high))
     return f"{whom}: {mean} (95% interval {low} to {high}). {caveat or ''}".strip()
 
@@ -73,7 +84,7 @@ def _commonest(result: "Result") -> str:
     whom = f"among {users_meant(result)}"
     if table.low.isna().any():
         listed = ", ".join(f"{label} {percent(share)}" for label, share in table.share.items())
-        return f"{whom}: {listed}. {(basis.sample and basis.caveat) or _UNCHECKED}"
+        return f"{whom}: {listed}. {(basis.sample and basis.caveat) or _NO_SAMPLE}"
     listed = ", ".join(
         f"{row[0]} {percent(row.share)} ({percent(row.low)} to {percent(row.high)})"
         for row in table.itertuples()
@@ -98,6 +109,9 @@ def unused_input(network: Network, split: Split, method: str) -> dict[str, str]:
             " The others' scores are predictions, even where a label is known. To find lookalikes, such as "
             "users like your known buyers, label only those and use nnim+."
         )
+    if network.has_guesses and method != "nnim+":
+        notes["topics" if network.topics else "guesses"] = f"{method} ignores them; nnim+ uses them."
+        warnings.warn(f"{method} cannot use guesses or topics, and ignores them. Use nnim+.", stacklevel=4)
     if network.features is not None and method not in _USING_FEATURES:
         notes["features"] = f"{method} ignores them; nnim+ uses them."
     elif network.has_unused_x:

@@ -11,10 +11,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ..core.split import Split
+from ..core.split import LEAST_CORE, Split
 from ..options import Options
 from ..plus import Fitted, fit_plus
-from ..plus.crossfit import LEAST_CORE
 from ..plus.data import training_data
 from ..plus.effort import COORDINATES
 from ..plus.users import Users
@@ -42,7 +41,9 @@ def choose(
 ) -> Tensor:
     """The rows of ``count`` candidates, the most useful for the targets first."""
     random_state, needed = RandomState(options.seed, split.core.device), _bytes_needed(split, count)
-    if fitted is None and len(split.core) >= LEAST_CORE and not split.has_only_examples:
+    if fitted is None and (
+        split.is_unchecked or (len(split.core) >= LEAST_CORE and not split.has_only_examples)
+    ):
         fitted = fit_plus(replace(split, sample=None), options, Workspace(split.core.device), needed)
     data = fitted.data if fitted else training_data(split, options, needed)
 
