@@ -67,11 +67,12 @@ def convergence(result: Result) -> Figure:
 def prevalence(result: Result, n: int = 15) -> Figure:
     """The n commonest labels among all users, as :meth:`Result.shares` gives them, beside the core's."""
     check_integer("n", n, 1)
-    if result._basis.meaning == "likeness":  # such scores give no shares
+    titles = {"likeness": "Everyone in the core has the same labels", "unchecked": "Nothing has checked this"}
+    if result._basis.meaning in titles:  # such scores give no shares
         means = 100 * result.prevalence.numpy(force=True)
         names = [result.label_names[column] for column in (-means).argsort(kind="stable")[:n]]
         bars = {"mean score, which is no share": -np.sort(-means)[:n]}
-        return _bars("Everyone in the core has the same labels", "mean score, %", names, bars)
+        return _bars(titles[result._basis.meaning], "mean score, %", names, bars)
     shares = 100 * result.shares().reset_index(drop=True).sort_values(
         "share", ascending=False, kind="stable"
     ).head(n)

@@ -1,6 +1,7 @@
 """The options that several commands share, and turning them into a graph, a core and a picture."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
@@ -62,6 +63,17 @@ network_options = _all_of(
     click.option(
         "--random-sample", metavar="FILE", help="The ids of the labelled users who were drawn at random."
     ),
+    click.option(
+        "--text-model",
+        metavar="[NAME]",
+        is_flag=False,
+        flag_value="default",
+        help="Turn the features' text into vectors, by this sentence-transformers model or the default one.",
+    ),
+    click.option(
+        "--topics", metavar="A,B|FILE", help="The labels' names, to compare with the features' text."
+    ),
+    click.option("--guesses", metavar="FILE", help="Labels from a rule or a model, which count as evidence."),
     click.option("--names", metavar="FILE", help="A table by id, with names to show beside the ids."),
     click.option("--source", metavar="COLUMN", help="The followers' column, by name or number."),
     click.option("--target", metavar="COLUMN", help="The followed accounts' column."),
@@ -146,7 +158,19 @@ def run_options(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def input_files(given: dict[str, Any]) -> list[Path]:
-    names = ("edges", "core", "model", "features", "random_sample", "among", "users", "names", "since")
+    names = (
+        "edges",
+        "core",
+        "model",
+        "features",
+        "random_sample",
+        "among",
+        "users",
+        "names",
+        "since",
+        "topics",
+        "guesses",
+    )
     files = [*given.get("labels", ()), *given.get("accounts", ()), *(given.get(name) for name in names)]
     return [Path(file).expanduser() for file in files if isinstance(file, str | Path)]
 
@@ -170,7 +194,7 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
             given["labels"]
             or given["features"]
             or given["random_sample"]
-            or given["names"]
+            or any(given[name] for name in ("names", "text_model", "topics", "guesses"))
             or replace(layout, witnesses=None) != Layout()
         ):
             raise click.UsageError(
@@ -181,13 +205,29 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
         return graph
     if "*" not in edges and not exists(Path(edges).expanduser()):
         raise ValueError(f"{edges}: there is no such file, nor data set ({', '.join(datasets.NAMES)}).")
-    if needs_labels and not given["labels"]:
+    if needs_labels and not (given["labels"] or given["topics"] or given["guesses"]):
         raise click.UsageError(
             "Name the known interests with --labels FILE. `nnim suggest` says whose to collect."
         )
     sample = given["random_sample"] and Path(given["random_sample"]).expanduser()
     others = {"features": given["features"], "random_sample": sample, "names": given["names"]}
+    others |= {
+        "text_model": given["text_model"],
+        "topics": _topics(given["topics"]),
+        "guesses": given["guesses"],
+    }
     return read_files(edges, given["labels"], layout, share, **others)
+
+
+def _topics(text: str | None) -> Any:
+    """Names with commas between them, or a file."""
+    if (
+        text is None
+        or os.path.isfile(os.path.expanduser(text))
+        or re.search(r"^[^,]*\.(txt|csv|tsv|json|xlsx)$", text)
+    ):
+        return text
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def account_named(text: str | None, network: "Network") -> Any:

@@ -89,6 +89,7 @@ def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph"
 
     if given["labels"]:
         raise click.UsageError("A model brings its labels along. Leave out --labels, or --model.")
+    _refuse_what_it_brings(given)
     # The model encodes the features itself, as it did those that it was fitted with.
     changed = {
         "bipartite": given["bipartite"] or has_two_sides(model),
@@ -99,11 +100,20 @@ def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph"
     return arguments.load_graph(given | changed, **options)
 
 
+def _refuse_what_it_brings(given: dict[str, Any]) -> None:
+    for name in ("text_model", "topics", "guesses"):
+        if given[name]:
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} does not go with --model, which is fitted already."
+            )
+
+
 def load_features(given: dict[str, Any], user_ids: Sequence[Any]) -> Any:
     import pyarrow as pa
 
     from ..files.feature_file import read_features
 
+    _refuse_what_it_brings(given)
     if not given["features"]:
         return None
     ids = pa.array([str(user) for user in user_ids], pa.string())

@@ -127,10 +127,13 @@ def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
     from ..files.output.tables import format_of, write_batches
     from ..graph import network_of
     from ..pipeline import run
+    from ..result.summary import UNCHECKED
     from ..runtime.device import resolve_device
 
     device = resolve_device(given["device"])
     path = _destination(given["output"], rank=0, ranks=1)
+    if given["shares"] and not given["labels"] and (given["topics"] or given["guesses"]):
+        raise ValueError(f"--shares: {UNCHECKED}")
     if given["shares"]:
         format_of(given["shares"])
         if path and path.resolve() == given["shares"].resolve():

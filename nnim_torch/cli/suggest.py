@@ -77,7 +77,10 @@ def suggest(**given: Any) -> None:
         "random_sample": None,
     }
     since = given["since"] and arguments.load_graph(
-        given | older | {"names": None, "label_side": "follower" if network.labels_followers else None}
+        given
+        | older
+        | dict.fromkeys(("names", "text_model", "topics", "guesses"))
+        | {"label_side": "follower" if network.labels_followers else None}
     )
     table = suggestion.suggest(
         graph,

@@ -12,6 +12,10 @@ from typing import Any
 import pyarrow as pa
 
 from ..graph import Graph
+from ..graph.assembly import text_model_for
+from ..graph.frames import is_frame
+from ..graph.guesses import to_topics
+from ..graph.label_objects import are_by_id, indexed_by_id
 from ..graph.labels import as_draws, listed_ids
 from ..graph.meanings.ends import Witnesses
 from .edges import Share, read_edges
@@ -21,6 +25,7 @@ from .labels import first_ids, read_labels
 from .labels.side import side_of
 from .layout import Layout
 from .parts import exists, open_table
+from .topic_file import read_topics
 
 File = str | os.PathLike[str]
 
@@ -52,6 +57,9 @@ def read_graph(
     names: Any = None,
     edge_types: Any = None,
     numeric: bool = False,
+    text_model: Any = None,
+    topics: Any = None,
+    guesses: Any = None,
 ) -> Graph:
     """Read who follows whom, and the interests that are known. Ids and label names are text.
 
@@ -83,6 +91,9 @@ def read_graph(
         names: a file with a table by id, or such an object as :class:`Graph` takes.
         edge_types: the column of each edge's type, or a vector. Each type gets the same total weight.
         numeric: ``labels`` holds one measurement, such as an age, with a blank where it is unknown.
+        text_model: as in :class:`Graph`.
+        topics: as in :class:`Graph`, or a file with a name and perhaps a description in each row.
+        guesses: a file in any form that ``labels`` takes, or such an object as :class:`Graph` takes.
 
     Example:
         >>> graph = read_graph("follows.csv", "interests.xlsx")  # doctest: +SKIP
@@ -109,9 +120,8 @@ def read_graph(
         edge_types=edge_types,
         numeric=numeric,
     )
-    return read_files(
-        edges, _listed(labels), layout, features=features, random_sample=random_sample, names=names
-    )
+    others = {"features": features, "random_sample": random_sample, "names": names, "guesses": guesses}
+    return read_files(edges, _listed(labels), layout, **others, text_model=text_model, topics=topics)
 
 
 def read_files(
@@ -123,11 +133,19 @@ def read_files(
     features: Any = None,
     random_sample: Any = None,
     names: Any = None,
+    text_model: Any = None,
+    topics: Any = None,
+    guesses: Any = None,
 ) -> Graph:
     """The graph in some files; with a ``share``, all its nodes and labels but only some of its edges."""
     if layout.feature_column and features is None:
         raise ValueError("feature_column: there are no features. Name their file with --features.")
+    if isinstance(topics, str | os.PathLike):
+        topics = read_topics(Path(topics).expanduser(), layout)
+    topics = None if topics is None else {str(name): text for name, text in to_topics(topics).items()}
+    text_model = text_model_for(text_model, bool(topics), features is not None)  # before the long read
     with ExitStack() as copies:
+        guesses = _rereadable(guesses, copies) if isinstance(guesses, str | os.PathLike) else guesses
         paths = [_rereadable(file, copies) for file in labels]
         features = _rereadable(features, copies) if isinstance(features, str | os.PathLike) else features
         if not (parts := [_rereadable(file, copies) for file in _listed(edges)]):
@@ -135,7 +153,7 @@ def read_files(
         names = _rereadable(names, copies) if isinstance(names, str | os.PathLike) else names
         table = open_table(parts, layout)
         for path in [
-            *paths * (not table.declared.attributes),
+            *[*paths, guesses] * (not table.declared.attributes),
             features,
             names,
         ]:  # say so before the long read
@@ -157,6 +175,11 @@ def read_files(
             ids = features.extended(node_ids.to_pylist(), is_open_ended=False, has_own_ids=True)
             listed, node_ids = listed.with_ids_on_side(side == "follower", ids), pa.array(ids, pa.string())
         known = read_labels(paths, table, node_ids, layout) if paths else None
+        if isinstance(guesses, Path):
+            as_guesses = replace(layout, id_column=None, label_column=())  # those name the labels' columns
+            guesses = replace(read_labels([guesses], table, node_ids, as_guesses), draws=())
+        elif are_by_id(guesses):
+            guesses = _by_text(guesses)
         names = (
             read_names(names, pa.concat_arrays([node_ids, *sides]), layout)
             if isinstance(names, Path)
@@ -170,7 +193,23 @@ def read_files(
     if random_sample is not None and as_draws(random_sample) is None:
         random_sample = [str(user) for user in listed_ids(random_sample, "random_sample")]
     options = {"features": features, "random_sample": random_sample, "label_side": side, "names": names}
-    return Graph(listed, known, directed=layout.directed, numeric=layout.numeric, **options)
+    return Graph(
+        listed,
+        known,
+        directed=layout.directed,
+        numeric=layout.numeric,
+        text_model=text_model,
+        topics=topics,
+        guesses=guesses,
+        **options,
+    )
+
+
+def _by_text(entries: Any) -> Any:
+    """With its ids as text, as those of a file are."""
+    if isinstance(entries, Mapping):
+        return {str(user): entry for user, entry in entries.items()}
+    return (indexed_by_id(entries) if is_frame(entries) else entries).rename(index=str)
 
 
 def _listed(given: Any) -> Sequence[Any]:

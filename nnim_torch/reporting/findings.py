@@ -21,7 +21,7 @@ from ..runtime.memory import Workspace
 from ..suggestion.choice import choose
 from .map import Point, map_of
 from .numbers import NumberFindings, number_findings
-from .trust import Trust, trust_of
+from .trust import Trust, by_guesses_alone, trust_of
 
 _SHOWN_LABELS, _LIKELIEST_USERS, _LARGEST_ACCOUNTS, _LIKES, _TO_LABEL = 30, 10, 10, 4, 20
 _LEAST_LIKED = 0.02  # the share of an audience. The lift of a rarer label is mostly noise
@@ -59,6 +59,8 @@ class Findings:
     network: Network
     result: Result
     is_likeness: bool  # the scores only rank lookalikes
+    is_unchecked: bool  # they rest on guesses or topics
+    by_guesses_alone: tuple[float, int] | None  # their top-1 on the random sample, and its size
     trust: Trust | None
     labels: list[LabelFinding]  # the commonest first
     accounts: list[AccountFinding]
@@ -85,7 +87,10 @@ class _ShownScores(ScoreMatrix):
 def find(
     network: Network, options: Options, device: torch.device, step_done: Callable[[], object]
 ) -> Findings:
-    split, workspace = split_network(network, "auto", device, scores_kept=_SHOWN_LABELS), Workspace(device)
+    split, workspace = (
+        split_network(network, "auto", device, scores_kept=_SHOWN_LABELS, uses_guesses=True),
+        Workspace(device),
+    )
     fitted = fit_plus(split, options, workspace)
     scores = _ShownScores(network.adjacency.height, len(split.mean), _commonest(fitted, split))
     result = result_of(predict_everyone(fitted, split, options, workspace, scores), network, split, "nnim+")
@@ -96,16 +101,22 @@ def find(
     to_label = choose(split, is_open, is_open, count, options, fitted).tolist() if count else []
     step_done()
 
-    is_likeness, random_state = split.has_only_examples, RandomState(options.seed, device)
+    is_likeness, random_state = (
+        split.has_only_examples and not split.is_unchecked,
+        RandomState(options.seed, device),
+    )
     accounts, is_numeric = _shown_accounts(network), split.numbers is not None
-    trust = None if is_likeness or is_numeric else trust_of(network, split, fitted, options.seed)
+    has_labels_shares = not (is_likeness or is_numeric or split.is_unchecked)
+    trust = trust_of(network, split, fitted, options.seed) if has_labels_shares else None
     return Findings(
         network=network,
         result=result,
         is_likeness=is_likeness,
+        is_unchecked=split.is_unchecked,
+        by_guesses_alone=by_guesses_alone(network, split, fitted),
         trust=trust,
         labels=_labels(result, split, scores, trust),
-        accounts=[] if is_likeness or is_numeric else _accounts(network, split, fitted, scores, accounts),
+        accounts=_accounts(network, split, fitted, scores, accounts) if has_labels_shares else [],
         points=[] if is_likeness else map_of(fitted.data, result, random_state),
         to_label=[network.node_ids[row] for row in to_label],
         number=number_findings(network, split, fitted, result, accounts, options.seed)
@@ -123,12 +134,18 @@ def _commonest(fitted: Fitted, split: Split) -> Tensor:
     if split.numbers is not None:  # a measurement's ranges keep their order
         return torch.arange(len(split.mean), device=split.core.device)
     means = predictor.blend.probabilities(predictor.logits(typical)).mean(0)
-    count = int(split.mean.count_nonzero()) if split.has_only_examples else len(means)
+    count = (
+        int(split.mean.count_nonzero()) if split.has_only_examples and not split.is_unchecked else len(means)
+    )
     return means.argsort(descending=True, stable=True)[: min(_SHOWN_LABELS, count)]
 
 
 def _labels(result: Result, split: Split, scores: _ShownScores, trust: Trust | None) -> list[LabelFinding]:
-    shares = np.full((len(split.mean), 3), np.nan) if split.has_only_examples else result._shares().to_numpy()
+    shares = (
+        np.full((len(split.mean), 3), np.nan)
+        if split.has_only_examples or split.is_unchecked
+        else result._shares().to_numpy()
+    )
     others = split.is_on_side if split.side and split.side.start else torch.ones_like(split.is_on_side)
     rows = others.index_fill(0, split.core, False).nonzero().squeeze(1)
     findings = []

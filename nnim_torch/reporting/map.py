@@ -25,7 +25,11 @@ def map_of(data: TrainingData, result: Result, random_state: RandomState) -> lis
     """By t-SNE of the community embedding, for random users among those with a path to the core."""
     from sklearn.manifold import TSNE
 
-    rows = (data.reached & (data.users.degree[:, 0] > 0)).nonzero().squeeze(1)
+    rows = (
+        ((data.reached if len(data.core) else data.is_scored) & (data.users.degree[:, 0] > 0))
+        .nonzero()
+        .squeeze(1)
+    )
     if len(rows := rows[random_state.choose(_USERS, len(rows))]) < _LEAST_USERS:
         return []
     vectors = data.embeddings(data.users.take(rows)).embedded["community"][:, :COORDINATES]

@@ -39,10 +39,15 @@ def render(findings: Findings, **settings: Any) -> str:
     }
     engine.tests["known"] = lambda number: not math.isnan(number)
     network, result, encoding = findings.network, findings.result, findings.network.encoding
-    return engine.get_template("number.html" if findings.number else "page.html").render(
+    template = (
+        "number.html" if findings.number else "unchecked.html" if findings.is_unchecked else "page.html"
+    )
+    sources = ["the topics"] * bool(network.topics) + ["the guesses"] * bool(network.guesses)
+    return engine.get_template(template).render(
         **vars(findings),
         **_coloured(findings),
-        has_shares=not findings.is_likeness,
+        has_shares=not (findings.is_likeness or findings.is_unchecked),
+        source=" and ".join(sources),
         users=len(network.node_ids),
         labelled=int(network.known.sum()),
         sample=sum(len(each.rows) for each in network.surveys if each.population is None),
@@ -64,7 +69,7 @@ def _warnings(findings: Findings) -> list[str]:
     network, validation = findings.network, findings.result.validation
     said = [network.labels.caveat, network.leak, network.repeated]
     said += [f"The labels {doubt}" for doubt in doubts_about(network.labels.counts)]
-    if validation and not validation["held_out"] and not findings.is_likeness:
+    if validation and not validation["held_out"] and not (findings.is_likeness or findings.is_unchecked):
         said.append(f"There were {validation['note']}.")
     return [*filter(None, said)]
 

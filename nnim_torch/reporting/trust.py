@@ -1,10 +1,11 @@
 """How far a run can be trusted, judged on the best users at hand whose labels it did not see."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
+import torch
 
 from ..core.split import Split
 from ..evaluation.compare import scores_on_the_sample
@@ -13,6 +14,7 @@ from ..evaluation.verdict import beats_the_constant
 from ..graph import Network
 from ..metrics import LEAST_OF_EACH_CLASS, auc, macro_labels, measure
 from ..plus import Fitted
+from ..plus.guessing import by_her_own
 from ..plus.scoring import scores_of
 from ..runtime.arrays import Array
 from ..runtime.device import RandomState
@@ -98,3 +100,13 @@ def trust_of(network: Network, split: Split, fitted: Fitted, seed: int) -> Trust
         return None
     constant = measure(truth, np.tile(truth.mean(0), (len(truth), 1)))  # the best one for these very users
     return Trust(judged_on, labels, truth, scores, *of_a_sample(truth, scores, seed), constant)
+
+
+def by_guesses_alone(network: Network, split: Split, fitted: Fitted) -> tuple[float, int] | None:
+    """The top-1 on the random sample of a fit that saw no labels, and the sample's size."""
+    if fitted.guesser is None or network.labels.drawn is None or not network.labels.drawn.any():
+        return None
+    rows = torch.from_numpy(np.flatnonzero(network.labels.drawn)).to(split.core.device)
+    guesser = replace(fitted.guesser, from_guesses=by_her_own(fitted.guesser))
+    truth, scores = network.labels_of(rows), guesser(fitted.data.users.take(rows))
+    return measure(truth.numpy(force=True), scores.numpy(force=True))["top1"], len(rows)
