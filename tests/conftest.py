@@ -2,12 +2,14 @@ import importlib.util
 import os
 import subprocess
 import sys
+import tempfile
 from collections import defaultdict
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 import stand_in
+import tiny_text_model
 import torch
 from forked_command import run_forked
 
@@ -16,6 +18,10 @@ import nnim_torch
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("NNIM_TEST_DATA", ROOT.parent / "shared" / "data"))
 HAS_FAISS = sys.platform != "darwin" and importlib.util.find_spec("faiss") is not None
+
+# No test touches the user's caches, or needs the hub: there, "default" is the model of tiny_text_model.py.
+CACHES = tempfile.TemporaryDirectory()
+os.environ |= {"HF_HUB_CACHE": f"{CACHES.name}/hub", "NNIM_TEXT_CACHE": f"{CACHES.name}/vectors"}
 
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already take every core
     os.environ["OMP_NUM_THREADS"] = "1"
@@ -108,6 +114,12 @@ def search(request, device):
 @pytest.fixture(scope="session")
 def network():
     return nnim_torch.datasets.synthetic(2500, labels=12, communities=6, homophily=0.85, labels_per_user=2)
+
+
+@pytest.fixture(scope="session")
+def text_model():
+    """The folder of a tiny one."""
+    return tiny_text_model.as_the_default(Path(os.environ["HF_HUB_CACHE"]))
 
 
 @pytest.fixture(scope="session")

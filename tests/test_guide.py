@@ -11,7 +11,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
 
 
-def test_the_guides_commands_work_as_written(tmp_path, monkeypatch):
+def test_the_guides_commands_work_as_written(tmp_path, monkeypatch, text_model):
     monkeypatch.chdir(tmp_path)
     for line in "".join(blocks("docs/guide.md", "sh")).splitlines():
         program, *arguments = shlex.split(line)
