@@ -38,9 +38,9 @@ def real_network(name: str, root: Path) -> tuple[nnim_torch.Graph, list[int]]:
     return graph, [int(node) for node in core]
 
 
-def saved_network(name: str, root: Path) -> dict:
-    """The arrays of ``root/*/NAME.npz``."""
-    return dict(np.load(next(root.glob(f"*/{name}.npz"))))
+def saved_network(name: str, root: Path, folder: str = "*") -> dict:
+    """The arrays of ``root/folder/NAME.npz``."""
+    return dict(np.load(next(root.glob(f"{folder}/{name}.npz"))))
 
 
 def graph_of(
