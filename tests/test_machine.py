@@ -15,8 +15,8 @@ import pytest
 import torch
 
 import nnim_torch
-from nnim_torch.files.output.atomic import replacing
 from nnim_torch.runtime import containers
+from nnim_torch.runtime.atomic import replacing
 from nnim_torch.runtime.precision import full_precision
 
 MATMUL = torch.backends.cuda.matmul

@@ -97,7 +97,7 @@ def test_an_id_that_a_workbook_cannot_hold_is_refused_before_the_run(nnim, tmp_p
 INTERRUPTED = """
 import os, resource, signal, sys, pyarrow as pa
 from nnim_torch import cli
-from nnim_torch.files.output.atomic import Path, replacing
+from nnim_torch.runtime.atomic import Path, replacing
 from nnim_torch.files.output.tables import write_batches
 
 def batches():

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..files.layout import SHAPES, Layout
-from ..files.output.atomic import check_writable, replacing
 from ..options import METHODS, SEARCHES, SIDES, Options
+from ..runtime.atomic import check_writable, replacing
 from .screen import say
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..files.output.atomic import replacing
+from ..runtime.atomic import replacing
 from . import arguments
 from .screen import say, show, show_top
 from .tables import check_table_output, deliver

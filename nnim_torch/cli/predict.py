@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..files.output.atomic import replacing
 from ..options import Options
+from ..runtime.atomic import replacing
 from . import arguments
 from .models import load_edges, load_features
 from .screen import is_spread, say, show, show_top

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..files.output.atomic import replacing
+from ..runtime.atomic import replacing
 from . import arguments
 from .screen import say, show_table
 

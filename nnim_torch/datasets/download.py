@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
-from ..files.output.atomic import replacing
+from ..runtime.atomic import replacing
 from ..runtime.progress import progress_bar
 
 _TIMEOUT_SECONDS = 30

@@ -7,8 +7,8 @@ from typing import Any
 
 import torch.distributed as dist
 
-from ..files.output.atomic import replacing
 from ..files.output.tables import format_of, write_batches
+from ..runtime.atomic import replacing
 from .ranks import Ranks
 
 

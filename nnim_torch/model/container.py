@@ -11,9 +11,9 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save_file
 from torch import Tensor
 
-from ..files.output.atomic import check_writable, nameable, replacing
 from ..files.output.replaceable import refuse_labels
 from ..graph.plain_ids import from_json, to_json
+from ..runtime.atomic import check_writable, nameable, replacing
 from ..runtime.device import CPU
 from ..runtime.memory import empty_matrix, require
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import torch
 
-from ..files.output.atomic import check_writable, replacing
 from ..graph import network_of
 from ..options import Options
+from ..runtime.atomic import check_writable, replacing
 from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.progress import progress_bar
 from .findings import find
