@@ -10,7 +10,9 @@ from typing import NoReturn
 import click
 
 from .. import __version__
+from ..runtime.exhaustion import OUT_OF_MEMORY, is_out_of_memory
 from .affinity import affinity
+from .convert import convert
 from .doctor import doctor
 from .evaluate import evaluate
 from .explore import core, demo, stats
@@ -22,7 +24,7 @@ from .suggest import suggest
 
 
 @click.group(
-    commands=[suggest, report, predict, affinity, fit, explain, core, evaluate, stats, demo, doctor],
+    commands=[suggest, report, predict, affinity, convert, fit, explain, core, evaluate, stats, demo, doctor],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="nnim-torch")
@@ -66,5 +68,6 @@ def main() -> NoReturn:
     except (ValueError, OSError, MemoryError, ImportError, RuntimeError) as error:
         if os.environ.get("NNIM_TRACEBACK"):
             raise
-        click.echo(f"Error: {str(error) or type(error).__name__}", err=True)
+        said = OUT_OF_MEMORY if is_out_of_memory(error) else str(error) or type(error).__name__
+        click.echo(f"Error: {said}", err=True)
         sys.exit(1)

@@ -23,7 +23,8 @@ from ..plus.scoring import numbers_of, scores_of
 from ..result.numbers import by_the_ranges
 from ..runtime.arrays import Array
 from ..runtime.device import plain_arithmetic, resolve_device
-from ..runtime.memory import TooLargeError, Workspace
+from ..runtime.exhaustion import TooLargeError
+from ..runtime.memory import Workspace
 from ..runtime.progress import progress_bar
 from .errors import CHANCE, Figures, auc_by_chance, by_groups, of_a_sample, of_parts
 from .numbers import FIGURES, with_errors

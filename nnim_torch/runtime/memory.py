@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from .containers import container_room
+from .exhaustion import OUT_OF_MEMORY, TooLargeError, is_out_of_memory
 from .threads import by_rows
 
 T = TypeVar("T")
@@ -24,16 +25,21 @@ _LARGEST_BATCH = 2 << 30
 _SMALLEST_BATCH = 1 << 20
 
 
-class TooLargeError(MemoryError, ValueError):
-    """Input that memory cannot hold."""
-
-
 def free_bytes(device: torch.device) -> int:
     """What a new tensor on ``device`` could take."""
     if device.type == "cuda":
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
-    return min(int(psutil.virtual_memory().available), *container_room(), sys.maxsize)
+    return min(int(psutil.virtual_memory().available), *container_room(), _room_under_ulimit())
+
+
+def _room_under_ulimit() -> int:
+    """``ulimit -v`` counts all that is mapped, whether or not it is used."""
+    if sys.platform != "linux":
+        return sys.maxsize
+    process = psutil.Process()
+    limit = process.rlimit(psutil.RLIMIT_AS)[0]
+    return sys.maxsize if limit == psutil.RLIM_INFINITY else max(int(limit - process.memory_info().vms), 0)
 
 
 def require(size: int, device: torch.device, what: str, cure: str) -> None:
@@ -54,6 +60,10 @@ def naming_the_cure(device: torch.device) -> Iterator[None]:
         raise TooLargeError(
             f"graph: {device} ran out of memory. Try top=10 (--top 10), or device='cpu'."
         ) from error
+    except Exception as error:
+        if is_out_of_memory(error):
+            raise TooLargeError(OUT_OF_MEMORY) from error
+        raise
 
 
 def empty_matrix(rows: int, columns: int, device: torch.device, dtype: torch.dtype = torch.float32) -> Tensor:
