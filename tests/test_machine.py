@@ -9,7 +9,6 @@ import sys
 import threading
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pytest
 import torch
@@ -104,12 +103,6 @@ def test_a_full_disk_is_named_with_the_file(tmp_path):
     with pytest.raises(OSError, match=r"out\.csv: cannot write"), replacing(tmp_path / "out.csv"):
         raise OSError(errno.ENOSPC, "No space left on device")
     assert not os.listdir(tmp_path)
-
-
-def test_too_many_edges_are_refused_with_the_limit(monkeypatch):
-    monkeypatch.setattr("nnim_torch.graph.adjacency._MOST_EDGES", 3)
-    with pytest.raises(ValueError, match="limit of 3"):
-        nnim_torch.Graph(np.array([[0, 1, 2], [1, 2, 3]]), directed=False)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")

@@ -1,6 +1,8 @@
 """From a list of edges to the matrix A, on any device."""
 
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,16 +10,18 @@ from torch import Tensor
 
 from ..runtime.arrays import as_tensor
 from ..runtime.device import CPU
-from ..runtime.memory import free_bytes
-from ..runtime.sparse import CSR
-from ..runtime.threads import slices
+from ..runtime.memory import free_bytes, require
+from ..runtime.progress import progress_bar
+from ..runtime.sparse import CSR, MOST_ENTRIES
+from ..runtime.speedup import kernels_for
+from ..runtime.threads import each, own_threads, slices
 from .edges import EdgeList
 
-_MOST_EDGES = 2**31 - 1  # the sparse products count entries in 32 bits
 _LEAST_WEIGHT = 1e-30  # of the largest
 _EDGES_AT_ONCE = 1 << 18
 _WORTH_SENDING = 1 << 20  # edges; fewer are sorted sooner than a GPU is set up
-_SORTING_BYTES = 64  # for each edge
+_WORTH_COUNTING = 1 << 24  # edges; one sort of fewer is as fast, and its memory does not matter
+_SORTING_BYTES, _SORTING_BYTES_ON_THE_HOST = 64, 20  # for each edge
 
 
 def to_adjacency(edges: EdgeList, nodes: int, device: torch.device = CPU) -> tuple[CSR, float]:
@@ -27,16 +31,27 @@ def to_adjacency(edges: EdgeList, nodes: int, device: torch.device = CPU) -> tup
     are on a GPU stay there, and many edges on the host are sorted on ``device``, if it has room for that.
     """
     count = len(edges.followers) * (1 + edges.mutual)
-    if count > _MOST_EDGES:
-        limit = f"the limit of {_MOST_EDGES:,} for one process"
-        raise ValueError(f"graph: {count:,} edges are past {limit}. Spread them over ranks.")
     if isinstance(edges.followers, Tensor):
         device = edges.followers.device
     elif edges.weights is None and not edges.mutual and (in_order := _as_they_are(edges, nodes)):
         return in_order, 1.0
     elif count < _WORTH_SENDING:
         device = CPU
-    device = device if _SORTING_BYTES * count < free_bytes(device) else CPU
+    device = device if _SORTING_BYTES * count < free_bytes(device) and count <= MOST_ENTRIES else CPU
+    if device == CPU:
+        fast, is_weighted = (
+            kernels_for("sparse") if count >= _WORTH_COUNTING else None,
+            edges.weights is not None,
+        )
+        size = count * (
+            4 + 12 * is_weighted if fast else _SORTING_BYTES if is_weighted else _SORTING_BYTES_ON_THE_HOST
+        )
+        require(
+            size, CPU, f"graph: sorting {count:,} edges", "Use a larger machine, or spread it over several."
+        )
+        if fast:
+            with own_threads():
+                return _by_counting(edges.on_host(), nodes, fast)
 
     # An edge is one number, follower × 2³² + followed, so that one sort orders the rows and the columns.
     followers, followed = (as_tensor(ends).to(device) for ends in (edges.followers, edges.followed))
@@ -60,6 +75,48 @@ def to_adjacency(edges: EdgeList, nodes: int, device: torch.device = CPU) -> tup
     return CSR(starts, keys.int(), nodes, values), unit
 
 
+def _by_counting(edges: EdgeList, nodes: int, fast: Any) -> tuple[CSR, float]:
+    """The same in the memory of the matrix itself: edges are dealt to their rows, and sorted by blocks."""
+    pairs = [(edges.followers, edges.followed), (edges.followed, edges.followers)][: 1 + edges.mutual]
+    runs, counts = slices(len(edges.followers), _EDGES_AT_ONCE), np.zeros(nodes + 1, dtype=np.int64)
+    for (rows, _), run in product(pairs, runs):
+        fast.count(np.array(rows[run], dtype=np.int32), counts[1:])
+    starts, count = counts.cumsum(), len(pairs) * len(edges.followers)
+    largest = 1.0 if edges.weights is None else float(edges.weights.max()) or 1.0
+    ends, columns, weights = (
+        starts.copy(),
+        np.empty(count, np.int32),
+        np.empty(count * (edges.weights is not None)),
+    )
+    for pair, run in progress_bar(
+        "auto", "Sorting the edges", iterable=[*product(pairs, runs)], unit=" blocks"
+    ):
+        values = weights[:0] if edges.weights is None else edges.weights[run] / largest
+        fast.deal(*(np.array(end[run], dtype=np.int32) for end in pair), values, ends, columns, weights)
+    dealt = CSR(torch.from_numpy(starts), torch.from_numpy(columns), nodes)
+
+    def in_order(rows: slice) -> tuple[slice, Tensor, Tensor | None]:
+        block = dealt.take_rows(rows)
+        followers, sums = (
+            block.rows().add_(rows.start),
+            torch.from_numpy(weights[starts[rows.start] : starts[rows.stop]]),
+        )
+        keys, is_edge = (followers.long() << 32).add_(block.columns), followers != block.columns
+        if edges.weights is None:
+            return rows, _distinct(_where(keys, is_edge)), None
+        return rows, *_sums(*(_where(part, is_edge & (sums > 0)) for part in (keys, sums)))
+
+    done = 0
+    for rows, keys, sums in each(in_order, dealt.blocks()):  # it writes only over blocks that have been read
+        ends[rows] = done + keys.numpy().searchsorted(np.arange(rows.start, rows.stop) << 32)
+        columns[done : done + len(keys)] = keys.int().numpy()
+        weights[done : done + len(keys)] = () if sums is None else sums.numpy()
+        done += len(keys)
+    ends[-1] = done
+    values, unit = (None, 1.0) if edges.weights is None else _as_shares(torch.from_numpy(weights[:done]))
+    return CSR(torch.from_numpy(ends), torch.from_numpy(columns[:done]), nodes, values), largest * unit
+
+
 def _distinct(keys: Tensor) -> Tensor:
     if keys.device == CPU:
         keys.numpy().sort()  # NumPy's sort uses vector instructions, and is several times as fast as torch's
@@ -73,11 +130,21 @@ def _summed(keys: Tensor, weights: Tensor) -> tuple[Tensor, Tensor, float]:
     """The distinct keys, the sum of each one's weights as a share of the largest sum, and that."""
     if not len(keys):
         return keys, weights.float(), 0.0
+    keys, sums = _sums(keys, weights / (largest := weights.max()))  # which keeps huge weights' sums finite
+    values, unit = _as_shares(sums)
+    return keys, values, float(largest) * unit
+
+
+def _sums(keys: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
     keys, order = keys.sort(stable=True)
-    is_first, unit = _opens_a_run(keys), weights.max()  # dividing first keeps huge weights' sums finite
+    is_first = _opens_a_run(keys)
     keys = _where(keys, is_first)
-    sums = weights.new_zeros(len(keys)).index_add_(0, is_first.cumsum(0).sub_(1), weights[order].div_(unit))
-    return keys, (sums / sums.max()).clamp_(min=_LEAST_WEIGHT).float(), float(unit) * float(sums.max())
+    return keys, weights.new_zeros(len(keys)).index_add_(0, is_first.cumsum(0).sub_(1), weights[order])
+
+
+def _as_shares(sums: Tensor) -> tuple[Tensor, float]:
+    unit = float(sums.max()) if len(sums) else 0.0
+    return sums.div_(unit).clamp_(min=_LEAST_WEIGHT).float(), unit
 
 
 def _opens_a_run(keys: Tensor) -> Tensor:

@@ -92,15 +92,28 @@ def count(columns: Array, counts: Array) -> None:
 
 @kernel("i8[::1], i4[::1], b1[::1], i8[::1], i4[::1]", returns="i8")
 def select(starts: Array, columns: Array, is_kept: Array, counts: Array, places: Array) -> int:
-    """List the ``places`` of the entries whose column ``is_kept``, and count them by row and in all."""
+    """List the ``places`` of the entries whose column ``is_kept``, from ``starts[0]`` on, and count them."""
     kept = 0
     for row in range(len(counts)):
         before = kept
         for entry in range(starts[row], starts[row + 1]):
-            places[np.uint64(kept)] = entry  # written over unless kept, which saves a branch
+            places[np.uint64(kept)] = entry - starts[0]  # written over unless kept, which saves a branch
             kept += is_kept[np.uint32(columns[np.uint64(entry)])]
         counts[row] = kept - before
     return kept
+
+
+@kernel("i4[::1], i4[::1], f8[::1], i8[::1], i4[::1], f8[::1]")
+def deal(rows: Array, columns: Array, values: Array, ends: Array, dealt: Array, moved: Array) -> None:
+    """Deal each entry to its row's place in ``ends``, which moves on."""
+    last = len(rows) - 1
+    for entry in range(len(rows)):
+        prefetch(ends, rows[min(entry + 2 * _AHEAD, last)])
+        prefetch(dealt, ends[rows[min(entry + _AHEAD, last)]])
+        dealt[ends[rows[entry]]] = columns[entry]
+        if len(values):
+            moved[ends[rows[entry]]] = values[entry]
+        ends[rows[entry]] += 1
 
 
 @kernel("i8[::1], i4[::1], f4[::1], i8[::1], i4[::1], f4[::1]")

@@ -15,8 +15,11 @@ from .memory import empty_matrix
 from .speedup import kernels
 from .threads import by_rows, each, for_each, slices
 
+MOST_ENTRIES = 2**31 - 1  # torch counts them in 32 bits, so a larger matrix goes by blocks of rows
+
 _TASK = 1 << 19  # entries
 _PARTS, _CELLS_IN_ONE_PART = 8, 1 << 19  # of a product on a GPU
+_MOST_SUMMED = 1 << 24  # entries at once
 _LANES = 16  # columns that the kernel adds at once
 _LONGEST_PIECE = 1024  # entries that one thread sums
 
@@ -58,6 +61,11 @@ class CSR:
         counts = self.starts.new_zeros(height).index_copy_(0, rows, self.row_counts())
         return replace(self, starts=pad(counts.cumsum(0), (1, 0)))
 
+    def enlarged(self, size: int) -> "CSR":
+        """A square matrix, with empty rows and columns up to that ``size``."""
+        more = self.starts[-1:].expand(size - self.height)
+        return replace(self, starts=torch.cat([self.starts, more]), width=size) if len(more) else self
+
     @property
     def height(self) -> int:
         return len(self.starts) - 1
@@ -94,11 +102,16 @@ class CSR:
         """(height,) float32."""
         if self.values is None:
             return self.row_counts().float()
-        one_column = replace(self, columns=torch.zeros_like(self.columns), width=1)
-        return one_column.times(self.values.new_ones(1, 1))[:, 0]
+        parts = (self.take_rows(rows) for rows in self.blocks(_MOST_SUMMED))
+        of_one_column = (replace(part, columns=torch.zeros_like(part.columns), width=1) for part in parts)
+        return torch.cat([part.times(self.values.new_ones(1, 1))[:, 0] for part in of_one_column])
 
     def rows(self) -> Tensor:
         """(entries,) int32: the row of each entry."""
+        if len(self.columns) > MOST_ENTRIES:
+            return torch.cat(
+                [self.take_rows(rows).rows().add_(rows.start) for rows in self.blocks(MOST_ENTRIES // 2)]
+            )
         return torch.repeat_interleave(self.row_counts().int(), output_size=len(self.columns))
 
     def keep(self, kept: Tensor) -> "CSR":
@@ -126,15 +139,16 @@ class CSR:
             return self.keep(is_kept.index_select(0, self.columns))
         counts = torch.zeros_like(self.starts)
 
-        def select(rows: slice) -> Tensor:
+        def select(rows: slice) -> CSR:
             starts = self.starts[rows.start : rows.stop + 1].numpy()
             places = np.empty(starts[-1] - starts[0] + 1, dtype=np.int32)
             found = fast.select(
                 starts, self.columns.numpy(), is_kept.numpy(), counts[1:][rows].numpy(), places
             )
-            return torch.from_numpy(places[:found])
+            return self.take_rows(rows)._entries_at(torch.from_numpy(places[:found]), counts[:1])
 
-        return self._entries_at(torch.cat(list(each(select, self._tasks()))), counts.cumsum(0))
+        entries = CSR.stacked([*each(select, self.blocks())])
+        return replace(entries, starts=counts.cumsum(0))
 
     def take_rows(self, rows: Tensor | slice) -> "CSR":
         """``self[rows]``. A slice shares this matrix's memory."""
@@ -212,15 +226,24 @@ class CSR:
 
     def _times_on_a_gpu(self, dense: Tensor, out: Tensor | None, adds: bool, scale: Tensor | None) -> Tensor:
         """Into ``out`` it goes a part at a time, or the product would be held twice."""
-        if out is None:
+        is_large = len(self.columns) > MOST_ENTRIES
+        if out is None and not is_large:
             return _scaled(self._product(dense), scale)
-        for rows, part in self._parts if out.numel() > _CELLS_IN_ONE_PART else [(slice(None), self)]:
+        out = dense.new_empty(self.height, dense.shape[1]) if out is None else out
+        for rows, part in (
+            self._parts if is_large or out.numel() > _CELLS_IN_ONE_PART else [(slice(None), self)]
+        ):
             (out[rows].add_ if adds else out[rows].copy_)(_scaled(part._product(dense), scale, rows))
         return out
 
     @cached_property
     def _parts(self) -> list[tuple[slice, "CSR"]]:
-        return [(rows, self.take_rows(rows)) for rows in slices(self.height, self.height // _PARTS + 1)]
+        parts = [(rows, self.take_rows(rows)) for rows in slices(self.height, self.height // _PARTS + 1)]
+        return [
+            (slice(rows.start + block.start, rows.start + block.stop), part.take_rows(block))
+            for rows, part in parts
+            for block in part.blocks(MOST_ENTRIES // 2)
+        ]
 
     def _product(self, dense: Tensor) -> Tensor:
         """``embedding_bag`` is this product, and beats torch's CSR tensors on a CPU.
@@ -257,12 +280,19 @@ class CSR:
         """As a kernel takes them."""
         return np.empty(0, dtype=np.float32) if self.values is None else self.values.numpy()
 
-    def _tasks(self, dense: Tensor | None = None) -> list[slice]:
-        """Runs of rows with about as many entries each, and fewer the wider ``dense`` is."""
-        step = max(_TASK * 32 // max(32 if dense is None else dense.shape[1], 32), 1)
-        if len(self.columns) <= step:
+    def _tasks(self, dense: Tensor) -> list[slice]:
+        """The wider ``dense`` is, the fewer entries each has."""
+        return self.blocks(max(min(_TASK * 32 // max(dense.shape[1], 32), MOST_ENTRIES // 2), 1))
+
+    def blocks(self, entries: int = _TASK) -> list[slice]:
+        """Runs of rows with about so many entries each."""
+        if len(self.columns) <= entries:
             return [slice(0, self.height)]
-        cuts = self.starts.numpy().searchsorted(np.arange(step, len(self.columns), step)).tolist()
+        cuts = (
+            self.starts.numpy(force=True)
+            .searchsorted(np.arange(entries, len(self.columns), entries))
+            .tolist()
+        )
         return [slice(first, last) for first, last in pairwise([0, *cuts, self.height])]
 
     @cached_property

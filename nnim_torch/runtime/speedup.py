@@ -22,7 +22,7 @@ _is_wanted = ContextVar("kernels", default=False)
 def sped_up(device: torch.device, edges: int) -> Iterator[None]:
     """A block in which a large run on the CPU has its own threads and the kernels."""
     is_large = device.type == "cpu" and edges >= _LARGE
-    token = _is_wanted.set(is_large and os.environ.get("NNIM_KERNELS") != "0")
+    token = _is_wanted.set(is_large)
     try:
         with own_threads() if is_large else fork_safe():
             yield
@@ -32,7 +32,12 @@ def sped_up(device: torch.device, edges: int) -> Iterator[None]:
 
 def kernels(name: str) -> Any:
     """That module of ``nnim_torch.kernels`` if this run takes them, else None."""
-    return _loaded(name) if _is_wanted.get() else None
+    return kernels_for(name) if _is_wanted.get() else None
+
+
+def kernels_for(name: str) -> Any:
+    """The same for large work outside a run."""
+    return None if os.environ.get("NNIM_KERNELS") == "0" else _loaded(name)
 
 
 @cache
