@@ -14,9 +14,10 @@ import scipy.io
 import scipy.sparse as sp
 
 from ..graph.feature_objects import GivenFeatures, as_matrix
+from ..graph.text_ids import rows_in
 from ..runtime.arrays import examples
 from .formats import matrix_market, numpy_arrays
-from .ids import near_miss_hint, rows_in
+from .ids import near_miss_hint
 from .layout import Layout
 from .parts import open_table
 from .records import Records

@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..runtime.arrays import Array, examples
+from ..graph.text_ids import rows_in
+from ..runtime.arrays import examples
 from .rounding import looks_rounded, unrounded
 from .table import SHEET_ERROR
 
@@ -58,12 +59,6 @@ def in_order(ids: Any) -> Any:
     keys = {"length": pc.binary_length(ids)} if pc.all(pc.ascii_is_decimal(ids)).as_py() else {}
     table = pa.table({**keys, "id": ids})
     return ids.take(pc.sort_indices(table, [(name, "ascending") for name in table.column_names]))
-
-
-def rows_in(ids: Any, node_ids: Any) -> Array:
-    """The place of each of ``ids`` among ``node_ids``, or -1."""
-    rows: Array = pc.fill_null(pc.index_in(ids, value_set=node_ids), -1).to_numpy(zero_copy_only=False)
-    return rows
 
 
 def share_known(cells: Sequence[str], node_ids: Any) -> float:

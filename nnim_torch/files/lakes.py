@@ -76,6 +76,7 @@ class _WithConstants(Table):
     def __init__(self, table: Table, constants: dict[str, str], has_header: bool) -> None:
         self.origin, self.named, self._table = table.origin, table.named, table
         self.description = f"{table.description}, with the folders' names as columns"
+        self.row_count = table.row_count
         self._values = [*constants.values()]
         self._first = [*constants] if has_header else self._values
         self.rows = list(enumerate(self.head, 1))

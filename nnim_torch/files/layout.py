@@ -1,7 +1,7 @@
 """What the user says about her files."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..options import SIDES, check_choice
@@ -33,6 +33,7 @@ class Layout:
     as_classes: bool = False
     edge_types: Any = None
     numeric: bool = False
+    progress: bool | str = field(default="auto", compare=False)
     witnesses: Any = None  # what a model or the labels know of the ids; not the user's to give
 
     def __post_init__(self) -> None:

@@ -122,6 +122,8 @@ class Parts(Table):
         self.origin, self.tables, self.named, self.declared = origin, tables, first.named, first.declared
         names = examples([PurePath(table.origin).name for table in tables])
         self.description = f"{len(tables):,} parts ({names}), {first.description}"
+        counts = [table.row_count for table in tables]
+        self.row_count = None if None in counts else sum(filter(None, counts))
         self.rows = [row for table in tables[:50] for row in table.rows]
 
     @cached_property

@@ -52,6 +52,7 @@ class Table(ABC):
     rows: list[Row]  # the first rows as they stand, whatever their widths, and with any title
     declared = Declared()
     named = False  # whether the format itself says that the first row is a header
+    row_count: int | None = None  # where the format tells it beforehand
     has_header = False  # set by the reader, which knows what a header would look like
     passed_over: Sequence[Unread] = ()
     other_tabs: Sequence["Table"] = ()  # of a workbook: those with any content

@@ -9,8 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..graph.meanings.headers import ITEM_WORDS, LABEL_WORDS, names_an_id, words_in
+from ..graph.text_ids import rows_in
 from ..runtime.arrays import Array
-from .ids import as_in_the_edges, cleaned, fault_of, is_unusable, rows_in, share_known, stands_out
+from ..runtime.device import CPU
+from ..runtime.memory import require
+from .ids import as_in_the_edges, cleaned, fault_of, is_unusable, share_known, stands_out
 from .rounding import unrounded
 from .table import Table, Unread
 
@@ -108,7 +111,8 @@ def _starts_with_header(table: Table, key: int, node_ids: Any) -> bool:
 
 def filled_rows(table: Table) -> tuple[Array, list[Any]]:
     """The table's numbers for the data rows that are not empty, and their columns as Arrow text."""
-    numbers = range(len(table.head[0]))
+    numbers, rows = range(len(table.head[0])), table.row_count or 0
+    require(16 * rows * len(numbers), CPU, f"{table.origin}: {rows:,} rows", "Use a larger machine.")
     batches = [batch for _, batch in table.batches(numbers)] or [[pa.array([], pa.string())] * len(numbers)]
     text = [pa.concat_arrays([*map(cleaned, parts)]) for parts in zip(*batches, strict=True)]
     is_filled = sum(pc.binary_length(column).to_numpy() for column in text) > 0

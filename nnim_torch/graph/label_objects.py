@@ -16,7 +16,16 @@ from ..runtime.memory import require
 from .edge_objects import igraph_ids, pyg_nodes
 from .edges import EdgeList
 from .frames import as_pandas, is_frame
-from .labels import Labels, checked, from_lists, from_matrix, from_pairs, refuse_partly_missing, rows_of
+from .labels import (
+    Labels,
+    checked,
+    from_lists,
+    from_matrix,
+    from_pairs,
+    no_labels,
+    refuse_partly_missing,
+    rows_of,
+)
 from .meanings.headers import ITEM_WORDS, names_an_id
 from .meanings.review import review
 from .number_objects import as_numbers
@@ -51,7 +60,7 @@ def to_labels(
     if numeric:
         labels = as_numbers(np.full(nodes, np.nan) if labels is None else labels)
     if labels is None:
-        return Labels(sp.csr_array((nodes, 0), dtype=np.float32), np.zeros(nodes, dtype=bool), [])
+        return no_labels(nodes)
     if is_frame(labels):
         return _by_id(_from_frame(frame := indexed_by_id(labels)), frame.index.tolist(), edges)
     if isinstance(labels, Mapping) or is_a(labels, "pandas", "Series"):

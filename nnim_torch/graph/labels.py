@@ -17,6 +17,7 @@ from .draws import Draw, draws_in_tables
 from .meanings.cells import as_names, is_bracketed
 from .meanings.marks import CANNOT_TELL, note_marks, unknown_marks
 from .ranges import Ranges
+from .text_ids import TextIds, part_of
 
 _BLOCK_CELLS = 1 << 20
 
@@ -110,6 +111,10 @@ def from_lists(held: Sequence[Any]) -> Labels:
     return replace(
         labels, seen=np.array([isinstance(each, str) and each == CANNOT_TELL for each in held], dtype=bool)
     )
+
+
+def no_labels(nodes: int) -> Labels:
+    return Labels(sp.csr_array((nodes, 0), dtype=np.float32), np.zeros(nodes, dtype=bool), [])
 
 
 def from_numbers(numbers: Array) -> Labels:
@@ -207,13 +212,15 @@ def rows_named(users: Any, node_ids: Sequence[Any], side: range, argument: str) 
             raise ValueError(f"{argument}: the mask has {sizes}. Give each one.")
         rows = np.flatnonzero(listed) + (side.start if len(listed) == len(side) else 0)
         return rows[(rows >= side.start) & (rows < side.stop)]
-    return side.start + rows_of(listed_ids(listed, argument), node_ids[side.start : side.stop], argument)
+    return side.start + rows_of(listed_ids(listed, argument), part_of(node_ids, side), argument)
 
 
 def rows_of(ids: Sequence[Any], node_ids: Sequence[Any], argument: str) -> Array:
     """The row number of each of ``ids``."""
     if isinstance(node_ids, range):
         rows = [node if is_integer(node) and 0 <= node < len(node_ids) else -1 for node in ids]
+    elif isinstance(node_ids, TextIds):
+        rows = node_ids.rows_of(ids).tolist()
     else:
         row_of = {node: row for row, node in enumerate(node_ids)}
         rows = [row_of.get(node, -1) for node in ids]

@@ -15,6 +15,7 @@ from ..runtime.arrays import Array
 from ..shares import MOST_MISSED, Survey
 from .draws import Draw, Group
 from .network import Network
+from .text_ids import TextIds
 
 _MOST_SKIPPED = 0.1  # of the random rows up to the last filled one
 
@@ -167,5 +168,8 @@ def _missing(account: str | None, missed: int, today: int, group: Group) -> str:
 
 
 def _rows_by_text(network: Network, wanted: set[str]) -> dict[str, int]:
+    if isinstance(text := network.side_ids, TextIds):
+        rows = text.rows_of(listed := [*wanted]).tolist()
+        return {user: network.side.start + row for user, row in zip(listed, rows, strict=True) if row >= 0}
     ids: Any = enumerate(map(str, network.side_ids), network.side.start)
     return {user: row for row, user in ids if user in wanted}

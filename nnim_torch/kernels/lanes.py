@@ -157,3 +157,13 @@ def prefetch(_: Any, array: Any, place: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, types.intp), code
+
+
+@intrinsic
+def word(_: Any, array: Any, place: Any) -> Any:
+    """The eight bytes from that entry on, as one integer."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, ir.IntType(64)), align=1)
+
+    return types.int64(array, types.intp), code

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,27 @@ import pyarrow.compute as pc
 from ...graph.edges import EdgeList, Types
 from ...graph.meanings.ends import are_numbered_apart
 from ...graph.meanings.samples import Pair
+from ...graph.text_ids import TextIds, rows_in
+from ...runtime.arrays import Array
 from ...runtime.device import CPU
 from ...runtime.memory import require
-from ..ids import cleaned, fault_of, in_order, is_unusable, rows_in, warn_of_near_duplicates
+from ...runtime.progress import progress_bar
+from ...runtime.threads import slices
+from ..ids import cleaned, fault_of, in_order, is_unusable, warn_of_near_duplicates
 from ..layout import Layout
 from ..table import Table
 from .detection import detect_edges
 from .list_cells import with_lists_spread
-from .numbering import encoded
+from .numbering import Numbering
 from .rows import EdgeRows
 from .shapes import with_an_edge_a_row
+
+_FIRST_ROWS = 100_000
+_CODES_AT_ONCE = 1 << 16
+_BYTES_PER_ROW, _BYTES_PER_WEIGHT = (
+    12,
+    24,
+)  # a pair of codes and the matrix's entry; a weight on its way there
 
 
 @dataclass(frozen=True)
@@ -40,51 +52,91 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
     columns = detect_edges(table, layout)
     table = with_lists_spread(table, columns, layout)
     rows, declared = EdgeRows(table, columns, layout), table.declared
-    parts: tuple[list[Any], ...] = ([], [], [], [], [])  # the chunks of each field of a batch
-    for batch in rows:
-        what = f"{table.origin}: its first {rows.count:,} edges"
-        require(24 * rows.count // share.among, CPU, what, "Use more machines.")
-        for chunks, values in zip(parts, batch, strict=True):
-            if values is not None:
-                if share.among > 1:
-                    values = values.take(np.arange(share.number, len(values), share.among))
-                chunks += values.chunks if isinstance(values, pa.ChunkedArray) else [values]
-
-    # Ids are cleaned and checked once each, not once per edge.
-    with ThreadPoolExecutor(2) as threads:
-        codes, ids = zip(*threads.map(encoded, parts[:2]), strict=True)
-    weights, mutual, types = (np.concatenate(chunks) if chunks else None for chunks in parts[2:])
-    del parts
+    codes, raw_ids, (weights, mutual, types) = _streamed(rows, layout, share)
     bipartite = layout.bipartite or declared.bipartite
     # The nodes of a graph that does not declare two sides are on neither, but for their edges.
     has_sides = declared.bipartite or declared.follower_ids
     lone = [declared.follower_ids, declared.node_ids if has_sides or not bipartite else ()]
-    ends, ids = columns.ends, tuple(map(cleaned, ids))
+    ends, ids = columns.ends, cleaned(raw_ids)  # ids are cleaned and checked once each, not once per edge
+    del raw_ids
     if layout.reverse:
-        ends, codes, ids, lone = (ends[1], ends[0]), codes[::-1], ids[::-1], lone[::-1]
-    sides = [pa.concat_arrays([ids[end], cleaned(pa.array(lone[end], pa.string()))]) for end in (0, 1)]
-    sides = sides if bipartite else [pa.concat_arrays(sides)]
-    sides = [_checked_ids(share.pool(side), rows) for side in sides]
+        ends, codes, lone = (ends[1], ends[0]), codes[::-1], lone[::-1]
+    firsts = [ids.take(pc.unique(pa.array(end[:_FIRST_ROWS]))[:1000]) for end in codes]
+    lone_ids = [cleaned(pa.array(each, pa.string())) for each in lone]
+    sides = (
+        [[ids.filter(_is_among(codes[end], len(ids))), lone_ids[end]] for end in (0, 1)]
+        if bipartite
+        else [[ids, *lone_ids]]
+    )
+    sides = [_checked_ids(share.pool(pa.concat_arrays(side)), rows) for side in sides]
     with ThreadPoolExecutor(2) as threads:
-        numbered = threads.map(lambda end: rows_in(ids[end], sides[-end])[codes[end]], (0, 1))
+        places = [*threads.map(partial(rows_in, ids), sides)]
+        numbered = threads.map(_renumber, codes, (places[0], places[-1]))
         for side in sides:
             warn_of_near_duplicates(side, "ids", table.origin)
         followers, followed = numbered
-    edges = EdgeList(followers, followed, sides[-1].to_pylist(), declared.mutual, weights=weights)
+    edges = EdgeList(followers, followed, TextIds(sides[-1]), declared.mutual, weights=weights)
     edges.types = None if types is None else Types(types, rows.type_names)
-    edges.follower_ids = sides[0].to_pylist() if bipartite else None
+    edges.follower_ids = TextIds(sides[0]) if bipartite else None
     if mutual is not None and not bipartite:
         edges = edges.with_reversed(mutual)
     if edges.followers.min(initial=0) < 0:  # empty rows
         edges = edges.keep(edges.followers >= 0)
     if None in (layout.source, layout.target):
-        _refuse_doubtful_ends(table, ends, ids, edges, layout)
+        _refuse_doubtful_ends(table, ends, firsts, edges, layout)
 
     notes = ["mutual"] * edges.mutual + ["two sides"] * bipartite + rows.notes()
     how = ", ".join([table.description, str(columns), *notes])
     counts = f"{rows.count:,} rows, {sum(map(len, sides)):,} users"
     logging.getLogger(__name__).info("%s: %s; %s.", table.origin, how, counts)
     return edges, sides, ends
+
+
+def _streamed(rows: EdgeRows, layout: Layout, share: Share) -> tuple[list[Array], Any, list[Any]]:
+    """The two ends' codes, the ids that those stand for, and the other fields of the batches."""
+    numbering, table, fields = Numbering(), rows.table, list[list[Array]]([[], [], []])
+    is_weighted = layout.weights is not None and layout.weights is not False
+
+    def require_room(count: int, what: str, held: int = 0) -> None:
+        size = (count * (_BYTES_PER_ROW + _BYTES_PER_WEIGHT * is_weighted) - held) // share.among
+        cure = "Use a larger machine, or spread it over several with torchrun."
+        require(size, CPU, f"{table.origin}: {what}", cure)
+
+    if table.row_count and not rows.columns.conditions:
+        require_room(table.row_count, f"reading its {table.row_count:,} rows")
+    style = {"total": table.row_count, "unit": " rows", "unit_scale": True}
+    progress = layout.progress if share.number == 0 else False
+    with ThreadPoolExecutor(1) as thread, progress_bar(progress, "Reading", **style) as bar:
+        last = thread.submit(int)
+        for batch in rows:  # while the thread numbers the batch before
+            require_room(
+                rows.count, f"sorting its first {rows.count:,} edges", 8 * rows.count * (1 + is_weighted)
+            )
+            bar.update(len(batch.followers))
+            own = np.arange(share.number, len(batch.followers), share.among)
+            parts = [part if part is None or share.among == 1 else part.take(own) for part in batch]
+            for chunks, values in zip(fields, parts[2:], strict=True):
+                chunks += [] if values is None else [values]
+            last.result()
+            last = thread.submit(numbering.add, *parts[:2])
+        last.result()
+    ids = numbering.finish()
+    pa.default_memory_pool().release_unused()  # the parsed text, which Arrow would keep for itself
+    return numbering.codes, ids, [np.concatenate(chunks) if chunks else None for chunks in fields]
+
+
+def _is_among(codes: Array, count: int) -> Array:
+    is_among = np.zeros(count, dtype=bool)
+    for run in slices(len(codes), _CODES_AT_ONCE):
+        is_among[codes[run]] = True
+    return is_among
+
+
+def _renumber(codes: Array, rows: Array) -> Array:
+    """In place."""
+    for run in slices(len(codes), _CODES_AT_ONCE):
+        codes[run] = rows.take(codes[run])
+    return codes
 
 
 def _checked_ids(ids: Any, rows: EdgeRows) -> Any:
@@ -96,8 +148,8 @@ def _checked_ids(ids: Any, rows: EdgeRows) -> Any:
 
 
 def _refuse_doubtful_ends(table: Table, ends: Pair, ids: Any, edges: EdgeList, layout: Layout) -> None:
-    """``ids`` are those in each of the two ``ends``."""
-    known = [layout.share_of_accounts(side[:1000].to_pylist()) for side in ids]
+    """``ids`` are the first ones in each of the two ``ends``."""
+    known = [layout.share_of_accounts(side.to_pylist()) for side in ids]
     if known[0] == 1 > 2 * known[1] and not layout.reverse:
         raise ValueError(
             f"{table.origin}: the model knows the followers in {ends[0]}, but not the accounts in {ends[1]}. "

@@ -7,13 +7,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...runtime.device import CPU
-from ...runtime.memory import require
 from ..layout import Layout
 from ..source import Source, reading_as
 from ..table import HEAD_ROWS, Table
 
-_BATCH_CELLS = 1 << 21
+_BATCH_CELLS = 1 << 19
+_BUFFER = 1 << 20  # bytes of a column. Without it, a whole group of rows is read at once
 
 
 def recognises(source: Source) -> bool:
@@ -33,12 +32,11 @@ class Parquet(Table):
         self.origin, self.description, self._source = str(source), f"Parquet{source.packing}", source
         self._file = source.seekable()
         try:
-            with pq.ParquetFile(self._file) as file:
-                rows, self._names = file.metadata.num_rows, file.schema_arrow.names
+            with pq.ParquetFile(self._file, buffer_size=_BUFFER, pre_buffer=False) as file:
+                self.row_count, self._names = file.metadata.num_rows, file.schema_arrow.names
                 first = next(file.iter_batches(HEAD_ROWS), None)
         except (pa.ArrowException, OSError) as error:
             raise ValueError(f"{source}: the Parquet file is damaged ({error}). Export it again.") from None
-        require(32 * rows, CPU, f"{source}: {rows:,} rows", "Use a larger machine, or several.")
         cells = [as_text(column).to_pylist() for column in first.columns] if first else []
         header = ["" if name.startswith("__index_level_") else name.strip() for name in self._names]
         self.rows = list(enumerate([header, *map(list, zip(*cells, strict=True))]))
@@ -49,7 +47,10 @@ class Parquet(Table):
         names = [self._names[column] for column in columns]
         yield [pa.array([self.head[0][column]]) for column in columns]
         rows = max(_BATCH_CELLS // len(names), 1)
-        with reading_as("Parquet file", self._source), pq.ParquetFile(self._file) as file:
+        with (
+            reading_as("Parquet file", self._source),
+            pq.ParquetFile(self._file, buffer_size=_BUFFER, pre_buffer=False) as file,
+        ):
             for batch in file.iter_batches(rows, columns=[*dict.fromkeys(names)]):
                 yield [as_text(batch[name]) for name in names]
 

@@ -16,9 +16,10 @@ from ...graph.label_objects import from_entries, to_labels
 from ...graph.labels import Labels
 from ...graph.meanings.marks import CANNOT_TELL, unknown_marks
 from ...graph.meanings.review import review
+from ...graph.text_ids import rows_in
 from ...runtime.arrays import examples
 from ..formats import json_documents
-from ..ids import cleaned, fault_of, near_miss_hint, rows_in, warn_of_near_duplicates
+from ..ids import cleaned, fault_of, near_miss_hint, warn_of_near_duplicates
 from ..layout import Layout
 from ..parts import exists, open_table
 from ..records import Records

@@ -12,8 +12,9 @@ import scipy.sparse as sp
 
 from ...graph.labels import Labels, from_lists
 from ...graph.meanings.cells import as_names
+from ...graph.text_ids import rows_in
 from ...runtime.arrays import Array
-from ..ids import as_in_the_edges, rows_in, share_known
+from ..ids import as_in_the_edges, share_known
 from ..layout import Layout
 from ..rounding import unrounded
 from ..table import Table
