@@ -10,7 +10,7 @@ from torch import Tensor
 from ..core.split import Split
 from ..runtime.arrays import Array
 from ..runtime.device import CPU
-from ..runtime.memory import TooLargeError
+from ..runtime.exhaustion import TooLargeError
 from ..runtime.sparse import CSR
 from .regression import regress_on
 from .shape import baseline

@@ -177,7 +177,7 @@ def input_files(given: dict[str, Any]) -> list[Path]:
 
 def layout_of(given: dict[str, Any]) -> Layout:
     stated: dict[str, Any] = {field.name: given.get(field.name) for field in fields(Layout)}
-    return Layout(**stated)
+    return Layout(**stated | {"progress": "auto" if stated["progress"] is None else stated["progress"]})
 
 
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":

@@ -11,13 +11,17 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..graph import Graph
+from ..graph import Graph, stored
 from ..graph.assembly import text_model_for
 from ..graph.frames import is_frame
 from ..graph.guesses import to_topics
 from ..graph.label_objects import are_by_id, indexed_by_id
 from ..graph.labels import as_draws, listed_ids
 from ..graph.meanings.ends import Witnesses
+from ..graph.meanings.samples import Sample
+from ..graph.text_ids import TextIds
+from ..runtime.device import CPU
+from ..runtime.memory import naming_the_cure
 from .edges import Share, read_edges
 from .feature_file import holds_a_matrix, read_features, read_names
 from .id_file import read_ids
@@ -25,6 +29,8 @@ from .labels import first_ids, read_labels
 from .labels.side import side_of
 from .layout import Layout
 from .parts import exists, open_table
+from .records import Records
+from .stored_edges import read_stored
 from .topic_file import read_topics
 
 File = str | os.PathLike[str]
@@ -68,7 +74,7 @@ def read_graph(
 
     Args:
         edges: a table, a graph file such as GraphML, or the parts of one table: a list of files, a
-            pattern with ``*``, a folder or an archive.
+            pattern with ``*``, a folder or an archive. Or the file of :meth:`Graph.save_edges`.
         labels: a table, JSON from id to a list of labels, or the name of a graph file's node attribute.
             A list of files is merged, as are several sheets of ``nnim suggest``.
         source, target: the columns of the follower and of the account that she follows.
@@ -144,14 +150,15 @@ def read_files(
         topics = read_topics(Path(topics).expanduser(), layout)
     topics = None if topics is None else {str(name): text for name, text in to_topics(topics).items()}
     text_model = text_model_for(text_model, bool(topics), features is not None)  # before the long read
-    with ExitStack() as copies:
+    with ExitStack() as copies, naming_the_cure(CPU):
         guesses = _rereadable(guesses, copies) if isinstance(guesses, str | os.PathLike) else guesses
         paths = [_rereadable(file, copies) for file in labels]
         features = _rereadable(features, copies) if isinstance(features, str | os.PathLike) else features
         if not (parts := [_rereadable(file, copies) for file in _listed(edges)]):
             raise ValueError("edges: the list of files is empty. Name at least one.")
         names = _rereadable(names, copies) if isinstance(names, str | os.PathLike) else names
-        table = open_table(parts, layout)
+        is_stored = len(parts) == 1 and stored.is_stored(parts[0])
+        table = Records(str(parts[0]), "a stored graph", {}) if is_stored else open_table(parts, layout)
         for path in [
             *[*paths, guesses] * (not table.declared.attributes),
             features,
@@ -162,7 +169,13 @@ def read_files(
         has_a_choice_of_ids = table.rows and len(table.rows[0][1]) > 3
         if has_a_choice_of_ids and paths and paths[0].is_file():
             layout = replace(layout, witnesses=Witnesses(labelled=first_ids(paths[0], layout)))
-        listed, sides, ends = read_edges(table, layout, share or Share())
+        if is_stored:
+            (listed, sides), ends = (
+                read_stored(parts[0], layout),
+                (Sample(0, "follower", []), Sample(1, "followed", [])),
+            )
+        else:
+            listed, sides, ends = read_edges(table, layout, share or Share())
         table.account_for_the_rest()
 
         side = layout.label_side
@@ -172,8 +185,8 @@ def read_files(
         node_ids = sides[0 if side == "follower" else -1]
         if features is not None:
             features = read_features(features, node_ids, layout)
-            ids = features.extended(node_ids.to_pylist(), is_open_ended=False, has_own_ids=True)
-            listed, node_ids = listed.with_ids_on_side(side == "follower", ids), pa.array(ids, pa.string())
+            node_ids = pa.array(features.extended(node_ids.to_pylist(), False, has_own_ids=True), pa.string())
+            listed = listed.with_ids_on_side(side == "follower", TextIds(node_ids))
         known = read_labels(paths, table, node_ids, layout) if paths else None
         if isinstance(guesses, Path):
             as_guesses = replace(layout, id_column=None, label_column=())  # those name the labels' columns

@@ -1,7 +1,9 @@
 """Who follows whom, and what is known of their interests."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -9,7 +11,9 @@ from torch import Tensor
 
 from ..options import SIDES, check_choice
 from ..runtime.device import CPU
+from ..runtime.memory import naming_the_cure
 from ..runtime.threads import fork_safe
+from . import stored
 from .assembly import Arguments, assemble
 from .edge_objects import to_edge_list
 from .edges import EdgeList
@@ -143,6 +147,14 @@ class Graph:
         values = self._network.labels_of(torch.arange(self.num_nodes, device=CPU))
         return values.masked_fill_(~self._network.known[:, None], torch.nan)
 
+    def save_edges(self, path: str | os.PathLike[str]) -> None:
+        """Write the ids as text, and the edges, weights, types and sides; whole or not at all.
+
+        :func:`read_graph` and every command take that file as the edges, and map it into memory.
+        """
+        with fork_safe():
+            stored.write(self._network, Path(path).expanduser())
+
     def to_pyg(self) -> Any:
         """PyG ``Data`` with ``edge_index``, ``y`` (0 where unknown) and ``train_mask`` (who is known)."""
         from torch_geometric.data import Data
@@ -186,7 +198,7 @@ def network_of(graph: Any, labels: Any = None, device: torch.device = CPU) -> Ne
 def _network_from(source: Any, labels: Any, given: Arguments, device: torch.device = CPU) -> Network:
     check_choice("label_side", given.label_side, (None, *SIDES))
     check_choice("numeric", given.numeric, (False, True))
-    with fork_safe():
+    with fork_safe(), naming_the_cure(device):
         edges, labels = edges_and_labels(source, labels, given.weights, given.bipartite, given.edge_types)
         edges = replace(edges, mutual=edges.mutual or not given.directed)
         before = source._network if isinstance(source, Graph) else None

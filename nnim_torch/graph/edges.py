@@ -36,6 +36,7 @@ class EdgeList:
     weights: Any = None  # checked, and float64
     follower_ids: Sequence[Any] | None = None  # if bipartite; ``node_ids`` then are the followed side's
     types: Types | None = None
+    stored: Any = None  # the network in a stored file, whose edges stand in for the pairs
 
     def on_host(self) -> "EdgeList":
         host: Any = {name: x.numpy(force=True) for name, x in vars(self).items() if isinstance(x, Tensor)}

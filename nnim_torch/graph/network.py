@@ -22,6 +22,7 @@ from .edges import EdgeList
 from .labels import Labels, rows_named
 from .names import Names
 from .on_device import DeviceMatrix
+from .text_ids import joined, part_of
 
 
 @dataclass(frozen=True)
@@ -44,23 +45,39 @@ class Network:
     layers: Layers | None = None  # where the edges have types
     guesses: Labels | None = None  # with the labels' columns
     topics: Mapping[Any, str] = field(default_factory=dict)  # some of the labels, each with a description
+    checksum: str | None = None  # of the stored file whose edges it has
 
     @classmethod
     def of(
         cls, edges: EdgeList, labels: Labels, labels_followers: bool = False, device: torch.device = CPU
     ) -> "Network":
         """``labels`` has a row for each node on its side."""
-        node_ids, accounts = edges.node_ids, None
+        node_ids, accounts, stored = edges.node_ids, None, edges.stored
+        if stored and not stored.fits(edges):
+            pairs = stored.edges_and_labels()[0]
+            ids = {"node_ids": edges.node_ids, "follower_ids": edges.follower_ids}
+            edges, stored = replace(pairs, **ids, mutual=pairs.mutual or edges.mutual), None
         if edges.follower_ids is not None:
-            accounts, node_ids = len(node_ids), [*node_ids, *edges.follower_ids]
+            accounts, node_ids = len(node_ids), joined(node_ids, edges.follower_ids)
             followers = edges.followers if is_on_a_gpu(edges.followers) else edges.followers.astype(np.int64)
             edges = replace(edges, followers=followers + accounts)
             labels = labels.placed(np.arange(len(labels.known)) + accounts * labels_followers, len(node_ids))
+        if stored:
+            follows = stored.follows.enlarged(len(node_ids))
+            return replace(
+                stored, adjacency=follows, labels=labels, node_ids=node_ids, labels_followers=labels_followers
+            )
         n, layers = len(node_ids), edges.types and Layers.of(edges, len(node_ids))
         follows, weight_unit = (
             layers.mixed(layers.balancing_weights, n, device) if layers else to_adjacency(edges, n, device)
         )
         return cls(follows, labels, node_ids, weight_unit, accounts, labels_followers, layers=layers)
+
+    def fits(self, edges: EdgeList) -> bool:
+        """Whether its matrix serves for a stored file's ``edges``, to which features may have added users."""
+        if edges.mutual or (self.accounts is not None and self.accounts != len(edges.node_ids)):
+            return False
+        return not self.layers or len(edges.node_ids) + len(edges.follower_ids or ()) == len(self.node_ids)
 
     @cached_property
     def follows(self) -> CSR:
@@ -83,14 +100,18 @@ class Network:
         if (first := self.accounts) is None:
             return edges, self.labels
         forward = edges.followers >= first
-        edges = replace(edges.keep(forward), mutual=not forward.all(), follower_ids=self.node_ids[first:])
+        edges = replace(
+            edges.keep(forward),
+            mutual=not forward.all(),
+            follower_ids=part_of(self.node_ids, range(first, len(self.node_ids))),
+        )
         labels = self.labels.take(slice(self.side.start, self.side.stop))
         return replace(edges, followers=edges.followers - first), labels
 
     @property
     def account_ids(self) -> Sequence[Any]:
         """The ids of those who can be followed: all, or a bipartite graph's followed side."""
-        return self.node_ids if self.accounts is None else self.node_ids[: self.accounts]
+        return self.node_ids if self.accounts is None else part_of(self.node_ids, range(self.accounts))
 
     @property
     def side(self) -> range:
@@ -101,7 +122,7 @@ class Network:
 
     @property
     def side_ids(self) -> Sequence[Any]:
-        return self.node_ids if self.accounts is None else self.node_ids[self.side.start : self.side.stop]
+        return self.node_ids if self.accounts is None else part_of(self.node_ids, self.side)
 
     def rows_named(self, users: Any, argument: str) -> Tensor:
         """The rows of some ``users`` on that side, who are given by id or by a boolean mask."""

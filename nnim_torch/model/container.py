@@ -1,21 +1,21 @@
 """The safetensors file that holds a model of any version: named tensors, a JSON text, and a checksum."""
 
 import json
-import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from safetensors import SafetensorError, safe_open
-from safetensors.torch import save_file
 from torch import Tensor
 
 from ..files.output.replaceable import refuse_labels
 from ..graph.plain_ids import from_json, to_json
-from ..runtime.atomic import check_writable, nameable, replacing
+from ..runtime import tensor_files
+from ..runtime.atomic import check_writable, nameable
 from ..runtime.device import CPU
 from ..runtime.memory import empty_matrix, require
+from ..runtime.tensor_files import Checksum, Pieces, bytes_of
 
 VERSION = 3
 _FORMAT = "nnim-torch model"
@@ -27,24 +27,11 @@ class Container(NamedTuple):
     values: dict[str, Any]
 
 
-def write(container: Container, path: Path) -> None:
+def write(container: Container, path: Path, spread: dict[str, Pieces] | None = None) -> None:
+    """Tensors that are ``spread`` over ranks come in pieces, in place of this rank's part."""
     check_writable(path)
     refuse_labels(path)
-    tensors, text = (
-        {name: tensor.cpu() for name, tensor in container.tensors.items()},
-        json.dumps(container.values),
-    )
-    metadata = {
-        "format": _FORMAT,
-        "version": str(container.version),
-        "values": text,
-        "crc32": _checksum(tensors, text),
-    }
-    with replacing(path) as draft, nameable(draft, is_written=True) as name:
-        try:
-            save_file(tensors, name, metadata)
-        except SafetensorError as error:
-            raise OSError(f"{path}: cannot write there ({error}). Is the disk full?") from None
+    tensor_files.write(path, _FORMAT, container.version, container.values, container.tensors | (spread or {}))
 
 
 def read(path: Path, device: torch.device) -> Container:
@@ -104,8 +91,8 @@ def _fault_of(path: Path, error: SafetensorError) -> str:
 
 
 def _checksum(tensors: dict[str, Tensor], text: str) -> str:
-    crc = zlib.crc32(text.encode())
+    crc = Checksum(text)
     for name, tensor in sorted(tensors.items()):
-        crc = zlib.crc32(f"{name} {tensor.dtype} {list(tensor.shape)}".encode(), crc)
-        crc = zlib.crc32(tensor.reshape(-1).view(torch.uint8).numpy().data if tensor.numel() else b"", crc)
-    return f"{crc:08x}"
+        crc.start(name, tensor.dtype, tensor.shape)
+        crc.add(bytes_of(tensor))
+    return str(crc)

@@ -4,7 +4,6 @@ import errno
 import os
 import re
 import secrets
-import shutil
 import stat
 import tempfile
 from collections.abc import Iterator
@@ -42,18 +41,14 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def nameable(path: Path, is_written: bool = False) -> Iterator[Path]:
-    """``path``; or, for libraries that take only UTF-8 where its name is not, a temporary stand-in for it."""
+def nameable(path: Path) -> Iterator[Path]:
+    """``path``; or, for libraries that take only UTF-8 where its name is not, a temporary link to it."""
     if not re.search("[\ud800-\udfff]", str(path)) or os.name == "nt":
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
-        stand_in = Path(folder, "file")
-        if not is_written:
-            stand_in.symlink_to(path.resolve())
+        (stand_in := Path(folder, "file")).symlink_to(path.resolve())
         yield stand_in
-        if is_written:
-            shutil.copyfile(stand_in, path)
 
 
 def _flush(path: Path) -> None:

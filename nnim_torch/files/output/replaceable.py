@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...graph.draws import GROUP_COLUMNS, draws_in
 from ...graph.meanings.samples import NUMBER
+from ...runtime.tensor_files import format_name_of
 from ..layout import Layout
 from ..parts import files_named, open_table
 from ..table import Table
@@ -34,7 +35,9 @@ def refuse_labels(path: Path, is_for_a_sheet: bool = False) -> None:
     """A new sheet replaces nothing but an untouched one."""
     if not path.is_file() or not path.stat().st_size:
         return
-    if not is_for_a_sheet and (path.suffix.lower() in _NO_TABLES or _is_a_model(path)):
+    if not is_for_a_sheet and (
+        path.suffix.lower() in _NO_TABLES or format_name_of(path) == "nnim-torch model"
+    ):
         return
     try:
         table = open_table(path, Layout())
@@ -47,12 +50,6 @@ def refuse_labels(path: Path, is_for_a_sheet: bool = False) -> None:
         f"{path}: this file may hold someone's labels, which would be lost. Choose another name, or move the "
         "file away."
     )
-
-
-def _is_a_model(path: Path) -> bool:
-    with path.open("rb") as file:
-        size = int.from_bytes(file.read(8), "little")
-        return file.read(1) == b"{" and size < path.stat().st_size and b"nnim-torch model" in file.read(size)
 
 
 def _is_an_untouched_sheet(table: Table) -> bool:

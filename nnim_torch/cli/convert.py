@@ -1,0 +1,43 @@
+"""``nnim convert``: read the edges once, and store them."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import arguments
+from .screen import is_spread, say
+
+
+@click.command()
+@arguments.network_options
+@click.option(
+    "-o", "--output", type=Path, required=True, metavar="GRAPH", help="The .safetensors file to write."
+)
+@arguments.progress_option
+def convert(**given: Any) -> None:
+    """Store the edges in a file that every command opens at once.
+
+    It holds the ids, edges, weights, types and sides, and no labels or features.
+
+    \b
+    Examples:
+      nnim convert follows/ -o graph.safetensors
+      nnim predict graph.safetensors --labels sheet.xlsx --method nnim+ --top 2 -o predictions.parquet
+    """
+    from ..files.output.replaceable import refuse_inputs
+    from ..graph.stored import check_destination
+
+    if is_spread():
+        raise ValueError("convert runs in one process. Start it without torchrun.")
+    for name in ("labels", "features", "names", "random_sample", "topics", "guesses"):
+        if given[name]:
+            raise click.UsageError(
+                f"A stored graph holds only the edges. Leave out --{name.replace('_', '-')}."
+            )
+    path = given["output"].expanduser()
+    refuse_inputs(path, arguments.input_files(given))
+    check_destination(path)
+    graph = arguments.load_graph(given)
+    graph.save_edges(path)
+    say(f"Wrote {graph.num_nodes:,} users and {graph.num_edges:,} edges to {path}.")
