@@ -90,7 +90,7 @@ def generated_case(seed: int, scale: Scale) -> Case | None:
 def _effort(random: Random, users: Users, labels: int) -> Effort:
     """Generated networks are small, so some get only what a large one would."""
     budget = BUDGET * (random.random() > _AS_IF_LARGE)
-    effort = Effort.allowed(users.follows, labels, users.is_mutual, budget)
+    effort = Effort.allowed(len(users), len(users.follows.columns), labels, users.is_mutual, budget)
     return replace(effort, feature_width=128, full_precision_cells=BUDGET)  # both only save time
 
 

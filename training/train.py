@@ -21,11 +21,11 @@ from networks import Scale
 from optimise import train
 from tqdm import tqdm
 
-from nnim_torch.files.output.atomic import replacing
 from nnim_torch.metrics import macro_auc
 from nnim_torch.plus.blend.draft import with_draft
 from nnim_torch.plus.blend.network import Weights
 from nnim_torch.plus.blend.weights import to_json
+from nnim_torch.runtime.atomic import replacing
 
 T = TypeVar("T")
 

@@ -5,29 +5,34 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
+from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
 
 
-def layers(sides: Sequence[CSR], reached: Tensor) -> Iterator[Tensor]:
+def layers(sides: Sequence[CSR], reached: Tensor, peers: Peers = ALONE) -> Iterator[Tensor]:
     """Breadth first: the users one step from those ``reached`` (n,) bool, then two steps, and so on.
 
-    ``sides`` are A and Aᵀ, or one mutual matrix. Each layer is marked in ``reached`` after its turn.
+    ``sides`` are this process's rows of A and Aᵀ, or of one mutual matrix. Each layer is marked in
+    ``reached`` after its turn.
     """
-    rest, marks = (~reached).nonzero().squeeze(1), reached.float()[:, None]
-    layer = rest[torch.cat([side.take_rows(rest).with_values(None).times(marks) for side in sides], 1).any(1)]
+    rest, marks = (~peers.own(reached)).nonzero().squeeze(1), reached.float()[:, None]
+    is_next = torch.cat([side.take_rows(rest).with_values(None).times(marks) for side in sides], 1).any(1)
+    layer = peers.gather(rest[is_next] + peers.share(len(reached)).start)
     while len(layer):
         yield layer
         reached[layer] = True
-        beyond = torch.cat([side.take_rows(layer).columns for side in sides]).long()
-        layer = beyond[~reached[beyond]].unique()
+        beyond = torch.cat(
+            [side.take_rows(peers.local(layer, len(reached))[1]).columns for side in sides]
+        ).long()
+        layer = peers.gather(beyond[~reached[beyond]]).unique()
 
 
-def connected_to(core: Tensor, sides: Sequence[CSR]) -> Tensor:
+def connected_to(core: Tensor, sides: Sequence[CSR], peers: Peers = ALONE) -> Tensor:
     """(n,) bool: the ``core``, and whoever has a path to it."""
-    marks = torch.zeros(sides[0].height, 1, dtype=torch.float32, device=core.device).index_fill_(0, core, 1)
+    marks = torch.zeros(sides[0].width, 1, dtype=torch.float32, device=core.device).index_fill_(0, core, 1)
     for side in [*sides, *sides]:  # two steps for everyone at once leave few to search
-        marks += side.with_values(None).times(marks).clamp_(max=1)
+        marks += peers.gather(side.with_values(None).times(marks).clamp_(max=1))
     reached = marks[:, 0] > 0
-    for _ in layers(sides, reached):
+    for _ in layers(sides, reached, peers):
         pass
     return reached

@@ -19,11 +19,12 @@ from ..runtime.best import ScoreMatrix
 from ..runtime.memory import require
 from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
+from ..runtime.speedup import kernels
 from .selection import bgmc
 
 LEAST_CORE = 10  # to hold anyone out
 
-_BYTES_PER_EDGE = 28
+_BYTES_PER_EDGE, _BYTES_WITH_KERNELS = 28, 12
 _NEARLY_ALL, _FAR_MORE = 0.9, 1.25
 
 ONLY_EXAMPLES = (
@@ -208,9 +209,9 @@ def split_network(
         if not (has_only_guesses and isinstance(core, str) and core == "auto"):
             network.require_labels()
         require_room_for_scores(network.adjacency.height, len(network.labels.names), scores_kept, device)
-        edges = network.edge_count
+        edges, is_chosen = network.edge_count, is_integer(core) or bool(network.labels.known.all())
         require(
-            _BYTES_PER_EDGE * edges,
+            (_BYTES_WITH_KERNELS * is_chosen if kernels("sparse") else _BYTES_PER_EDGE) * edges,
             device,
             f"graph: choosing a core among {edges:,} edges",
             "Try device='cpu', or more machines.",

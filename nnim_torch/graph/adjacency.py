@@ -17,7 +17,7 @@ from ..runtime.speedup import kernels_for
 from ..runtime.threads import each, own_threads, slices
 from .edges import EdgeList
 
-_LEAST_WEIGHT = 1e-30  # of the largest
+LEAST_WEIGHT = 1e-30  # of the largest
 _EDGES_AT_ONCE = 1 << 18
 _WORTH_SENDING = 1 << 20  # edges; fewer are sorted sooner than a GPU is set up
 _WORTH_COUNTING = 1 << 24  # edges; one sort of fewer is as fast, and its memory does not matter
@@ -144,7 +144,7 @@ def _sums(keys: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
 
 def _as_shares(sums: Tensor) -> tuple[Tensor, float]:
     unit = float(sums.max()) if len(sums) else 0.0
-    return sums.div_(unit).clamp_(min=_LEAST_WEIGHT).float(), unit
+    return sums.div_(unit).clamp_(min=LEAST_WEIGHT).float(), unit
 
 
 def _opens_a_run(keys: Tensor) -> Tensor:

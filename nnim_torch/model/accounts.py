@@ -1,6 +1,7 @@
 """The accounts that a model knows."""
 
 from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,10 @@ class Accounts:
 
     def __init__(self, ids: Sequence[Any]) -> None:
         self.ids = ids
-        self._row_of = {} if isinstance(ids, range) else {account: row for row, account in enumerate(ids)}
+
+    @cached_property
+    def _row_of(self) -> dict[Any, int]:
+        return {account: row for row, account in enumerate(self.ids)}
 
     def __len__(self) -> int:
         return len(self.ids)

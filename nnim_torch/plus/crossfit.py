@@ -134,7 +134,8 @@ def _thinned(data: TrainingData, members: Tensor, random_state: RandomState) -> 
         _some_of(side, members, data.typical.sides[name].row_counts()[models], random_state)
         for name, side in data.members.sides.items()
     ]
-    return Users(sides[0], sides[-1], data.members.features and data.members.features.take(members))
+    features = data.members.features and data.members.features.take(members)
+    return Users(sides[0], sides[-1], features, sums=data.members.sums.of_rows(members))
 
 
 def _some_of(side: CSR, rows: Tensor, wanted: Tensor, random_state: RandomState) -> CSR:

@@ -11,9 +11,10 @@ from ..core.reach import connected_to
 from ..core.split import Split
 from ..options import Options
 from ..runtime.device import RandomState
+from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
 from . import effort as efforts
-from .effort import MOST_MEMBERS, TYPICAL_USERS, Effort
+from .effort import MOST_COPIED_EDGES, MOST_MEMBERS, TYPICAL_USERS, Effort
 from .embeddings import Embeddings
 from .room import require_room, require_room_for_edges
 from .users import Users
@@ -26,17 +27,18 @@ _LEAST_DEGREE = 1e-4
 class MembersEdges(NamedTuple):
     """One side of the members' edges, over just the accounts that they touch. Those are often few."""
 
-    rows: CSR  # (members, touched accounts), each of unit length
+    rows: CSR  # (members, this process's touched accounts). With all of those, each is of unit length
     columns: CSR  # its transpose
-    row_of: Tensor  # (n,) int32: each account's row in ``columns``, or -1
+    row_of: Tensor  # (n,) int32: each account's place among all the touched ones, or -1
+    touched: int
 
     @classmethod
-    def of(cls, side: CSR) -> "MembersEdges":
+    def of(cls, side: CSR, peers: Peers) -> "MembersEdges":
         is_touched = side.column_counts() > 0
         row_of = (is_touched.cumsum(0) * is_touched - 1).int()
-        rows = side.renumbered(row_of, int(is_touched.sum()))
-        rows = rows.with_rows_times(rows.row_sums().clamp(min=_LEAST_DEGREE).rsqrt())
-        return cls(rows, rows.transposed(), row_of)
+        own = peers.own(is_touched).nonzero().squeeze(1) + peers.share(side.width).start
+        rows = side.take_columns(own).with_rows_times(side.row_sums().clamp(min=_LEAST_DEGREE).rsqrt())
+        return cls(rows, rows.transposed(), row_of, int(is_touched.sum()))
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class TrainingData:
     """The network, its core and a sample of the other users. It holds no labels."""
 
     effort: Effort
-    users: Users  # everyone, with the weights as they came
+    users: Users  # everyone that this process holds, with the weights as they came
     core: Tensor  # (|C|,) rows
     reached: Tensor  # (n,) bool: who has a path to the core or to a guess, the edges' direction aside
     embeddings: Embeddings
@@ -57,24 +59,30 @@ class TrainingData:
         core = split.core
         sources = [core, split.guesses.rows if split.guesses else core[:0]]
         sources += [users.has_features.nonzero().squeeze(1)] if split.topics else []
-        reached = connected_to(torch.cat(sources), [*users.sides.values()])
+        reached = connected_to(torch.cat(sources), [*users.sides.values()], users.peers)
         # Before anyone is labelled, nobody is reached, and everyone is of interest.
-        others = (reached | users.has_features | (len(core) == 0)).index_fill_(0, core, False)
+        others = (reached | users.peers.gather(users.has_features) | (len(core) == 0)).index_fill_(
+            0, core, False
+        )
         # With labels on the followed side of a bipartite graph, its followers are to be scored too.
         others = others & split.is_on_side if split.side and split.side.start else others
         others = others.nonzero().squeeze(1)
         sample = _typical_rows(others, split, random_state)
         places = random_state.choose(MOST_MEMBERS, len(core))
-        embeddings = Embeddings.fit(users, users.take(sample), effort, random_state)
-        members, typical = (embeddings(users.take(rows)) for rows in (core[places], sample))
+        embeddings = Embeddings.fit(users, typical := users.at(sample), effort, random_state)
+        members, typical = embeddings(users.at(core[places])), embeddings(typical)
         return cls(effort, users, core, reached, embeddings, places, members, typical)
 
     def with_core(self, core: Tensor, random_state: RandomState) -> "TrainingData":
         """With the same embeddings and typical users."""
         places = random_state.choose(MOST_MEMBERS, len(core))
-        members = self.embeddings(self.users.take(core[places]))
+        members = self.embeddings(self.users.at(core[places]))
         reached = connected_to(core, [*self.users.sides.values()])
         return replace(self, core=core, reached=reached, member_places=places, members=members)
+
+    @property
+    def peers(self) -> Peers:
+        return self.users.peers
 
     @cached_property
     def damped(self) -> Users:
@@ -83,7 +91,7 @@ class TrainingData:
 
     @cached_property
     def inverse_degree(self) -> Tensor:
-        """(n, 1): the D⁻¹ of the transitions P = D⁻¹ (A + Aᵀ)."""
+        """(users, 1): the D⁻¹ of the transitions P = D⁻¹ (A + Aᵀ)."""
         return self.damped.degree.clamp(min=_LEAST_DEGREE).reciprocal()
 
     @cached_property
@@ -95,21 +103,22 @@ class TrainingData:
         steps: list[Users] = []
         is_reached = self.is_core
         edges = torch.stack([side.row_counts() for side in self.users.sides.values()]).sum(0)
-        while len(steps) < 2 and edges[is_reached].sum() < _FEW_EDGES * edges.sum():
+        few = min(_FEW_EDGES * float(self.peers.total(edges.sum())), MOST_COPIED_EDGES)
+        while len(steps) < 2 and self.peers.total(edges[self.peers.own(is_reached)].sum()) < few:
             steps.append(self.damped.with_edges(partial(CSR.keep_columns, is_kept=is_reached)))
-            is_reached = is_reached | (steps[-1].degree[:, 0] > 0)
+            is_reached = is_reached | self.peers.gather(steps[-1].degree[:, 0] > 0)
         return steps
 
     @cached_property
     def members_edges(self) -> dict[str, MembersEdges]:
-        members = self.damped.take(self.core[self.member_places])
+        members = self.damped.at(self.core[self.member_places])
         sides = {name: members.sides[name] for name in self.sides}
-        return {name: MembersEdges.of(side) for name, side in sides.items() if len(side.columns)}
+        return {name: MembersEdges.of(side, self.peers) for name, side in sides.items() if len(side.columns)}
 
     @cached_property
     def is_scored(self) -> Tensor:
         """(n,) bool: those of whom something is known."""
-        return self.reached | self.users.has_features
+        return self.reached | self.peers.gather(self.users.has_features)
 
     @cached_property
     def member_of(self) -> Tensor:
@@ -140,11 +149,22 @@ def _typical_rows(others: Tensor, split: Split, random_state: RandomState) -> Te
 
 def training_data(split: Split, options: Options, afterwards: int = 0) -> TrainingData:
     """It first makes sure that the whole run has room, and so many bytes ``afterwards``."""
-    device = split.core.device
-    require_room_for_edges(split)
-    users = Users.of(split.follows, split.features and split.features.to(device, options.progress))
+    device, peers, own = split.core.device, split.peers, slice(split.own_rows.start, split.own_rows.stop)
+    with peers.together():
+        require_room_for_edges(split)
+    features = split.features and split.features.take(own).to(device, options.progress)
+    users = replace(
+        Users.of(split.follows, features, peers), all_features=None if peers is ALONE else split.features
+    )
     if guesses := split.guesses:
         users = replace(users, guesses=guesses.labels.placed(guesses.rows, len(users)))
-    effort = Effort.allowed(split.follows, split.sparse_labels.width, users.is_mutual, efforts.BUDGET)
-    require_room(split, effort, users, options.top, afterwards)
+    edges = peers.count(len(split.follows.columns))
+    effort = Effort.allowed(
+        users.network_size, edges, split.sparse_labels.width, users.is_mutual, efforts.BUDGET
+    )
+    effort = (
+        effort if peers is ALONE else replace(effort, kept_labels=None)
+    )  # ranks exchange only dense tables
+    with peers.together():
+        require_room(split, effort, users, options.top, afterwards)
     return TrainingData.of(split, users, effort, RandomState(options.seed, device))

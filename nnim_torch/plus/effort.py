@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import torch
 
-from ..runtime.sparse import CSR
 from .targets import SUMMARIES
 
 COORDINATES = 64  # of the community embedding
 
 TYPICAL_USERS = 3_000  # the sample that stands for the users to be scored
 MOST_MEMBERS = 20_000  # of the core, whom the regressions learn from. More would only slow them
+MOST_COPIED_EDGES = 1 << 26  # for the first steps of a walk
 WALKING_CELLS = 1 << 22  # of the labels that walk at once
 
 # Work is the number of rows that one step along all edges touches. With a budget of 0, every network gets
@@ -50,9 +50,8 @@ class Effort:
     kept_labels: int | None = None  # for each account in a walk's table; None for all
 
     @classmethod
-    def allowed(cls, follows: CSR, labels: int, is_mutual: bool, budget: int) -> "Effort":
-        n = follows.height
-        work = (1 if is_mutual else 2) * len(follows.columns) + _WORK_PER_USER * n
+    def allowed(cls, n: int, edges: int, labels: int, is_mutual: bool, budget: int) -> "Effort":
+        work = (1 if is_mutual else 2) * edges + _WORK_PER_USER * n
         needed, affordable = _WORK_TO_MIX * n / work, budget / work  # steps
         walk_steps = _between(max(needed, affordable / (1 + labels / _FOLDS_COLUMNS)), *_WALK_STEPS)
         if labels > _LABELS_AT_FULL_STEPS and work * labels * walk_steps > _MOST_WALKED_CELLS:

@@ -3,27 +3,35 @@
 from ..core.split import Split
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import require
-from .effort import COORDINATES, MOST_MEMBERS, TYPICAL_USERS, WALKING_CELLS, Effort
+from ..runtime.speedup import kernels
+from .effort import COORDINATES, MOST_COPIED_EDGES, MOST_MEMBERS, TYPICAL_USERS, WALKING_CELLS, Effort
 from .targets import SUMMARIES
 from .users import Users
 
 # These were counted on runs of many shapes. tests/test_gpu.py holds them against the counted peak.
 _BYTES_PER_EDGE, _BYTES_PER_WEIGHT = 16, 16  # on each distinct side: the matrix, its first steps, and scratch
+_BYTES_WITH_KERNELS = 4
 _BYTES_PER_LINK, _BYTES_PER_USER = 16, 100  # for each edge of the core; for vectors with a number per user
 _SIGNALS = 10
 _EMBEDDED_FLOATS = 340  # for each member of the core and each typical user
 _HELD_OUT_USERS, _COPIES = 4_500, 25  # at most, and for each core user
-_CURE = "Try top=10 (--top 10), device='cpu', or method='nnim', which also spreads over machines."
+_CURE = "Try top=10 (--top 10), device='cpu', a larger machine, or several with torchrun."
 
 
 def require_room_for_edges(split: Split) -> None:
     edges = len(split.follows.columns)
-    require(2 * _BYTES_PER_EDGE * edges, split.core.device, f"graph: nnim+ on {edges:,} edges", _CURE)
+    size = edges * (
+        _BYTES_WITH_KERNELS * (1 + (split.follows.values is not None))
+        if kernels("sparse")
+        else 2 * _BYTES_PER_EDGE
+    )
+    require(size, split.core.device, f"graph: nnim+ on {edges:,} edges", _CURE)
 
 
 def require_room(split: Split, effort: Effort, users: Users, top: int | None, afterwards: int = 0) -> None:
     """``afterwards`` is what the caller will need beside the fit, in bytes."""
     n, d, core = split.follows.height, split.sparse_labels.width, len(split.core)
+    everyone = users.network_size
     columns, judged = d + SUMMARIES, min(d, effort.judged_labels) + SUMMARIES
     width = 0
     if (features := users.features) is not None:
@@ -35,31 +43,41 @@ def require_room(split: Split, effort: Effort, users: Users, top: int | None, af
         width = sum(min(each, effort.feature_width) for each in widths)
 
     # The link signal has a row for each account that the core touches.
-    of_core = [int(side.row_counts()[split.core].sum()) for side in users.sides.values()]
+    of_core = [int(side.row_counts()[split.local(split.core)].sum()) for side in users.sides.values()]
     links, sides = [] if effort.kept_labels else of_core, len(of_core)
 
     def tables(columns: int) -> int:
         """The walks' and the link signal's."""
-        dense = effort.dtype_for(n * columns).itemsize * columns
+        dense = effort.dtype_for(everyone * columns).itemsize * columns
         walk = 12 * effort.kept_labels if effort.kept_labels and columns > effort.kept_labels else dense
         return n * walk + dense * sum(min(n, edges) for edges in links)
 
     def walking(columns: int) -> int:
         """Two buffers, and the core's votes."""
         cells = min(n * (columns + 1), max(WALKING_CELLS, n * COORDINATES))
-        return 3 * effort.dtype_for(n * columns).itemsize * cells + 24 * core * columns * bool(links)
+        return 3 * effort.dtype_for(everyone * columns).itemsize * cells + 24 * core * columns * bool(links)
 
     def typical(columns: int) -> int:
         return 4 * _SIGNALS * min(effort.typical_users_for(columns), n) * columns
 
-    per_edge = sides * (_BYTES_PER_EDGE + _BYTES_PER_WEIGHT * (split.follows.values is not None))
-    of_features = effort.dtype_for(n * width).itemsize * width * n
-    spectral = effort.dtype_for(n * COORDINATES).itemsize * n
-    held = per_edge * len(split.follows.columns) + _BYTES_PER_LINK * sum(links)
+    edges, is_weighted = sides * len(split.follows.columns), split.follows.values is not None
+    of_edges = edges * (_BYTES_PER_EDGE + _BYTES_PER_WEIGHT * is_weighted)
+    if kernels("sparse"):  # which need no scratch. Only the damped weights and the first steps are to come
+        of_edges = _BYTES_WITH_KERNELS * (
+            edges * is_weighted + min(edges, MOST_COPIED_EDGES) * (1 + is_weighted)
+        )
+    of_features = effort.dtype_for(everyone * width).itemsize * width * n
+    spectral = effort.dtype_for(everyone * COORDINATES).itemsize * n
+    held = of_edges + _BYTES_PER_LINK * sum(links)
     held += spectral * (COORDINATES + sides * effort.factors) + _BYTES_PER_USER * n
     embedded = min(min(core, MOST_MEMBERS) + TYPICAL_USERS, n)
     held += 2 * of_features + 4 * embedded * (_EMBEDDED_FLOATS + 3 * width)
-    scratch = [2 * spectral * COORDINATES, of_features, afterwards, ScoreMatrix.bytes_needed(n, d, top)]
+    scratch = [
+        spectral * COORDINATES * (1 if kernels("sparse") else 2),
+        2 * of_features,
+        afterwards,
+        ScoreMatrix.bytes_needed(n, d, top),
+    ]
     if core:
         held += tables(columns) + typical(columns)
         held_out = 4 * _SIGNALS * judged * min(_HELD_OUT_USERS, _COPIES * core)

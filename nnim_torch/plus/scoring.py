@@ -14,6 +14,7 @@ from ..result import Prediction
 from ..runtime.arrays import Array
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import Workspace
+from ..runtime.peers import ALONE
 from ..runtime.progress import progress_bar, stage
 from ..runtime.sparse import CSR
 from ..runtime.threads import each, for_each
@@ -43,36 +44,45 @@ class Scorer(Protocol):
 
 
 def nnim_plus(split: Split, options: Options) -> Prediction:
-    workspace = Workspace(split.core.device)
+    workspace = Workspace(split.core.device, may_retry=split.peers is ALONE)
     return predict_everyone(fit_plus(split, options, workspace), split, options, workspace)
 
 
 def predict_everyone(
     fitted: Fitted, split: Split, options: Options, workspace: Workspace, into: ScoreMatrix | None = None
 ) -> Prediction:
-    predictor, users, device, d = fitted.predictor, fitted.data.users, split.core.device, len(split.mean)
+    predictor, users, device, d = (
+        fitted.predictor,
+        fitted.data.users.in_batches(),
+        split.core.device,
+        len(split.mean),
+    )
+    places, core = split.peers.local(split.core, users.network_size)
     is_other = fitted.data.is_scored & ~predictor.is_core
     if not is_other.any():
         split.require_periphery()
     is_indirect, is_unreached = is_other.index_fill(0, split.periphery, False), ~fitted.data.is_scored
 
     def fill(rows: Tensor) -> Tensor:
-        return fill_scores(scores, predictor, users, rows, workspace, options.progress, estimated)
+        return fill_scores(
+            scores, predictor, users, split.local(rows), workspace, options.progress, estimated
+        )
 
     def write_core(batch: slice) -> None:
-        scores.put(split.core[batch], split.sparse_labels.take_rows(batch).to_dense())
+        scores.put(core[batch], split.sparse_labels.take_rows(places[batch]).to_dense())
 
     with stage("scores", device):
+        if split.peers is not ALONE:  # the one batch for which the ranks need each other
+            predictor(users.take(core[:0]))
         scores = into or ScoreMatrix(len(users), d, options.top, device)
         estimated = unknown_estimates(predictor, len(users))
         # Shares concern the side of a bipartite graph that the labels are on, so its sum is kept apart.
         on_side = split.is_on_side
-        of_periphery, of_side, of_other_side = map(
-            fill, (split.periphery, _rows(is_indirect & on_side), _rows(is_indirect & ~on_side))
-        )
+        groups = split.periphery, _rows(is_indirect & on_side), _rows(is_indirect & ~on_side)
+        of_periphery, of_side, of_other_side = split.peers.total(torch.stack([*map(fill, groups)]))
         # These come last: first writes to fresh memory are slow, and all threads should share them.
-        scores.put(_rows(is_unreached), predictor.fallback[None])
-        workspace.retrying(lambda: for_each(write_core, workspace.batches(len(split.core), 24 * d)))
+        scores.put(split.local(_rows(is_unreached)), predictor.fallback[None])
+        workspace.retrying(lambda: for_each(write_core, workspace.batches(len(core), 24 * d)))
     of_all = of_periphery if len(split.periphery) else of_side + of_other_side
     totals = of_side + of_periphery * on_side[split.periphery].any() + len(split.core) * split.mean
     totals += (is_unreached & on_side).sum() * predictor.fallback
@@ -91,7 +101,7 @@ def predict_everyone(
         search=search,
         k=k,
         validation=fitted.validation,
-        indirect=_rows(is_indirect),
+        indirect=split.local(_rows(is_indirect)),
         totals=totals,
         sample=fitted.sample,
         meaning=predictor.meaning,

@@ -8,9 +8,12 @@ import torch
 from torch import Tensor
 
 from ..features.matrix import Features
+from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
+from ..runtime.sums import WHOLE, Sums
 
 _LEAST_WEIGHT = 1e-4  # a damped edge still counts as an edge
+_ENTRIES_AT_ONCE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -22,20 +25,28 @@ class Users:
     features: Features | None = None
     embedded: dict[str, Tensor] = field(default_factory=dict)  # (users, width) under each embedding's name
     guesses: CSR | None = None  # (users, d)
+    is_damped: bool = False
+    sums: Sums = WHOLE
+    peers: Peers = ALONE  # among whom these users are divided
+    all_features: Features | None = None  # then those of all peers' users
 
     @classmethod
-    def of(cls, follows: CSR, features: Features | None = None) -> "Users":
-        """Everyone, from the matrix A."""
-        followers = follows.transposed()
-        is_mutual = (
-            follows.starts.equal(followers.starts)
-            and follows.columns.equal(followers.columns)
-            and follows.values_or_ones().allclose(followers.values_or_ones(), atol=0)
-        )
-        return cls(follows, follows if is_mutual else followers, features)
+    def of(cls, follows: CSR, features: Features | None = None, peers: Peers = ALONE) -> "Users":
+        """All of this process's users, from its rows of the matrix A."""
+        followers = peers.transposed(follows)
+        is_mutual = follows.starts.equal(followers.starts) and follows.columns.equal(followers.columns)
+        if is_mutual and follows.values is not None:
+            is_mutual = follows.values.allclose(followers.values_or_ones(), atol=0)
+        followers = followers if peers.count(not is_mutual) else follows
+        return cls(follows, followers, features, sums=peers.own_sums(), peers=peers)
 
     def __len__(self) -> int:
         return self.follows.height
+
+    @property
+    def network_size(self) -> int:
+        """n."""
+        return self.follows.width
 
     @property
     def is_mutual(self) -> bool:
@@ -65,64 +76,107 @@ class Users:
             else self.features.is_given
         )
 
-    def sum_of(self, table: Tensor, out: Tensor | None = None, scale: Tensor | None = None) -> Tensor:
-        """For each user, the sum of her contacts' rows of ``table`` (n, c), times her ``scale``."""
-        sums = self.follows.times(table, out, scale=scale)
-        return sums if self.is_mutual else self.followers.times(table, sums, adds=True, scale=scale)
+    def sum_of(
+        self,
+        table: Tensor,
+        out: Tensor | None = None,
+        scale: Tensor | None = None,
+        side: str = "both",
+        row_of: Tensor | None = None,
+    ) -> Tensor:
+        """For each user, the sum of her contacts' rows of ``table``, on one ``side`` or both."""
+        return self.sums(self._sides(side), table, out, scale, row_of)
 
     def shared_sum_of(self, table: Tensor | CSR, side: str) -> Tensor:
-        """The same over one ``side`` or "both", in float32, and not to be changed.
+        """The same in float32, and not to be changed.
 
         The sums are kept for as long as these users are, since the walk and its log odds read one table.
         """
-        if (key := (id(table), side)) not in self._sums:
-            sides = [*self.sides.values()] if side == "both" else [getattr(self, side)]
-            self._sums[key] = table, _sum_over(sides, table)  # the table too, so that its id stays its own
-        return self._sums[key][1]
+        if (key := (id(table), side)) not in self._shared:
+            if isinstance(table, CSR):
+                sums = _sparse_sum_over([*self._sides(side).values()], table)
+            elif self.sums is WHOLE:  # a side at a time, so that their sum is not rounded to the table's type
+                sums = reduce(
+                    Tensor.add_, (self.sum_of(table, side=name).float() for name in self._sides(side))
+                )
+            else:
+                sums = self.sum_of(table, side=side).float()
+            self._shared[key] = table, sums  # the table too, so that its id stays its own
+        return self._shared[key][1]
 
     @cached_property
-    def _sums(self) -> dict[tuple[int, str], tuple[Tensor | CSR, Tensor]]:
+    def _shared(self) -> dict[tuple[int, str], tuple[Tensor | CSR, Tensor]]:
         return {}
 
+    def _sides(self, side: str) -> dict[str, CSR]:
+        return self.sides if side == "both" else {side: getattr(self, side)}
+
     def take(self, rows: Tensor | slice) -> "Users":
+        """Some of these users."""
         return replace(
             self.with_edges(lambda side: side.take_rows(rows)),
             features=self.features and self.features.take(rows),
             embedded={name: vectors[rows] for name, vectors in self.embedded.items()},
             guesses=self.guesses and self.guesses.take_rows(rows),
+            sums=self.sums.of_rows(rows),
+            peers=ALONE,
+        )
+
+    def at(self, rows: Tensor) -> "Users":
+        """A few users by their ``rows`` in the whole network, whichever of the peers holds them."""
+        if self.peers is ALONE:
+            return self.take(rows)
+        edges = self.with_edges(lambda side: self.peers.rows_for_everyone(side, rows))
+        return replace(edges, features=self.features_at(rows), sums=self.peers.shared_sums(), peers=ALONE)
+
+    def features_at(self, rows: Tensor) -> Features | None:
+        features = self.all_features or self.features
+        return features and features.take(rows.to(features.is_given.device)).to(rows.device)
+
+    def in_batches(self) -> "Users":
+        """Ready to be taken and embedded a batch at a time, once all peers have done so for one batch."""
+        if self.peers is ALONE:
+            return self
+        damped = self.damped(per_user=True)
+        return replace(
+            damped, sums=self.peers.kept_sums({"follows": damped.follows, "followers": damped.followers})
         )
 
     def with_edges(self, change: Callable[[CSR], CSR]) -> "Users":
         """With the same ``change`` made to both sides."""
         follows = change(self.follows)
-        return Users(
-            follows, follows if self.is_mutual else change(self.followers), self.features, {}, self.guesses
-        )
+        followers = follows if self.is_mutual else change(self.followers)
+        return replace(self, follows=follows, followers=followers, embedded={})
 
     def damped(self, per_user: bool) -> "Users":
         """With each weight w as log₂(1 + w / g), where g is the geometric mean of all weights or of a user's.
 
         So the unit does not matter, equal weights become 1, and one huge weight does not drown the rest.
         """
-        return self.with_edges(lambda side: _damped(side, per_user))
+        if self.is_damped:
+            return self
+        return replace(self.with_edges(lambda side: _damped(side, per_user, self.peers)), is_damped=True)
 
 
-def _sum_over(sides: list[CSR], table: Tensor | CSR) -> Tensor:
-    if isinstance(table, Tensor):
-        return reduce(Tensor.add_, (side.times(table).float() for side in sides))
+def _sparse_sum_over(sides: list[CSR], table: CSR) -> Tensor:
     sums = torch.zeros(sides[0].height, table.width, dtype=torch.float32, device=table.device)
     for side in sides:
         side.add_product(table, sums)
     return sums
 
 
-def _damped(side: CSR, per_user: bool) -> CSR:
+def _damped(side: CSR, per_user: bool, peers: Peers) -> CSR:
     if side.values is None:
         return side
-    logs = side.values.double().log()
-    if per_user:
-        rows = side.rows()
-        logs -= (logs.new_zeros(side.height).index_add_(0, rows, logs) / side.row_counts())[rows]
-    else:
-        logs -= logs.mean()
-    return side.with_values(logs.exp_().add_(1).log2_().float().clamp_(min=_LEAST_WEIGHT))
+    damped = side.with_values(torch.empty_like(side.values))
+    blocks = [(side.take_rows(rows), damped.take_rows(rows)) for rows in side.blocks(_ENTRIES_AT_ONCE)]
+    if not per_user:
+        total = torch.stack([block.values_or_ones().double().log().sum() for block, _ in blocks]).sum()
+        mean = peers.total(total) / peers.count(len(side.columns))
+    for block, out in blocks:
+        logs = block.values_or_ones().double().log()
+        if per_user:
+            rows = block.rows()
+            mean = (logs.new_zeros(block.height).index_add_(0, rows, logs) / block.row_counts())[rows]
+        out.values_or_ones().copy_(logs.sub_(mean).exp_().add_(1).log2_().clamp_(min=_LEAST_WEIGHT))
+    return damped

@@ -150,7 +150,7 @@ class Result:
             chosen by their scores, as by :meth:`audience`.
         """
         table = self._shares(users, level)
-        if self._basis.caveat and self._basis.sampled:
+        if self._basis.caveat and (self._basis.sampled or self._basis.sample):
             warnings.warn(self._basis.caveat, stacklevel=2)
         return table
 
@@ -349,7 +349,7 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
             unlabelled=unlabelled,
             side=split.side if is_whole else None,
             sample=prediction.sample and prediction.sample.speaking_for(None, network.surveys),
-            sampled=prediction.sample,
+            sampled=prediction.sample if is_whole else None,  # its rows are those of the whole network
             surveys=network.surveys,
             caveat=network.caveat,
             meaning="likeness"

@@ -86,7 +86,9 @@ def take_rows(matrix: Tensor, rows: Tensor, out: Tensor | None = None) -> Tensor
 class Workspace:
     """The scratch memory of one batch: what fits a CPU's cache, or a share of a GPU's free memory."""
 
-    def __init__(self, device: torch.device) -> None:
+    def __init__(self, device: torch.device, may_retry: bool = True) -> None:
+        """Work that several processes do in step may not be tried again by one of them."""
+        self._may_retry = may_retry
         self.size = _CACHE_SIZED if device.type == "cpu" else min(free_bytes(device) // 4, _LARGEST_BATCH)
 
     @property
@@ -106,7 +108,7 @@ class Workspace:
             try:
                 return work()
             except torch.OutOfMemoryError:
-                if self.size <= _SMALLEST_BATCH:
+                if self.size <= _SMALLEST_BATCH or not self._may_retry:
                     raise
             # Outside the handler, whose traceback keeps the failed batch alive.
             self.size //= 2

@@ -7,17 +7,18 @@ from torch import Tensor
 
 from ..core.split import Split
 from ..graph import Network, network_of
-from ..graph.draws import GROUP_COLUMNS
+from ..graph.draws import GROUP_COLUMNS, Group
 from ..options import Options, check_integer
 from ..runtime.device import CPU, RandomState, plain_arithmetic, resolve_device
 from ..runtime.memory import Workspace
+from ..runtime.peers import ALONE, Peers
 from .choice import choose
 from .groups import group_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["suggest"]
+__all__ = ["suggest", "suggested"]
 
 _SAMPLE_STREAM = 0x5A17
 
@@ -58,6 +59,28 @@ def suggest(
         >>> suggest(synthetic(500).edge_index, 3, random=1).drawn.tolist()
         ['random', 'chosen', 'chosen']
     """
+    options, device, network = (
+        Options("nnim+", seed=seed, progress=progress, top=1),
+        resolve_device(device),
+        network_of(graph),
+    )
+    with plain_arithmetic(device, network.edge_count):
+        return suggested(
+            network, size, random, among, group_of(network, followers_of, since), options, device
+        )
+
+
+def suggested(
+    network: Network,
+    size: int,
+    random: int,
+    among: Any,
+    whom: tuple[Group, Tensor],
+    options: Options,
+    device: torch.device,
+    peers: Peers = ALONE,
+) -> "pd.DataFrame":
+    """The table of :func:`suggest`. ``whom`` is the group, and who is in it."""
     import pandas as pd
 
     check_integer("size", size, 1)
@@ -66,14 +89,8 @@ def suggest(
         raise ValueError(
             f"random: got {random:,}, which is more than the size, {size:,}. It is a part of the size."
         )
-    options, device, network = (
-        Options("nnim+", seed=seed, progress=progress, top=1),
-        resolve_device(device),
-        network_of(graph),
-    )
-    with plain_arithmetic(device, network.edge_count):
-        group, is_in = group_of(network, followers_of, since)
-        rows = _suggested_rows(network, network.is_open & is_in, size, random, among, options, device)
+    group, is_in = whom
+    rows = _suggested_rows(network, network.is_open & is_in, size, random, among, options, device, peers)
     ids = pd.Index([network.node_ids[row] for row in rows.tolist()], tupleize_cols=False)
     described = dict(zip(GROUP_COLUMNS, (range(1, size + 1), str(group), group.size), strict=True))
     return pd.DataFrame({"id": ids, "drawn": ["random"] * random + ["chosen"] * (size - random), **described})
@@ -87,6 +104,7 @@ def _suggested_rows(
     among: Any,
     options: Options,
     device: torch.device,
+    peers: Peers,
 ) -> Tensor:
     """The random rows and then the chosen ones, on the CPU."""
     is_candidate = is_open.clone()
@@ -103,10 +121,10 @@ def _suggested_rows(
     chosen = torch.empty(0, dtype=torch.int64, device=CPU)
     if size > random:
         split = Split.around(
-            network.known.nonzero().squeeze(1).to(device), network.adjacency.to(device), network
+            network.known.nonzero().squeeze(1).to(device), network.adjacency.to(device), network, peers
         )
         chosen = (
-            Workspace(device)
+            Workspace(device, may_retry=peers is ALONE)
             .retrying(
                 lambda: choose(split, is_candidate.to(device), is_open.to(device), size - random, options)
             )

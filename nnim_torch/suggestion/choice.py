@@ -19,6 +19,7 @@ from ..plus.effort import COORDINATES
 from ..plus.users import Users
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
+from ..runtime.peers import ALONE
 from .greedy import most_informative
 
 _SHARPNESS = 3.0  # of the likeness by community, exp(sharpness × (cosine - 1))
@@ -44,22 +45,24 @@ def choose(
     if fitted is None and (
         split.is_unchecked or (len(split.core) >= LEAST_CORE and not split.has_only_examples)
     ):
-        fitted = fit_plus(replace(split, sample=None), options, Workspace(split.core.device), needed)
+        fitted = fit_plus(
+            replace(split, sample=None), options, Workspace(split.core.device, split.peers is ALONE), needed
+        )
     data = fitted.data if fitted else training_data(split, options, needed)
 
     def embedded(rows: Tensor) -> Users:
-        return data.embeddings(data.users.take(rows))
+        return data.embeddings(data.users.at(rows))
 
     def some(rows: Tensor, most: int) -> Tensor:
         return rows[random_state.choose(most, len(rows))]
 
     targets = embedded(some(is_target.nonzero()[:, 0], _TARGETS))
     weights = _doubt(fitted, targets) if fitted else torch.ones_like(targets.degree[:, 0])
-    chosen = split.core[:0]
+    chosen, degree = split.core[:0], split.peers.gather(data.users.degree[:, 0])
     while len(chosen) < count:
         step = min(count - len(chosen), _MOST_AT_ONCE)
         open_rows = is_candidate.index_fill(0, chosen, False).nonzero().squeeze(1)
-        by_degree = open_rows[data.users.degree[open_rows, 0].argsort(descending=True, stable=True)]
+        by_degree = open_rows[degree[open_rows].argsort(descending=True, stable=True)]
         pool = torch.cat([by_degree[:_BEST_CONNECTED], some(open_rows, _OTHER_CANDIDATES)]).unique()
         observed = some(torch.cat([split.core, chosen]), _MOST_OBSERVED)
         points = embedded(torch.cat([observed, pool]))
@@ -71,7 +74,7 @@ def choose(
             len(observed),
             step,
         )
-        chosen = torch.cat([chosen, pool[places - len(observed)]])
+        chosen = torch.cat([chosen, split.peers.broadcast(pool[places - len(observed)])])
     return chosen
 
 
@@ -99,7 +102,7 @@ def _direction(users: Users) -> Tensor:
 
 def _bytes_needed(split: Split, count: int) -> int:
     """The covariances among the points and to the targets, with scratch; and the factors."""
-    n = split.follows.height
+    n = split.follows.width
     observed = min(len(split.core) + max(count - _MOST_AT_ONCE, 0), _MOST_OBSERVED)
     points, targets = min(observed + _BEST_CONNECTED + _OTHER_CANDIDATES, n), min(_TARGETS, n)
     factors = (3 * observed + min(count, _MOST_AT_ONCE)) * (points + targets)

@@ -10,7 +10,6 @@ from ..files.reading import read_graph
 from ..graph import Network, network_of
 from ..graph.draws import Group
 from ..graph.labels import rows_of
-from ..runtime.device import CPU
 
 
 def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Tensor]:
@@ -37,7 +36,9 @@ def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Te
         raise ValueError(
             f"followers_of: nobody follows {followers_of!r}. Name an account that has followers."
         )
-    return group, torch.zeros_like(network.known).index_fill_(0, torch.tensor(rows, device=CPU), True)
+    is_in = torch.zeros_like(network.known)
+    is_in[slice(rows.start, rows.stop) if isinstance(rows, range) else rows] = True
+    return group, is_in
 
 
 def _members(network: Network, account: str | None) -> Any:

@@ -42,7 +42,7 @@ def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomSta
 
 def spectral_coordinates(everyone: Users, effort: Effort, random_state: RandomState) -> Tensor:
     """(n, 64) unit rows: the leading eigenvectors of P = D⁻¹ (A + Aᵀ), each times its eigenvalue."""
-    metric = regularised(everyone.degree)
+    metric = regularised(everyone.degree, everyone.peers)
 
     def walk(vectors: Tensor, out: Tensor) -> Tensor:
         return everyone.sum_of(vectors, out, 1 / metric)
@@ -52,9 +52,11 @@ def spectral_coordinates(everyone: Users, effort: Effort, random_state: RandomSt
         by_rows(lambda rows, own: rows.add_(own, alpha=0.5), walk(vectors, spare), vectors)
         return walk(spare, vectors)
 
-    dtype = effort.dtype_for(len(everyone) * COORDINATES)
-    start = random_basis((everyone.degree / metric).sqrt(), COORDINATES, dtype, random_state)
-    basis = leading_subspace(two_steps, start, metric, effort.spectral_steps, len(everyone) >= LARGE)
+    dtype = effort.dtype_for(everyone.network_size * COORDINATES)
+    start = random_basis(everyone, (everyone.degree / metric).sqrt(), COORDINATES, dtype, random_state)
+    basis = leading_subspace(
+        two_steps, start, metric, effort.spectral_steps, everyone.network_size >= LARGE, everyone.peers
+    )
     vectors = walk(basis, empty_matrix(len(basis), COORDINATES, basis.device, dtype))
     by_rows(lambda rows: rows.copy_(normalize(rows.float(), eps=TINY)), vectors)
     return vectors

@@ -8,18 +8,21 @@ from torch import Tensor
 from ...runtime.device import RandomState
 from ...runtime.linear import eigh
 from ...runtime.memory import empty_matrix
-from ...runtime.threads import by_rows
+from ...runtime.peers import ALONE, Peers
+from ...runtime.threads import by_rows, for_each, slices
+from ..users import Users
 
 # From vectors (n, m) to their images, which it may write into its second argument.
 Operator = Callable[[Tensor, Tensor], Tensor]
 
 _RANK_TOLERANCE = 1e-6  # of the longest direction's squared length; shorter ones are rounding noise
+_ROWS_AT_ONCE = 1 << 14
 LARGE = 10_000  # users, from which on a network's leading eigenvalues lie close together
 TINY = 1e-20  # in place of a zero that is divided by
 
 
 def leading_subspace(
-    operator: Operator, basis: Tensor, metric: Tensor, steps: int, is_flat: bool = False
+    operator: Operator, basis: Tensor, metric: Tensor, steps: int, is_flat: bool = False, peers: Peers = ALONE
 ) -> Tensor:
     """(n, m): vectors that span the leading eigenvectors, by subspace iteration in the memory of ``basis``.
 
@@ -33,29 +36,43 @@ def leading_subspace(
         image = operator(basis, spare)
         basis, spare = image, basis if image is spare else spare
         if step % 2 or step == steps - 1 or not is_flat:
-            _make_orthonormal(basis, metric)
+            _make_orthonormal(basis, metric, peers)
     return basis
 
 
-def _make_orthonormal(basis: Tensor, metric: Tensor) -> None:
+def _make_orthonormal(basis: Tensor, metric: Tensor, peers: Peers) -> None:
     def gram(rows: Tensor, weights: Tensor) -> Tensor:
         return (rows.float().T @ (rows * weights)).double()
 
-    lengths, axes = eigh(torch.stack(by_rows(gram, basis, metric)).sum(0))
+    lengths, axes = eigh(peers.total(torch.stack(by_rows(gram, basis, metric)).sum(0)))
     floor = _RANK_TOLERANCE * lengths[-1] + TINY
-    turn = (axes * lengths.clamp(min=floor).rsqrt() * (lengths > floor)).float()
+    turn = peers.broadcast((axes * lengths.clamp(min=floor).rsqrt() * (lengths > floor)).float())
     by_rows(lambda rows: rows.copy_(rows.float() @ turn), basis)
 
 
-def regularised(degrees: Tensor) -> Tensor:
+def regularised(degrees: Tensor, peers: Peers) -> Tensor:
     """Plus their mean, or the leading eigenvectors would each describe one dangling twig."""
-    return degrees + degrees.sum(0) / degrees.count_nonzero(0).clamp(min=1) + TINY
+    return degrees + peers.total(degrees.sum(0)) / peers.total(degrees.count_nonzero(0)).clamp(min=1) + TINY
 
 
-def random_basis(size: Tensor, width: int, dtype: torch.dtype, random_state: RandomState) -> Tensor:
-    """Random vectors with rows of that ``size`` (n, 1): eigenvectors are large on the well connected."""
-    vectors = empty_matrix(len(size), width, size.device, dtype)
-    by_rows(
-        lambda rows, noise, own: rows.copy_(noise * own), vectors, random_state.noise(len(size), width), size
+def random_basis(
+    everyone: Users, size: Tensor, width: int, dtype: torch.dtype, random_state: RandomState
+) -> Tensor:
+    """Random vectors with rows of that ``size`` (users, 1): eigenvectors are large on the well connected.
+
+    Every process draws all rows, so that a user's does not depend on who holds her.
+    """
+    vectors, own = (
+        empty_matrix(len(size), width, size.device, dtype),
+        everyone.peers.share(everyone.network_size),
     )
+
+    def fill(drawn: tuple[slice, Tensor]) -> None:
+        run, noise = drawn
+        if (first := max(run.start, own.start)) < (last := min(run.stop, own.stop)):
+            rows = slice(first - own.start, last - own.start)
+            vectors[rows] = noise[first - run.start : last - run.start] * size[rows]
+
+    runs = slices(everyone.network_size, _ROWS_AT_ONCE)
+    for_each(fill, ((run, random_state.noise(run.stop - run.start, width)) for run in runs))
     return vectors

@@ -23,24 +23,32 @@ class Factors:
     by_followers: Tensor | None  # (n, rank) D_out^-½ U Σ; None where it would add nothing
 
     def __call__(self, users: Users) -> dict[str, Tensor]:
-        left = normalize(users.follows.times(self.by_follows).float())
+        left = normalize(users.sum_of(self.by_follows, side="follows").float())
         if self.by_followers is None:
             return {"factors": left}
-        return {"factors": torch.cat([left, normalize(users.followers.times(self.by_followers).float())], 1)}
+        return {
+            "factors": torch.cat(
+                [left, normalize(users.sum_of(self.by_followers, side="followers").float())], 1
+            )
+        }
 
 
 def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomState) -> Factors:
-    out_degree, in_degree = regularised(everyone.degrees).split(1, dim=1)
-    dtype = effort.dtype_for(len(everyone) * COORDINATES)
+    out_degree, in_degree = regularised(everyone.degrees, everyone.peers).split(1, dim=1)
+    dtype = effort.dtype_for(everyone.network_size * COORDINATES)
     left = empty_matrix(len(everyone), effort.factors, out_degree.device, dtype)
 
     def there(vectors: Tensor) -> Tensor:
-        return everyone.follows.times(vectors, left, scale=1 / out_degree)
+        return everyone.sum_of(vectors, left, 1 / out_degree, side="follows")
 
     def there_and_back(vectors: Tensor, out: Tensor) -> Tensor:
-        return everyone.followers.times(there(vectors), out, scale=1 / in_degree)
+        return everyone.sum_of(there(vectors), out, 1 / in_degree, side="followers")
 
-    start = random_basis((everyone.degrees[:, 1:] / in_degree).sqrt(), effort.factors, dtype, random_state)
+    start = random_basis(
+        everyone, (everyone.degrees[:, 1:] / in_degree).sqrt(), effort.factors, dtype, random_state
+    )
     steps = min(max(effort.spectral_steps // 2, _STEPS[0]), _STEPS[1])
-    right = leading_subspace(there_and_back, start, in_degree, steps, len(everyone) >= LARGE)
+    right = leading_subspace(
+        there_and_back, start, in_degree, steps, everyone.network_size >= LARGE, everyone.peers
+    )
     return Factors(right, None if everyone.is_mutual or not len(typical.followers.columns) else there(right))

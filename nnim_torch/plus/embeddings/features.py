@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -99,19 +100,24 @@ def fit(
 ) -> FeatureEmbedding | None:
     if (features := everyone.features) is None:
         return None
-    given = features.is_given.nonzero().squeeze(1)
-    sample = features.take(given[random_state.choose(_SAMPLED_USERS, len(given))])
-    reduction = Reduction.fit(sample, effort.feature_width, random_state)
+    given = everyone.peers.gather(features.is_given).nonzero().squeeze(1)
+    sample = everyone.features_at(given[random_state.choose(_SAMPLED_USERS, len(given))])
+    assert sample is not None
+    found = vars(Reduction.fit(sample, effort.feature_width, random_state))
+    agreed: Any = {
+        name: part if part is None else everyone.peers.broadcast(part) for name, part in found.items()
+    }
+    reduction = Reduction(**agreed)
 
     n, width, weight = len(everyone), reduction(sample.take(slice(0, 1))).shape[1], _weight(everyone)
-    own, tables = (
-        empty_matrix(n, columns, weight.device, effort.dtype_for(n * width)) for columns in (width, 2 * width)
-    )
+    dtype = effort.dtype_for(everyone.network_size * width)
+    own, tables = (empty_matrix(n, columns, weight.device, dtype) for columns in (width, 2 * width))
     runs = slices(n, _ROWS_AT_ONCE)
     for_each(lambda rows: own[rows].copy_(reduction(features.take(rows)).mul_(weight[rows])), runs)
+    sums = everyone.sum_of(own)
 
     def fill(rows: slice) -> None:
-        near = normalize(everyone.take(rows).sum_of(own).float().add_(own[rows]))
+        near = normalize(sums[rows].float() + own[rows])
         tables[rows, :width], tables[rows, width:] = own[rows], near * weight[rows]
 
     for_each(fill, runs)

@@ -39,7 +39,7 @@ class Signals:
         if like:  # without its few sources a signal may be flat, and must not be blown up
             return cls.scaled({name: parts[name] for name in like.parts}, data, targets, like.spread / 2)
         signals = cls.scaled(parts, data, targets)
-        is_on = (signals.spread[:, 0] > _LEAST_SPREAD).tolist()
+        is_on = data.peers.broadcast(signals.spread[:, 0] > _LEAST_SPREAD).tolist()
         # The blend needs one, even if it says nothing.
         return signals.only([*compress(range(len(parts)), is_on)] or [len(parts) - 1])
 

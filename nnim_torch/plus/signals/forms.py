@@ -56,7 +56,7 @@ class Link:
 
     def add_to(self, total: Tensor, users: Users, gates: Tensor) -> None:
         edges: CSR = getattr(users, self.side)
-        sums = edges.renumbered(self.row_of, len(self.table)).times(self.table)
+        sums = users.sum_of(self.table, side=self.side, row_of=self.row_of)
         total.addcmul_(sums * edges.row_sums().clamp(min=_LEAST_MASS).rsqrt()[:, None], gates)
 
 

@@ -25,6 +25,7 @@ WALK, LOG_ODDS = "walk", "log odds of the walk"
 # The c_t rise and then level off. Late steps count most, since they average over more users.
 _FIRST_COEFFICIENT, _RISING_STEPS = 0.3, 3
 _LEAST_MASS = 1e-20
+_LAYER_USERS = 1 << 17  # at once
 _BLOCK = 64  # columns, which the product handles fastest
 
 
@@ -42,11 +43,11 @@ def is_reached(signals: dict[str, Signal], users: Users) -> Tensor:
 
 def _walk(data: TrainingData, targets: Targets) -> ContactMean:
     """The labels travel a block at a time, to save memory."""
-    n, effort, device = len(data.users), data.effort, data.core.device
+    n, effort, device = data.users.network_size, data.effort, data.core.device
     blocks = _blocks(data, targets)
     if effort.kept_labels and targets.width > effort.kept_labels:
         return _strongest(blocks, effort.kept_labels, targets.width)
-    table = empty_matrix(n, targets.width, device, effort.dtype_for(n * targets.width))
+    table = empty_matrix(len(data.users), targets.width, device, effort.dtype_for(n * targets.width))
     for columns, block in blocks:
         by_rows(Tensor.copy_, table[:, columns], block[:, :-1])
     return ContactMean("both", table, block[:, -1:].float().contiguous())
@@ -54,14 +55,15 @@ def _walk(data: TrainingData, targets: Targets) -> ContactMean:
 
 def _blocks(data: TrainingData, targets: Targets) -> Iterator[tuple[slice, Tensor]]:
     """Some columns, and what arrives of them at each account, (n, columns + 1). The last is the mass."""
-    n, core, steps = len(data.users), data.core, data.effort.walk_steps
+    n, users, steps = data.users.network_size, len(data.users), data.effort.walk_steps
+    places, core = data.peers.local(data.core, n)
     dtype = data.effort.dtype_for(n * targets.width)
     width = min(max(WALKING_CELLS // n // _BLOCK, 1) * _BLOCK - 1, targets.width)
-    buffers = [empty_matrix(n, width + 1, core.device, dtype).flatten() for _ in range(2)]
+    buffers = [empty_matrix(users, width + 1, core.device, dtype).flatten() for _ in range(2)]
     last, *earlier = (min(t, _RISING_STEPS) + _FIRST_COEFFICIENT for t in range(steps, -1, -1))
     for columns in slices(targets.width, width):
-        source = (targets.votes(columns) * data.inverse_degree[core]).to(dtype)
-        state, spare = (buffer[: n * source.shape[1]].view(n, -1) for buffer in buffers)
+        source = (targets.votes(columns)[places] * data.inverse_degree[core]).to(dtype)
+        state, spare = (buffer[: users * source.shape[1]].view(users, source.shape[1]) for buffer in buffers)
         by_rows(Tensor.zero_, state)
         state.index_add_(0, core, source, alpha=last)
         for coefficient, edges in zip(earlier, chain(data.first_steps, repeat(data.damped)), strict=False):
@@ -73,12 +75,18 @@ def _blocks(data: TrainingData, targets: Targets) -> Iterator[tuple[slice, Tenso
 
 def _reach_the_rest(data: TrainingData, state: Tensor) -> None:
     """Beyond the walk's reach, an account takes over the mean of its contacts one step nearer to the core."""
-    reached = state[:, -1] > _LEAST_MASS
+    reached = data.peers.gather(state[:, -1] > _LEAST_MASS)
     if not (data.reached & ~reached).any():
         return
-    for layer in layers([*data.damped.sides.values()], reached):
-        arrived = data.damped.take(layer).sum_of(state)
-        state[layer] = arrived * (_LEAST_MASS / arrived[:, -1:].clamp(min=_LEAST_MASS**1.75))
+    for layer in layers([*data.damped.sides.values()], reached, data.peers):
+        parts = []
+        for some in layer.split(_LAYER_USERS):
+            places, rows = data.peers.local(some, len(reached))
+            parts.append((rows, data.damped.at(some).sum_of(state)[places]))
+        for rows, arrived in parts:
+            state[rows] = (arrived * (_LEAST_MASS / arrived[:, -1:].clamp(min=_LEAST_MASS**1.75))).to(
+                state.dtype
+            )
 
 
 def _strongest(blocks: Iterator[tuple[slice, Tensor]], kept: int, width: int) -> ContactMean:
