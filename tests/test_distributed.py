@@ -11,8 +11,11 @@ import pandas as pd
 import psutil
 import pytest
 import torch
+from conftest import second_device
 
 import nnim_torch
+from nnim_torch.cli import nnim
+from nnim_torch.distributed import sums
 from nnim_torch.metrics import macro_auc
 
 PREDICT = ["-m", "nnim_torch", "predict", "edges.csv", "--labels", "labels.csv", "--device", "cpu"]
@@ -43,6 +46,31 @@ def cases():
     }
 
 
+def plus_cases():
+    """name → (edges, the other arguments of Graph, options)."""
+    graph, random = (
+        nnim_torch.datasets.synthetic(1501, labels=6, communities=5, homophily=0.8),
+        np.random.default_rng(0),
+    )
+    edges, known = graph.edge_index.T.numpy(), random.permutation(1501)[:150]
+    labels = np.where(np.isin(np.arange(1501), known)[:, None], graph.labels, np.nan)
+    features = pd.DataFrame(
+        {"age": random.random(1501), "bio": [f"likes {n % 7} and w{n % 50}" for n in range(1501)]}
+    )
+    features = features.assign(hint=graph.labels[:, 0].numpy() + random.normal(size=1501))
+    chain = np.c_[np.arange(1, 120), np.arange(119)]
+    return {
+        "everything": (
+            edges,
+            {"labels": labels, "features": features, "random_sample": known[:50], "weights": True},
+            {"top": 2},
+        ),
+        "two sides": (edges, {"labels": labels, "bipartite": True, "label_side": "follower"}, {}),
+        "a long chain": (chain, {"labels": np.r_[np.arange(12) // 6, [-1] * 108], "directed": False}, {}),
+        "lookalikes": (edges, {"labels": np.where(np.arange(1501) % 50, np.nan, 1.0)[:, None]}, {}),
+    }
+
+
 def launch(ranks, arguments, folder):
     rendezvous = ["--rdzv-backend", "c10d", "--rdzv-endpoint", "127.0.0.1:0", "--local-addr", "127.0.0.1"]
     command = [
@@ -65,6 +93,7 @@ def finish(process):
         process.terminate()
 
 
+@pytest.mark.filterwarnings("ignore:Sparse")  # as torch loads the scores of a run with top
 def test_ranks_agree_with_one_process(tmp_path):
     ranks = 3
     log, code = finish(launch(ranks, [__file__], tmp_path))
@@ -86,6 +115,20 @@ def test_ranks_agree_with_one_process(tmp_path):
             torch.testing.assert_close(scores, alone.scores, atol=1e-4, rtol=0, msg=name)
             torch.testing.assert_close(spread[-1].prevalence, alone.prevalence, atol=1e-4, rtol=0)
             assert spread[-1].n_iter == alone.n_iter
+    for name, (edges, arguments, options) in plus_cases().items():
+        alone = nnim_torch.run(nnim_torch.Graph(edges, **arguments), method="nnim+", device="cpu", **options)
+        spread = [part[name] for part in parts]
+        pd.testing.assert_frame_equal(
+            pd.concat([part.top(1) for part in spread]),
+            alone.top(1),
+            atol=2e-3,
+            obj=name,
+            check_index_type=False,
+        )
+        assert np.concatenate([part.roles for part in spread]).tolist() == alone.roles.tolist()
+        if name != "lookalikes":
+            pd.testing.assert_frame_equal(spread[-1].shares(), alone.shares(), atol=1e-3)
+            assert spread[-1].validation["auc_macro"] == pytest.approx(alone.validation["auc_macro"], abs=0.1)
     assert all("graph: node number -1 is negative" in part["bad input"] for part in parts)
 
 
@@ -115,16 +158,21 @@ def test_the_command_writes_what_one_process_does(output, files):
     assert output == "out.csv" or len(os.listdir(files / output)) == 2
 
 
-def test_a_model_predicts_over_ranks(files):
+def test_ranks_suggest_fit_and_predict_by_the_model(files):
     graph = nnim_torch.read_graph(files / "edges.csv", files / "labels.csv")
-    (model := nnim_torch.fit(graph, device="cpu")).save(files / "model")
-    log, code = finish(
-        launch(2, [*PREDICT[:4], "--model", "model", "--weight", "--top", "2", "-o", "out.csv"], files)
-    )
+    graph.save_edges(files / "graph")
+    commands = [
+        "suggest edges.csv --size 12 --device cpu -o sheet.csv",
+        "fit graph --labels labels.csv --device cpu -o model",
+        "predict edges.csv --model model --weight --top 2 --device cpu -o out.csv",
+    ]
+    log, code = finish(launch(2, [__file__, *commands], files))
     assert code == 0, log
-    table, alone = pd.read_csv(files / "out.csv"), model.predict(graph).top(2)
+    suggested = nnim_torch.suggest(nnim_torch.read_graph(files / "edges.csv"), 12, random=4, device="cpu")
+    assert pd.read_csv(files / "sheet.csv").id.tolist() == suggested.id.tolist()
+    table, alone = pd.read_csv(files / "out.csv"), nnim_torch.fit(graph, device="cpu").predict(graph).top(2)
     assert table.id.tolist() == alone.index.tolist()
-    np.testing.assert_allclose(table.score_2, alone.score_2, atol=1e-5)
+    np.testing.assert_allclose(table.score_2, alone.score_2, atol=2e-3)
 
 
 def test_a_broken_row_stops_every_rank(files):
@@ -153,24 +201,38 @@ def test_a_killed_rank_stops_the_others(files):
 
 def test_what_is_not_spread_is_refused(network, monkeypatch):
     monkeypatch.delenv("RANK", raising=False)
-    with pytest.raises(ValueError, match=r"method: 'nnim\+' is not spread"):
-        nnim_torch.distributed.run(network, method="nnim+")
+    with pytest.raises(ValueError, match="'faiss' is not spread"):
+        nnim_torch.distributed.run(network, search="faiss")
     with pytest.raises(RuntimeError, match="no process group"):
         nnim_torch.distributed.run(network)
 
 
-if __name__ == "__main__":
-    torch.distributed.init_process_group("gloo")
-    rank, size = torch.distributed.get_rank(), torch.distributed.get_world_size()
+def test_more_ranks_than_gpus_are_refused_with_the_cure(network, monkeypatch):
+    for name, value in {"RANK": "0", "LOCAL_RANK": "0", "LOCAL_WORLD_SIZE": "64"}.items():
+        monkeypatch.setenv(name, value)
+    with second_device(), pytest.raises(ValueError, match="--nproc-per-node"):
+        nnim_torch.distributed.run(network)
+
+
+if __name__ == "__main__" and sys.argv[1:]:
+    for command in sys.argv[1:]:
+        nnim.main(command.split(), standalone_mode=False)
+elif __name__ == "__main__":
+    rank, size = int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])
     results, spread_run = {}, nnim_torch.distributed.run
     for name, (edges, labels, options) in cases().items():
         # Uneven shares; of three ranks, the middle one gets nothing.
         cuts = [0, *[len(edges) // 5] * (size - 1), len(edges)]
         with torch.device("meta"):  # exposes any tensor that is made without a device
             results[name] = spread_run(edges[cuts[rank] : cuts[rank + 1]], labels, device="cpu", **options)
+    time.sleep(rank == 1)  # a group that was made anew for each run would fail here
+    sums._SMALL_BLOCK = 0  # as for a large network
+    for name, (edges, arguments, options) in plus_cases().items():
+        graph = nnim_torch.Graph(edges[rank::size], **arguments)
+        with torch.device("meta"):
+            results[name] = spread_run(graph, method="nnim+", device="cpu", **options)
     try:
         spread_run([(1, -1 if rank == size - 1 else 0)], {0: "a"}, device="cpu")
     except ValueError as error:
         results["bad input"] = str(error)
     torch.save(results, Path(f"{rank}.pt"))
-    torch.distributed.destroy_process_group()

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from . import arguments
+from ..options import Options
+from . import arguments, spread
 from .screen import is_spread, say, show_table
 
 if TYPE_CHECKING:
@@ -33,17 +34,29 @@ def fit(**given: Any) -> None:
     from ..graph import network_of
     from ..runtime.device import resolve_device
 
+    options, path = arguments.run_options(given), given["output"].expanduser()
     if is_spread():
-        raise ValueError("fit runs in one process. Under torchrun, use predict --model.")
-    options, device = arguments.run_options(given), resolve_device(given["device"])
-    path = given["output"].expanduser()
+        return _fit_on_ranks(given, Options("nnim+", **options, top=1), path)
+    device = resolve_device(given["device"])
     arguments.check_outputs(given, path)
     graph = arguments.load_graph(given, needs_labels=True)
     fitted = model.fit(
         graph, core=arguments.load_core(given["core"], network_of(graph)), device=device, **options
     )
     fitted.save(path)
-    say(f"Wrote {fitted} to {path}.")
+    return say(f"Wrote {fitted} to {path}.")
+
+
+def _fit_on_ranks(given: dict[str, Any], options: Options, path: Path) -> None:
+    from ..distributed.models import fit_and_save
+    from ..distributed.ranks import joined
+
+    with joined(given["device"]) as ranks:
+        with ranks.together():
+            if ranks.rank == 0:
+                arguments.check_outputs(given, path)
+        fit_and_save(ranks, *spread.load_network(given, ranks), options, path)
+    say(f"{ranks.size} ranks wrote the model to {path}.")
 
 
 @click.command()

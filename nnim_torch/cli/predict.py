@@ -10,7 +10,7 @@ import click
 
 from ..options import Options
 from ..runtime.atomic import replacing
-from . import arguments
+from . import arguments, spread
 from .models import load_edges, load_features
 from .screen import is_spread, say, show, show_top
 from .tables import deliver
@@ -157,27 +157,21 @@ def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
 
 
 def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
-    import pyarrow as pa
-
     from ..distributed.output import write_one_file, write_part
     from ..distributed.pipeline import check_spread, run_on
     from ..distributed.ranks import joined
     from ..distributed.shards import deal
-    from ..files.edges import Share
+    from ..files.output.tables import format_of
     from ..model import load_model, predict_in_batches
 
-    if not given["model"]:
+    if given["model"]:
+        spread.refuse(given, "features")
+    else:
         check_spread(options)
-    if (
-        given["features"]
-        or given["names"]
-        or given["shares"]
-        or str(given["output"]).lower().endswith(".xlsx")
-    ):
-        raise ValueError(
-            "Over ranks, --features, --names, --shares and an .xlsx output are not supported. Use one "
-            "process."
-        )
+    if str(given["output"]).lower().endswith(".xlsx"):
+        raise ValueError("-o: a workbook is not written over ranks. Use .parquet or .csv.")
+    if given["shares"]:
+        format_of(given["shares"])
     if given["plot"] and given["picture"] != "convergence":
         raise ValueError("--plot: over ranks, only --picture convergence is drawn.")
     in_parts = _is_folder(given["output"])
@@ -185,21 +179,20 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
         with ranks.together():
             path = _destination(given["output"], ranks.rank, ranks.size)
             if in_parts or ranks.rank == 0:
-                arguments.check_outputs(given, path)
-        share = Share(ranks.rank, ranks.size, lambda ids: pa.concat_arrays(ranks.objects(ids)))
+                arguments.check_outputs(given, path, given["shares"])
         results: Iterator[Result]
         if given["model"]:
             with ranks.together():
                 model = load_model(given["model"], device=ranks.device)
-            network = deal(load_edges(given, model, share=share), None, ranks)
+            network = deal(load_edges(given, model, share=spread.share_of(ranks)), None, ranks)
+            if network.layers:
+                raise ValueError("--edge-types does not go with --model over ranks. Use one process.")
             results = predict_in_batches(model, network, ranks.share(len(network.node_ids)), given["top"])
         else:
-            network = deal(arguments.load_graph(given, share, needs_labels=True), None, ranks)
-            with ranks.together():
-                core = arguments.load_core(given["core"], network)
+            network, core = spread.load_network(given, ranks)
             results = iter([run_on(ranks, network, core, options)])
         first = next(results)
-        tables = _tables(chain([first], results), None, given)
+        tables = _tables(chain([first], results), network.names, given)
         if path and in_parts:
             write_part(tables, path, ranks)
         elif path:
@@ -209,6 +202,8 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
     elif ranks.rank == 0:
         say(f"The first of {ranks.size} ranks holds:")
         _report(first, len(network.node_ids), given)
+        if given["shares"]:
+            deliver(first.shares().rename(index=str), given | {"output": given["shares"]})
         arguments.draw(given["plot"], "convergence", first)
 
 

@@ -1,13 +1,18 @@
 """``nnim suggest``: a sheet of users to label."""
 
+import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from . import arguments
-from .screen import say, show_table
+from ..options import Options
+from . import arguments, spread
+from .screen import is_spread, say, show_table
 from .tables import check_table_output, deliver
+
+if TYPE_CHECKING:
+    from ..graph import Network
 
 _RANDOM_SHARE = 3  # a third
 _LABELS = "labels in the column 'labels', with ';' between several. Write [] for a user who has none, and"
@@ -54,44 +59,14 @@ def suggest(**given: Any) -> None:
       nnim suggest follows.csv --labels sheet.xlsx --size 100 -o second_sheet.xlsx
       nnim suggest follows.csv --labels sheet.xlsx --followers-of ada --size 50 --random 50 -o ada.xlsx
     """
-    from .. import suggestion
-    from ..files.id_file import read_ids
     from ..files.output.sheet import as_sheet
-    from ..files.output.tables import check_text
     from ..files.output.workbook import Help
-    from ..graph import network_of
 
-    size, options = given["size"], arguments.run_options(given)
-    check_table_output(given, rows=size, is_a_sheet=True)
-    graph = arguments.load_graph(given)
-    network = network_of(graph)
-    check_text(given["output"], network.side_ids, graph.label_names)
-    among = given["among"] and read_ids(given["among"].expanduser(), network.side_ids)
+    size = given["size"]
     random = size // _RANDOM_SHARE if given["random"] is None else given["random"]
-    # The older edges are read as today's are.
-    older = {
-        "edges": given["since"],
-        "labels": (),
-        "features": None,
-        "feature_column": (),
-        "random_sample": None,
-    }
-    since = given["since"] and arguments.load_graph(
-        given
-        | older
-        | dict.fromkeys(("names", "text_model", "topics", "guesses"))
-        | {"label_side": "follower" if network.labels_followers else None}
-    )
-    table = suggestion.suggest(
-        graph,
-        size,
-        random=random,
-        among=among,
-        followers_of=arguments.account_named(given["followers_of"], network),
-        since=since,
-        device=given["device"],
-        **options,
-    )
+    network, table = (_on_ranks if is_spread() else _alone)(given, random)
+    if is_spread() and os.environ["RANK"] != "0":
+        return None
     if given["random"] is None:
         say(
             f"{random:,} of the {size:,} users are drawn at random. The chosen ones teach more, but only a "
@@ -105,8 +80,65 @@ def suggest(**given: Any) -> None:
     arguments.check_outputs(given, given["output"], is_a_sheet=True)  # someone may have saved it meanwhile
     sheet = as_sheet(table, network.names).set_index("id")
     how = _HOW_TO_FILL.format(_NUMBER if given["numeric"] else _LABELS)
-    deliver(sheet, given, {"labels": Help(how, [] if given["numeric"] else _choices(graph.label_names))})
+    deliver(
+        sheet, given, {"labels": Help(how, [] if given["numeric"] else _choices(list(network.labels.names)))}
+    )
     return say(how)
+
+
+def _alone(given: dict[str, Any], random: int) -> tuple["Network", Any]:
+    from .. import suggestion
+    from ..graph import network_of
+
+    options = arguments.run_options(given)
+    check_table_output(given, rows=given["size"], is_a_sheet=True)
+    network = network_of(graph := arguments.load_graph(given))
+    among = _among(given, network)
+    # The older edges are read as today's are.
+    others = dict.fromkeys(("features", "random_sample", "names", "text_model", "topics", "guesses"))
+    older = {"edges": given["since"], "labels": (), "feature_column": ()} | others
+    side = {"label_side": "follower" if network.labels_followers else None}
+    table = suggestion.suggest(
+        graph,
+        given["size"],
+        random=random,
+        among=among,
+        followers_of=arguments.account_named(given["followers_of"], network),
+        since=given["since"] and arguments.load_graph(given | older | side),
+        device=given["device"],
+        **options,
+    )
+    return network, table
+
+
+def _on_ranks(given: dict[str, Any], random: int) -> tuple["Network", Any]:
+    from ..distributed.pipeline import in_step
+    from ..distributed.ranks import joined
+    from ..suggestion import suggested
+    from ..suggestion.groups import group_of
+
+    spread.refuse(given, "followers_of", "since")
+    options = Options("nnim+", **arguments.run_options(given), top=1)
+    with joined(given["device"]) as ranks:
+        with ranks.together():
+            if ranks.rank == 0:
+                check_table_output(given, rows=given["size"], is_a_sheet=True)
+        network, core = spread.load_network(given, ranks, needs_labels=False)
+        with ranks.together():
+            among, whom = _among(given, network), group_of(network, None, None)
+        with in_step(ranks, network, core, options) as options:
+            return network, suggested(
+                network, given["size"], random, among, whom, options, ranks.device, ranks
+            )
+
+
+def _among(given: dict[str, Any], network: "Network") -> Any:
+    """The ids that ``--among`` names. It also makes sure that the sheet can hold any id."""
+    from ..files.id_file import read_ids
+    from ..files.output.tables import check_text
+
+    check_text(given["output"], network.side_ids, network.labels.names)
+    return given["among"] and read_ids(given["among"].expanduser(), network.side_ids)
 
 
 def _on_the_intervals(network: Any, table: Any, random: int) -> str:

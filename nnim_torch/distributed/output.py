@@ -1,5 +1,6 @@
 """Writing the ranks' predictions without any of them holding all."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -16,11 +17,9 @@ def write_one_file(batches: Iterator[Any], path: Path, exact_names: bool, ranks:
     """Rank 0 writes its own batches, then each other rank's as they arrive."""
     if ranks.rank == 0:
         with replacing(path) as draft:
-            write_batches(_everyones(batches, ranks), draft, format_of(path), exact_names)
+            write_batches(_in_turn(batches, ranks), draft, format_of(path), exact_names)
     else:
-        for batch in batches:
-            dist.send_object_list([batch], dst=0)
-        dist.send_object_list([None], dst=0)
+        deque(_in_turn(batches, ranks), maxlen=0)
     ranks.objects(None)  # nobody reports success before the file is there
 
 
@@ -30,12 +29,12 @@ def write_part(batches: Iterator[Any], path: Path, ranks: Ranks) -> None:
         write_batches(batches, naming.enter_context(replacing(path)), "parquet")
 
 
-def _everyones(own: Iterator[Any], ranks: Ranks) -> Iterator[Any]:
-    yield from own
-    for sender in range(1, ranks.size):
-        while True:
-            box: list[Any] = [None]
-            dist.recv_object_list(box, src=sender)
-            if box[0] is None:
-                break
+def _in_turn(own: Iterator[Any], ranks: Ranks) -> Iterator[Any]:
+    """All batches, on rank 0. The ranks meet for each, so that none waits long enough to time out."""
+    for sender in range(ranks.size):
+        while ranks.count((box := [next(own, None) if ranks.rank == sender else None])[0] is not None):
+            if sender and ranks.rank == sender:
+                dist.send_object_list(box, dst=0)
+            elif sender and ranks.rank == 0:
+                dist.recv_object_list(box, src=sender)
             yield box[0]

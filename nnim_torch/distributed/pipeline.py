@@ -1,5 +1,7 @@
-"""The paper's five steps, with the users divided among ranks."""
+"""A run of either method, with the users divided among ranks."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,8 +12,10 @@ from ..core.split import split_network
 from ..dynamics.nnim import nnim
 from ..graph import Network
 from ..options import Options
+from ..plus.scoring import nnim_plus
 from ..result import Result, result_of
 from ..runtime.device import plain_arithmetic
+from ..runtime.progress import stage
 from .population import SpreadPopulation
 from .ranks import Ranks, joined
 from .shards import deal
@@ -34,7 +38,7 @@ def run(
     progress: bool | str = "auto",
     top: int | None = None,
 ) -> Result:
-    """As :func:`nnim_torch.run`, called by every rank with the same labels and options.
+    """As :func:`nnim_torch.run`, called by every rank with the same labels, features, sample and options.
 
     It uses the caller's process group, or joins the one that ``torchrun`` describes.
 
@@ -43,7 +47,8 @@ def run(
 
     Returns:
         The rows of this rank's users: rank 0 has the first ⌈n / ranks⌉ nodes, and so on. ``core`` and
-        ``periphery`` count within those rows; ``prevalence`` and ``history`` are of the whole network.
+        ``periphery`` count within those rows; ``prevalence``, ``history``, ``validation`` and ``shares()``
+        are of the whole network.
     """
     options = Options(method, k, alpha, pca, tol, max_iter, search, seed, progress, top)
     check_spread(options)
@@ -52,23 +57,27 @@ def run(
 
 
 def check_spread(options: Options) -> None:
-    if options.method != "nnim":
-        raise ValueError(
-            f"method: {options.method!r} is not spread over ranks. Use 'nnim'; or fit a model in one "
-            "process, and spread `nnim predict --model`."
-        )
     if options.search == "faiss":
         raise ValueError("search: 'faiss' is not spread over ranks. Use 'auto', 'exact' or 'approximate'.")
 
 
 def run_on(ranks: Ranks, network: Network, core: Any, options: Options) -> Result:
     """The run on this rank's part of a ``network``, as :func:`deal` gives it."""
+    with in_step(ranks, network, core, options) as options:
+        with stage("core", ranks.device):
+            split = split_network(network, core, ranks.device, ranks, options.top)
+        if options.method == "nnim+":
+            prediction = nnim_plus(split, options)
+        else:
+            prediction = nnim(split, options, partial(SpreadPopulation, ranks))
+    return result_of(prediction, network, split, options.method)
+
+
+@contextmanager
+def in_step(ranks: Ranks, network: Network, core: Any, options: Options) -> Iterator[Options]:
+    """A block for work that all ranks do alike. It gives the options, with progress on the first alone."""
     settings = replace(options, progress=False), core.tolist() if hasattr(core, "tolist") else core
     if len(set(ranks.objects(repr(settings)))) > 1:
         raise ValueError("core: it, or another option, differs between the ranks. Give all ranks the same.")
-    options = replace(options, progress=options.progress if ranks.rank == 0 else False)
-    edges = sum(ranks.objects(network.edge_count))
-    with plain_arithmetic(ranks.device, edges):
-        split = split_network(network, core, ranks.device, ranks, options.top)
-        prediction = nnim(split, options, partial(SpreadPopulation, ranks))
-    return result_of(prediction, network, split, options.method)
+    with plain_arithmetic(ranks.device, ranks.count(network.edge_count)):
+        yield replace(options, progress=options.progress if ranks.rank == 0 else False)

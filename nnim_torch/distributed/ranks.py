@@ -1,9 +1,12 @@
 """The few collective operations that a run needs."""
 
+import atexit
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from itertools import pairwise
 from typing import Any
 
 import torch
@@ -11,7 +14,12 @@ import torch.distributed as dist
 from torch import Tensor
 
 from ..runtime.device import resolve_device
+from ..runtime.memory import empty_matrix
 from ..runtime.peers import Peers
+from ..runtime.sparse import CSR
+from ..runtime.sums import Sides, Sums
+from . import matrices
+from .sums import KeptSums, OwnSums, SharedSums
 
 _PATIENCE = timedelta(minutes=10)  # with a rank that neither answers nor hangs up
 _SMALL_MESSAGE = 2 << 20
@@ -24,12 +32,18 @@ class Ranks(Peers):
         self.rank, self.size, self.device = dist.get_rank(), dist.get_world_size(), device
         self.bytes_sent = 0  # of tensors, as if each went straight to the ranks that need it
 
-    def share(self, count: int) -> range:
-        each = self.share_size(count)
-        return range(min(self.rank * each, count), min((self.rank + 1) * each, count))
+    def share(self, count: int, rank: int | None = None) -> range:
+        each, rank = -(-count // self.size), self.rank if rank is None else rank
+        return range(min(rank * each, count), min((rank + 1) * each, count))
 
-    def share_size(self, count: int) -> int:
-        return -(-count // self.size)
+    def bounds(self, own: int) -> list[int]:
+        """Where each rank's rows start among those of all, and where the last one's end."""
+        counts = torch.tensor([own] * self.size, device=self.device)
+        dist.all_to_all_single(everyones := torch.empty_like(counts), counts)
+        return [0, *everyones.cumsum(0).tolist()]
+
+    def count(self, number: int) -> int:
+        return self.bounds(int(number))[-1]
 
     def total(self, tensor: Tensor) -> Tensor:
         if tensor.nbytes * self.size <= _SMALL_MESSAGE:  # one hop, where a ring takes several
@@ -43,8 +57,23 @@ class Ranks(Peers):
         return summed
 
     def gather(self, rows: Tensor) -> Tensor:
-        copies = torch.cat([rows] * self.size)
-        return self.exchange(copies, [len(rows)] * self.size)[0]
+        return self.assembled(rows, self.bounds(len(rows)))
+
+    def assembled(self, rows: Tensor, bounds: list[int]) -> Tensor:
+        """All ranks' rows, which have those ``bounds``. Each run arrives in its place."""
+        width = math.prod(rows.shape[1:])
+        whole = empty_matrix(bounds[-1], width, rows.device, rows.dtype).view(bounds[-1], *rows.shape[1:])
+        runs = [whole[first:last] for first, last in pairwise(bounds)]
+        runs[self.rank].copy_(rows)
+        sending = [
+            dist.broadcast(run.view(-1).view(torch.uint8), rank, async_op=True)
+            for rank, run in enumerate(runs)
+            if run.numel()
+        ]
+        for each in sending:
+            each.wait()
+        self.bytes_sent += rows.nbytes * (self.size - 1)
+        return whole
 
     def broadcast(self, rows: Tensor) -> Tensor:
         return self.gather(rows if self.rank == 0 else rows[:0])
@@ -66,6 +95,21 @@ class Ranks(Peers):
         dist.all_gather_object(values, value)
         return values
 
+    def transposed(self, own_rows: CSR) -> CSR:
+        return matrices.transposed(own_rows, self)
+
+    def rows_for_everyone(self, own_rows: CSR, rows: Tensor) -> CSR:
+        return matrices.rows_for_everyone(own_rows, rows, self)
+
+    def own_sums(self) -> Sums:
+        return OwnSums(self)
+
+    def shared_sums(self) -> Sums:
+        return SharedSums(self)
+
+    def kept_sums(self, everyones: Sides) -> Sums:
+        return KeptSums(self, everyones)
+
     @contextmanager
     def together(self) -> Iterator[None]:
         try:
@@ -79,20 +123,36 @@ class Ranks(Peers):
 
 @contextmanager
 def joined(device: str | torch.device) -> Iterator[Ranks]:
-    """The caller's process group, or else the one that ``torchrun`` describes, until the block ends."""
+    """The caller's process group, or else the one that ``torchrun`` describes.
+
+    That lasts until the process ends, since torch cannot make it a second time.
+    """
     if not dist.is_initialized() and "RANK" not in os.environ:
         raise RuntimeError(
             "There is no process group. Launch with torchrun, call torch.distributed.init_process_group "
             "first, or use plain nnim_torch.run."
         )
     if str(device) in ("auto", "cuda") and torch.cuda.is_available() and "LOCAL_RANK" in os.environ:
+        ranks, gpus = int(os.environ.get("LOCAL_WORLD_SIZE", 0)), torch.cuda.device_count()
+        if (ranks := max(ranks, int(os.environ["LOCAL_RANK"]) + 1)) > gpus:
+            raise ValueError(
+                f"device: this machine has {gpus} GPU{'s' * (gpus > 1)} for {ranks} ranks, and each rank "
+                f"needs its own. Start torchrun with --nproc-per-node {gpus}, or pass device='cpu' (--device "
+                f"cpu)."
+            )
         device = f"cuda:{os.environ['LOCAL_RANK']}"
     device = resolve_device(device)
     with torch.cuda.device(device.index if device.type == "cuda" else -1):
-        ours = not dist.is_initialized()
-        if ours:
+        if not dist.is_initialized():
             dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=_PATIENCE)
-        yield Ranks(device)
-        # After a failure the other ranks may be mid-collective, and a tidy shutdown would wait for them.
-        if ours:
-            dist.destroy_process_group()
+            atexit.register(_leave)
+        try:
+            yield Ranks(device)
+        except BaseException:  # the other ranks may be mid-collective, and a tidy end would wait for them
+            atexit.unregister(_leave)
+            raise
+
+
+def _leave() -> None:
+    if dist.is_initialized():
+        dist.destroy_process_group()

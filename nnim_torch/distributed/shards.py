@@ -9,66 +9,128 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..graph import Network, edges_and_labels
-from ..graph.adjacency import to_adjacency
+from ..graph import Graph, Network, edges_and_labels, network_of
+from ..graph.adjacency import LEAST_WEIGHT, to_adjacency
 from ..graph.edges import EdgeList
 from ..graph.label_objects import to_labels
-from ..graph.labels import rows_of
+from ..graph.labels import Labels, rows_of
+from ..graph.surveys import with_surveys
+from ..graph.text_ids import TextIds
 from ..runtime.arrays import Array
+from ..runtime.device import CPU
+from ..runtime.sparse import CSR
+from .matrices import sent_to_their_owners
 from .ranks import Ranks
+
+_CONVERT = "Store the graph with nnim convert --edge-types, and give every rank that file."
 
 
 def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
-    """From whichever edges each rank was given, all ids and labels, and the edges of its own users."""
+    """From whichever edges each rank was given: all ids, labels and features, and its own users' edges."""
     with ranks.together():
-        edges, labels = edges_and_labels(source, labels)
-    edges = _common_numbering(edges.on_host(), ranks)
+        given = network_of(source) if isinstance(source, Graph) else None
+        _refuse_what_is_not_spread(given)
+    checksums = set(ranks.objects(given.checksum if given and labels is None else None))
+    if given and len(checksums) == 1 and None not in checksums:  # each rank has the whole stored graph
+        own = ranks.share(len(given.node_ids))
+        return _checked(replace(given, adjacency=given.follows.take_rows(slice(own.start, own.stop))), ranks)
     with ranks.together():
-        known = to_labels(labels, source, edges)
+        if given and given.layers:
+            raise ValueError(f"edge_types: a rank's share does not show the types' totals. {_CONVERT}")
+        before, labels = edges_and_labels(source, labels)
+    edges, account_rows, follower_rows = _common_numbering(before.on_host(), ranks)
+    with ranks.together():
+        of_followers = bool(given and given.labels_followers)
+        rows = follower_rows if of_followers else account_rows
+        if isinstance(labels, Labels) and len(ids := edges.ids_on_side(of_followers)) >= len(labels.known):
+            labels = labels.placed(np.arange(len(labels.known)) if rows is None else rows, len(ids))
+        known = to_labels(labels, source, edges, of_followers)
         if edges.open_ended:  # the labels may name more nodes than the edges do
             edges = replace(edges, node_ids=range(len(known.known)))
-        nodes = Network.of(edges.keep(slice(0)), known)
-    if not _same_everywhere(
-        [known.names, known.known, *(getattr(known.values, part) for part in ("indptr", "indices", "data"))],
-        ranks,
-    ):
-        raise ValueError("labels: they differ between the ranks. Give every rank all the labels.")
+        network = with_surveys(Network.of(edges.keep(slice(0)), known, of_followers))
+        if given is not None:
+            network = _with_features_of(given, network, rows)
+    network = _checked(network, ranks)
+    followers = edges.followers + network.accounts if network.accounts else edges.followers
+    share = to_adjacency(replace(edges, followers=followers), len(network.node_ids))
+    del before, edges, followers
+    return replace(network, adjacency=_own_rows(*share, ranks))
 
-    n = len(nodes.node_ids)
-    ends = [edges.followers + (nodes.accounts or 0), edges.followed]
-    if any(ranks.objects(edges.weights is not None)):  # a weight travels as two more int32
-        weights = np.ones(len(edges.followers)) if edges.weights is None else edges.weights
-        ends += [*np.ascontiguousarray(weights).view(np.int32).reshape(-1, 2).T]
-    table = np.stack(ends, axis=1, dtype=np.int32, casting="unsafe")
-    if edges.mutual:
-        table = np.concatenate([table, table[:, [1, 0, 2, 3][: len(ends)]]])
-    del edges, ends
-    owner = table[:, 0] // max(ranks.share_size(n), 1)
-    sent = torch.from_numpy(np.concatenate([table[owner == rank] for rank in range(ranks.size)]))
-    counts = np.bincount(owner, minlength=ranks.size).tolist()
-    del table, owner
-    table = ranks.exchange(sent.to(ranks.device), counts)[0].numpy(force=True)
-    del sent
-    arrived = table[:, 2:].copy().view(np.float64)[:, 0] if table.shape[1] > 2 else None
-    # Each rank scales its weights by its own largest, which does no harm: a user's edges are all here.
-    follows, _ = to_adjacency(EdgeList(table[:, 0], table[:, 1], range(n), weights=arrived), n)
-    if ranks.total(torch.tensor(len(follows.columns), device=ranks.device)) == 0:
+
+def _refuse_what_is_not_spread(network: Network | None) -> None:
+    if network is None:
+        return
+    used = {
+        "numeric": network.labels.numbers is not None,
+        "guesses": network.guesses is not None,
+        "topics": bool(network.topics),
+        "text_model": bool(network.encoding and network.encoding.text_model),
+        "random_sample: one among an account's followers": any(d.group.account for d in network.labels.draws),
+    }
+    for name in (name for name in used if used[name]):
+        raise ValueError(f"{name}: this is not spread over ranks. Use one process.")
+
+
+def _with_features_of(given: Network, network: Network, rows: Array | None) -> Network:
+    """``rows`` are the new places, on the labels' side, of those of the ``given`` network."""
+    network = replace(network, names=given.names, encoding=given.encoding, leak=given.leak)
+    if given.features is None or (rows is None and given.side == network.side):
+        return replace(network, features=given.features)
+    features = given.features.take(slice(given.side.start, given.side.stop))
+    places = network.side.start + (np.arange(len(given.side)) if rows is None else rows)
+    return replace(network, features=features.placed(torch.from_numpy(places), len(network.node_ids)))
+
+
+def _checked(network: Network, ranks: Ranks) -> Network:
+    labels, features = network.labels, network.features
+    parts = {
+        "labels": [
+            labels.names,
+            labels.known,
+            labels.values.indptr,
+            labels.values.indices,
+            labels.values.data,
+        ],
+        "random_sample": [labels.drawn],
+        "features": [each.numpy() for each in (features.numbers, features.tokens.columns, features.is_given)]
+        if features
+        else [],
+    }
+    for name, values in parts.items():
+        if not _same_everywhere(values, ranks):
+            raise ValueError(f"{name}: they differ between the ranks. Give every rank all of them.")
+    return network
+
+
+def _own_rows(share: CSR, unit: float, ranks: Ranks) -> CSR:
+    """This rank's users' rows of the sum of all ranks' matrices. A value of 1 stands for ``unit``."""
+    if not ranks.count(len(share.columns)):
         raise ValueError(
             "graph: no rank has an edge, self-loops aside. Pass at least one pair (follower, followed)."
         )
-    rows = ranks.share(n)
-    return replace(nodes, adjacency=follows.take_rows(slice(rows.start, rows.stop)))
+    if ranks.count(share.values is not None):
+        largest = max(ranks.objects(unit))
+        share = share.with_values((share.values_or_ones() * (unit / largest)).clamp_(min=LEAST_WEIGHT))
+    runs, own = sent_to_their_owners(share.to(ranks.device), ranks).to(CPU), ranks.share(share.width)
+    followers = runs.rows().remainder_(max(len(own), 1)).add_(own.start)
+    weights = None if runs.values is None else runs.values.double().numpy()
+    follows, unit = to_adjacency(
+        EdgeList(followers.numpy(), runs.columns.numpy(), (), weights=weights), share.width
+    )
+    if follows.values is not None:
+        follows.values.mul_(unit / max(ranks.objects(unit))).clamp_(min=LEAST_WEIGHT)
+    return follows.take_rows(slice(own.start, own.stop))
 
 
-def _common_numbering(edges: EdgeList, ranks: Ranks) -> EdgeList:
-    """The same edges, among the nodes that any rank knows."""
+def _common_numbering(edges: EdgeList, ranks: Ranks) -> tuple[EdgeList, Array | None, Array | None]:
+    """The same edges, among the nodes that any rank knows; and the new rows of each side, as ``_pooled``."""
     if len(set(ranks.objects(edges.follower_ids is None))) > 1:
         raise ValueError("graph: it is bipartite on some ranks only. Make it so on all, or on none.")
     node_ids, row = _pooled(edges.node_ids, ranks)
     follower_ids, follower_row = (
         (None, row) if edges.follower_ids is None else _pooled(edges.follower_ids, ranks)
     )
-    return replace(
+    edges = replace(
         edges,
         followers=edges.followers if follower_row is None else follower_row[edges.followers],
         followed=edges.followed if row is None else row[edges.followed],
@@ -76,11 +138,12 @@ def _common_numbering(edges: EdgeList, ranks: Ranks) -> EdgeList:
         follower_ids=follower_ids,
         open_ended=edges.open_ended and row is None,
     )
+    return edges, row, follower_row
 
 
 def _pooled(ids: Sequence[Any], ranks: Ranks) -> tuple[Sequence[Any], Array | None]:
     """All ranks' ids, and the new row of each of this rank's; None where they keep their rows."""
-    if _same_everywhere([ids], ranks):
+    if _same_everywhere(ids.buffers() if isinstance(ids, TextIds) else [ids], ranks):
         return ids, None
     everyones = ranks.objects(ids)
     if all(isinstance(each, range) for each in everyones):
@@ -91,8 +154,8 @@ def _pooled(ids: Sequence[Any], ranks: Ranks) -> tuple[Sequence[Any], Array | No
     return pooled, rows_of(ids, pooled, "graph")
 
 
-def _same_everywhere(values: list[Any], ranks: Ranks) -> bool:
+def _same_everywhere(values: Sequence[Any], ranks: Ranks) -> bool:
     digest = hashlib.sha256()
     for value in values:
-        digest.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
+        digest.update(np.ascontiguousarray(value) if isinstance(value, np.ndarray) else repr(value).encode())
     return len(set(ranks.objects(digest.digest()))) == 1

@@ -1,0 +1,33 @@
+"""What the commands share under ``torchrun``."""
+
+from typing import TYPE_CHECKING, Any
+
+from . import arguments
+
+if TYPE_CHECKING:
+    from ..distributed.ranks import Ranks
+    from ..files.edges import Share
+    from ..graph import Network
+
+
+def share_of(ranks: "Ranks") -> "Share":
+    import pyarrow as pa
+
+    from ..files.edges import Share
+
+    return Share(ranks.rank, ranks.size, lambda ids: pa.concat_arrays(ranks.objects(ids)))
+
+
+def load_network(given: dict[str, Any], ranks: "Ranks", needs_labels: bool = True) -> tuple["Network", Any]:
+    """This rank's part of the graph, and the argument ``core``."""
+    from ..distributed.shards import deal
+
+    refuse(given, "numeric", "text_model", "topics", "guesses")
+    network = deal(arguments.load_graph(given, share_of(ranks), needs_labels), None, ranks)
+    with ranks.together():
+        return network, arguments.load_core(given.get("core", "auto"), network)
+
+
+def refuse(given: dict[str, Any], *names: str) -> None:
+    for name in (name for name in names if given[name]):
+        raise ValueError(f"--{name.replace('_', '-')} is not spread over ranks. Use one process.")
