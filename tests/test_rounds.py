@@ -10,8 +10,8 @@ import torch
 from sklearn.decomposition import PCA
 
 from nnim_torch import Graph, run
+from nnim_torch.dynamics.buffers import Buffers
 from nnim_torch.dynamics.groups import group_equal, start_fingerprints
-from nnim_torch.dynamics.meanfield import Population
 from nnim_torch.dynamics.projection import Projection
 from nnim_torch.graph import network_of
 from nnim_torch.runtime.memory import Workspace
@@ -123,7 +123,7 @@ def test_states_in_the_memory_of_the_scores_give_the_same_scores(rounds, pca, mo
     graph, options = Graph(edges, random.random((660, 40))), {"core": range(600, 660), "k": 3, "pca": pca}
     options |= {"tol": 0, "max_iter": rounds, "search": "approximate", "device": "cpu"}
     with monkeypatch.context() as patch:
-        patch.setattr(Population, "borrow", lambda *_: None)
+        patch.setattr(Buffers, "borrow", lambda *_: None)
         expected = run(graph, **options)
 
     def scarce(self, inverted, as_scores=Projection.as_scores):

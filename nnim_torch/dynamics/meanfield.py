@@ -15,6 +15,7 @@ from ..runtime.memory import Workspace, empty_matrix, take_rows
 from ..runtime.progress import progress_bar
 from ..runtime.sparse import CSR
 from ..runtime.threads import by_rows, each
+from .buffers import Buffers
 from .groups import fingerprints, group_equal
 from .neighborhoods import Neighborhoods
 from .projection import Projection
@@ -41,9 +42,9 @@ class Population:
         self.start = start if options.alpha else None
         self.k, self.alpha = neighbor_count(options.k, len(group_of)), float(options.alpha)
         self.workspace = workspace
-        self._spare: Tensor | None = None
-        self._lent: Tensor | None = None
         self.search = self.choose_search(options)
+        is_in_turns = isinstance(start, Tensor) and self.start is None and self.joins_by_neighbors()
+        self.buffers = Buffers(start) if is_in_turns else None
 
     def advance(self, projection: Projection, watched: Tensor) -> float:
         """Do one round, join the groups that reach one state, and return the mean change of a score.
@@ -51,30 +52,33 @@ class Population:
         φ_u ← (Σ_{v ∈ K(u)} φ_v + α φ_u⁽⁰⁾) / (k + α)
         """
         if self.start is None and self.joins_by_neighbors():
-            found = self.workspace.retrying(lambda: Neighborhoods.of(self.neighbors(), self.sizes, self.k))
-            merged, firsts, matrix = found.joined(self.search.order(self.sizes))
-            before, self.state = self.state, self.product(matrix)
-            change = self._change(before, merged, projection, watched)
-            self._join(merged, firsts)
-            return change
+            return self.advance_joined(projection, watched)
 
-        moved = self.moved()  # over ranks, that may also change which groups the state holds
-        before, self.state = self.state, moved
-        change = self._change(before, None, projection, watched)
-        del before, moved
+        change = self._move(projection, watched)
         if self.start is None:
             merged, firsts = group_equal(self.everyones(fingerprints(self.state, self.workspace)))
             if len(firsts) < len(merged):
-                self._join(merged, firsts)
+                self.join(merged, firsts)
                 self.keep_groups(firsts, merged)
                 return change
         self.search.after_round(None, None)
         return change
 
-    def borrow(self, scores: Tensor) -> None:
-        """Keep states in the memory of ``scores`` (n, d), which is not written until the rounds are over."""
-        if self.start is None and self.joins_by_neighbors() and scores.shape[1] >= self.state.shape[1]:
-            self._spare = self._lent = scores.view(-1)[: self.state.numel()].view_as(self.state)
+    def advance_joined(self, projection: Projection, watched: Tensor) -> float:
+        """Groups with the same neighbours are joined first, so that their mean is taken once."""
+        found = self.workspace.retrying(lambda: Neighborhoods.of(self.neighbors(), self.sizes, self.k))
+        merged, firsts, matrix = found.joined(self.search.order(self.sizes))
+        before, self.state = self.state, self.product(matrix)
+        change = self.change(
+            lambda rows: self.steps(merged[rows], before, rows, projection), projection, watched
+        )
+        self.join(merged, firsts)
+        return change
+
+    def _move(self, projection: Projection, watched: Tensor) -> float:
+        moved = self.moved()  # over ranks, that may also change which groups the state holds
+        before, self.state = self.state, moved
+        return self.change(lambda rows: self.steps(rows, before, rows, projection), projection, watched)
 
     def neighbors(self) -> Iterable[Neighbors]:
         """The k nearest users of at least each group smaller than k."""
@@ -83,12 +87,7 @@ class Population:
 
     def product(self, matrix: CSR) -> Tensor:
         """``matrix`` × the state."""
-        return matrix.times(self.state, out=self._next_buffer(matrix.height))
-
-    def _next_buffer(self, rows: int) -> Tensor:
-        """Two buffers take turns to hold the state, since the first write to new memory is slow."""
-        spare, self._spare = self._spare, self.state
-        return empty_matrix(rows, self.state.shape[1], self.state.device) if spare is None else spare[:rows]
+        return matrix.times(self.state, out=self.buffers.next(matrix.height) if self.buffers else None)
 
     def averaged(self, find: Callable[[], Iterable[Neighbors]], values: Tensor) -> Tensor:
         """A × ``values``, in the rows for which ``find`` yields neighbours."""
@@ -118,14 +117,11 @@ class Population:
         """How the scores of some rows differ from those of some rows ``before``."""
         return projection.expand(self.state.index_select(0, rows).sub_(before.index_select(0, rows_before)))
 
-    def _change(
-        self, before: Tensor, merged: Tensor | None, projection: Projection, watched: Tensor
-    ) -> float:
-        """Since ``before``, whose row g has become the state's row ``merged[g]``, or g."""
+    def change(self, steps_of: Callable[[Tensor], Tensor], projection: Projection, watched: Tensor) -> float:
+        """The mean change of a score. ``steps_of`` gives the changes for some of the rows that are held."""
 
         def sum_over(rows: Tensor) -> Tensor:
-            steps = self.steps(rows if merged is None else merged[rows], before, rows, projection)
-            return (steps.abs_().sum(1).double() * watchers[rows]).sum() / projection.labels
+            return (steps_of(rows).abs_().sum(1).double() * watchers[rows]).sum() / projection.labels
 
         # A sample cannot tell that nothing moves, so a zero is confirmed on everyone.
         for groups in (self.group_of[watched], self.group_of)[: 1 + (len(watched) < len(self.group_of))]:
@@ -137,7 +133,7 @@ class Population:
                 break
         return change / len(groups)
 
-    def _join(self, merged: Tensor, firsts: Tensor) -> None:
+    def join(self, merged: Tensor, firsts: Tensor) -> None:
         self.group_of = merged.index_select(0, self.group_of)
         self.sizes = torch.zeros_like(firsts).index_add_(0, merged, self.sizes)
         self.search.after_round(merged, firsts)
@@ -159,14 +155,9 @@ class Population:
     def opinions_of(self, own: Tensor, projection: Projection) -> Opinions:
         """Of this process's users, ``own`` (|U|,) bool. The population is of no use afterwards."""
         group_of, state = self.group_of, self.state
-        if self._lent is not None:  # the state moves there, so that the other buffer can be freed
+        if self.buffers and self.buffers.has_borrowed:
             group_of, first_users = group_equal(self.group_of)
-            ordered = take_rows(
-                state, self.group_of.index_select(0, first_users), self._next_buffer(len(state))
-            )
-            state = self._lent[: len(state)]
-            if ordered.data_ptr() != state.data_ptr():
-                by_rows(Tensor.copy_, state, ordered)
+            state = self.buffers.within_the_scores(state, self.group_of.index_select(0, first_users))
         return Opinions(group_of, lambda groups: state[groups].clone(), projection.invert)
 
     def held(self, per_group: Tensor) -> Tensor:

@@ -63,9 +63,6 @@ class MixedPopulation(Population):
             "approximate", len(self.state), self.state.shape[1], self.k, self.workspace, options.seed
         )
 
-    def borrow(self, scores: Tensor) -> None:
-        pass
-
     def joins_by_neighbors(self) -> bool:
         return True
 

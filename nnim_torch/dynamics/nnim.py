@@ -51,7 +51,8 @@ def nnim(
         scores = ScoreMatrix(split.follows.height, projection.labels, options.top, device)
 
     with stage("rounds", device):
-        population.borrow(scores.values)
+        if population.buffers:
+            population.buffers.borrow(scores.values)
         history = iterate(population, projection, options)
 
     with stage("scores", device):
