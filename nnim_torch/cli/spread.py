@@ -12,10 +12,19 @@ if TYPE_CHECKING:
 
 def share_of(ranks: "Ranks") -> "Share":
     import pyarrow as pa
+    import pyarrow.compute as pc
 
     from ..files.edges import Share
 
-    return Share(ranks.rank, ranks.size, lambda ids: pa.concat_arrays(ranks.objects(ids)))
+    def pool(own: Any) -> Any:
+        """Most ids are in every rank's share, so each rank in turn sends only those that are new."""
+        pooled = own[:0]
+        for rank in range(ranks.size):
+            new = own.filter(pc.invert(pc.is_in(own, value_set=pooled))) if rank == ranks.rank else None
+            pooled = pa.concat_arrays([pooled, ranks.object_of(rank, new)])
+        return pooled
+
+    return Share(ranks.rank, ranks.size, pool)
 
 
 def load_network(given: dict[str, Any], ranks: "Ranks", needs_labels: bool = True) -> tuple["Network", Any]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ..graph import network_of
 from ..options import check_integer, check_number
@@ -101,10 +102,28 @@ def bgmc(
     while len(core) < budget and first < len(candidates) and peers.total(uncovered.sum()) > 0:
         cut = max(min(cut * gamma, len(candidates)), first + 1)
         bucket = candidates[first : math.ceil(cut)]
-        chosen, added = _greedy(follows.take_columns(bucket), uncovered, budget - len(core), peers)
+        into_bucket = follows.take_columns(bucket)
+        if peers is not ALONE and kernels("sparse") and _is_few(into_bucket, follows, peers):
+            chosen, added = _greedy_on_each(into_bucket, uncovered, budget - len(core), peers)
+        else:
+            chosen, added = _greedy(into_bucket, uncovered, budget - len(core), peers)
         core, gains = torch.cat([core, bucket[chosen]]), torch.cat([gains, added])
         first += len(bucket)
     return core, gains
+
+
+def _is_few(into_bucket: CSR, follows: CSR, peers: Peers) -> bool:
+    """Whether all those edges together are no more than each process holds anyway."""
+    return not peers.count(peers.count(len(into_bucket.columns)) > len(follows.columns))
+
+
+def _greedy_on_each(follows: CSR, uncovered: Tensor, budget: int, peers: Peers) -> tuple[Tensor, Tensor]:
+    """Each process chooses alone from all the edges, which is faster than to agree on every step."""
+    starts = pad(peers.gather(follows.row_counts()).cumsum(0), (1, 0))
+    everyones = peers.gather(uncovered)
+    found = _greedy(CSR(starts, peers.gather(follows.columns), follows.width), everyones, budget, ALONE)
+    uncovered.copy_(peers.own(everyones))
+    return found
 
 
 def _greedy(follows: CSR, uncovered: Tensor, budget: int, peers: Peers) -> tuple[Tensor, Tensor]:

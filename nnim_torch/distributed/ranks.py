@@ -78,13 +78,17 @@ class Ranks(Peers):
     def broadcast(self, rows: Tensor) -> Tensor:
         return self.gather(rows if self.rank == 0 else rows[:0])
 
-    def exchange(self, rows: Tensor, counts: list[int]) -> tuple[Tensor, list[int]]:
+    def exchange(
+        self, rows: Tensor, counts: list[int], out: Tensor | None = None
+    ) -> tuple[Tensor, list[int]]:
         """Send the next ``counts[r]`` rows to each rank r. Returns what arrived, and how many from whom."""
         sending = torch.tensor(counts, device=self.device)
         arriving = torch.empty_like(sending)
         dist.all_to_all_single(arriving, sending)
         arrivals = arriving.tolist()
-        arrived = rows.new_empty(sum(arrivals), *rows.shape[1:])
+        if (arrived := out) is None:
+            arrived = empty_matrix(sum(arrivals), math.prod(rows.shape[1:]), rows.device, rows.dtype)
+            arrived = arrived.view(len(arrived), *rows.shape[1:])
         dist.all_to_all_single(arrived, rows.contiguous(), arrivals, counts)
         self.bytes_sent += (sum(counts) - counts[self.rank]) * rows[:1].nbytes
         return arrived, arrivals
@@ -94,6 +98,11 @@ class Ranks(Peers):
         values: list[Any] = [None] * self.size
         dist.all_gather_object(values, value)
         return values
+
+    def object_of(self, rank: int, value: Any) -> Any:
+        """That rank's ``value``."""
+        dist.broadcast_object_list(box := [value], rank)
+        return box[0]
 
     def transposed(self, own_rows: CSR) -> CSR:
         return matrices.transposed(own_rows, self)

@@ -157,5 +157,7 @@ def _pooled(ids: Sequence[Any], ranks: Ranks) -> tuple[Sequence[Any], Array | No
 def _same_everywhere(values: Sequence[Any], ranks: Ranks) -> bool:
     digest = hashlib.sha256()
     for value in values:
-        digest.update(np.ascontiguousarray(value) if isinstance(value, np.ndarray) else repr(value).encode())
+        digest.update(
+            np.ascontiguousarray(value).data if isinstance(value, np.ndarray) else repr(value).encode()
+        )
     return len(set(ranks.objects(digest.digest()))) == 1

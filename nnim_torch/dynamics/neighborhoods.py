@@ -24,10 +24,16 @@ class Neighborhoods:
     row_of: Tensor  # (groups,)
 
     @classmethod
-    def of(cls, found: Iterable[Neighbors], sizes: Tensor, k: int) -> "Neighborhoods":
-        """A group of k or more need not be ``found``: it is its own neighbourhood."""
+    def of(
+        cls, found: Iterable[Neighbors], sizes: Tensor, k: int, numbers: Tensor | None = None
+    ) -> "Neighborhoods":
+        """A group of k or more need not be ``found``: it is its own neighbourhood.
+
+        Where these are only some of the groups, their ``numbers`` among all make the prints comparable.
+        """
         everyone = torch.arange(len(sizes), device=sizes.device)
-        salts = (everyone + 1) * 0x2545F4914F6CDD1D  # then mixed, so that sums of few of them do not meet
+        # Mixed, so that sums of few of them do not meet.
+        salts = ((everyone if numbers is None else numbers) + 1) * 0x2545F4914F6CDD1D
         salts = (salts ^ (salts >> 29)) * 0x369DEA0F31A53F85
         salts ^= salts >> 32
 
