@@ -8,6 +8,7 @@ operator's own scratch memory, what torch's allocator wastes, or the CUDA contex
 import argparse
 import sys
 from collections import Counter
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import stand_in
 
 FLOPS, FLOAT64_SLOWDOWN, BANDWIDTH, LINK_BANDWIDTH, LAUNCH, WAIT = 4e12, 32, 220e9, 10e9, 10e-6, 50e-6
+
+ALLOCATION = 50e-6  # a cudaMalloc and its cudaFree
 
 
 def faiss_seconds(calls: list[tuple]) -> float:
@@ -36,6 +39,7 @@ def faiss_seconds(calls: list[tuple]) -> float:
         else:
             seconds += 2 * count * lists * dimensions / FLOPS + 8 * count * lists / BANDWIDTH
             seconds += 4 * dimensions * (pairs + 3 * count) / BANDWIDTH
+            seconds += 2 * lists * ALLOCATION * (step == "add_ex")  # at most, each list's two buffers grow
     return seconds
 
 
@@ -58,7 +62,8 @@ def estimate(users: int, method: str, where: bool) -> dict[str, Any]:
         "host, measured": wall - stats.device_seconds,
     }
     searched = [call[2:] for call in stats.faiss if call[0] == "search_ex"]
-    added = [faiss_search.gpu_index_bytes(*call[2:4]) for call in stats.faiss if call[0] == "add_ex"]
+    fillings = ([*calls] for step, calls in groupby(stats.faiss, lambda call: call[0]) if step == "add_ex")
+    added = [faiss_search.gpu_index_bytes(sum(call[2] for call in calls), calls[0][3]) for calls in fillings]
     if where:
         for counts in (stats.traffic_sites, stats.launch_sites, stats.sync_sites, Counter(stats.host_ops)):
             print(*counts.most_common(8), "", sep="\n")

@@ -24,7 +24,7 @@ _CANDIDATES_PER_HIT = 3  # with a large k, more lists are probed
 _SAMPLE_PER_LIST, _K_MEANS_STEPS = 16, 3  # the lists need only be about even
 _MOST_LISTS = 16_384  # past that, finding a query's lists would cost more than scanning them
 _SCRATCH_BYTES = 512 << 20
-_ADDING_BYTES = 256 << 20  # faiss adds so many bytes of points at a time, and sorts them into lists
+_ADDING_BYTES, _MOST_ADDED = 256 << 20, 1 << 19  # of points, below which faiss adds them in one go
 
 
 def gpu_index_bytes(points: int, dimensions: int) -> int:
@@ -55,12 +55,16 @@ class FaissSearch(Search):
         self._trained: Any = None  # before the resources, so that it is freed before them
         self._resources: Any = None
         self._axes: Tensor | None = None
-        if device.type == "cuda":
+        self._make_resources()
+
+    def _make_resources(self) -> None:
+        if self._device.type == "cuda" and self._resources is None:
             self._resources = self._faiss.StandardGpuResources()
-            self._resources.setTempMemory(min(_SCRATCH_BYTES, workspace.size))
+            self._resources.setTempMemory(min(_SCRATCH_BYTES, self._workspace.size))
 
     def __call__(self, points: Points, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
         hits, p = min(k, len(points)), points.shape[1]
+        self._make_resources()
         points = self._projected(points[:])
         index = self._index_of(points.contiguous())
         probes = 0
@@ -115,6 +119,8 @@ class FaissSearch(Search):
                 yield
         except RuntimeError as error:
             if "alloc fail" in str(error) or "out of memory" in str(error):
+                # Resources whose first allocation has failed pass for ready, and fail for ever.
+                self._trained = self._resources = None
                 raise torch.OutOfMemoryError(f"faiss ran out of memory: {error}") from None
             raise
 
@@ -129,7 +135,9 @@ class FaissSearch(Search):
             index = self._trained = self._trained or self._trained_on(points)
             with self._on_torchs_stream():
                 index.reset()
-        self._call(index, "add", points)
+        # Faiss cuts a larger call into small pages, and grows every list again for each of them.
+        for some in points.split(max(min(_MOST_ADDED, _ADDING_BYTES // (4 * p)) - 1, 1)):
+            self._call(index, "add", some)
         return index
 
     def _trained_on(self, points: Tensor) -> Any:
