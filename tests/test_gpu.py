@@ -72,7 +72,7 @@ def test_tensors_on_the_device_stay_there(form):
 
 
 def test_many_edges_on_the_host_are_sorted_on_the_device(network, monkeypatch):
-    monkeypatch.setattr("nnim_torch.graph.adjacency._WORTH_SENDING", 1000)
+    monkeypatch.setattr("nnim_torch.graph.adjacency.WORTH_SENDING", 1000)
     edges = network.edge_index.flip(1)
     with second_device():
         built = nnim_torch.graph.network_of(edges, device=CUDA)
@@ -147,18 +147,19 @@ def test_a_failed_allocation_is_retried_or_named(network, method, share):
         assert stats.ooms == 1
 
 
-def test_where_eigh_fails_lapack_does_its_work(monkeypatch):
-    solve, matrix = torch.linalg.eigh, torch.tensor([[2.0, 1.0], [1.0, 2.0]])
+def test_on_a_gpu_eigh_works_in_float64(monkeypatch):
+    solve = torch.linalg.eigh
 
     def fragile(matrix):
         if matrix.dtype == torch.float32:
-            raise torch.linalg.LinAlgError("it failed to converge")
+            raise RuntimeError("cusolver error: CUSOLVER_STATUS_EXECUTION_FAILED")
         return solve(matrix)
 
     monkeypatch.setattr(torch.linalg, "eigh", fragile)
-    values, vectors = linear.eigh(matrix)
-    np.testing.assert_allclose(values, [1, 3])
-    assert vectors.dtype == torch.float32
+    with second_device():
+        values, vectors = linear.eigh(torch.tensor([[2.0, 1.0], [1.0, 2.0]], device=CUDA))
+        assert values.tolist() == pytest.approx([1, 3])
+        assert vectors.dtype == torch.float32
 
 
 @pytest.mark.parametrize("name", ["exact", "approximate"])

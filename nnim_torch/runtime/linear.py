@@ -7,13 +7,8 @@ from torch import Tensor
 def eigh(matrix: Tensor) -> tuple[Tensor, Tensor]:
     """The rising eigenvalues and the eigenvectors of a symmetric matrix.
 
-    cuSOLVER has failed on matrices of low rank. LAPACK then does the work, in float64.
+    On a GPU it works in float64. There cuSOLVER has failed on float32 matrices of low rank, in a way that
+    leaves the matrix unreadable, so that nothing can be tried afterwards.
     """
-    try:
-        values, vectors = torch.linalg.eigh(matrix)
-        if vectors.isfinite().all():
-            return values, vectors
-    except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
-        pass
-    values, vectors = torch.linalg.eigh(matrix.cpu().double())
-    return values.to(matrix), vectors.to(matrix)
+    values, vectors = torch.linalg.eigh(matrix if matrix.device.type == "cpu" else matrix.double())
+    return values.to(matrix.dtype), vectors.to(matrix.dtype)
