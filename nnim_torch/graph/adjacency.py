@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ..runtime.arrays import as_tensor
 from ..runtime.device import CPU
-from ..runtime.memory import free_bytes, require
+from ..runtime.memory import empty_matrix, free_bytes, require
 from ..runtime.progress import progress_bar
 from ..runtime.sparse import CSR, MOST_ENTRIES
 from ..runtime.speedup import kernels_for
@@ -19,8 +19,8 @@ from .edges import EdgeList
 
 LEAST_WEIGHT = 1e-30  # of the largest
 _EDGES_AT_ONCE = 1 << 18
-_WORTH_SENDING = 1 << 20  # edges; fewer are sorted sooner than a GPU is set up
-_WORTH_COUNTING = 1 << 24  # edges; one sort of fewer is as fast, and its memory does not matter
+WORTH_SENDING = 1 << 20  # edges; fewer are sorted sooner than a GPU is set up
+_WORTH_COUNTING = 12_000_000  # edges; one sort of fewer is faster, and its memory does not matter
 _SORTING_BYTES, _SORTING_BYTES_ON_THE_HOST = 64, 20  # for each edge
 
 
@@ -35,7 +35,7 @@ def to_adjacency(edges: EdgeList, nodes: int, device: torch.device = CPU) -> tup
         device = edges.followers.device
     elif edges.weights is None and not edges.mutual and (in_order := _as_they_are(edges, nodes)):
         return in_order, 1.0
-    elif count < _WORTH_SENDING:
+    elif count < WORTH_SENDING:
         device = CPU
     device = device if _SORTING_BYTES * count < free_bytes(device) and count <= MOST_ENTRIES else CPU
     if device == CPU:
@@ -59,10 +59,9 @@ def to_adjacency(edges: EdgeList, nodes: int, device: torch.device = CPU) -> tup
     weights = None if edges.weights is None else as_tensor(edges.weights).to(device)
     if weights is not None:
         is_edge &= weights > 0
-    if followers.dtype == torch.int64:
-        keys = torch.add(followed.long(), followers, alpha=1 << 32)
-    else:
-        keys = (followers.long() << 32).add_(followed)
+    keys = _empty(len(followers), torch.int64, device).copy_(followers).bitwise_left_shift_(32)
+    for run in slices(len(keys), _EDGES_AT_ONCE if device == CPU else len(keys) + 1):
+        keys[run].add_(followed[run])  # in runs, since torch first converts all that it adds
     del followers, followed
     if not is_edge.all():
         keys, weights = _where(keys, is_edge), None if weights is None else _where(weights, is_edge)
@@ -72,7 +71,7 @@ def to_adjacency(edges: EdgeList, nodes: int, device: torch.device = CPU) -> tup
 
     keys, values, unit = (_distinct(keys), None, 1.0) if weights is None else _summed(keys, weights)
     starts = torch.searchsorted(keys, torch.arange(nodes + 1, device=device) << 32)
-    return CSR(starts, keys.int(), nodes, values), unit
+    return CSR(starts, _empty(len(keys), torch.int32, device).copy_(keys), nodes, values), unit
 
 
 def _by_counting(edges: EdgeList, nodes: int, fast: Any) -> tuple[CSR, float]:
@@ -115,6 +114,10 @@ def _by_counting(edges: EdgeList, nodes: int, fast: Any) -> tuple[CSR, float]:
     ends[-1] = done
     values, unit = (None, 1.0) if edges.weights is None else _as_shares(torch.from_numpy(weights[:done]))
     return CSR(torch.from_numpy(ends), torch.from_numpy(columns[:done]), nodes, values), largest * unit
+
+
+def _empty(length: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    return empty_matrix(length, 1, device, dtype).view(length)
 
 
 def _distinct(keys: Tensor) -> Tensor:

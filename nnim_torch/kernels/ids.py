@@ -29,20 +29,6 @@ def hash_each(text: Array, starts: Array, hashes: Array) -> None:
         hashes[row] = (mixed ^ mixed >> 32) * _ODD >> 33 & _CODE
 
 
-@kernel(f"{_TEXT}, i8, u1[::1], i8, i8", returns="b1")
-def _is_same(text: Array, first: int, kept: Array, start: int, length: int) -> bool:
-    differences = 0
-    if length < 8:
-        for place in range(length):
-            differences |= text[first + place] ^ kept[start + place]
-    else:
-        for place in range(0, length, 8):
-            differences |= word(text, first + min(place, length - 8)) ^ word(
-                kept, start + min(place, length - 8)
-            )
-    return differences == 0
-
-
 @kernel(f"{_TEXT}, {_OFFSETS}, i4[::1], i8[::1], u1[::1], i8[::1], i8", returns="i8")
 def number(
     text: Array, starts: Array, codes: Array, slots: Array, kept: Array, kept_starts: Array, count: int
@@ -66,10 +52,16 @@ def number(
         )
         slot = hashed & mask
         while slots[slot] >= 0:
-            code = slots[slot] & _CODE
-            is_alike = slots[slot] >> 31 == hashed and kept_starts[code + 1] - kept_starts[code] == length
-            if is_alike and _is_same(text, first, kept, kept_starts[code], length):
-                break
+            start, end = kept_starts[slots[slot] & _CODE], kept_starts[(slots[slot] & _CODE) + 1]
+            if slots[slot] >> 31 == hashed and end - start == length:
+                differences = 0
+                for place in range(length if length < 8 else 0):
+                    differences |= text[first + place] ^ kept[start + place]
+                for place in range(0, length if length >= 8 else 0, 8):
+                    at = min(place, int(length) - 8)
+                    differences |= word(text, first + at) ^ word(kept, start + at)
+                if differences == 0:
+                    break
             slot = (slot + 1) & mask
         if slots[slot] < 0:
             for place in range(length):

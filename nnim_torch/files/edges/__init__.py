@@ -94,7 +94,7 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
 
 def _streamed(rows: EdgeRows, layout: Layout, share: Share) -> tuple[list[Array], Any, list[Any]]:
     """The two ends' codes, the ids that those stand for, and the other fields of the batches."""
-    numbering, table, fields = Numbering(), rows.table, list[list[Array]]([[], [], []])
+    table, fields = rows.table, list[list[Array]]([[], [], []])
     is_weighted = layout.weights is not None and layout.weights is not False
 
     def require_room(count: int, what: str, held: int = 0) -> None:
@@ -102,12 +102,13 @@ def _streamed(rows: EdgeRows, layout: Layout, share: Share) -> tuple[list[Array]
         cure = "Use a larger machine, or spread it over several with torchrun."
         require(size, CPU, f"{table.origin}: {what}", cure)
 
-    if table.row_count and not rows.columns.conditions:
-        require_room(table.row_count, f"reading its {table.row_count:,} rows")
+    expected = 0 if rows.columns.conditions else table.row_count or 0
+    require_room(expected, f"reading its {expected:,} rows")
+    numbering = Numbering(expected // share.among)
     style = {"total": table.row_count, "unit": " rows", "unit_scale": True}
     progress = layout.progress if share.number == 0 else False
     with ThreadPoolExecutor(1) as thread, progress_bar(progress, "Reading", **style) as bar:
-        last = thread.submit(int)
+        last = thread.submit(lambda: None)
         for batch in rows:  # while the thread numbers the batch before
             require_room(
                 rows.count, f"sorting its first {rows.count:,} edges", 8 * rows.count * (1 + is_weighted)

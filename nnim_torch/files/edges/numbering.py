@@ -17,8 +17,8 @@ _MOST_TEXT = 2**31 - 1  # bytes, which an Arrow array holds
 class Numbering:
     """``codes`` has an int32 for each follower and for each account, in the order of the rows."""
 
-    def __init__(self) -> None:
-        self.codes = [np.empty(0, dtype=np.int32) for _ in range(2)]
+    def __init__(self, expected_rows: int) -> None:
+        self.codes, self._done = [np.empty(expected_rows, dtype=np.int32) for _ in range(2)], 0
         self._waiting: tuple[list[Any], list[Any]] = ([], [])
         self._ids = pa.array([], pa.string())
         self._table: _HashTable | None = None
@@ -36,22 +36,28 @@ class Numbering:
     def finish(self) -> Any:
         """The id that each code stands for."""
         self._number_the_waiting()
+        self._resize()
         table, self._table = self._table, None
         return table.ids() if table else self._ids
 
-    def _number_the_waiting(self) -> None:
-        done, count = len(self.codes[0]), sum(map(len, self._waiting[0]))
+    def _resize(self) -> None:
         for codes in self.codes:
-            codes.resize(done + count, refcheck=False)  # the system moves a large block without copying it
+            codes.resize(self._done, refcheck=False)  # the system moves a large block without copying it
+
+    def _number_the_waiting(self) -> None:
+        count = sum(map(len, self._waiting[0]))
+        rows, self._done = slice(self._done, self._done + count), self._done + count
+        if self._done > len(self.codes[0]):
+            self._resize()
         if self._table:
             for chunks, codes in zip(self._waiting, self.codes, strict=True):
-                self._table.number(chunks, codes[done:])
+                self._table.number(chunks, codes[rows])
         elif count:
             parts = pa.chunked_array(
                 [self._ids, *self._waiting[0], *self._waiting[1]], pa.string()
             ).dictionary_encode()
             found = np.concatenate([chunk.indices.to_numpy() for chunk in parts.chunks])[len(self._ids) :]
-            (self.codes[0][done:], self.codes[1][done:]), self._ids = (
+            (self.codes[0][rows], self.codes[1][rows]), self._ids = (
                 np.split(found, 2),
                 parts.chunks[-1].dictionary,
             )
