@@ -62,6 +62,7 @@ class Options:
     seed: int = 17
     progress: bool | str = "auto"
     top: int | None = None
+    budget: int | None = None  # in place of that of ``plus/effort.py``. Only ``nnim doctor`` sets it
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)

@@ -16,7 +16,7 @@ _PACKAGES = ("torch", "numpy", "scipy", "pyarrow", "pandas", "numba", "torch-geo
 def doctor() -> None:
     """Check the installation, and print a report to paste into a bug report.
 
-    On each device it takes every path that a large run takes, and compares the result with the CPU's.
+    On each device it takes the paths that a large run takes, and compares the result with the CPU's.
 
     \b
     Example:
@@ -54,7 +54,8 @@ def doctor() -> None:
                 else f" [{check.seconds:.1f} s, {check.peak_bytes / 1e9:.2f} GB]"
             )
             show(f"  {device!s:<8}{check.name:<13}{check.verdict}: {check.finding}{cost}")
-    show("\nEverything that ran is in order." if healthy else "\nSomething is wrong: see above.")
+    show("\nIt has not checked a text model, or a run over ranks.")
+    show("Everything that ran is in order." if healthy else "Something is wrong: see above.")
     sys.exit(0 if healthy else 1)
 
 

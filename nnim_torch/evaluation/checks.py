@@ -6,21 +6,28 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import psutil
 import torch
 from torch import Tensor
 
+from ..core.split import split_network
 from ..datasets import synthetic
-from ..graph import Graph
+from ..graph import Graph, network_of
+from ..graph.adjacency import WORTH_SENDING, to_adjacency
+from ..graph.edges import EdgeList
 from ..metrics import macro_auc
 from ..model import fit
 from ..neighbors import choose_search
 from ..neighbors.faiss_install import card_problem, faiss_problem
 from ..neighbors.faiss_search import MOST_FLAT
+from ..options import Options
 from ..pipeline import run
+from ..plus.scoring import nnim_plus
 from ..runtime.device import CPU, RandomState, plain_arithmetic
 from ..runtime.memory import Workspace
 from ..runtime.sparse import CSR
+from ..suggestion import suggest
 
 _MOST_AUC_GAP = 1.5
 _MOST_SCORE_GAP = 0.005  # on average: a tie broken the other way moves single scores further
@@ -46,6 +53,10 @@ def run_checks(device: torch.device) -> Iterator[Check]:
         "faiss IVF": _ivf,
         "long rows": _long_rows,
         "nnim+": partial(_against_the_cpu, method="nnim+", labels=340, users=2_000),
+        "bfloat16": _large_settings,
+        "features": _features_and_sample,
+        "suggest": _suggest,
+        "edge sort": _edge_sort,
         "top": _top,
         "model": _model,
     }
@@ -125,6 +136,51 @@ def _long_rows(device: torch.device) -> Finding:
     matrix = CSR.from_sorted(followers // 999_000, followers, 2, len(followers))
     sums = matrix.times((followers % 3).float()[:, None])[:, 0].tolist()
     return sums == [999_000, 999], f"sums of {sums[0]:,.0f} and {sums[1]:,.0f}"
+
+
+def _large_settings(device: torch.device) -> Finding:
+    """Those of the largest graphs, whose tables have half precision."""
+    network, options = network_of(_network(2_000)), Options("nnim+", progress=False, budget=0)
+    scores, right = (
+        nnim_plus(split_network(network, "auto", each), options).scores.cpu() for each in (device, CPU)
+    )
+    gap = float((scores - right).abs().mean())
+    return gap <= _MOST_SCORE_GAP, f"scores differ by {gap:.4f} on average"
+
+
+def _features_and_sample(device: torch.device) -> Finding:
+    import pandas as pd
+
+    graph, draws = _network(1_000, 8), RandomState(0, CPU)
+    known, labels = draws.choose(200, graph.num_nodes), graph.labels
+    table = pd.DataFrame((labels + 2 * draws.uniform(*labels.shape)).numpy())
+    table["bio"] = [f"likes {best} and {row % 40}" for row, best in enumerate(table.idxmax(axis=1))]
+    graph = Graph(
+        graph, pd.DataFrame(labels[known].numpy(), known.numpy()), features=table, random_sample=known[:80]
+    )
+    shares, right = (
+        run(graph, method="nnim+", device=each, progress=False).shares() for each in (device, CPU)
+    )
+    gap = float((shares - right).abs().max(axis=None, skipna=False))
+    return (
+        gap <= 2 * _MOST_SCORE_GAP,
+        f"with a random sample, shares and intervals differ by {gap:.4f} at most",
+    )
+
+
+def _suggest(device: torch.device) -> Finding:
+    edges = _network(1_000, 8).edge_index
+    chosen, right = (set(suggest(edges, 20, device=each, progress=False).id) for each in (device, CPU))
+    return len(chosen & right) >= 14, f"{len(chosen & right)} of its 20 users are the CPU's"
+
+
+def _edge_sort(device: torch.device) -> Finding:
+    """Of enough edges for a GPU to get them, with weights."""
+    ends, weights = RandomState(0, CPU).integers(5_000, 2, WORTH_SENDING).numpy(), np.ones(WORTH_SENDING)
+    edges = EdgeList(ends[0], ends[1], range(5_000), weights=weights)
+    found, right = (to_adjacency(edges, 5_000, each)[0].to(CPU) for each in (device, CPU))
+    is_same = found.columns.equal(right.columns) and found.values_or_ones().allclose(right.values_or_ones())
+    return is_same, f"{len(found.columns):,} distinct edges, against {len(right.columns):,}"
 
 
 def _top(device: torch.device) -> Finding:

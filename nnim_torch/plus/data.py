@@ -159,9 +159,8 @@ def training_data(split: Split, options: Options, afterwards: int = 0) -> Traini
     if guesses := split.guesses:
         users = replace(users, guesses=guesses.labels.placed(guesses.rows, len(users)))
     edges = peers.count(len(split.follows.columns))
-    effort = Effort.allowed(
-        users.network_size, edges, split.sparse_labels.width, users.is_mutual, efforts.BUDGET
-    )
+    budget = efforts.BUDGET if options.budget is None else options.budget
+    effort = Effort.allowed(users.network_size, edges, split.sparse_labels.width, users.is_mutual, budget)
     effort = (
         effort if peers is ALONE else replace(effort, kept_labels=None)
     )  # ranks exchange only dense tables
