@@ -202,13 +202,8 @@ class Result:
         if self.scores.layout != torch.strided:
             parts = (self.scores.values(), self.scores.col_indices(), self.scores.crow_indices())
             matrix = sp.csr_matrix(tuple(part.numpy(force=True) for part in parts), tuple(self.scores.shape))
-            # Versions of pandas differ in what they fill a sparse table with, so that is stated.
-            stored = pd.DataFrame.sparse.from_spmatrix(matrix)
-            kept = {
-                place: pd.arrays.SparseArray(each.array.sp_values, each.array.sp_index, fill_value=0.0)
-                for place, each in stored.items()
-            }
-            return self._table(pd.DataFrame(kept).set_axis(columns, axis=1))
+            # pandas 3.0 fills a sparse table with NaN, and the other versions with 0.
+            return self._table(pd.DataFrame.sparse.from_spmatrix(matrix, columns=columns).fillna(0))
         return self._table(pd.DataFrame(self.scores.numpy(force=True), columns=columns, copy=True))
 
     def top(self, n: int = 3) -> "pd.DataFrame":
