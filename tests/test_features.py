@@ -214,5 +214,5 @@ def test_many_weak_features_are_learned_from_guessed_labels_too(monkeypatch):
         return evaluate(graph, "nnim+", range(80), users=range(80, 2000), device="cpu").top1.item()
 
     with_guesses = top1()
-    monkeypatch.delitem(STAGES, "self-training")
+    monkeypatch.setitem(STAGES, "self-training", lambda it: None)
     assert with_guesses > top1() + 2
