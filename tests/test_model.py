@@ -11,7 +11,6 @@ from safetensors.torch import load_file, save_file
 
 from nnim_torch import Graph, datasets, fit, load_model, plot, run, select_core
 from nnim_torch.metrics import macro_auc
-from nnim_torch.model import container
 
 FIXTURES = Path(__file__).with_name("fixtures")
 
@@ -156,12 +155,11 @@ def test_a_newer_or_foreign_file_is_refused(change, cause, tmp_path):
 
 
 def test_a_failed_save_leaves_the_old_file(model, tmp_path, monkeypatch):
-    def half(tensors, path, metadata):
-        path.write_bytes(b"half")
+    def full_disk(tensor):
         raise OSError("no space")
 
     (tmp_path / "model").write_text("old")
-    monkeypatch.setattr(container, "save_file", half)
+    monkeypatch.setattr("nnim_torch.runtime.tensor_files.bytes_of", full_disk)
     with pytest.raises(OSError, match="no space"):
         model.save(tmp_path / "model")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

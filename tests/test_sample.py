@@ -294,6 +294,7 @@ def test_calibration_learns_from_all_rare_labels_together(is_exclusive):
         LabelShares.of(CSR.from_scipy(csr_array(truth[:400]))),
         torch.ones(()),
         torch.tensor(20.0),
+        torch.zeros(63),
     ).blend
     before, after = blend.probabilities(logits), blend.probabilities(fitted.base + fitted.outer * logits)
     assert before[:, 3:].mean() > 4 * right[:, 3:].mean()
