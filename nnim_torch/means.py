@@ -38,10 +38,12 @@ class Scale:
         return (numbers - self.median) / self.unit
 
     def numbers(self, standard: Array) -> Array:
-        numbers = self.median + self.unit * standard.astype(np.float64)
-        return numbers.clip(
-            *(sign * np.inf if end is None else end for end, sign in ((self.lowest, -1), (self.highest, 1)))
+        lowest, highest = (
+            -np.inf if self.lowest is None else self.lowest,
+            np.inf if self.highest is None else self.highest,
         )
+        numbers: Array = (self.median + self.unit * standard.astype(np.float64)).clip(lowest, highest)
+        return numbers
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Estimates:
     def mean_of(self, rows: Array, sample: SampleScores | None, level: float) -> dict[str, Array]:
         """``mean``, ``low`` and ``high`` (1,) among those ``rows``, as ``shares.py`` does it for labels."""
         mean, distances = self.values[rows].mean(keepdims=True), [np.nan, np.nan]
-        unlabelled = np.count_nonzero(self.spreads[rows])
+        unlabelled = int(np.count_nonzero(self.spreads[rows]))
         if sample is not None and unlabelled:
             errors = sample.errors(mean)[:, 0]
             mean += unlabelled / len(rows) * (sample.shares @ errors)

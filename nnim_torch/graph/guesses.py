@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -28,7 +28,7 @@ def to_guesses(guesses: Any, source: Any, edges: EdgeList, of_followers: bool) -
 
 def to_topics(topics: Any) -> dict[Any, str]:
     """Each topic's name, and the text that stands for it."""
-    if isinstance(topics, str) or not isinstance(topics, Iterable):
+    if isinstance(topics, str) or not hasattr(topics, "__iter__"):
         raise ValueError(f"topics: got {topics!r}. Pass a list of names, or a dict from name to description.")
     if isinstance(topics, Mapping) or (is_a(topics, "pandas", "Series") and topics.index.dtype.kind != "i"):
         pairs = [

@@ -52,11 +52,12 @@ class Network:
         cls, edges: EdgeList, labels: Labels, labels_followers: bool = False, device: torch.device = CPU
     ) -> "Network":
         """``labels`` has a row for each node on its side."""
-        node_ids, accounts, stored = edges.node_ids, None, edges.stored
+        node_ids, accounts = edges.node_ids, None
+        stored: Network | None = edges.stored
         if stored and not stored.fits(edges):
             pairs = stored.edges_and_labels()[0]
-            ids = {"node_ids": edges.node_ids, "follower_ids": edges.follower_ids}
-            edges, stored = replace(pairs, **ids, mutual=pairs.mutual or edges.mutual), None
+            pairs = replace(pairs, node_ids=edges.node_ids, follower_ids=edges.follower_ids)
+            edges, stored = replace(pairs, mutual=pairs.mutual or edges.mutual), None
         if edges.follower_ids is not None:
             accounts, node_ids = len(node_ids), joined(node_ids, edges.follower_ids)
             followers = edges.followers if is_on_a_gpu(edges.followers) else edges.followers.astype(np.int64)

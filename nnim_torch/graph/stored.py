@@ -158,7 +158,7 @@ def _mapped(path: Path, header: dict[str, Any], start: int, metadata: dict[str, 
     def matrix(prefix: str) -> CSR:
         starts, columns = tensor(f"{prefix}starts"), tensor(f"{prefix}columns")
         weights = tensor(f"{prefix}weights") if f"{prefix}weights" in header else None
-        is_whole = len(starts) == nodes + 1 and (starts[0], starts[-1]) == (0, len(columns))
+        is_whole = len(starts) == nodes + 1 and (int(starts[0]), int(starts[-1])) == (0, len(columns))
         if (
             not is_whole
             or (np.diff(starts.numpy()) < 0).any()

@@ -65,7 +65,7 @@ def rows_in(ids: Any, node_ids: Any) -> Array:
     """The place of each of ``ids`` among ``node_ids``, or -1. Both are Arrow arrays."""
     if len(ids) * 8 < len(node_ids):  # a table of the few is far smaller, and faster to ask
         places = np.flatnonzero(pc.is_in(node_ids, value_set=ids).to_numpy(zero_copy_only=False))
-        return np.r_[places, -1].astype(np.int32)[_places(ids, node_ids.take(places))]
+        return np.append(places, -1).astype(np.int32)[_places(ids, node_ids.take(places))]
     return _places(ids, node_ids)
 
 

@@ -31,7 +31,9 @@ def write(container: Container, path: Path, spread: dict[str, Pieces] | None = N
     """Tensors that are ``spread`` over ranks come in pieces, in place of this rank's part."""
     check_writable(path)
     refuse_labels(path)
-    tensor_files.write(path, _FORMAT, container.version, container.values, container.tensors | (spread or {}))
+    tensor_files.write(
+        path, _FORMAT, container.version, container.values, {**container.tensors, **(spread or {})}
+    )
 
 
 def read(path: Path, device: torch.device) -> Container:

@@ -62,7 +62,7 @@ class Contents:
             accounts=Accounts(network.account_ids),
             label_names=list(label_names),
             validation=fitted.validation,
-            type_weights=network.layers and network.layers.balancing_weights,
+            type_weights=network.layers.balancing_weights if network.layers else None,
         )
 
     def scores_of(

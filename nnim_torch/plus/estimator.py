@@ -92,7 +92,7 @@ def fit_estimator(
     places = record.places.cpu()
     truth, values = split.numbers[places.numpy()], scale.numbers(held_out[:, 0].numpy(force=True))
     everyone = SampleScores(
-        split.core.cpu()[places], *(torch.from_numpy(each[:, None]) for each in (truth, values))
+        split.core.cpu()[places], torch.from_numpy(truth[:, None]), torch.from_numpy(values[:, None])
     )
     drawn = sample.of_any_group.cpu()[places]
     scores = everyone.scores[drawn] * (1 if sample.has_usual_features else np.nan)

@@ -85,7 +85,9 @@ def _names(findings: Findings) -> dict[Any, str]:
     users = [user for label in findings.labels for user, _ in label.likeliest]
     users += [account.id for account in findings.accounts] + findings.to_label
     if number := findings.number:
-        users += [each[0] for listed in (number.accounts, *number.ends.values()) for each in listed]
+        users += [each[0] for each in number.accounts] + [
+            each[0] for end in number.ends.values() for each in end
+        ]
     names = findings.network.names
     return dict(zip(users, names.of_each(users), strict=True)) if names else {}
 

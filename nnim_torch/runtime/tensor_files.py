@@ -43,7 +43,7 @@ class Pieces(NamedTuple):
 def write(path: Path, form: str, version: int, values: Any, tensors: Mapping[str, Tensor | Pieces]) -> None:
     """Whole or not at all. The pieces are taken in the order of the names."""
     pieces, text = {name: Pieces.of(tensors[name]) for name in sorted(tensors)}, json.dumps(values)
-    dtype_names, entries, end = {dtype: name for name, dtype in DTYPES.items()}, {}, 0
+    dtype_names, entries, end = {dtype: name for name, dtype in DTYPES.items()}, dict[str, Any](), 0
     for name in sorted(pieces, key=lambda name: -pieces[name].dtype.itemsize):  # which keeps each aligned
         dtype, shape, _ = pieces[name]
         first, end = end, end + dtype.itemsize * math.prod(shape)
@@ -58,7 +58,7 @@ def write(path: Path, form: str, version: int, values: Any, tensors: Mapping[str
     with replacing(path) as draft, draft.open("wb") as file:
         start, crc = len(header("0" * 8)), Checksum(text)
         for name, (dtype, shape, runs) in pieces.items():
-            file.seek(start + entries[name]["data_offsets"][0])  # type: ignore[index]
+            file.seek(start + entries[name]["data_offsets"][0])
             crc.start(name, dtype, shape)
             for run in runs:
                 file.write(crc.add(bytes_of(run)))
