@@ -6,7 +6,6 @@ from functools import partial
 from operator import attrgetter
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 import torch
 from conftest import HAS_FAISS, second_device
