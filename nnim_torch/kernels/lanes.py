@@ -4,7 +4,7 @@ It is LLVM's generic vector, so each processor gets its own instructions. Arithm
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -15,6 +15,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 LANES = 16
 _INT = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
+_QUARTER = ir.VectorType(ir.FloatType(), LANES // 4)
 _HALVES = ir.VectorType(ir.IntType(16), LANES)  # a bfloat16 is the upper half of a float32
 
 
@@ -56,6 +57,11 @@ def _in_every_lane(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, _INTS([0] * LANES))
 
 
+def _shuffled(builder: Any, pair: Sequence[Any], lanes: Sequence[int]) -> Any:
+    """Those ``lanes`` of two vectors side by side."""
+    return builder.shuffle_vector(*pair, ir.VectorType(_INT, len(lanes))([*lanes]))
+
+
 def _rounded_to_halves(builder: Any, value: Any) -> Any:
     """To the nearest, and a tie to the even one, as torch does."""
     bits, shift = builder.bitcast(value, _INTS), _INTS([16] * LANES)
@@ -87,6 +93,33 @@ def load_one(_: Any, array: Any, place: Any) -> Any:
         )
 
     return _lanes(array, types.intp), code
+
+
+@intrinsic
+def load_quarters(_: Any, array: Any, places: Any) -> Any:
+    """Four entries from each of four ``places``."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [
+            builder.load(_address(context, builder, signature, (values[0], place), _QUARTER), align=4)
+            for place in cgutils.unpack_tuple(builder, values[1])
+        ]
+        halves = [_shuffled(builder, pair, range(LANES // 2)) for pair in (parts[:2], parts[2:])]
+        return _shuffled(builder, halves, range(LANES))
+
+    return _lanes(array, types.UniTuple(types.intp, 4)), code
+
+
+@intrinsic
+def interleaved(_: Any, a: Any, b: Any) -> Any:
+    """Within each quarter, a₀ b₀ a₁ b₁ and a₂ b₂ a₃ b₃. Two rounds of that transpose four rows of four."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        firsts = [lane - lane % 4 + lane % 4 // 2 + lane % 2 * LANES for lane in range(LANES)]
+        pair = [_shuffled(builder, values, [lane + shift for lane in firsts]) for shift in (0, 2)]
+        return context.make_tuple(builder, signature.return_type, pair)
+
+    return types.UniTuple(_lanes, 2)(_lanes, _lanes), code
 
 
 @intrinsic

@@ -1,10 +1,24 @@
 """The work of a run of ``nnim``: the approximate search's scan, grouping, and the scores."""
 
+from typing import Any
+
 import numpy as np
 
 from ..runtime.arrays import Array
 from .compiling import kernel
-from .lanes import LANES, count_below, filled, in_order, load, load_one, prefetch, store, tagged
+from .lanes import (
+    LANES,
+    count_below,
+    filled,
+    in_order,
+    interleaved,
+    load,
+    load_one,
+    load_quarters,
+    prefetch,
+    store,
+    tagged,
+)
 
 BLOCK = 32
 _PANELS = BLOCK // LANES  # a panel is 16 points, one in each lane, stored dimension by dimension
@@ -60,14 +74,27 @@ def _insert(best: Array, panel: int, tile: Array, place: int) -> None:
 
 @kernel("f4[:,::1], i8[::1], i8, f4[:,:,::1], i8")
 def _pack(points: Array, segment: Array, first: int, panels: Array, panel: int) -> None:
-    p = points.shape[1]
-    for lane in range(LANES):
-        point, soon = segment[first + lane], segment[min(first + lane + 2, len(segment) - 1)]
-        for j in range(0, p, LANES):
-            prefetch(points, soon * p + j)
-        for j in range(p):
-            panels[np.uint64(panel), np.uint64(j), np.uint64(lane)] = points[np.uint64(point), np.uint64(j)]
-    lengths, start = filled(0), panel * (p + 1) * LANES
+    """Transpose sixteen points into a panel, four dimensions at a time."""
+    p, lengths = points.shape[1], filled(0)
+    start, last = panel * (p + 1) * LANES, len(segment) - 1
+
+    def row(lane: int) -> Any:
+        return segment[np.uint64(first + lane)] * p
+
+    def rows(lane: int, j: int) -> Any:
+        return load_quarters(
+            points, (row(lane) + j, row(lane + 4) + j, row(lane + 8) + j, row(lane + 12) + j)
+        )
+
+    for j in range(0, p - 3, 4):
+        for lane in range(j % LANES, j % LANES + 4):  # the next panel's points
+            prefetch(points, segment[np.uint64(min(first + LANES + lane, last))] * p + j - j % LANES)
+        (a, b), (c, d) = interleaved(rows(0, j), rows(2, j)), interleaved(rows(1, j), rows(3, j))
+        for place, dimension in enumerate(interleaved(a, c) + interleaved(b, d)):
+            store(panels, start + (j + place) * LANES, dimension)
+    for j in range(p - p % 4, p):
+        for lane in range(LANES):
+            panels[panel, j, lane] = points[segment[first + lane], j]
     for j in range(start, start + p * LANES, LANES):
         lengths = lengths + load(panels, j) * load(panels, j)
     store(panels, start + p * LANES, lengths)
