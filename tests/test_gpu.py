@@ -12,6 +12,7 @@ from conftest import HAS_FAISS, second_device
 
 import nnim_torch
 from nnim_torch import Graph, baselines, fit, neighbors, run, suggest
+from nnim_torch.evaluation import checks
 from nnim_torch.neighbors import choose_search, faiss_install, faiss_search
 from nnim_torch.runtime import linear, memory, sparse
 
@@ -252,6 +253,41 @@ def test_faisss_own_out_of_memory_error_is_retried(network, step, monkeypatch):
     monkeypatch.setattr(kind, step, scarce)
     assert torch.equal(job(network).scores, expected)
     assert not failures
+
+
+@needs_faiss
+def test_faiss_gets_its_points_in_slices(network, monkeypatch):
+    monkeypatch.setattr(faiss_search, "_MOST_ADDED", 200)
+    expected = run(network, search="faiss", max_iter=1, device="cpu").scores
+    with second_device(quirks=False) as stats:
+        torch.testing.assert_close(run(network, max_iter=1, device="cuda").scores.cpu(), expected)
+    added = [count for step, _, count, *_ in stats.faiss if step == "add_ex"]
+    assert len(added) > 1 and max(added) < 200
+
+
+@needs_faiss
+def test_resources_whose_allocation_failed_are_not_used_again(network, monkeypatch):
+    with second_device(quirks=False), monkeypatch.context() as patch:
+        faiss, used = sys.modules["faiss"], []
+        make_index = faiss.GpuIndexFlatL2
+
+        def broken_with_the_first(resources, *others):
+            used.append(resources)
+            if resources is used[0]:
+                raise RuntimeError("StandardGpuResources: alloc fail type TemporaryMemoryBuffer")
+            return make_index(resources, *others)
+
+        patch.setattr(faiss, "GpuIndexFlatL2", broken_with_the_first)
+        assert run(network, max_iter=1, device="cuda").search == "faiss"
+    assert len(used) == 2
+
+
+@pytest.mark.parametrize("check", ["_large_settings", "_features_and_sample", "_suggest", "_edge_sort"])
+def test_the_doctor_takes_each_path_to_the_device(check):
+    with second_device() as stats:
+        passed, finding = getattr(checks, check)(CUDA)
+    assert passed, finding
+    assert stats.h2d > 0
 
 
 def test_no_sum_is_left_to_one_thread_however_long_the_row(monkeypatch):

@@ -154,7 +154,7 @@ def _features_and_sample(device: torch.device) -> Finding:
     graph, draws = _network(1_000, 8), RandomState(0, CPU)
     known, labels = draws.choose(200, graph.num_nodes), graph.labels
     table = pd.DataFrame((labels + 2 * draws.uniform(*labels.shape)).numpy())
-    table["bio"] = [f"likes {best} and {row % 40}" for row, best in enumerate(table.idxmax(axis=1))]
+    table["bio"] = [f"likes topic{best} and word{row % 40}" for row, best in enumerate(table.idxmax(axis=1))]
     graph = Graph(
         graph, pd.DataFrame(labels[known].numpy(), known.numpy()), features=table, random_sample=known[:80]
     )
