@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from conftest import facts
 
-from nnim_torch import read_graph
+from nnim_torch import Graph, read_graph
 
 PAIRS = [
     (f"u{n}", f"u{(n * step + 1) % 12}") for n in range(12) for step in (2, 5) if n != (n * step + 1) % 12
@@ -62,6 +62,25 @@ def test_comments_with_the_tables_shape_get_a_warning(content, read):
 def test_edges_are_not_invented(content, cause, read):
     with pytest.raises(ValueError, match=cause):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("deleted", [False, True]),
+        ("unfollowed_at", ["", "2021-01-03"]),
+        ("is_active", [1, 0]),
+        ("status", ["accepted", "pending"]),
+        ("operation", ["create", "delete"]),
+    ],
+)
+def test_a_column_that_ends_some_follows_gets_a_warning(name, values, read):
+    frame = FRAME.assign(**{name: [values[row % 5 == 0] for row in range(len(FRAME))]})
+    for reading in (lambda: read(frame.to_csv(index=False)), lambda: Graph(frame)):
+        with pytest.warns(UserWarning, match=f"'{name}' may say that some rows are no follows"):
+            reading()
+    kept = read(frame.to_csv(index=False), where={name: values[0]})[0]
+    assert kept == {pair for row, pair in enumerate(PAIRS) if row % 5}
 
 
 def test_parts_by_a_list_or_a_pattern(tmp_path):

@@ -17,6 +17,7 @@ from .meanings.attributes import (
     is_mutual,
     is_negative,
     warn_of_negative,
+    warn_of_states,
 )
 from .meanings.ends import AmbiguousError, are_numbered_apart, choose_ends
 from .meanings.headers import side_named
@@ -76,6 +77,10 @@ def from_frame(source: Any, weights: Any, bipartite: bool, types: Any = None) ->
             check_all_are_follows(kinds, f"graph: {kind}", "Keep only the rows that show a liking.")
         if "follower" not in ends[0].words:
             check_direction(kind, kinds, "graph", _SELECT)
+    used = (*ends, *named, *typed, attributes.type, attributes.sign)
+    warn_of_states(
+        [c for c in columns if c not in used], "graph", "Keep the right rows, and drop that column."
+    )
     edges, row_of_edge = _numbered(cells(ends[0]), cells(ends[1]))
     if types is not None:
         given = cells(typed[0]).to_numpy() if typed else types

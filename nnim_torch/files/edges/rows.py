@@ -18,6 +18,7 @@ from ...graph.meanings.attributes import (
     is_mutual,
     is_negative,
     warn_of_negative,
+    warn_of_states,
 )
 from ...runtime.arrays import Array, as_array, examples
 from ..ids import cleaned
@@ -49,7 +50,8 @@ class EdgeRows:
         self._types = (
             checked_types(layout.edge_types, len(layout.edge_types), str) if is_typed_by_a_vector else None
         )
-        is_stated = layout.reverse or not layout.directed or None not in (layout.source, layout.target)
+        self._are_ends_named = None not in (layout.source, layout.target)
+        is_stated = layout.reverse or not layout.directed or self._are_ends_named
         self._is_direction_stated = is_stated or "follower" in columns.ends[0].words
 
     def __iter__(self) -> Iterator[Batch]:
@@ -96,6 +98,9 @@ class EdgeRows:
         for column, kinds in ((kind, [*types]), (self.columns.type, self.type_names)):
             if column and not self._is_direction_stated:
                 check_direction(column, kinds, origin, "Pass --reverse, or name --source and --target.")
+        if not self._are_ends_named:
+            cure = "Keep the right rows with --where. If all count, name --source and --target."
+            warn_of_states([column for column in self.columns.others if column not in needed], origin, cure)
         if self.count == 0:
             shown = "".join(f" {c} holds {examples(sorted(c.distinct), 6)}." for c in conditions)
             raise ValueError(f"{origin}: no row is left as an edge.{shown} Check --where, and the signs.")

@@ -16,6 +16,12 @@ _MUTUAL = {"undirected", "mutual"}
 _BACKWARD = re.compile(r"followers?|fans?|subscribers?|(is.)?followed.by|in|incoming|inbound", re.IGNORECASE)
 _FORWARD = re.compile(r"(?i)follow(s|ings?|ees?|ed)?|friends?|subscri(ptions?|bed)|out|outgoing|outbound")
 _HOSTILE = re.compile(r"(?i)block|mute|unfollow|unfriend|unsubscribe|distrust|dislike|foe|enemy|negative")
+_NOT_IN_FORCE = re.compile(
+    r"(?i)(blocked|muted|unfollow(ed)?|deleted?|removed?|undo|ended|expired|cancell?ed|inactive"
+    r"|pending|requested|rejected|declined)"
+)
+_IN_FORCE_WORDS = {"active", "accepted", "approved", "confirmed", "current"}
+_FEW_VALUES = 8
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ class Attributes:
         signs.sort(key=lambda column: not any(cell.startswith("-") for cell in column.distinct))
         directions = [c for c in others if {cell.lower() for cell in c.distinct} <= {"directed", *_MUTUAL}]
         types = [c for c in others if c.words & _KIND_WORDS and c.words - _KIND_WORDS <= _EDGE_WORDS]
-        few = [c for c in others if len(c.distinct) <= 8]
+        few = [c for c in others if len(c.distinct) <= _FEW_VALUES]
         types += [c for c in few if not c.name and any(map(_HOSTILE.match, c.distinct))]
         types += [c for c in few if any(_BACKWARD.fullmatch(cell) for cell in c.distinct if len(cell) > 2)]
         unnamed = [c for c in third[:1] if not c.name]
@@ -94,6 +100,15 @@ def check_all_are_follows(types: Sequence[str], origin: str, cure: str) -> None:
         raise AmbiguousError(
             f"{problem} Some run in the reverse direction. Swap those rows' two ends. {cure}"
         )
+
+
+def warn_of_states(unused: Sequence[Sample], origin: str, cure: str) -> None:
+    """Of a column such as ``unfollowed_at`` or ``status``, by which some follows are not in force."""
+    for column in (column for column in unused if len(set(column.cells)) > 1):
+        words, values = column.words - {"is"}, column.distinct if len(column.distinct) <= _FEW_VALUES else ()
+        if any(map(_NOT_IN_FORCE.fullmatch, [*words, *values])) or (words and words <= _IN_FORCE_WORDS):
+            said = f"{column} may say that some rows are no follows, yet all are read as follows."
+            warnings.warn(f"{origin}: {said} {cure}", stacklevel=5)
 
 
 def warn_of_negative(count: int, column: Sample, origin: str) -> None:
