@@ -52,7 +52,7 @@ def detect_labels(table: Table, node_ids: Any, layout: Layout) -> LabelLayout:
         return LabelLayout(rows.lines, users, chosen, False, (), unused, is_numeric=True)
     chosen = chosen or guess_label_columns(table, users, others)
     if len(users.codes) == len(users.cells) and not layout.as_classes:
-        _refuse_measurements(table, chosen)
+        refuse_measurements(table, chosen)
     are_scores = not layout.as_classes and holds_scores(users, chosen)
     is_pairs = len(users.codes) > 1.1 * len(users.cells)  # a few repeats are only untidy
     separators = () if are_scores else separators_of(chosen, layout, is_pairs)
@@ -84,7 +84,7 @@ def separators_of(columns: list[Column], layout: Layout, is_pairs: bool) -> list
     return first + more_separators(cells, first, ";|,\n#" if has_lists else "")
 
 
-def _refuse_measurements(table: Table, columns: list[Column]) -> None:
+def refuse_measurements(table: Table, columns: list[Column]) -> None:
     for column in filter(Column.is_measurement, columns):
         raise ValueError(
             f"{table.origin}: {column.name!r} is a numeric measurement, such as "

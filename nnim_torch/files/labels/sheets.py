@@ -16,7 +16,7 @@ from ..layout import Layout
 from ..output.sheet import CHECK, copied_columns
 from ..table import Table, Unread
 from ..user_table import UserRows, filled_rows
-from .detection import LabelLayout, columns_of, separators_of
+from .detection import LabelLayout, columns_of, refuse_measurements, separators_of
 from .doubts import refuse_disagreement
 from .merging import Found
 from .roles import Column, holds_scores
@@ -148,6 +148,8 @@ def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> lis
         are_names = not (are_scores or layout.numeric)
         separators = separators_of([answers, *columns], layout, is_pairs=False) if are_names else ()
         detected = LabelLayout(sheet.lines, users, columns, are_scores, separators, [], layout.numeric)
+        if are_names and not layout.as_classes:
+            refuse_measurements(sheet.table, [answers])
         if are_names:
             refuse_disagreement(sheet.table, detected)
         labels = labels_in(sheet.table, detected)
