@@ -53,6 +53,13 @@ def test_a_cell_means_what_the_labeller_meant(form, cells, expected, read):
     [
         (sheet([*PLAIN, "jazz/chess"]), "'jazz/chess' are made of other labels"),
         (sheet([*PLAIN, "jazz chess"]), "'jazz chess' are made of other labels"),
+        (sheet([*PLAIN, *["jazz chess"] * 8]), "'jazz chess' are made of other labels"),
+        (sheet([*PLAIN, "jazz；chess", "1. jazz 2. chess"]), "'1. jazz 2. chess', 'jazz；chess' are made of"),
+        (sheet([*PLAIN, "jazz (probably)"]), r"'jazz \(probably\)' are other labels with a remark"),
+        (sheet([*PLAIN, "private account"]), "could not tell"),
+        (sheet([*PLAIN, "same as above"]), "may stand for the row above"),
+        (sheet([*PLAIN, "jazz;[]"]), "may mean that a user has no label"),
+        (table(['"[{""result"": [{""choices"": [""jazz""]}]}]"', *PLAIN]), "parts of nested records"),
         (sheet([*PLAIN, "cookign", "jaz", "chesss"]), "chesss for chess.*cookign for cooking.*jaz for jazz"),
         (sheet([*PLAIN, "Not sure", "jazz?"]), "'Not sure', 'jazz\\?' may mean.*could not tell|jazz\\? for"),
         (sheet([*PLAIN, "nothing"]), r"Write \[\]"),
@@ -74,6 +81,7 @@ def test_what_is_doubtful_gets_a_warning(content, said, read):
     [
         (sheet(PLAIN) + "u0,chosen,jazz\n", r"line 38: 'u0' has the labels \['jazz'\] here, but \['chess'\]"),
         (table(["jazz,A"] * 12, "id,label,annotator") + "u0,golf,B\n", "disagree on 1 users"),
+        (sheet([20 + 0.7 * n for n in range(30)]), "a numeric measurement.*--numeric"),
         (table(["jazz,accept", "golf,reject"], "id,label,answer"), "'answer' says 'reject'"),
         (table(["jazz,yes", "jazz,no"], "id,topic,has_it"), "'has_it' says 'no'"),
         (table([f"User,{cell}" for cell in PLAIN], "id,:LABEL,likes"), "every user has 'User'"),

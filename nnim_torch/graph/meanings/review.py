@@ -1,6 +1,7 @@
 """A look at the labels that came out of people's typing, for those that nobody meant."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,13 +11,18 @@ from ...runtime.arrays import examples
 _MOST_LABELS = 2_000  # more were not typed, and some of them are alike by chance
 _RARE, _COMMON = 3, 5  # a slip has at most so many users, and what it is a slip of so many times more
 _SHORTEST_SLIP = 4  # letters
-_JOINING = re.compile(r"\s*[,;|#/+&\n]\s*|\s+(?:and|und|et|y|-)\s+")
+_JOINING = re.compile(r"\s*[,;:|#/\\+&·•、\n]\s*|\s+(?:and|or|und|et|y|-)\s+|\.\s+|(?:^|\s+)\d[.)]\s*")
+_REMARK = re.compile(r"\s*(\(.*\)|[*!.]+)$")
 _CANNOT_TELL = re.compile(
-    r"unknown|unsure|unclear|uncertain|undecided|undetermined|unlabell?ed|not (sure|clear|known|found)"
+    r"((account|profile|user) (is )?)?"
+    r"(unknown|unsure|unclear|uncertain|undecided|undetermined|unlabell?ed|not (sure|clear|known|found)"
     r"|no (idea|info|data|bio)|(can ?not|can'?t|couldn'?t) (tell|say)|(do ?not|don'?t) know|idk|dunno|maybe"
-    r"|skip(ped)?|tbd|todo|private|protected|deleted|suspended|n\.a\.?|\?+|.*\w ?\?|unbekannt|unklar|inconnu"
+    r"|skip(ped)?|tbd|todo|private|protected|locked|deleted|suspended|unavailable|n\.a\.?|\?+|.*\w ?\?"
+    r"|unbekannt|unklar|inconnu)( account| profile| user)?"
 )
-_NOTHING = re.compile(r"none|nothing|no labels?|neither|-+|–|—")
+_NOTHING = re.compile(r"none|nothing|no labels?|neither|-+|–|—|\[ ?\]")
+_DITTO = re.compile(r"""["'“”〃^]+|ditto|same|(same as|see|as) above""")
+_NESTED = re.compile(r"""[\[{]+['"].*""", re.DOTALL)
 
 
 def review(counts: Mapping[Any, float], origin: str) -> None:
@@ -36,8 +42,17 @@ def doubts_about(counts: Mapping[Any, float]) -> list[str]:
         "{} may mean that a user has no label, but count as labels. Write [] for that.": [
             name for name in counts if _NOTHING.fullmatch(plain[name])
         ],
+        "{} may stand for the row above, but count as labels. Write that row's labels out.": [
+            name for name in counts if _DITTO.fullmatch(plain[name])
+        ],
+        "{} are parts of nested records, but count as labels. Export a table with the labels in a column.": [
+            name for name in counts if _NESTED.fullmatch(name)
+        ],
         "{} are made of other labels, but count as labels of their own. Separate labels with ';', or name "
-        "the separator with --label-sep.": [name for name in counts if _is_made_of_others(name, counts)],
+        "the separator with --label-sep.": _made_of_others(counts),
+        "{} are other labels with a remark, but count as labels of their own. Take the remarks out.": [
+            name for name in counts if counts.get(_REMARK.sub("", name), 0) > counts[name]
+        ],
         "{} may be slips, but count as labels of their own. Write them alike if they are the same.": [
             *_slips(counts)
         ],
@@ -45,14 +60,24 @@ def doubts_about(counts: Mapping[Any, float]) -> list[str]:
     return [problem.format(examples(names, 6)) for problem, names in findings.items() if names]
 
 
-def _is_made_of_others(name: str, counts: Mapping[str, float]) -> bool:
-    """A true label, such as "Rock & Pop", may be too. But it is then seldom rarer than its parts."""
-    for parts in (_JOINING.split(name), name.split()):
-        if len(parts) > 1 and all(counts.get(part, 0) > counts[name] for part in parts):
-            return (
-                len(parts) != len(name.split()) or _JOINING.search(name) is not None or counts[name] <= _RARE
-            )
-    return False
+def _made_of_others(counts: Mapping[str, float]) -> list[str]:
+    """A true label, such as "Rock & Pop", may be too. But it is then seldom rarer than its parts.
+
+    Spaces also stand within true labels. So they count only in a rare name, or if they mostly join labels.
+    """
+
+    def are_commoner(parts: list[str], name: str) -> bool:
+        parts = [*filter(None, parts)]
+        return len(parts) > 1 and all(counts.get(part, 0) > counts[name] for part in parts)
+
+    spaced = {name: are_commoner(name.split(), name) for name in counts if " " in name}
+    do_spaces_join = sum(spaced.values()) > len(spaced) / 2
+    return [
+        name
+        for name in counts
+        if are_commoner(_JOINING.split(unicodedata.normalize("NFKC", name)), name)
+        or (spaced.get(name) and (do_spaces_join or counts[name] <= _RARE))
+    ]
 
 
 def _slips(counts: Mapping[str, float]) -> Iterator[str]:
