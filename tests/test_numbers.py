@@ -161,3 +161,8 @@ def test_the_whole_path_in_commands(aged, nnim, tmp_path):
     page = (tmp_path / "report.html").read_text()
     r2 = said.partition("R² of ")[2][:4]
     assert f"R² of {r2}" in page and "There is a clear signal" in page and "AUC" not in page
+
+
+def test_guesses_do_not_go_with_a_measurement():
+    with pytest.raises(ValueError, match="do not go with a measurement"):
+        Graph([(0, 1), (1, 2)], {0: 31.5, 1: 40}, numeric=True, guesses={2: 28.5})

@@ -64,6 +64,8 @@ def assemble(
     # Labels by id may name a user who has only features. Labels by position say how many users there are.
     edges = with_featured_users(edges) if are_by_id(labels) else edges
     numeric = arguments.numeric or (before is not None and before.labels.numbers is not None)
+    if numeric and (topics or arguments.guesses is not None or (before is not None and before.has_guesses)):
+        raise ValueError("numeric: guesses and topics are of labels, and do not go with a measurement.")
     known = to_labels(labels, source, edges, of_followers, numeric)
     if before is None or known is not labels:
         hint_at_a_measurement(known)
@@ -86,8 +88,6 @@ def assemble(
             before.guesses and before.guesses.take(slice(before.side.start, before.side.stop))
         )
     if guesses or topics:
-        if known.numbers is not None:
-            raise ValueError("numeric: guesses and topics are of labels, and do not go with a measurement.")
         known, guesses = with_one_list_of_names(known, guesses, topics)
 
     network = with_surveys(Network.of(edges, known, of_followers, device))
