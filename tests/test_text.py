@@ -174,6 +174,7 @@ def test_faults_show_before_the_work(edges, bios, text_model, tmp_path, monkeypa
     [
         ("topics.txt", "modern jazz: swing, and bebop\r\n\r\nchess\r\n"),
         ("topics.csv", 'topic,description\nmodern jazz,"swing, and bebop"\nchess,\n'),
+        ("topics.csv", 'Our topics,\ndescription,topic\n"swing, and bebop",modern\xa0jazz\n,chess\n'),
         ("topics.json", '{"modern jazz": "swing, and bebop", "chess": ""}'),
     ],
 )

@@ -1,19 +1,22 @@
 """Reading topics: a name a line, a table of names and descriptions, or JSON."""
 
 import json
+import logging
 import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..graph.meanings.headers import plain_name
+from ..graph.meanings.headers import plain_name, word_set
+from ..runtime.arrays import examples
 from .formats.delimited import Delimited
 from .layout import Layout
 from .parts import open_table
 from .source import Source
 from .text import Text
 
-_HEADERS = {"topic", "topics", "name", "label", "labels", "interest"}
+_OF_NAMES = word_set("topic topics name label labels interest")
+_OF_DESCRIPTIONS = word_set("description descriptions definition meaning text")
 
 
 def read_topics(path: Path, layout: Layout) -> Any:
@@ -33,17 +36,28 @@ def read_topics(path: Path, layout: Layout) -> Any:
                 return json.loads(text)
             except ValueError as error:
                 raise ValueError(f"{path}: this is not JSON ({error}).") from None
-        rows = [
-            [part.strip() for part in re.split(r"\t|:\s", line, maxsplit=1)] for line in text.splitlines()
-        ]
-    rows = [row for row in rows if any(row)]
-    rows = rows[1:] if rows and plain_name(rows[0][0]) in _HEADERS else rows
+        rows = [re.split(r"\t|:\s", line, maxsplit=1) for line in text.splitlines()]
+    rows = [[" ".join(cell.split()) for cell in row] for row in rows]
+    rows = _below_the_header(path, [row for row in rows if any(row)])
     for row in rows:
         if not row[0] or any(row[2:]):
             raise ValueError(
                 f"{path}: the row {', '.join(row):.80} is not a topic's name and perhaps one description. "
-                f"Put a description with commas in quotes."
+                "Put a description with commas in quotes, and leave out any other column."
             )
     if len(topics := {row[0]: "".join(row[1:2]) for row in rows}) < len(rows):
         raise ValueError(f"{path}: a topic is listed twice. Keep one.")
+    logging.getLogger(__name__).info("%s: the topics %s.", path, examples(topics, 40))
     return topics
+
+
+def _below_the_header(path: Path, rows: list[list[str]]) -> list[list[str]]:
+    """With the names first. Only a header that names both columns may have a title above it."""
+    for place, row in enumerate(rows):
+        first, second = (plain_name(cell) for cell in [*row, ""][:2])
+        is_swapped = first in _OF_DESCRIPTIONS and second in _OF_NAMES
+        if is_swapped or (first in _OF_NAMES and (place == 0 or second in _OF_DESCRIPTIONS)):
+            if above := [cell for cells in rows[:place] for cell in cells if cell]:
+                logging.getLogger(__name__).info("%s: not reading the title %s.", path, examples(above))
+            return [[*cells[1::-1], *cells[2:]] if is_swapped else cells for cells in rows[place + 1 :]]
+    return rows
