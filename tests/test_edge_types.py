@@ -112,3 +112,8 @@ def test_a_model_keeps_the_weights_of_the_types(noisy, tmp_path):
         model.predict([("ada", 3)], edge_types=["quote"])
     with pytest.warns(UserWarning, match="these edges have none"):
         model.predict([("ada", 3)])
+
+
+def test_a_slip_that_would_weigh_as_a_whole_type_gets_a_warning():
+    with pytest.warns(UserWarning, match="'folow for follow' may be slips"):
+        Graph([(n, n + 1) for n in range(21)], edge_types=["follow"] * 20 + ["folow"])

@@ -4,6 +4,8 @@ Pooled as they come, the commonest type would drown the rest. A mix that is lear
 under a point over equal totals.
 """
 
+import unicodedata
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +19,7 @@ from ..runtime.sparse import CSR
 from .adjacency import to_adjacency
 from .edges import EdgeList, Types
 from .meanings.attributes import check_all_are_follows
+from .meanings.review import slips
 
 _MOST_TYPES = 100
 
@@ -35,6 +38,12 @@ class Layers:
         codes, names = edges.types
         made = {name: to_adjacency(edges.keep(codes == code), nodes) for code, name in enumerate(names)}
         kept = sorted(name for name, (matrix, _) in made.items() if len(matrix.columns))
+        if doubtful := [*slips({name: len(made[name][0].columns) for name in kept})]:
+            warnings.warn(
+                f"edge_types: {examples(doubtful)} may be slips, but each gets the weight of a whole type. "
+                "Write them alike if they are the same.",
+                stacklevel=6,
+            )
         return cls(kept, [made[name][0] for name in kept], [made[name][1] for name in kept])
 
     @property
@@ -92,7 +101,7 @@ def checked_types(values: Any, edges: int, row_name: Callable[[int], str]) -> Ty
 
 def named_types(codes: Array, written: list[str], origin: str, row_name: Callable[[int], str]) -> Types:
     """``codes`` are places in ``written``, or -1 for none. Case and outer spaces do not matter."""
-    plain = [name.strip().lower() for name in written]
+    plain = [unicodedata.normalize("NFKC", name).strip().lower() for name in written]
     if len(names := sorted(set(plain) - {""})) > _MOST_TYPES:
         raise ValueError(
             f"{origin}: {len(names):,} types of edge, such as {examples(names)}, are past the limit of "

@@ -54,7 +54,7 @@ def doubts_about(counts: Mapping[Any, float]) -> list[str]:
             name for name in counts if counts.get(_REMARK.sub("", name), 0) > counts[name]
         ],
         "{} may be slips, but count as labels of their own. Write them alike if they are the same.": [
-            *_slips(counts)
+            *slips(counts)
         ],
     }
     return [problem.format(examples(names, 6)) for problem, names in findings.items() if names]
@@ -80,7 +80,7 @@ def _made_of_others(counts: Mapping[str, float]) -> list[str]:
     ]
 
 
-def _slips(counts: Mapping[str, float]) -> Iterator[str]:
+def slips(counts: Mapping[str, float]) -> Iterator[str]:
     """Rare names that are one letter, or a swap of two, from a common one."""
     common: dict[str, str] = {}
     for name in sorted(counts, key=counts.__getitem__):
