@@ -46,9 +46,8 @@ class Draw:
     group: Group
     ids: list[Any]
     orders: list[int] | None  # from 1, in which each was drawn; None where sorting has lost that
-    blank: frozenset[str] = (
-        frozenset()
-    )  # not filled in here. A label from elsewhere may be there for a reason
+    # Not filled in here. A label from elsewhere may be there for a reason.
+    blank: frozenset[str] = frozenset()
 
 
 def draws_in(origin: str, ids: Sequence[Any], cells: Sequence[Sequence[Any]]) -> list[Draw]:

@@ -161,9 +161,8 @@ def training_data(split: Split, options: Options, afterwards: int = 0) -> Traini
     edges = peers.count(len(split.follows.columns))
     budget = efforts.BUDGET if options.budget is None else options.budget
     effort = Effort.allowed(users.network_size, edges, split.sparse_labels.width, users.is_mutual, budget)
-    effort = (
-        effort if peers is ALONE else replace(effort, kept_labels=None)
-    )  # ranks exchange only dense tables
+    if peers is not ALONE:  # ranks exchange only dense tables
+        effort = replace(effort, kept_labels=None)
     with peers.together():
         require_room(split, effort, users, options.top, afterwards)
     return TrainingData.of(split, users, effort, RandomState(options.seed, device))

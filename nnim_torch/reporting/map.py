@@ -33,9 +33,8 @@ def map_of(data: TrainingData, result: Result, random_state: RandomState) -> lis
     if len(rows := rows[random_state.choose(_USERS, len(rows))]) < _LEAST_USERS:
         return []
     vectors = data.embeddings(data.users.take(rows)).embedded["community"][:, :COORDINATES]
-    vectors = vectors + 1e-3 * random_state.uniform(
-        *vectors.shape
-    )  # users with the same contacts would coincide
+    # Users with the same contacts would coincide.
+    vectors = vectors + 1e-3 * random_state.uniform(*vectors.shape)
     layout = TSNE(perplexity=min(_PERPLEXITY, len(rows) / 4), max_iter=500, random_state=0)
     places = layout.fit_transform(vectors.numpy(force=True))
     places = (places - places.min(0)) / np.maximum(np.ptp(places, axis=0), 1e-9)

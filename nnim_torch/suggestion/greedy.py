@@ -30,9 +30,8 @@ def most_informative(among: Tensor, to_targets: Tensor, noise: Tensor, observed:
     is_taken, chosen = torch.arange(len(among), device=among.device) < observed, []
 
     for step in range(observed, observed + count):
-        best = (
-            (gain / variance).masked_fill(is_taken, -torch.inf).argmax()[None]
-        )  # a tensor, so nothing waits
+        # It stays a tensor, so nothing waits for the device.
+        best = (gain / variance).masked_fill(is_taken, -torch.inf).argmax()[None]
         past, past_at_targets, scale = factor[:step], at_targets[:step], variance[best].rsqrt()
         own = past[:, best].T
         column = ((among[best] - own @ past) * scale)[0]

@@ -31,10 +31,8 @@ from .shapes import with_an_edge_a_row
 
 _FIRST_ROWS = 100_000
 _CODES_AT_ONCE = 1 << 16
-_BYTES_PER_ROW, _BYTES_PER_WEIGHT = (
-    12,
-    24,
-)  # a pair of codes and the matrix's entry; a weight on its way there
+_BYTES_PER_ROW = 12  # a pair of codes, and the matrix's entry
+_BYTES_PER_WEIGHT = 24  # on its way there
 
 
 @dataclass(frozen=True)

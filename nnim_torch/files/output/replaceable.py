@@ -17,11 +17,8 @@ from .sheet import CHECK, FRONT, copied_columns
 
 _NO_TABLES = (".html", ".htm", ".png", ".svg", ".pdf")
 _OUR_HEADERS = (["id", "followers", "adds", "engaged_coverage"], ["label", "share", "low", "high"])
-_OUR_ENDS = (
-    ("method", "macro_labels"),
-    ("method", "mae_se"),
-    ("account", "difference_high"),
-)  # a first and a last column
+# A first and a last column.
+_OUR_ENDS = (("method", "macro_labels"), ("method", "mae_se"), ("account", "difference_high"))
 _ROLES = {"core", "periphery", "indirect", "unreached"}
 
 
