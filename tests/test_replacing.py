@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import tracemalloc
 
 import openpyxl
 import pandas as pd
@@ -50,6 +51,19 @@ def is_replaced(path, **options):
 def test_only_what_is_plainly_ours_or_harmless_is_replaced(content, by_a_table, by_a_sheet, tmp_path):
     (path := tmp_path / "out.csv").write_text(content)
     assert (is_replaced(path), is_replaced(path, is_for_a_sheet=True)) == (by_a_table, by_a_sheet)
+
+
+def test_earlier_predictions_are_recognised_without_holding_their_rows(tmp_path):
+    users = 100_000
+    pd.DataFrame({"id": range(users), "role": "core", "jazz": 0.5}).to_parquet(
+        path := tmp_path / "out.parquet"
+    )
+    assert is_replaced(path)  # which also loads the modules
+    tracemalloc.start()
+    try:
+        assert is_replaced(path) and tracemalloc.get_traced_memory()[1] < 20 * users
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_workbook_offers_the_known_labels_and_is_kept_once_anyone_has_written_in_it(nnim, files):

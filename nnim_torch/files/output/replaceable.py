@@ -50,7 +50,9 @@ def refuse_labels(path: Path, is_for_a_sheet: bool = False) -> None:
 
 
 def _is_an_untouched_sheet(table: Table) -> bool:
-    header, *rows = [cells for _, cells in table.all_rows()] or [[]]
+    if not (table.rows and set(FRONT) <= set(table.head[0])):  # before all of a large file is read
+        return False
+    header, *rows = [cells for _, cells in table.all_rows()]
     if any(any(row[len(header) :]) for row in rows):
         return False
     rows = [row + [""] * (len(header) - len(row)) for row in rows]
