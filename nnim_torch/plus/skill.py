@@ -21,6 +21,7 @@ _TINY = 1e-6
 class Skill(NamedTuple):
     signals: dict[str, Tensor]  # (signals,) each
     explained: Tensor  # () the correlation of the stacked signals with the labels
+    z_scores: Tensor  # (signals,) each one's agreement with the labels, in standard errors
 
 
 def signal_skill(targets: Targets, held_out: HeldOut) -> Skill:
@@ -39,17 +40,18 @@ def signal_skill(targets: Targets, held_out: HeldOut) -> Skill:
     weights = torch.linalg.solve(gram, correlation)
     positive = _not_negative(gram, correlation, weights)
     explained = (weights @ correlation).relu().sqrt()
+    z_scores = agreement.sum(0) / (agreement.norm(dim=0) + _TINY)
     signals = {
         "correlation": correlation,
         "weak correlation": (correlation / _WEAK).asinh(),
         "relative correlation": correlation / (correlation.abs().max() + _WEAK),
-        "z-score": (agreement.sum(0) / (agreement.norm(dim=0) + _TINY)).asinh(),
+        "z-score": z_scores.asinh(),
         "stacking weight": weights,
         "relative stacking weight": weights / (explained + _WEAK),
         "positive stacking weight": positive,
         "size beside typical users'": (lengths / math.sqrt(y.numel()) + _LEAST_SIZE).log(),
     }
-    return Skill(signals, explained)
+    return Skill(signals, explained, z_scores)
 
 
 def _not_negative(gram: Tensor, correlation: Tensor, start: Tensor) -> Tensor:

@@ -110,7 +110,7 @@ def _guesses(it: Learned) -> None:
 
 def _calibration(it: Learned) -> None:
     """Fit a slope and shifts to the held-out users."""
-    likeness, z_score = it.evidence.likeness, it.evidence.network["significance"].sinh()
+    likeness, z_score = it.evidence.likeness, it.evidence.best_z_score
     z_score = z_score.maximum(it.weighed.z_score) if it.weighed else z_score
     guessed = it.weighed.is_plausible if it.weighed else torch.zeros_like(it.fallback)
     found = calibrated(it.blend, it.record, it.shares, likeness, z_score, guessed)

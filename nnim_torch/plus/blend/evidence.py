@@ -30,6 +30,8 @@ class Evidence:
     labels: Named  # (d,) each
     shifts: Named  # (d,) each, log ratios: how much commoner a label seems outside the core than in it
     centres: Tensor  # (signals, d + 2) where the typical user lies in each signal, seen from the core's mean
+    z_scores: Tensor  # (signals,) each one's agreement with the held-out labels, in standard errors
+    best_z_score: Tensor  # () the highest, with all of the held-out users' edges
 
     @property
     def likeness(self) -> Tensor:
@@ -71,10 +73,10 @@ def gather_evidence(
         "is exclusive": number(shares.is_exclusive),
         "is mutual": number(data.users.is_mutual),
         "typical degree": data.typical.degree.log1p().mean(),
-        "chance": (1 + whole.signals["z-score"].max().sinh().relu()).reciprocal(),
+        "chance": (1 + whole.z_scores.max().relu()).reciprocal(),
         "explained": whole.explained,
         "explained when thinned": thinned.explained,
-        "significance": whole.signals["z-score"].max(),
+        "significance": whole.z_scores.max().asinh(),
     }
     labels = {
         "examples": shares.counts.clamp(max=_MOST_EXAMPLES).log1p(),
@@ -90,4 +92,6 @@ def gather_evidence(
         labels | trend.labels,
         {name: doubt * shift for name, shift in shifts.items()},
         centres,
+        whole.z_scores.where(is_degrees, thinned.z_scores),
+        whole.z_scores.max(),
     )

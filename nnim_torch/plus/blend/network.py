@@ -133,7 +133,7 @@ def _gates(outputs: dict[str, Tensor], evidence: Evidence) -> Tensor:
         gates = gates + (_STACKING_SHARE + outputs[name]) * evidence.signals[name]
     # A negative gate shrinks toward 0 unless its signal is clearly wrong. Small differences between like
     # signals pay on generated networks, and not on real ones.
-    is_plausible = (_DECISIVENESS * (evidence.signals["z-score"].sinh() - _CLEARLY_WRONG)).sigmoid()
+    is_plausible = (_DECISIVENESS * (evidence.z_scores - _CLEARLY_WRONG)).sigmoid()
     gates = gates + is_plausible * softplus(-gates, beta=_SHARP)
     # A gate near 0 becomes 0, which saves computing its signal. It fades out, so rounding cannot flip it.
     least = _IDLE_PART * gates.abs().sum() + _TINY
@@ -164,7 +164,7 @@ def _near_the_core(blend: Blend, plain: Tensor, evidence: Evidence, shares: Labe
         blend.probabilities(plain + moved) - shares.prior
     ).square().sum() / shares.spread.square().sum()
     size = network["core size"].exp()  # one user alone shows no trend
-    allowed = 2 * (size - 1) / size.square() + (network["significance"].sinh() / _SURE).square() + _TINY
+    allowed = 2 * (size - 1) / size.square() + (evidence.best_z_score / _SURE).square() + _TINY
     allowed = allowed + network["explained when thinned"].square() / 2
     return replace(blend, base=blend.base - moved * (1 - (1 + distance / allowed).rsqrt()))
 
