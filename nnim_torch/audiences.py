@@ -14,7 +14,8 @@ from .graph.labels import listed_ids, rows_of
 from .options import Options
 from .plus import Fitted, fit_plus
 from .plus.scoring import nnim_plus, summed_scores
-from .result import Result, result_of
+from .result import Result
+from .result.assembly import result_of
 from .result.summary import UNCHECKED
 from .runtime.arrays import Array
 from .runtime.device import CPU, plain_arithmetic, resolve_device

@@ -10,7 +10,9 @@ from .dynamics.nnim import nnim
 from .graph import network_of
 from .options import Options
 from .plus.scoring import nnim_plus
-from .result import Prediction, Result, result_of
+from .result import Result
+from .result.assembly import result_of
+from .result.prediction import Prediction
 from .runtime.device import plain_arithmetic, resolve_device
 from .runtime.progress import stage
 

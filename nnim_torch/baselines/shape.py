@@ -13,7 +13,9 @@ from ..core.split import Split, split_network
 from ..dynamics.scores import lay_out
 from ..graph import Network, network_of
 from ..options import check_integer, check_number, check_seed
-from ..result import Prediction, Result, result_of
+from ..result import Result
+from ..result.assembly import result_of
+from ..result.prediction import Prediction
 from ..runtime.device import plain_arithmetic, resolve_device
 
 # From the split, the seed and its own settings, a method makes the scores of ``split.periphery``, (|U|, d).

@@ -13,7 +13,8 @@ from ..dynamics.nnim import nnim
 from ..graph import Network
 from ..options import Options
 from ..plus.scoring import nnim_plus
-from ..result import Result, result_of
+from ..result import Result
+from ..result.assembly import result_of
 from ..runtime.device import plain_arithmetic
 from ..runtime.progress import stage
 from .population import SpreadPopulation

@@ -9,7 +9,7 @@ from torch import Tensor
 from ..neighbors import Neighbors, Search, choose_search
 from ..neighbors.interface import MANY_DIMENSIONS, MANY_NEIGHBORS
 from ..options import Options, neighbor_count
-from ..result import Round
+from ..result.prediction import Round
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace, empty_matrix, take_rows
 from ..runtime.progress import progress_bar

@@ -8,7 +8,7 @@ from ..core.split import Split
 from ..neighbors.faiss_search import gpu_index_bytes
 from ..neighbors.interface import MANY_NEIGHBORS
 from ..options import Options, neighbor_count
-from ..result import Prediction
+from ..result.prediction import Prediction
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import Workspace, require
 from ..runtime.peers import ALONE

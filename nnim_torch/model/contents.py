@@ -17,7 +17,8 @@ from ..means import Estimates
 from ..plus import Fitted
 from ..plus.scoring import Scorer, estimates_from, fill_scores, unknown_estimates
 from ..plus.users import Users
-from ..result import Basis, Result, Validation
+from ..result import Basis, Result
+from ..result.prediction import Validation
 from ..result.summary import UNCHECKED
 from ..runtime.best import ScoreMatrix
 from ..runtime.device import plain_arithmetic

@@ -12,7 +12,7 @@ import torch
 
 from ..core.split import Guesses, Sample, Split
 from ..options import Options
-from ..result import Validation
+from ..result.prediction import Validation
 from ..result.summary import UNCHECKED
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace

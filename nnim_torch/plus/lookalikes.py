@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..result import Validation
+from ..result.prediction import Validation
 from ..runtime.sparse import CSR
 from .blend import Blend
 from .data import TrainingData

@@ -10,7 +10,7 @@ from ..core.split import Split
 from ..means import Estimates
 from ..neighbors import torch_search
 from ..options import Options, neighbor_count
-from ..result import Prediction
+from ..result.prediction import Prediction
 from ..runtime.arrays import Array
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import Workspace

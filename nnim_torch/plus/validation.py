@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ..core.split import LEAST_CORE, Sample
 from ..metrics import auc, macro_auc, measure_numbers
-from ..result import Validation
+from ..result.prediction import Validation
 from ..shares import SampleScores
 from .record import Record
 from .targets import LabelShares

@@ -14,7 +14,8 @@ from ..graph import Network
 from ..options import Options
 from ..plus import Fitted, fit_plus
 from ..plus.scoring import predict_everyone
-from ..result import Result, result_of
+from ..result import Result
+from ..result.assembly import result_of
 from ..runtime.best import ScoreMatrix
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace

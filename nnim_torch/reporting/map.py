@@ -6,7 +6,8 @@ import numpy as np
 
 from ..plus.data import TrainingData
 from ..plus.effort import COORDINATES
-from ..result import Result, best_labels
+from ..result import Result
+from ..result.best_labels import best_labels
 from ..runtime.best import rows_of_scores
 from ..runtime.device import RandomState
 

@@ -3,68 +3,30 @@
 import html
 import logging
 import warnings
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 import torch
 from torch import Tensor
 
-from ..core.split import Split
-from ..graph import Network
 from ..graph.labels import rows_named
 from ..means import Estimates
 from ..options import check_integer
 from ..runtime.arrays import Array, examples
-from ..runtime.best import best_entries
 from ..runtime.device import CPU
 from ..runtime.threads import fork_safe
 from ..shares import SampleScores, Survey, check_level, estimate_shares, for_a_group
-from .numbers import sample_for, without_intervals
+from .best_labels import top_columns, unused_name
+from .numbers import sample_for
+from .prediction import Round, Validation
 from .selection import is_chosen_by_scores
-from .summary import UNCHECKED, caveat_on_estimates, summary_of, unused_input
+from .summary import UNCHECKED, caveat_on_estimates, summary_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Round(TypedDict):
-    """What one round did."""
-
-    change: float  # the mean absolute change of a score
-    groups: int  # how many it left
-    seconds: float
-
-
-class Validation(TypedDict):
-    """What ``nnim+`` found on held-out core users. AUCs are in percent, and NaN where none is defined."""
-
-    held_out: int  # how many users; 0 where the core was too small and fixed weights were used
-    auc_micro: float
-    auc_macro: float
-    constant_auc_micro: float
-    constant_auc_macro: float
-    note: str
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """What a method hands back."""
-
-    scores: Tensor
-    prevalence: Tensor
-    history: list[Round] = field(default_factory=list)
-    converged: bool = True
-    search: str | None = None
-    k: int | None = None
-    validation: Validation | None = None
-    indirect: Tensor | None = None
-    totals: Tensor | None = None  # (d,) of the scores on the labels' side; needed where some are indirect
-    sample: SampleScores | None = None
-    meaning: str = "score"
-    estimates: Estimates | None = None
 
 
 @dataclass(frozen=True)
@@ -308,75 +270,3 @@ class Result:
                 )
                 sample = None
         return Basis(totals, labelled, len(rows), len(rows) - len(core), sample=sample)
-
-
-def result_of(prediction: Prediction, network: Network, split: Split, method: str) -> Result:
-    """The result for this process's users."""
-    own, sides = slice(split.own_rows.start, split.own_rows.stop), network.sides
-    is_whole = len(split.own_rows) == len(network.node_ids)
-    unlabelled, totals = len(network.side) - len(split.core), prediction.totals
-    labelled = len(split.core) * split.mean.double()
-    if totals is None:
-        periphery = split.is_on_side[split.periphery].sum()
-        totals = labelled + periphery * prediction.prevalence + (unlabelled - periphery) * split.mean
-    estimates = prediction.estimates
-    if split.numbers is not None and estimates is None and prediction.scores.layout == torch.strided:
-        estimates = without_intervals(prediction.scores, split)
-    return Result(
-        scores=prediction.scores,
-        core=split.local(split.core),
-        periphery=split.local(split.periphery),
-        indirect=split.core[:0] if prediction.indirect is None else prediction.indirect,
-        node_ids=network.node_ids[own],
-        sides=None if sides is None else sides[own],
-        label_names=list(split.label_names),
-        prevalence=prediction.prevalence,
-        history=prediction.history,
-        converged=prediction.converged,
-        method=method,
-        search=prediction.search,
-        k=prediction.k,
-        validation=prediction.validation,
-        _basis=Basis(
-            totals=totals,
-            labelled=labelled,
-            users=len(network.side),
-            unlabelled=unlabelled,
-            side=split.side if is_whole else None,
-            sample=prediction.sample and prediction.sample.speaking_for(None, network.surveys),
-            sampled=prediction.sample if is_whole else None,  # its rows are those of the whole network
-            surveys=network.surveys,
-            caveat=network.caveat,
-            meaning="likeness"
-            if split.has_only_examples and prediction.meaning != "unchecked"
-            else prediction.meaning,
-            notes=unused_input(network, split, method),
-            is_numeric=split.numbers is not None,
-            estimates=estimates,
-        ),
-    )
-
-
-def unused_name(name: str, taken: Container[Any]) -> str:
-    """``name``, with underscores in front for as long as a label has it."""
-    while name in taken:
-        name = f"_{name}"
-    return name
-
-
-def top_columns(scores: Tensor, label_names: Sequence[Any], n: int) -> dict[str, Array]:
-    """Each row's n best labels as the columns ``label_1``, ``score_1``, ``label_2``, …."""
-    columns, values = best_labels(scores, n)
-    names = np.fromiter(label_names, dtype=object)
-    table = {}
-    for place in range(columns.shape[1]):
-        table[f"label_{place + 1}"] = names[columns[:, place]]
-        table[f"score_{place + 1}"] = values[:, place]
-    return table
-
-
-def best_labels(scores: Tensor, n: int) -> tuple[Array, Array]:
-    """The columns of each row's n highest ``scores``, and those scores. Ties go to the earlier column."""
-    with fork_safe():
-        columns, values = best_entries(scores, n)
-    return columns.numpy(force=True), values.numpy(force=True)

@@ -15,7 +15,8 @@ import pyarrow.parquet
 import torch
 
 from ...graph.names import Names
-from ...result import Result, top_columns, unused_name
+from ...result import Result
+from ...result.best_labels import top_columns, unused_name
 from ...runtime.best import rows_of_scores
 from .workbook import Notes, check_fits_a_sheet, check_fits_cells, write_workbook
 
