@@ -207,6 +207,13 @@ def test_what_is_not_spread_is_refused(network, monkeypatch):
         nnim_torch.distributed.run(network)
 
 
+@pytest.mark.parametrize("command", ["report", "evaluate", "affinity", "convert"])
+def test_a_command_that_is_not_spread_is_refused(command, nnim, monkeypatch):
+    for name, value in {"TORCHELASTIC_RUN_ID": "a run", "RANK": "0", "WORLD_SIZE": "2"}.items():
+        monkeypatch.setenv(name, value)
+    assert f"{command} runs in one process" in nnim(command, "edges.csv", code=1, installed=True).stderr
+
+
 def test_more_ranks_than_gpus_are_refused_with_the_cure(network, monkeypatch):
     for name, value in {"RANK": "0", "LOCAL_RANK": "0", "LOCAL_WORLD_SIZE": "64"}.items():
         monkeypatch.setenv(name, value)

@@ -19,8 +19,15 @@ from .explore import core, demo, stats
 from .models import explain, fit
 from .predict import predict
 from .report import report
-from .screen import say
+from .screen import is_spread, say
 from .suggest import suggest
+
+_NOT_SPREAD = (
+    "report",
+    "evaluate",
+    "affinity",
+    "convert",
+)  # each rank would hold all edges, and do all the work
 
 
 @click.group(
@@ -28,7 +35,8 @@ from .suggest import suggest
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="nnim-torch")
-def nnim() -> None:
+@click.pass_context
+def nnim(context: click.Context) -> None:
     """Predict followers' interests from whom they follow.
 
     \b
@@ -38,6 +46,8 @@ def nnim() -> None:
       nnim report follows.csv --labels sheet.xlsx -o report.html
       nnim predict follows.csv --labels sheet.xlsx --method nnim+ -o predictions.csv
     """
+    if is_spread() and os.environ["WORLD_SIZE"] != "1" and context.invoked_subcommand in _NOT_SPREAD:
+        raise ValueError(f"{context.invoked_subcommand} runs in one process. Start it without torchrun.")
 
 
 class _Notes(logging.Handler):

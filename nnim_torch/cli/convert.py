@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from . import arguments
-from .screen import is_spread, say
+from .screen import say
 
 
 @click.command()
@@ -28,8 +28,6 @@ def convert(**given: Any) -> None:
     from ..files.output.replaceable import refuse_inputs
     from ..graph.stored import check_destination
 
-    if is_spread():
-        raise ValueError("convert runs in one process. Start it without torchrun.")
     for name in ("labels", "features", "names", "random_sample", "topics", "guesses"):
         if given[name]:
             raise click.UsageError(
