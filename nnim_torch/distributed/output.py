@@ -10,11 +10,13 @@ import torch.distributed as dist
 
 from ..files.output.tables import format_of, write_batches
 from ..runtime.atomic import replacing
+from ..runtime.memory import release_freed
 from .ranks import Ranks
 
 
 def write_one_file(batches: Iterator[Any], path: Path, exact_names: bool, ranks: Ranks) -> None:
     """Rank 0 writes its own batches, then each other rank's as they arrive."""
+    release_freed()  # Arrow has an allocator of its own, and could not use it
     if ranks.rank == 0:
         with replacing(path) as draft:
             write_batches(_in_turn(batches, ranks), draft, format_of(path), exact_names)
@@ -25,6 +27,7 @@ def write_one_file(batches: Iterator[Any], path: Path, exact_names: bool, ranks:
 
 def write_part(batches: Iterator[Any], path: Path, ranks: Ranks) -> None:
     """Each rank writes its own part, and none takes its final name until all are written."""
+    release_freed()
     with ExitStack() as naming, ranks.together():
         write_batches(batches, naming.enter_context(replacing(path)), "parquet")
 

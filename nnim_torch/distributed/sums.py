@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import torch
 from torch import Tensor
 
-from ..runtime.memory import empty_matrix
+from ..runtime.memory import empty_matrix, release_freed
 from ..runtime.sparse import CSR
 from ..runtime.sums import WHOLE, Sides, Sums
 from ..runtime.threads import slices
@@ -100,6 +100,7 @@ class KeptSums(Sums):
         if (key := (id(table), *sides)) not in self._kept:
             everyones = {name: self.everyones[name] for name in sides}
             self._kept[key] = table, OwnSums(self.ranks)(everyones, table, row_of=row_of)
+            release_freed()  # the kept sums make this a rank's peak
         return torch.index_select(self._kept[key][1], 0, self.rows)
 
     def of_rows(self, rows: Tensor | slice) -> Sums:

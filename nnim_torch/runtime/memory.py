@@ -1,5 +1,6 @@
 """How much memory there is, and how much of it one batch of work may take."""
 
+import ctypes
 import gc
 import logging
 import sys
@@ -74,6 +75,12 @@ def empty_matrix(rows: int, columns: int, device: torch.device, dtype: torch.dty
         first = -memory.ctypes.data % _CACHE_LINE
         return torch.from_numpy(memory[first : first + size]).view(dtype).view(rows, columns)
     return torch.empty(rows, columns, dtype=dtype, device=device)
+
+
+def release_freed() -> None:
+    """Give the system back the freed blocks, of up to 32 MiB each, that glibc keeps for this process."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def take_rows(matrix: Tensor, rows: Tensor, out: Tensor | None = None) -> Tensor:
