@@ -110,9 +110,8 @@ class SpreadPopulation(Population):
     def fetch(self, matrix: Tensor, groups: Tensor) -> Tensor:
         """The rows for ``groups`` of a ``matrix`` that is spread as ``state`` is, from wherever they are."""
         places, order = self._place[groups].sort()
-        counts = torch.searchsorted(places, self._bounds).diff().tolist()
-        asked, askers = self._ranks.exchange(places, counts)
-        rows, _ = self._ranks.exchange(take_rows(matrix, asked - self._bounds[self._ranks.rank]), askers)
+        asked, askers = self._ask_for(places)
+        rows, _ = self._ranks.exchange(take_rows(matrix, asked), askers)
         return empty_matrix(len(rows), rows.shape[1], rows.device).index_copy_(0, order, rows)
 
     def _bring(self, groups: Tensor, may_use_the_spare: bool = True) -> Tensor:
@@ -120,15 +119,20 @@ class SpreadPopulation(Population):
         first, held, places = self._bounds[self._ranks.rank], len(self.state), self._place[groups]
         is_own = (places >= first) & (places < first + held)
         missing, among_them = places[~is_own].unique(return_inverse=True)
-        counts = torch.searchsorted(missing, self._bounds).diff().tolist()
-        asked, askers = self._ranks.exchange(missing, counts)
+        asked, askers = self._ask_for(missing)
         buffers = self.buffers or Buffers(self.state)
-        sent = take_rows(self.state, asked - first, buffers.spare(len(asked)) if may_use_the_spare else None)
+        sent = take_rows(self.state, asked, buffers.spare(len(asked)) if may_use_the_spare else None)
         self.state = buffers.lengthened(self.state, len(missing))
         self._ranks.exchange(sent, askers, self.state[held:])
         numbers = torch.empty_like(missing).scatter_(0, among_them, groups[~is_own])
         self._numbers = torch.cat([self._numbers, numbers])
         return (places - first).masked_scatter_(~is_own, held + among_them)
+
+    def _ask_for(self, places: Tensor) -> tuple[Tensor, list[int]]:
+        """Ask for some rising ``places``. Returns the rows asked of this rank, and how many by whom."""
+        counts = torch.searchsorted(places, self._bounds).diff().tolist()
+        asked, askers = self._ranks.exchange(places, counts)
+        return asked - self._bounds[self._ranks.rank], askers
 
     def _hold(self, numbers: Tensor) -> None:
         """Tell everyone that this rank's rows are now the groups ``numbers``."""

@@ -61,8 +61,7 @@ class Ranks(Peers):
 
     def assembled(self, rows: Tensor, bounds: list[int]) -> Tensor:
         """All ranks' rows, which have those ``bounds``. Each run arrives in its place."""
-        width = math.prod(rows.shape[1:])
-        whole = empty_matrix(bounds[-1], width, rows.device, rows.dtype).view(bounds[-1], *rows.shape[1:])
+        whole = _room_for(bounds[-1], rows)
         runs = [whole[first:last] for first, last in pairwise(bounds)]
         runs[self.rank].copy_(rows)
         sending = [
@@ -86,9 +85,7 @@ class Ranks(Peers):
         arriving = torch.empty_like(sending)
         dist.all_to_all_single(arriving, sending)
         arrivals = arriving.tolist()
-        if (arrived := out) is None:
-            arrived = empty_matrix(sum(arrivals), math.prod(rows.shape[1:]), rows.device, rows.dtype)
-            arrived = arrived.view(len(arrived), *rows.shape[1:])
+        arrived = _room_for(sum(arrivals), rows) if out is None else out
         dist.all_to_all_single(arrived, rows.contiguous(), arrivals, counts)
         self.bytes_sent += (sum(counts) - counts[self.rank]) * rows[:1].nbytes
         return arrived, arrivals
@@ -128,6 +125,12 @@ class Ranks(Peers):
             raise
         if failures := [failure for failure in self.objects(None) if failure]:
             raise ValueError(failures[0])
+
+
+def _room_for(count: int, like: Tensor) -> Tensor:
+    """So many unwritten rows, of the shape and the type of those of ``like``."""
+    shape = like.shape[1:]
+    return empty_matrix(count, math.prod(shape), like.device, like.dtype).view(count, *shape)
 
 
 @contextmanager
