@@ -22,12 +22,8 @@ from .report import report
 from .screen import is_spread, say
 from .suggest import suggest
 
-_NOT_SPREAD = (
-    "report",
-    "evaluate",
-    "affinity",
-    "convert",
-)  # each rank would hold all edges, and do all the work
+# Each rank would hold all edges, and do all the work.
+_NOT_SPREAD = ("report", "evaluate", "affinity", "convert")
 
 
 @click.group(

@@ -30,6 +30,7 @@ from ..runtime.sparse import CSR
 from ..suggestion import suggest
 
 _MOST_AUC_GAP = 1.5
+_LEAST_SAME_USERS = 14  # of 20 suggested: one tie broken the other way changes the later choices
 _MOST_SCORE_GAP = 0.005  # on average: a tie broken the other way moves single scores further
 _LEAST_RECALL = 0.9
 
@@ -171,7 +172,7 @@ def _features_and_sample(device: torch.device) -> Finding:
 def _suggest(device: torch.device) -> Finding:
     edges = _network(1_000, 8).edge_index
     chosen, right = (set(suggest(edges, 20, device=each, progress=False).id) for each in (device, CPU))
-    return len(chosen & right) >= 14, f"{len(chosen & right)} of its 20 users are the CPU's"
+    return len(chosen & right) >= _LEAST_SAME_USERS, f"{len(chosen & right)} of its 20 users are the CPU's"
 
 
 def _edge_sort(device: torch.device) -> Finding:

@@ -63,7 +63,7 @@ def gather_evidence(
     by_regression = shares.mean + signals.centre[is_degrees, :-SUMMARIES].sum(0) * shares.spread
     shifts = trend.shifts | {"by the degrees' regression": log_ratio(by_regression, shares)}
 
-    number = shares.mean.new_tensor
+    number, best_z_score = shares.mean.new_tensor, whole.z_scores.max()
     network = {
         "core size": number(min(len(data.core), _MOST_CORE)).log(),
         "label count": number(min(d, _MOST_LABELS)).log(),
@@ -73,10 +73,10 @@ def gather_evidence(
         "is exclusive": number(shares.is_exclusive),
         "is mutual": number(data.users.is_mutual),
         "typical degree": data.typical.degree.log1p().mean(),
-        "chance": (1 + whole.z_scores.max().relu()).reciprocal(),
+        "chance": (1 + best_z_score.relu()).reciprocal(),
         "explained": whole.explained,
         "explained when thinned": thinned.explained,
-        "significance": whole.z_scores.max().asinh(),
+        "significance": best_z_score.asinh(),
     }
     labels = {
         "examples": shares.counts.clamp(max=_MOST_EXAMPLES).log1p(),
@@ -93,5 +93,5 @@ def gather_evidence(
         {name: doubt * shift for name, shift in shifts.items()},
         centres,
         whole.z_scores.where(is_degrees, thinned.z_scores),
-        whole.z_scores.max(),
+        best_z_score,
     )
