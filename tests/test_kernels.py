@@ -13,13 +13,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import torch
-from torch.nn.functional import normalize
 
 from nnim_torch import datasets, run, select_core
 from nnim_torch.dynamics.groups import group_equal
 from nnim_torch.metrics import macro_auc
 from nnim_torch.neighbors.approximate import ApproximateSearch, Blocks
-from nnim_torch.neighbors.rays import _most_aligned
+from nnim_torch.neighbors.rays import Rays
 from nnim_torch.runtime import sparse, speedup
 from nnim_torch.runtime.device import CPU
 from nnim_torch.runtime.memory import Workspace
@@ -103,12 +102,9 @@ def test_grouping():
 
 
 def test_routing():
-    random = torch.Generator().manual_seed(0)
-    offsets, directions = (
-        torch.randn(5003, 20, generator=random),
-        normalize(torch.randn(37, 20, generator=random)),
-    )
-    assert torch.eq(*both_ways(lambda: _most_aligned(offsets, directions))).float().mean() > 0.995
+    points = torch.randn(5003, 20, generator=torch.Generator().manual_seed(0))
+    rays = Rays(points[:1000], Workspace(CPU))
+    assert torch.eq(*both_ways(lambda: rays.places(points) >> 33)).float().mean() > 0.995
 
 
 @pytest.mark.parametrize("margin", [32, 128])

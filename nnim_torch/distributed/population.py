@@ -149,7 +149,8 @@ class SpreadPopulation(Population):
         groups, search = len(self.sizes), cast(ApproximateSearch, self.search)
 
         def by_rays() -> Tensor:
-            sample = self.fetch(self.state, sample_for_rays(groups, search.seed, self.state.device))
+            drawn = sample_for_rays(groups, self.state.shape[1], search.seed, self.state.device)
+            sample = self.fetch(self.state, drawn)
             return self.everyones(Rays(sample, self.workspace).places(self.state))
 
         line, blocks = search.line_up(by_rays, self.state.shape[1], self.k)

@@ -130,21 +130,6 @@ def scan(
                 _insert(best, a - reach, tile, (b - (a - a % _PANELS - reach)) * LANES)
 
 
-@kernel("f4[:,::1], i8[::1], i8, f4[:,:,::1], f4[:,:,::1], f4[:,::1]")
-def route(rows: Array, numbers: Array, targets: int, panels: Array, best: Array, tile: Array) -> None:
-    """For each of the ``rows`` named after the first ``targets`` in ``numbers``, the nearest of those.
-
-    ``best`` (panels of the others, 1, 16) starts far, and ends as that distance, tagged. ``panels`` (those of
-    the targets and one more, p + 1, 16) and ``tile`` are scratch.
-    """
-    last = targets // LANES
-    for panel in range(len(numbers) // LANES):
-        _pack(rows, numbers, panel * LANES, panels, min(panel, last))
-        for target in range(last if panel >= last else 0):
-            _distances(panels, target, last, tile, False)
-            _insert(best, panel - last, tile, target * LANES)
-
-
 @kernel("i8[:,::1], f4[:,::1], i8[::1], i4[:,::1], f4[:,::1], i8[::1]")
 def pack_rows(
     points: Array, weights: Array, salts: Array, narrow: Array, shares: Array, prints: Array

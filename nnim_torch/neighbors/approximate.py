@@ -38,7 +38,7 @@ class ApproximateSearch(Search):
 
     def __call__(self, points: Points, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
         def places() -> Tensor:
-            sample = points[sample_for_rays(len(points), self.seed, points.device)]
+            sample = points[sample_for_rays(len(points), points.shape[1], self.seed, points.device)]
             return Rays(sample, self.workspace).places(points)
 
         line, blocks = self.line_up(places, points.shape[1], k)

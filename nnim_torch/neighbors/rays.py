@@ -1,7 +1,10 @@
 """Lining points up so that neighbours are near each other on the line.
 
-A follower's state is a mix of a few influencers, so states lie along rays from their centre.
+A follower's state is a mix of a few influencers, so states lie along rays from their centre. The rays come in
+bundles. A point is compared with each bundle, and then with the rays of the nearest one alone.
 """
+
+import math
 
 import torch
 from torch import Tensor
@@ -9,22 +12,23 @@ from torch.nn.functional import normalize
 
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
-from ..runtime.speedup import kernels
-from ..runtime.threads import for_each
-from .interface import Points
+from ..runtime.sparse import CSR
+from ..runtime.threads import each
+from .interface import MANY_DIMENSIONS, Points
 
-_POINTS_PER_RAY = 512
-_MOST_RAYS = 768  # a cap keeps the routing linear in the number of points
-_RAY_BITS = 1023
-_SAMPLE_PER_RAY = 32
-_FITTING_STEPS = 2
-_ROUTING_DIMENSIONS = 64
+_POINTS_PER_RAY = (512, 256)  # in few dimensions, where thin rays would part neighbours, and in many
+_MOST_BUNDLES, _MOST_IN_A_BUNDLE = 64, 32  # the caps keep the routing linear in the number of points
+_SAMPLE_PER_RAY, _SAMPLE_PER_BUNDLE = 16, 384  # so an average bundle is not full, and a large one has room
+_FITTING_STEPS = 3
+_ROUTING_DIMENSIONS = 96
+_NUMBER_BITS = 63
 
 
-def sample_for_rays(points: int, seed: int, device: torch.device) -> Tensor:
+def sample_for_rays(points: int, dimensions: int, seed: int, device: torch.device) -> Tensor:
     """The numbers of the points to fit the rays on."""
-    rays = min(max(points // _POINTS_PER_RAY, 1), _MOST_RAYS)
-    return RandomState(seed, device).choose(rays * _SAMPLE_PER_RAY, among=points)
+    rays = max(points // _POINTS_PER_RAY[dimensions >= MANY_DIMENSIONS], 1)
+    size = min(rays * _SAMPLE_PER_RAY, _MOST_BUNDLES * _SAMPLE_PER_BUNDLE)
+    return RandomState(seed, device).choose(size, among=points)
 
 
 class Rays:
@@ -36,53 +40,69 @@ class Rays:
         spreads = (sample - centre).square_().sum(0)  # torch's var is many times slower down columns
         self._dimensions = spreads.argsort(descending=True, stable=True)[:_ROUTING_DIMENSIONS]
         self._centre = centre[self._dimensions]
-        offsets = sample[:, self._dimensions] - self._centre
-        self._directions = normalize(offsets[: max(len(sample) // _SAMPLE_PER_RAY, 1)])
+        offsets = self._offsets(sample)
+
+        self._bundles = normalize(offsets[: math.ceil(len(sample) / _SAMPLE_PER_BUNDLE)])
         for _ in range(_FITTING_STEPS):
-            ray, _ = self._nearest(sample)
-            self._directions = normalize(self._directions.mul(1e-6).index_add_(0, ray, offsets))
+            self._bundles = _turned(self._bundles, self._nearest_bundle(offsets), offsets)
+        bundle = self._nearest_bundle(offsets)
+        rays = _first_rays(offsets, bundle, len(self._bundles))
+        for _ in range(_FITTING_STEPS):
+            rays = _turned(rays, _nearest_ray(offsets, bundle, _by_bundle(rays))[0], offsets)
+        self._rays = _by_bundle(rays)
 
     def places(self, points: Points) -> Tensor:
         """(g,) int64 keys that line ``points`` up by ray, and by how far out they are."""
-        ray, reach = self._nearest(points)
-        outward = reach.clamp_(min=0).view(torch.int32).long()  # floats of one sign sort as their bits do
-        # Every other ray runs inward, so that the ends near the centre, which are near each other, meet.
-        return (ray << 33) + torch.where(ray % 2 == 0, -outward, outward)
 
-    def _nearest(self, points: Points) -> tuple[Tensor, Tensor]:
-        ray = torch.empty(len(points), dtype=torch.int64, device=points.device)
-        reach = self._centre.new_empty(len(points))
+        def keys(batch: slice) -> Tensor:
+            offsets = self._offsets(points[batch])
+            ray, reach = _nearest_ray(offsets, self._nearest_bundle(offsets), self._rays)
+            outward = reach.clamp_(min=0).view(torch.int32).long()  # floats of one sign sort as their bits do
+            # Every other ray runs inward, so that the ends near the centre, which are near each other, meet.
+            return (ray << 33) + torch.where(ray % 2 == 0, -outward, outward)
 
-        def route(batch: slice) -> None:
-            rows = points[batch]
-            offsets = rows.gather(1, self._dimensions.expand(len(rows), -1)).sub_(self._centre)
-            ray[batch] = _most_aligned(offsets, self._directions)
-            reach[batch] = offsets.mul_(self._directions.index_select(0, ray[batch])).sum(1)
+        bytes_each = 4 * (points.shape[1] + 4 * _ROUTING_DIMENSIONS)
+        batches = self._workspace.batches(len(points), bytes_each)
+        return torch.cat([*each(keys, batches), self._dimensions[:0]])
 
-        bytes_each = 4 * (len(self._directions) + 4 * len(self._centre) + points.shape[1])
-        for_each(route, self._workspace.batches(len(points), bytes_each))
-        return ray, reach
+    def _offsets(self, points: Tensor) -> Tensor:
+        return points.index_select(1, self._dimensions).sub_(self._centre)
+
+    def _nearest_bundle(self, offsets: Tensor) -> Tensor:
+        return _largest(offsets @ self._bundles.T)
 
 
-def _most_aligned(offsets: Tensor, directions: Tensor) -> Tensor:
-    """For each of the ``offsets``, the number of the unit direction with the largest product."""
-    if fast := kernels("rounds"):
-        lanes, rays, p = fast.LANES, len(directions), offsets.shape[1]
-        # Both lists are filled up to whole panels with their last entry.
-        targets, others = (
-            torch.arange(-(-n // lanes) * lanes, device=offsets.device).clamp_(max=n - 1)
-            for n in (rays, len(offsets))
-        )
-        best = offsets.new_full((len(others) // lanes, 1, lanes), 1e30)
-        scratch = (
-            offsets.new_empty(len(targets) // lanes + 1, p + 1, lanes),
-            best,
-            offsets.new_empty(lanes, lanes),
-        )
-        rows, numbers = torch.cat([directions, normalize(offsets)]), torch.cat([targets, others + rays])
-        fast.route(rows.numpy(), numbers.numpy(), len(targets), *(part.numpy() for part in scratch))
-        return (best.view(torch.int32).flatten()[: len(offsets)] & _RAY_BITS).clamp_(max=rays - 1)
-    # The ray's number rides in the lowest bits, since amax is several times faster than argmax.
-    numbers = torch.arange(len(directions), dtype=torch.int32, device=offsets.device)
-    keys = (offsets @ directions.T).view(torch.int32)
-    return keys.bitwise_and_(~_RAY_BITS).bitwise_or_(numbers).amax(1) & _RAY_BITS
+def _first_rays(offsets: Tensor, bundle: Tensor, bundles: int) -> Tensor:
+    """(bundles × the most in one, q): each one's first ``offsets``, as many as its size earns; then zeros."""
+    sizes, order = torch.bincount(bundle, minlength=bundles)[:, None], bundle.argsort(stable=True)
+    slots = torch.arange(_MOST_IN_A_BUNDLE, device=bundle.device)
+    firsts = order[(sizes.cumsum(0) - sizes + slots).clamp_(max=len(order) - 1)]
+    return normalize((offsets[firsts] * (slots * _SAMPLE_PER_RAY < sizes)[..., None]).flatten(0, 1))
+
+
+def _turned(directions: Tensor, nearest: Tensor, offsets: Tensor) -> Tensor:
+    """One step of k-means. A direction that is ``nearest`` to none of the ``offsets`` stays."""
+    return normalize(directions.mul(1e-6).index_add_(0, nearest, offsets))
+
+
+def _by_bundle(rays: Tensor) -> Tensor:
+    """(bundles × q, the most in one): a row for each dimension of each bundle."""
+    return rays.unflatten(0, (-1, _MOST_IN_A_BUNDLE)).mT.flatten(0, 1).contiguous()
+
+
+def _nearest_ray(offsets: Tensor, bundle: Tensor, rays: Tensor) -> tuple[Tensor, Tensor]:
+    """For each of the ``offsets`` (b, q), the best of its own bundle's ``rays``, and its reach along that."""
+    (count, q), device = offsets.shape, offsets.device
+    # As a sparse matrix, an offset has entries only for its bundle's rows.
+    columns = bundle.int()[:, None] * q + torch.arange(q, dtype=torch.int32, device=device)
+    spread = CSR(torch.arange(count + 1, device=device) * q, columns.flatten(), len(rays), offsets.flatten())
+    products = spread.times(rays)
+    within = _largest(products)
+    return bundle * _MOST_IN_A_BUNDLE + within, products.gather(1, within[:, None])[:, 0]
+
+
+def _largest(products: Tensor) -> Tensor:
+    """The column of each row's largest. Its number rides in the lowest bits, since argmax is slow."""
+    numbers = torch.arange(products.shape[1], dtype=torch.int32, device=products.device)
+    keys = products.view(torch.int32).bitwise_and(~_NUMBER_BITS).bitwise_or_(numbers)
+    return (keys.amax(1) & _NUMBER_BITS).long()
