@@ -17,6 +17,8 @@ _INT = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
 _QUARTER = ir.VectorType(ir.FloatType(), LANES // 4)
 _HALVES = ir.VectorType(ir.IntType(16), LANES)  # a bfloat16 is the upper half of a float32
+_PAIRS, _WIDE_PAIRS = (ir.VectorType(ir.IntType(bits), 2 * LANES) for bits in (16, 32))
+_ROUNDER = 1.5 * 2**23  # added to a small float, it leaves the nearest integer in the low bits
 
 
 class _LanesType(types.Type):
@@ -151,6 +153,38 @@ def in_order(_: Any, a: Any, b: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, pair)
 
     return types.UniTuple(_lanes, 2)(_lanes, _lanes), code
+
+
+@intrinsic
+def paired(_: Any, a: Any, b: Any) -> Any:
+    """Both rounded to int16, which share the bits of one lane."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        low, high = (builder.bitcast(builder.fadd(x, _FLOATS([_ROUNDER] * LANES)), _INTS) for x in values)
+        low, high = builder.and_(low, _INTS([0xFFFF] * LANES)), builder.shl(high, _INTS([16] * LANES))
+        return builder.bitcast(builder.or_(low, high), _FLOATS)
+
+    return _lanes(_lanes, _lanes), code
+
+
+@intrinsic
+def add_products(_: Any, sums: Any, a: Any, b: Any) -> Any:
+    """The bits of the int32 ``sums`` + a₀ b₀ + a₁ b₁, for ``paired`` lanes a and b."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        products = builder.mul(*(builder.sext(builder.bitcast(x, _PAIRS), _WIDE_PAIRS) for x in values[1:]))
+        halves = (_shuffled(builder, [products] * 2, range(first, 2 * LANES, 2)) for first in (0, 1))
+        return builder.bitcast(builder.add(builder.bitcast(values[0], _INTS), builder.add(*halves)), _FLOATS)
+
+    return _lanes(_lanes, _lanes, _lanes), code
+
+
+@intrinsic
+def as_floats(_: Any, sums: Any) -> Any:
+    """From the bits of int32."""
+    return _lanes(_lanes), lambda context, builder, signature, values: builder.sitofp(
+        builder.bitcast(values[0], _INTS), _FLOATS
+    )
 
 
 @intrinsic

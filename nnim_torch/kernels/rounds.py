@@ -8,6 +8,8 @@ from ..runtime.arrays import Array
 from .compiling import kernel
 from .lanes import (
     LANES,
+    add_products,
+    as_floats,
     count_below,
     filled,
     in_order,
@@ -15,6 +17,7 @@ from .lanes import (
     load,
     load_one,
     load_quarters,
+    paired,
     prefetch,
     store,
     tagged,
@@ -24,39 +27,63 @@ BLOCK = 32
 _PANELS = BLOCK // LANES  # a panel is 16 points, one in each lane, stored dimension by dimension
 _TAG = 1023  # the low bits of a distance, which give way to the point's place in the window
 _FAR, _NEAR = 1e30, 1e-30
+_STEPS = 32_000  # in the length of a rounded point, so that its coordinates fit int16 and its products int32
 
 
-@kernel("f4[:,:,::1], i8, i8, f4[:,::1], b1")
-def _distances(panels: Array, a: int, b: int, tile: Array, by_differences: bool) -> None:
-    """``tile[i, j]`` = |x - y|² from point i of panel ``a`` to point j of ``b``. A panel ends in its |x|²."""
-    p = panels.shape[1] - 1
-    x, y = a * (p + 1) * LANES, b * (p + 1) * LANES
+@kernel("f4[:,:,::1], i8, i8, f4[:,::1]")
+def _by_differences(panels: Array, a: int, b: int, tile: Array) -> None:
+    """``tile[i, j]`` = |x - y|² from point i of panel ``a`` to point j of ``b``."""
+    p = panels.shape[1] - 2
+    x, y = a * (p + 2) * LANES, b * (p + 2) * LANES
+    for i in range(LANES):
+        total = filled(0)
+        for j in range(0, p * LANES, LANES):
+            difference = load_one(panels, x + j + i) - load(panels, y + j)
+            total = total + difference * difference
+        store(tile, i * LANES, total)
+
+
+@kernel("f4[:,:,::1], i8, i8, f4[:,::1]")
+def _by_products(panels: Array, a: int, b: int, tile: Array) -> None:
+    """The same as |x|² + |y|² - 2 x·y, for rounded panels."""
+    p = panels.shape[1] - 2
+    x, y = a * (p + 2) * LANES, b * (p + 2) * LANES
+    squares, steps = load(panels, y + p * LANES), filled(2) * load(panels, y + (p + 1) * LANES)
     for i in range(0, LANES, 4):
         s0 = s1 = s2 = s3 = filled(0)
-        if by_differences:
-            for j in range(0, p * LANES, LANES):
-                ys = load(panels, y + j)
-                d0, d1 = load_one(panels, x + j + i) - ys, load_one(panels, x + j + i + 1) - ys
-                d2, d3 = load_one(panels, x + j + i + 2) - ys, load_one(panels, x + j + i + 3) - ys
-                s0, s1, s2, s3 = s0 + d0 * d0, s1 + d1 * d1, s2 + d2 * d2, s3 + d3 * d3
-        else:
-            for j in range(0, p * LANES, LANES):
-                ys = load(panels, y + j)
-                s0, s1 = s0 + load_one(panels, x + j + i) * ys, s1 + load_one(panels, x + j + i + 1) * ys
-                s2, s3 = s2 + load_one(panels, x + j + i + 2) * ys, s3 + load_one(panels, x + j + i + 3) * ys
-            lengths, own, two = load(panels, y + p * LANES), x + p * LANES + i, filled(2)
-            s0, s1 = (
-                lengths + load_one(panels, own) - two * s0,
-                lengths + load_one(panels, own + 1) - two * s1,
-            )
-            s2, s3 = (
-                lengths + load_one(panels, own + 2) - two * s2,
-                lengths + load_one(panels, own + 3) - two * s3,
-            )
-        store(tile, i * LANES, s0)
-        store(tile, (i + 1) * LANES, s1)
-        store(tile, (i + 2) * LANES, s2)
-        store(tile, (i + 3) * LANES, s3)
+        for j in range(0, (p + 1) // 2 * LANES, LANES):
+            ys, xs = load(panels, y + j), x + j + i
+            s0 = add_products(s0, load_one(panels, xs), ys)
+            s1 = add_products(s1, load_one(panels, xs + 1), ys)
+            s2 = add_products(s2, load_one(panels, xs + 2), ys)
+            s3 = add_products(s3, load_one(panels, xs + 3), ys)
+        for point, sums in enumerate((s0, s1, s2, s3), i):
+            own = x + p * LANES + point
+            twice = as_floats(sums) * steps * load_one(panels, own + LANES)
+            store(tile, point * LANES, squares + load_one(panels, own) - twice)
+
+
+@kernel("f4[:,:,::1], i8")
+def _round(panels: Array, panel: int) -> None:
+    """To int16, which multiply twice as fast. That moves a small distance no more than float32's products do.
+
+    Two dimensions then share a row. The last two rows get each point's |x|², and the size of its step.
+    """
+    p, squares, sums = panels.shape[1] - 2, filled(_NEAR), filled(0)
+    start = panel * (p + 2) * LANES
+    for j in range(start, start + p * LANES, LANES):
+        squares = squares + load(panels, j) * load(panels, j)
+    store(panels, start + p * LANES, filled(0))  # the partner of an odd last dimension
+    store(panels, start + (p + 1) * LANES, squares)
+    for lane in range(LANES):
+        panels[panel, p + 1, lane] = np.sqrt(panels[panel, p + 1, lane]) / np.float32(_STEPS)
+    step = load(panels, start + (p + 1) * LANES)
+    scale = filled(1) / step
+    for j in range(0, (p + 1) // 2 * LANES, LANES):
+        pair = paired(scale * load(panels, start + 2 * j), scale * load(panels, start + 2 * j + LANES))
+        store(panels, start + j, pair)
+        sums = add_products(sums, pair, pair)
+    store(panels, start + p * LANES, as_floats(sums) * step * step)
 
 
 @kernel("f4[:,:,::1], i8, f4[:,::1], i8")
@@ -72,62 +99,68 @@ def _insert(best: Array, panel: int, tile: Array, place: int) -> None:
             store(best, j, kept)
 
 
+@kernel("f4[:,::1], i8[::1], i8, i8, f4[:,:,::1], i8")
+def _transpose(matrix: Array, rows: Array, first: int, j: int, panels: Array, place: int) -> None:
+    """Columns j to j + 3 of the sixteen ``rows`` from ``first`` on, into ``panels`` at that ``place``."""
+
+    def at(lane: int) -> Any:
+        return rows[np.uint64(first + lane)] * matrix.shape[1] + j
+
+    def quarters(lane: int) -> Any:
+        return load_quarters(matrix, (at(lane), at(lane + 4), at(lane + 8), at(lane + 12)))
+
+    (a, b), (c, d) = interleaved(quarters(0), quarters(2)), interleaved(quarters(1), quarters(3))
+    for row, column in enumerate(interleaved(a, c) + interleaved(b, d)):
+        store(panels, place + row * LANES, column)
+
+
 @kernel("f4[:,::1], i8[::1], i8, f4[:,:,::1], i8")
 def _pack(points: Array, segment: Array, first: int, panels: Array, panel: int) -> None:
-    """Transpose sixteen points into a panel, four dimensions at a time."""
-    p, lengths = points.shape[1], filled(0)
-    start, last = panel * (p + 1) * LANES, len(segment) - 1
-
-    def row(lane: int) -> Any:
-        return segment[np.uint64(first + lane)] * p
-
-    def rows(lane: int, j: int) -> Any:
-        return load_quarters(
-            points, (row(lane) + j, row(lane + 4) + j, row(lane + 8) + j, row(lane + 12) + j)
-        )
-
+    """Transpose sixteen points into a panel."""
+    p, last = points.shape[1], len(segment) - 1
     for j in range(0, p - 3, 4):
         for lane in range(j % LANES, j % LANES + 4):  # the next panel's points
             prefetch(points, segment[np.uint64(min(first + LANES + lane, last))] * p + j - j % LANES)
-        (a, b), (c, d) = interleaved(rows(0, j), rows(2, j)), interleaved(rows(1, j), rows(3, j))
-        for place, dimension in enumerate(interleaved(a, c) + interleaved(b, d)):
-            store(panels, start + (j + place) * LANES, dimension)
+        _transpose(points, segment, first, j, panels, (panel * (p + 2) + j) * LANES)
     for j in range(p - p % 4, p):
         for lane in range(LANES):
             panels[panel, j, lane] = points[segment[first + lane], j]
-    for j in range(start, start + p * LANES, LANES):
-        lengths = lengths + load(panels, j) * load(panels, j)
-    store(panels, start + p * LANES, lengths)
 
 
-@kernel("f4[:,::1], i8[::1], i8, b1, f4[:,:,::1], f4[:,:,::1], f4[:,::1]")
+@kernel("f4[:,::1], i8[::1], i8, b1, f4[:,:,::1], f4[:,:,::1]")
 def scan(
-    points: Array, segment: Array, margin: int, by_differences: bool, panels: Array, best: Array, tile: Array
+    points: Array, segment: Array, margin: int, by_differences: bool, panels: Array, best: Array
 ) -> None:
     """Rank the window of each point of a ``segment``, margins aside. Each pair is multiplied once, for both.
 
     ``best`` (own panels, k - 1, 16) starts far, and ends as each point's least distances to others, tagged.
-    ``panels`` (a block and a margin of them, p + 1, 16) and ``tile`` (16, 16) are scratch.
+    ``panels`` (a block and a margin of them, p + 2, 16) is scratch.
     """
     ring, reach = len(panels), margin // LANES
+    tiles, in_turn = np.empty((2, LANES, LANES), np.float32), np.arange(LANES)
+    tile, transposed = tiles[0], tiles[1]
     for b in range(len(segment) // LANES):
         _pack(points, segment, b * LANES, panels, b % ring)
+        if not by_differences:
+            _round(panels, b % ring)
         b_window = b - b % _PANELS - reach  # the first panel that its block sees
         for a in range(max(b_window, 0), b + 1):
             b_is_own, a_is_own = 0 <= b - reach < len(best), 0 <= a - reach < len(best)
             if not (a_is_own or b_is_own):
                 continue
-            _distances(panels, a % ring, b % ring, tile, by_differences)
+            if by_differences:
+                _by_differences(panels, a % ring, b % ring, tile)
+            else:
+                _by_products(panels, a % ring, b % ring, tile)
             if a == b:
                 for i in range(LANES):
                     tile[i, i] = _FAR
             if b_is_own:
                 _insert(best, b - reach, tile, (a - b_window) * LANES)
             if a_is_own and a != b:
-                for i in range(LANES):
-                    for j in range(i):
-                        tile[i, j], tile[j, i] = tile[j, i], tile[i, j]
-                _insert(best, a - reach, tile, (b - (a - a % _PANELS - reach)) * LANES)
+                for j in range(0, LANES, 4):
+                    _transpose(tile, in_turn, 0, j, tiles, (LANES + j) * LANES)
+                _insert(best, a - reach, transposed, (b - (a - a % _PANELS - reach)) * LANES)
 
 
 @kernel("i8[:,::1], f4[:,::1], i8[::1], i4[:,::1], f4[:,::1], i8[::1]")

@@ -144,10 +144,8 @@ def _by_kernel(fast: Any, points: Points, sizes: Tensor, numbers: Tensor, margin
         (points, segment) if isinstance(points, Tensor) else (points[numbers], np.arange(len(segment)))
     )
     best = rows.new_full((len(queries) // lanes, k - 1, lanes), 1e30).numpy()
-    panels, tile = rows.new_empty((_BLOCK + margin) // lanes, p + 1, lanes), rows.new_empty(lanes, lanes)
-    fast.scan(
-        rows.contiguous().numpy(), places, margin, p <= FEW_DIMENSIONS, panels.numpy(), best, tile.numpy()
-    )
+    panels = rows.new_empty((_BLOCK + margin) // lanes, p + 2, lanes).numpy()
+    fast.scan(rows.contiguous().numpy(), places, margin, p <= FEW_DIMENSIONS, panels, best)
     found = Neighbors(queries, numbers.new_empty(len(queries), k), rows.new_empty(len(queries), k))
     outputs = np.empty(128, np.int32), found.points.numpy(), found.weights.numpy()
     fast.take_users(best.view(np.int32), segment, margin, sizes.index_select(0, numbers).numpy(), *outputs)
