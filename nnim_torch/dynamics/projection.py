@@ -16,6 +16,7 @@ from ..runtime.threads import interruptibly, matmul
 # The inverse PCA leaves noise under this step. Rounding to it keeps level the scores that are level on paper.
 _SCORE_STEP = 2.0**-20
 _MOST_IN_FLOAT64 = 2_000  # rows of the matrix to decompose
+_WORTH_A_REFLECTION = 10_000  # multiply-adds saved for each state
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Projection:
     labels: int  # d
     used: Tensor  # (u,) their columns
     mean: Tensor  # (u,)
-    components: Tensor | None = None  # V, (p, u), the strongest first
+    components: Tensor | None = None  # V, (p, u) with orthonormal rows
+    factors: tuple[Tensor, ...] = ()  # L (p, u - p) and R (u - p, u), where V = [I 0] + L R
 
     @property
     def is_pca(self) -> bool:
@@ -36,20 +38,29 @@ class Projection:
 
     def shared_by(self, peers: Peers) -> "Projection":
         """The first process's: on unlike machines, eigenvectors may come out with other signs."""
-        return self if self.components is None else replace(self, components=peers.broadcast(self.components))
+        if self.components is None:
+            return self
+        factors = tuple(map(peers.broadcast, self.factors))
+        return replace(self, components=peers.broadcast(self.components), factors=factors)
 
     def reduce(self, labels: CSR) -> Tensor:
         """(rows, d) → (rows, p)."""
-        used = labels.take_columns(self.used).to_dense()
-        return used if self.components is None else matmul(used.sub_(self.mean), self.components.T)
+        used = labels.take_columns(self.used)
+        if self.components is None:
+            return used.to_dense()
+        return used.times(self.components.T).sub_(self.components @ self.mean)
 
     def expand(self, steps: Tensor) -> Tensor:
         """Differences between states, (rows, p), as differences between scores, (rows, u)."""
-        return steps if self.components is None else steps @ self.components
+        if not self.factors:
+            return steps if self.components is None else steps @ self.components
+        expanded = steps @ self.factors[0] @ self.factors[1]
+        expanded[:, : steps.shape[1]] += steps
+        return expanded
 
     def invert(self, state: Tensor) -> Tensor:
         """(rows, p) → (rows, u), which without PCA is ``state`` itself."""
-        return state if self.components is None else torch.addmm(self.mean, state, self.components)
+        return state if self.components is None else self.expand(state).add_(self.mean)
 
     def as_scores(self, inverted: Tensor) -> Tensor:
         """(rows, u) → (rows, d), clipped to [0, 1]. It changes its argument."""
@@ -89,5 +100,26 @@ def fit_projection(labels: CSR, keep: float | None, most: int | None = None) -> 
     rank = int((variances > (1e-10 if size <= _MOST_IN_FLOAT64 else 1e-6) * variances[0]).sum())
     wanted = int(keep) if is_integer(keep) else int((variances.cumsum(0) < keep * variances.sum()).sum()) + 1
     p = min(wanted, rank)
+    if not wide and p * size - (size - p) * (size + p) > _WORTH_A_REFLECTION:
+        return _reflected(plain, vectors[:, p:])
     components = matmul((vectors[:, :p] / variances[:p].sqrt()).T, centred) if wide else vectors[:, :p].T
     return replace(plain, components=components.float().contiguous())
+
+
+def _reflected(plain: Projection, dropped: Tensor) -> Projection:
+    """The same PCA in another basis, in which its inverse is cheap if few directions are ``dropped`` (u, r).
+
+    Distances and means do not depend on the basis. The block reflection I - Y (I + N₂)⁻¹ Yᵀ, with
+    Y = N + [0; I], swaps the dropped directions N = [N₁; N₂] with the last r axes, if N₂ is symmetric. So its
+    first p rows span what is kept.
+    """
+    u, r = dropped.shape
+    left, _, right = torch.linalg.svd(dropped[u - r :])
+    y = dropped @ (left @ right).T  # which makes N₂ symmetric, with no negative eigenvalue
+    y[u - r :].diagonal().add_(1)
+    factors = -y[: u - r], torch.linalg.solve(y[u - r :], y.T)
+    components = factors[0] @ factors[1]
+    components.diagonal().add_(1)
+    return replace(
+        plain, components=components.float(), factors=tuple(each.float().contiguous() for each in factors)
+    )
