@@ -6,16 +6,24 @@ from ..runtime.memory import empty_matrix, take_rows
 from ..runtime.threads import by_rows
 
 
+def room_for_the_start(scores: Tensor, groups: int, p: int) -> Tensor | None:
+    """(groups, p) at the end of the memory of the ``scores`` (n, d), if the second buffer fits before it."""
+    fits = p <= scores.shape[1] and 2 * groups * p <= scores.numel()
+    return scores.view(-1)[scores.numel() - groups * p :].view(groups, p) if fits else None
+
+
 class Buffers:
-    """The states are the first rows of the current buffer. The second may be the memory of the scores."""
+    """The states are the first rows of the current buffer. Both may lie in the memory of the scores."""
 
     def __init__(self, start: Tensor) -> None:
         self._buffers, self._turn, self.has_borrowed = [start, start[:0]], 0, False
 
     def borrow(self, scores: Tensor) -> None:
         """``scores`` (n, d) are not written until the rounds are over."""
-        if (p := self._buffers[0].shape[1]) <= scores.shape[1]:
-            rows = scores.numel() // p
+        start = self._buffers[0]
+        if (p := start.shape[1]) <= scores.shape[1]:
+            holds_the_start = start.untyped_storage().data_ptr() == scores.untyped_storage().data_ptr()
+            rows = scores.numel() // p - holds_the_start * len(start)
             self._buffers[1], self.has_borrowed = scores.view(-1)[: rows * p].view(rows, p), True
 
     def spare(self, rows: int) -> Tensor:

@@ -13,6 +13,7 @@ from ..runtime.best import ScoreMatrix
 from ..runtime.memory import Workspace, require
 from ..runtime.peers import ALONE
 from ..runtime.progress import stage
+from .buffers import room_for_the_start
 from .groups import group_equal, start_fingerprints
 from .meanfield import Population, has_converged, iterate
 from .mixtures import MixedPopulation, Mixtures
@@ -43,12 +44,17 @@ def nnim(
         start = Mixtures(
             split.follows_core.take_rows(split.local(split.periphery.index_select(0, firsts))), coordinates
         )
-        if _is_too_wide(start, split, options):
+        is_too_wide = _is_too_wide(start, split, options)
+        if not is_too_wide:
+            _require_room(split, *start.shape, options)
+        scores = ScoreMatrix(split.follows.height, projection.labels, options.top, device)
+        if is_too_wide:
             population: Population = MixedPopulation(group_of, start, projection, options, workspace)
         else:
-            _require_room(split, *start.shape, options)
-            population = populate(group_of, start[0 : len(start)], options, workspace)
-        scores = ScoreMatrix(split.follows.height, projection.labels, options.top, device)
+            # Without a round, the scores would be written over the states that they come from.
+            may_share = peers is ALONE and options.max_iter > 0
+            room = room_for_the_start(scores.values, *start.shape) if may_share else None
+            population = populate(group_of, start.weights.mean_of(coordinates, room), options, workspace)
 
     with stage("rounds", device):
         if population.buffers:

@@ -264,14 +264,14 @@ class CSR:
             0, places, self.values_or_ones().index_select(0, entry).mul_(reached.values_or_ones())
         )
 
-    def mean_of(self, dense: Tensor) -> Tensor:
+    def mean_of(self, dense: Tensor, out: Tensor | None = None) -> Tensor:
         """(height, p): for each row, the weighted mean of the rows of ``dense`` that it names; 0 if none."""
         scaled = self
         if self.values is not None:  # a row's largest becomes 1, so that equal weights round as none do
             rows = self.rows().long()
             largest = self.values.new_zeros(self.height).scatter_reduce_(0, rows, self.values, "amax")
             scaled = self.with_values(self.values / largest[rows])
-        sums, totals = scaled.times(dense), scaled.row_sums().clamp(min=1)[:, None]
+        sums, totals = scaled.times(dense, out), scaled.row_sums().clamp(min=1)[:, None]
         by_rows(Tensor.div_, sums, totals)
         return sums
 
