@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..features.cells import MISSING_NUMBER
-from ..runtime.arrays import Array, as_array, examples
+from ..runtime.arrays import as_array, examples
 from .labels import Labels, from_numbers
 
 _MANY_VALUES = 12
@@ -43,7 +43,7 @@ def hint_at_a_measurement(labels: Labels) -> None:
         return
     if len(labels.names) == 1 and len(np.unique(labels.values.data)) > _MANY_VALUES:
         taken = "the label's values are fractions, and are taken for the probabilities of having it"
-    elif len(labels.names) > _MANY_VALUES and _are_like_ages(labels.names, labels.values.sum(1)):
+    elif len(labels.names) > _MANY_VALUES and _are_like_ages(labels):
         taken = "each of its numbers is taken for a class"
     else:
         return
@@ -51,8 +51,7 @@ def hint_at_a_measurement(labels: Labels) -> None:
     logging.getLogger(__name__).warning("labels: %s. %s", taken, cure)
 
 
-def _are_like_ages(names: Sequence[Any], per_user: Array) -> bool:
+def _are_like_ages(labels: Labels) -> bool:
     """Classes are numbered from 0 or 1."""
-    return (
-        all(str(name).isdecimal() and str(name) not in ("0", "1") for name in names) and per_user.max() == 1
-    )
+    are_numbers = all(str(name).isdecimal() and str(name) not in ("0", "1") for name in labels.names)
+    return are_numbers and labels.values.sum(1).max() == 1
