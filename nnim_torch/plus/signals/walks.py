@@ -22,8 +22,8 @@ from .forms import ContactMean, LogOdds, Signal
 
 WALK, LOG_ODDS = "walk", "log odds of the walk"
 
-# The c_t rise and then level off. Late steps count most, since they average over more users.
-_FIRST_COEFFICIENT, _RISING_STEPS = 0.3, 3
+# The c_t rise, since later steps average over more users. Then they fall, as the labels blur into each other.
+_FIRST_COEFFICIENT, _RISING_STEPS, _DECAY = 0.3, 3, 0.8
 _LEAST_MASS = 1e-20
 _LAYER_USERS = 1 << 17  # at once
 _BLOCK = 64  # columns, which the product handles fastest
@@ -60,7 +60,7 @@ def _blocks(data: TrainingData, targets: Targets) -> Iterator[tuple[slice, Tenso
     dtype = data.effort.dtype_for(n * targets.width)
     width = min(max(WALKING_CELLS // n // _BLOCK, 1) * _BLOCK - 1, targets.width)
     buffers = [empty_matrix(users, width + 1, core.device, dtype).flatten() for _ in range(2)]
-    last, *earlier = (min(t, _RISING_STEPS) + _FIRST_COEFFICIENT for t in range(steps, -1, -1))
+    last, *earlier = map(_coefficient, range(steps, -1, -1))
     for columns in slices(targets.width, width):
         source = (targets.votes(columns)[places] * data.inverse_degree[core]).to(dtype)
         state, spare = (buffer[: users * source.shape[1]].view(users, source.shape[1]) for buffer in buffers)
@@ -71,6 +71,10 @@ def _blocks(data: TrainingData, targets: Targets) -> Iterator[tuple[slice, Tenso
             state.index_add_(0, core, source, alpha=coefficient)
         _reach_the_rest(data, state)
         yield columns, state
+
+
+def _coefficient(step: int) -> float:
+    return (min(step, _RISING_STEPS) + _FIRST_COEFFICIENT) * _DECAY ** max(step - _RISING_STEPS, 0)
 
 
 def _reach_the_rest(data: TrainingData, state: Tensor) -> None:
