@@ -60,6 +60,29 @@ def attributes(random: Random, users: Users) -> np.ndarray:
     )
 
 
+def cascades(random: Random, matrix: sp.csr_array) -> np.ndarray:
+    """(n, d): like hashtags, each starts at a few users, and grows rarer with the distance from them."""
+    n, d, contacts = matrix.shape[0], int(log_uniform(random, 15, 300)), (matrix + matrix.T).tocsr()
+    degrees, walkers = np.diff(contacts.indptr), int(n * log_uniform(random, 3, 60) / 10)
+    label = random.choice(d, walkers, p=shares(np.arange(1, d + 1) ** -random.uniform(0.3, 1.3)))
+    starts = random.integers(n, size=(d, 40))
+    counts = np.ceil(starts.shape[1] * random.random() * shares(np.bincount(label, minlength=d) + 1) ** 0.5)
+    user = starts[label, random.integers(counts[label])]
+    steps = random.geometric(random.uniform(0.1, 0.5), walkers) * (degrees[user] > 0)
+    for step in range(steps.max()):
+        moving = user[steps > step]
+        user[steps > step] = contacts.indices[contacts.indptr[moving] + random.integers(degrees[moving])]
+    is_stray = random.random(walkers) < random.uniform(0, 0.5)
+    user[is_stray] = random.permutation(user[is_stray])
+    # A walk ends most often on the well connected, who need not be keener than the rest.
+    adopts = random.random(walkers) < (degrees[user] / (np.median(degrees) + 1) + 1e-9) ** -random.uniform(
+        0.3, 1
+    )
+    labels = np.zeros((n, d), dtype=bool)
+    labels[user[adopts], label[adopts]] = True
+    return labels
+
+
 def _keenness(random: Random, users: Users, d: int) -> np.ndarray:
     """(n, d): a factor on each user's rate of each label. It may rise or fall with her activity."""
     by_group = random.lognormal(0, random.uniform(0, 0.6), users.groups.max() + 1)[users.groups]

@@ -1,6 +1,6 @@
 """Generated networks to train on, of every kind that the blend should know.
 
-A network is drawn in four steps: users fall into groups; edges follow the groups, a space, or shared
+A network is drawn in four steps: users fall into groups; edges follow the groups, a space, teams or shared
 interests; some triangles close; and labels follow the groups, or spread along the edges.
 
 The blend learns whatever holds in all of them. So where real networks can go either way, these do too.
@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from labels import (
     attributes,
     blurred,
+    cascades,
     classes,
     copied_from_contacts,
     overlapping,
@@ -23,7 +24,7 @@ from scipy.spatial import KDTree
 from users import Random, Users, draw_users, log_uniform, random_contact, shares
 
 Scale = Literal["small", "large", "sparse"]  # a sparse network is large too, and needs a large core
-KINDS = {"communities": 8, "interests": 3, "space": 3, "unlike": 3, "direction": 1, "degrees": 1}
+KINDS = {"communities": 8, "teams": 3, "interests": 3, "space": 3, "unlike": 3, "direction": 1, "degrees": 1}
 
 
 def generate(random: Random, scale: Scale) -> tuple[sp.csr_array, np.ndarray]:
@@ -37,13 +38,17 @@ def generate(random: Random, scale: Scale) -> tuple[sp.csr_array, np.ndarray]:
     elif scale == "sparse":
         n = int(log_uniform(random, 5_000, 25_000))
         edges = int(n * log_uniform(random, 1.2, 4))
-    most_groups = {"communities": min(n / 15, 300), "interests": 50, "space": 80}.get(kind, 12)
+    most_groups = {"interests": 50, "space": 80}.get(kind, 12)
+    most_groups = min(n // 15, 300) if kind in ("communities", "teams") else most_groups
     degree_spread = 1.4 if kind == "degrees" else random.uniform(0.1, 1.5) if scale == "sparse" else 0.9
     users = draw_users(random, n, int(log_uniform(random, 2, most_groups)), degree_spread)
 
-    labels = None
+    labels, is_local = None, kind in ("communities", "teams", "space")
     if kind == "space":
         pairs, fitting = _in_space(random, users, edges)
+    elif kind == "teams":
+        pairs, fitting, topics = _in_teams(random, users, edges)
+        labels = topics if random.random() < 0.5 else None
     elif kind == "interests":
         labels = overlapping(random, users)
         pairs, fitting = _by_interests(random, users, labels, edges)
@@ -56,14 +61,18 @@ def generate(random: Random, scale: Scale) -> tuple[sp.csr_array, np.ndarray]:
         pairs, fitting = _with_careless_users(random, pairs, fitting)
 
     kept = pairs[0] != pairs[1]
+    if labels is None and random.random() < 0.12:
+        kept &= _by_a_minor_trait(random, users, pairs)
     if random.random() < 0.25:  # some users are cut off from the rest, those of the large groups most
         odds = np.bincount(users.groups)[users.groups] ** random.uniform(0, 1.5)
         kept &= (random.random(n) > random.uniform(0, 0.3) * odds / odds.mean())[pairs].all(0)
     matrix = sp.csr_array((_weights(random, fitting[kept]), tuple(pairs[:, kept])), (n, n))
-    if kind != "direction" and random.random() < 0.5:
+    if kind != "direction" and random.random() < (0.9 if kind == "teams" else 0.5):
         matrix = (matrix + matrix.T).tocsr()
     matrix.sort_indices()
-    if labels is None:
+    if labels is None and is_local and random.random() < (0.25 if scale == "large" else 0.08):
+        labels = cascades(random, matrix)
+    elif labels is None:
         odds = [0.8, 0.15, 0.05] if scale == "sparse" else [0.55, 0.25, 0.2]
         labels = random.choice([classes, tastes, attributes], p=odds)(random, users)
     if kind in ("communities", "space") and random.random() < 0.4:
@@ -149,6 +158,53 @@ def _in_space(random: Random, users: Users, edges: int) -> tuple[np.ndarray, np.
         points + random.normal(0, random.uniform(0, 0.4), points.shape)
     )[1]
     return pairs, fitting
+
+
+def _in_teams(random: Random, users: Users, edges: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Users work in teams, as authors do, and each team is a clique. Also (n, groups): their teams' topics.
+
+    Each user has a stretch of a line, as long as she is active, and a team gathers around a point of it. So
+    the best connected users have the most topics.
+    """
+    n, count = len(users.groups), users.groups.max() + 1
+    order = np.argsort(users.groups, kind="stable")
+    ends = shares(users.activity[order]).cumsum()
+    seats, filled = random.integers(3, 13), random.uniform(0.1, 0.6)
+    teams = max(int(2 * edges / (2 + filled * (seats - 2)) ** 2), int(n * random.uniform(0.4, 1)))
+    # The first seats go to everyone in turn, so that few users have no team.
+    centres = np.r_[random.permutation(ends), random.random(teams)][:teams, None]
+    points = centres + random.laplace(0, log_uniform(random, 5, max(n / count, 10)) / n, (teams, seats))
+    is_guest = random.random((teams, seats)) < random.uniform(0, 0.55) ** 2
+    points = np.where(is_guest, random.random((teams, seats)), points % 1)
+    points[:, :1], is_guest[:, 0] = centres, False
+    members = order[np.searchsorted(ends[:-1], points)]
+    is_taken = (random.random((teams, seats)) < filled) | (np.arange(seats) < 2)
+
+    topic = users.groups[members[:, :1]]
+    related = random.integers(count, size=(count, random.integers(1, 8)))
+    other = related[topic, random.integers(related.shape[1], size=topic.shape)]
+    topic = np.where(random.random(topic.shape) < random.uniform(0, 0.5), other, topic)
+    topics = np.zeros((n, count), dtype=bool)
+    topics[members[is_taken], np.broadcast_to(topic, members.shape)[is_taken]] = True
+
+    two = np.stack(np.triu_indices(seats, 1))
+    is_edge = is_taken[:, two].all(1)
+    pairs = np.stack([members[:, seat][is_edge] for seat in two])
+    return pairs, ~is_guest[:, two].any(1)[is_edge], topics
+
+
+def _by_a_minor_trait(random: Random, users: Users, pairs: np.ndarray) -> np.ndarray:
+    """Which edges stay. The groups give way to a trait such as age, which shapes the edges less.
+
+    An account draws users of one trait: often her own, but perhaps any.
+    """
+    n, count = len(users.groups), int(log_uniform(random, 2, 12))
+    users.groups = random.choice(count, n, p=shares(np.arange(1, count + 1) ** -random.uniform(0, 1)))
+    drawn = np.where(
+        random.random(n) < random.uniform(0, 1.5), users.groups, random.permutation(users.groups)
+    )
+    fits = users.groups[pairs[0]] == drawn[pairs[1]]
+    return fits | (random.random(len(fits)) < random.uniform(0.15, 0.75))
 
 
 def _with_triangles(
