@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from cases import Case
 from torch import Tensor
-from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits
+from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits, dropout, pad
 from users import Random
 
 from nnim_torch.plus.blend import Blend
@@ -14,6 +14,7 @@ from nnim_torch.plus.blend.network import Weights
 
 # Noise, so that the blend leans on nothing that only generated networks share.
 _INPUT_NOISE, _STACKING_NOISE, _SIGNAL_NOISE = 0.25, 0.0125, 0.2
+_DROPOUT = 0.15
 _RANKING, _TOP = 4.5, 0.6  # their weights in the loss, beside the log loss and the Brier score
 
 
@@ -52,7 +53,18 @@ def _noisy_blend(weights: Weights, case: Case) -> Blend:
     stacking = {
         name: evidence.signals[name] + noise for name in ("stacking weight", "positive stacking weight")
     }
-    return weights.blend(replace(evidence, signals=evidence.signals | stacking), case.shares, inputs)
+    return _with_dropout(weights).blend(
+        replace(evidence, signals=evidence.signals | stacking), case.shares, inputs
+    )
+
+
+def _with_dropout(weights: Weights) -> Weights:
+    """Each layer misses some of its inputs. A label's own stay, or its share would move too little."""
+    layers = {
+        name: layer * pad(dropout(torch.ones(len(layer) - 1), _DROPOUT), (0, 1), value=1.0)[:, None]
+        for name, layer in weights.layers.items()
+    }
+    return replace(weights, layers=layers | {"label": weights.layers["label"]})
 
 
 def _misranked(logits: Tensor, has: Tensor, case: Case, users: int) -> Tensor:
