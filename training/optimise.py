@@ -5,7 +5,6 @@ import torch
 from cases import Case
 from loss import loss_of
 from torch import Tensor
-from tqdm import tqdm
 
 from nnim_torch.plus.blend.network import GROUPS, HIDDEN, Weights, layer_shapes
 
@@ -28,7 +27,7 @@ def train(cases: list[Case], steps: int, seed: int, start: Weights | None = None
     schedule = torch.optim.lr_scheduler.LambdaLR(
         optimiser, lambda step: min(step / (_WARM_UP * steps), 1 - step / steps)
     )
-    for _ in tqdm(range(steps), "Training", disable=None):
+    for _ in range(steps):
         optimiser.zero_grad()
         sum(
             loss_of(weights, cases[each], random) for each in random.integers(len(cases), size=_CASES_A_STEP)

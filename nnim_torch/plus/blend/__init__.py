@@ -1,4 +1,4 @@
-"""Weighing the signals: a network that was trained on generated graphs sets the blend from the evidence."""
+"""Weighing the signals: networks that were trained on generated graphs set the blend from the evidence."""
 
 from typing import Literal
 
@@ -6,10 +6,11 @@ from ..targets import LabelShares
 from .draft import with_draft
 from .evidence import Evidence, gather_evidence
 from .formula import Blend
+from .network import mean_blend
 from .weights import shipped_weights
 
 __all__ = ["Blend", "Evidence", "gather_evidence", "trained_blend", "with_draft"]
 
 
 def trained_blend(training: Literal["draft", "final"], evidence: Evidence, shares: LabelShares) -> Blend:
-    return shipped_weights()[training].to(shares.mean.device).blend(evidence, shares)
+    return mean_blend(shipped_weights()[training], evidence, shares)

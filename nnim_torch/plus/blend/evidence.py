@@ -32,6 +32,7 @@ class Evidence:
     centres: Tensor  # (signals, d + 2) where the typical user lies in each signal, seen from the core's mean
     z_scores: Tensor  # (signals,) each one's agreement with the held-out labels, in standard errors
     best_z_score: Tensor  # () the highest, with all of the held-out users' edges
+    core_size: int
 
     @property
     def likeness(self) -> Tensor:
@@ -94,4 +95,5 @@ def gather_evidence(
         centres,
         whole.z_scores.where(is_degrees, thinned.z_scores),
         best_z_score,
+        len(data.core),
     )

@@ -6,6 +6,7 @@ each label's meta-features ─── with the context ────────�
 a signal's hidden values × a label's ────────────────────────→ a factor on that gate for that label
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
@@ -32,7 +33,9 @@ _LARGEST_OWN_SHIFT = 3.0
 _CLEARLY_WRONG = -1.0  # the z-score at which a signal may have half of a negative gate
 _DECISIVENESS = 1.5  # at a z-score of 0 it keeps a fifth of it
 _RARE, _PART_OF_THE_WALK = 0.01, 0.7  # a label with that share gets half of this part
-_SURE = 50.0  # the z-score at which the shares may move by a whole standard deviation of the labels
+# The best signal seldom reaches the first z-score by chance. The second more, and the shares may move by a
+# whole standard deviation of the labels.
+_BY_CHANCE, _SURE = 3.0, 50.0
 _TINY = 1e-7
 _SHARP = 150  # a softplus this sharp is a ReLU that training can leave again
 
@@ -79,7 +82,7 @@ class Weights:
         emphases[:, -1] = (shares.spread.mean() / shares.spread).log()
         by_label = self._layer("signal emphasis", signals) @ emphases.T
         for_summaries = outputs["for summaries"][:, None].expand(-1, SUMMARIES)
-        gates = _gates(outputs, evidence)[:, None] * _factor(torch.cat([by_label, for_summaries], 1))
+        gates = _gates(outputs, evidence) * _factor(torch.cat([by_label, for_summaries], 1))
         gates = _with_log_odds_for_rare_labels(gates, evidence, shares)
 
         own_shift, bend, slope = self._layer("label out", labels).T
@@ -96,7 +99,7 @@ class Weights:
         blend = Blend(
             gates=gates,
             offset=outputs["uncentred"].sigmoid() @ (gates * evidence.centres),
-            borrowed=_BORROWED * rarity * _factor(self._layer("borrowed", labels).T),
+            borrowed=_BORROWED * rarity.square() * _factor(self._layer("borrowed", labels).T),
             base=plain + base,
             inner=_factor(bend) * scale,
             outer=_OUTER * _factor(slope) * (1 + _factor(-bend)) / 2,
@@ -106,6 +109,24 @@ class Weights:
 
     def _layer(self, name: str, *inputs: Tensor) -> Tensor:
         return _affine(self.layers[name], torch.cat([each.expand(len(inputs[0]), -1) for each in inputs], 1))
+
+
+def mean_blend(ensemble: Sequence[Weights], evidence: Evidence, shares: LabelShares) -> Blend:
+    """Of several trainings, since each errs in its own way on networks unlike the generated ones."""
+    blends = [weights.to(shares.mean.device).blend(evidence, shares) for weights in ensemble]
+    gates, offset, borrowed, base, inner, outer = (
+        torch.stack([getattr(blend, name) for blend in blends])
+        for name in ("gates", "offset", "borrowed", "base", "inner", "outer")
+    )
+    return Blend(
+        gates=_without_idle_signals(gates.mean(0)),
+        offset=offset.mean(0),
+        borrowed=borrowed.mean(0),
+        base=base.mean(0),
+        inner=inner.log().mean(0).exp(),  # geometric means, since the slope is the product of the two
+        outer=outer.log().mean(0).exp(),
+        is_exclusive=shares.is_exclusive,
+    )
 
 
 def layer_shapes(inputs: dict[str, list[str]], signal_names: list[str]) -> dict[str, tuple[int, int]]:
@@ -127,17 +148,23 @@ def layer_shapes(inputs: dict[str, list[str]], signal_names: list[str]) -> dict[
 
 
 def _gates(outputs: dict[str, Tensor], evidence: Evidence) -> Tensor:
-    """(signals,): multiples of the weights that stacking found, plus an offset."""
+    """(signals, 1): multiples of the weights that stacking found, plus an offset."""
     gates = _GATE_UNIT * outputs["offset"]
     for name in ("stacking weight", "positive stacking weight"):
         gates = gates + (_STACKING_SHARE + outputs[name]) * evidence.signals[name]
     # A negative gate shrinks toward 0 unless its signal is clearly wrong. Small differences between like
     # signals pay on generated networks, and not on real ones.
     is_plausible = (_DECISIVENESS * (evidence.z_scores - _CLEARLY_WRONG)).sigmoid()
-    gates = gates + is_plausible * softplus(-gates, beta=_SHARP)
-    # A gate near 0 becomes 0, which saves computing its signal. It fades out, so rounding cannot flip it.
-    least = _IDLE_PART * gates.abs().sum() + _TINY
-    faded = gates * (2 * gates.abs() / least - 1).clamp(0, 1)
+    return _without_idle_signals((gates + is_plausible * softplus(-gates, beta=_SHARP))[:, None])
+
+
+def _without_idle_signals(gates: Tensor) -> Tensor:
+    """A row of ``gates`` near 0 becomes 0, which saves computing its signal.
+
+    It fades out, so that rounding cannot flip it.
+    """
+    sizes = gates.abs().mean(1, keepdim=True)
+    faded = gates * (2 * sizes / (_IDLE_PART * sizes.sum() + _TINY) - 1).clamp(0, 1)
     return gates + (faded - gates).detach()  # so that training can open it again
 
 
@@ -159,13 +186,14 @@ def _near_the_core(blend: Blend, plain: Tensor, evidence: Evidence, shares: Labe
 
     A trend in the core may end with it. So how far depends on the core's sampling error, and on the signal.
     """
-    moved, network = blend.logits(blend.offset[None])[0] - plain, evidence.network
+    moved, size = blend.logits(blend.offset[None])[0] - plain, evidence.core_size
     distance = (
         blend.probabilities(plain + moved) - shares.prior
     ).square().sum() / shares.spread.square().sum()
-    size = network["core size"].exp()  # one user alone shows no trend
-    allowed = 2 * (size - 1) / size.square() + (evidence.best_z_score / _SURE).square() + _TINY
-    allowed = allowed + network["explained when thinned"].square() / 2
+    sampling_error = 2 * (size - 1) / size**2  # one user alone shows no trend
+    sureness = (evidence.best_z_score - _BY_CHANCE).relu() / _SURE
+    differences = evidence.network["explained when thinned"] / 2  # half the spread of the users' scores
+    allowed = sampling_error + sureness.square() + differences.square() + _TINY
     return replace(blend, base=blend.base - moved * (1 - (1 + distance / allowed).rsqrt()))
 
 
