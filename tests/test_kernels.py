@@ -125,6 +125,32 @@ def test_the_scan(k, p, margin):
     assert torch.isclose(*both_ways(means), atol=1e-4).all(1).float().mean() > 0.98
 
 
+@pytest.mark.parametrize("p", [33, 64])
+@pytest.mark.parametrize("kind", ["zeros", "tiny", "huge", "one axis", "near copies"])
+def test_the_scan_finds_as_near_neighbours_among_points_that_are_hard_to_round(kind, p):
+    random = torch.Generator().manual_seed(p)
+    points, noise = torch.randn(2, 3000, p, generator=random)
+    points = {
+        "zeros": points * (noise[:, :1] > 0),
+        "tiny": points * 1e-6,
+        "huge": points * 1e6,
+        "one axis": points * (noise == noise.amax(1, keepdim=True)),
+        "near copies": points[:60].repeat_interleave(50, 0) + 0.02 * noise,
+    }[kind]
+    blocks, sizes = Blocks.covering(len(points), 32), torch.ones(len(points), dtype=torch.int64)
+    segment = blocks.segment(torch.arange(len(points)), range(blocks.count))
+
+    def squared_distances():
+        exact = points.double()
+        found = torch.empty_like(exact[:, 0])
+        for each in ApproximateSearch(Workspace(CPU), seed=0).scan(points, sizes, segment, blocks, 9):
+            distances = (exact[each.points] - exact[each.queries, None]).square().sum(2)
+            found[each.queries] = (distances * each.weights).sum(1)
+        return found
+
+    torch.testing.assert_close(*both_ways(squared_distances), rtol=0.01, atol=0)
+
+
 @pytest.mark.parametrize("options", [{"max_iter": 0}, {"max_iter": 0, "pca": None}, {"method": "nnim+"}])
 def test_the_start_and_the_scores(wide, options):
     fast, plain = both_ways(lambda: run(wide, device="cpu", **options))

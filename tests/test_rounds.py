@@ -10,9 +10,9 @@ import torch
 from sklearn.decomposition import PCA
 
 from nnim_torch import Graph, run
-from nnim_torch.dynamics.buffers import Buffers
+from nnim_torch.dynamics.buffers import Buffers, room_for_the_start
 from nnim_torch.dynamics.groups import group_equal, start_fingerprints
-from nnim_torch.dynamics.projection import Projection
+from nnim_torch.dynamics.projection import Projection, fit_projection
 from nnim_torch.graph import network_of
 from nnim_torch.runtime.memory import Workspace
 from nnim_torch.runtime.sparse import CSR
@@ -80,6 +80,25 @@ def test_pca_and_its_inverse(pca, d, device):
     np.testing.assert_allclose(result.prevalence.cpu(), expected.mean(0), atol=1e-5)
 
 
+@pytest.mark.parametrize("dropped", [0, 1, 9])
+@pytest.mark.parametrize("kind", ["shares", "classes", "last ones idle"])
+def test_a_pca_that_drops_little_is_the_same_in_its_cheap_basis(kind, dropped, device):
+    random, d = np.random.default_rng(dropped), 130
+    labels = random.random((400, d)) ** 3
+    if kind == "classes":  # their sum never varies
+        labels = np.eye(d)[np.r_[np.arange(d), random.integers(d, size=270)]] * random.uniform(0.5, 1, d)
+    if kind == "last ones idle":  # the dropped directions are then the axes that they are swapped with
+        labels[:, d - dropped :] *= 1e-3
+    p = d - dropped - (kind == "classes")
+    sparse = CSR.from_scipy(sp.csr_array(labels.astype(np.float32))).to(torch.device(device))
+    projection, fitted = fit_projection(sparse, p), PCA(p, svd_solver="full").fit(labels)
+    assert projection.factors
+    components = projection.components.cpu()
+    torch.testing.assert_close(components @ components.T, torch.eye(p))
+    expected = fitted.inverse_transform(fitted.transform(labels))
+    np.testing.assert_allclose(projection.invert(projection.reduce(sparse)).cpu(), expected, atol=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_in_one_dimension_order_persists_and_the_run_rests(seed, search, device):
     graph, start = followers_of(np.random.default_rng(seed).random((150, 1)), [[user] for user in range(150)])
@@ -115,16 +134,23 @@ def test_wide_states_that_are_joined_by_their_neighbours_follow_the_formula(k, s
 
 
 @pytest.mark.parametrize("rounds", range(4))
-@pytest.mark.parametrize("pca", [None, 36])
-def test_states_in_the_memory_of_the_scores_give_the_same_scores(rounds, pca, monkeypatch):
+@pytest.mark.parametrize(("pca", "alpha"), [(None, 0), (36, 0), (36, 1)])
+@pytest.mark.parametrize("follows", [2, 5])  # with two, so many users start alike that both buffers fit
+def test_states_in_the_memory_of_the_scores_give_the_same_scores(follows, rounds, pca, alpha, monkeypatch):
     """In the worst case: the core comes last, batches are small, and two run out of memory."""
     random, tries = np.random.default_rng(0), itertools.count(1)
-    edges = np.stack([np.arange(600).repeat(2), 600 + random.zipf(1.2, 1200) % 60])
+    edges = np.stack([np.arange(600).repeat(follows), 600 + random.zipf(1.3, 600 * follows) % 60])
     graph, options = Graph(edges, random.random((660, 40))), {"core": range(600, 660), "k": 3, "pca": pca}
-    options |= {"tol": 0, "max_iter": rounds, "search": "approximate", "device": "cpu"}
+    options |= {"alpha": alpha, "tol": 0, "max_iter": rounds, "search": "approximate", "device": "cpu"}
+    rooms = []
     with monkeypatch.context() as patch:
         patch.setattr(Buffers, "borrow", lambda *_: None)
+        patch.setattr(
+            "nnim_torch.dynamics.nnim.room_for_the_start",
+            lambda *sizes: rooms.append(room_for_the_start(*sizes)),
+        )
         expected = run(graph, **options)
+    assert all((room is not None) == (follows == 2) for room in rooms)
 
     def scarce(self, inverted, as_scores=Projection.as_scores):
         if next(tries) in (3, 6):

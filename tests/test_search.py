@@ -5,6 +5,8 @@ from nnim_torch import evaluate
 from nnim_torch.neighbors import Neighbors, choose_search, faiss_search
 from nnim_torch.neighbors.exact import FlatIndex
 from nnim_torch.neighbors.ranking import smallest
+from nnim_torch.neighbors.rays import Rays, sample_for_rays
+from nnim_torch.runtime.device import CPU
 from nnim_torch.runtime.memory import Workspace
 
 
@@ -38,6 +40,17 @@ def test_every_search_finds_k_users_near_the_query(k, p, ivf, search, device, mo
     assert found.minimum(exact).sum() / exact.sum() > (
         0.6 if search == "approximate" else 0.8 if ivf else 0.95
     )
+
+
+def test_rays_keep_together_the_points_that_lie_in_one_direction():
+    """With several bundles, and more dimensions than the routing reads."""
+    random = torch.Generator().manual_seed(0)
+    direction = torch.randint(40, (30_000,), generator=random)
+    points = torch.randn(40, 120, generator=random)[direction] * (1 + torch.rand(30_000, 1, generator=random))
+    points += 0.2 * torch.randn(points.shape, generator=random)
+    rays = Rays(points[sample_for_rays(*points.shape, 0, CPU)], Workspace(CPU))
+    in_line = direction[rays.places(points).argsort()]
+    assert (in_line[1:] == in_line[:-1]).float().mean() > 0.8  # by chance, 0.025
 
 
 def test_searches_agree_on_accuracy(network, search, device):
