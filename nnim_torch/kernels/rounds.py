@@ -65,7 +65,7 @@ def _by_products(panels: Array, a: int, b: int, tile: Array) -> None:
 
 @kernel("f4[:,:,::1], i8")
 def _round(panels: Array, panel: int) -> None:
-    """To int16, which multiply twice as fast. That moves a small distance no more than float32's products do.
+    """To int16, which multiply twice as fast. That moves a small distance about as much as float32 does.
 
     Two dimensions then share a row. The last two rows get each point's |x|², and the size of its step.
     """
