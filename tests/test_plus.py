@@ -5,6 +5,9 @@ import torch
 
 from nnim_torch import Graph, datasets, evaluate, fit, run
 from nnim_torch.plus import effort
+from nnim_torch.plus.blend.network import mean_blend
+from nnim_torch.plus.blend.weights import shipped_weights
+from nnim_torch.plus.stages import STAGES
 
 
 @pytest.mark.real_gpu
@@ -139,6 +142,17 @@ def test_scores_are_no_surer_than_on_held_out_users_and_keep_a_samples_mean():
     scores = run(edges, classes, core=range(1500), method="nnim+", device="cpu").scores[1500:, 1].numpy()
     assert scores.mean() == pytest.approx(classes[:1500].mean(), abs=0.012)
     assert np.polyfit(scores, classes[1500:], 1)[0] > 0.8
+
+
+def test_the_blend_lies_between_those_of_its_trainings(network, monkeypatch):
+    learned = []
+    monkeypatch.setitem(STAGES, "calibration", learned.append)
+    run(network, method="nnim+", device="cpu")
+    it, trainings = learned[0], shipped_weights()["final"]
+    blends = [mean_blend([weights], it.evidence, it.shares) for weights in trainings]
+    for name in ("offset", "borrowed", "base", "inner", "outer"):
+        least, most = torch.stack([getattr(blend, name) for blend in blends]).aminmax(dim=0)
+        assert ((least < getattr(it.blend, name)) & (getattr(it.blend, name) < most)).all(), name
 
 
 def test_the_largest_graphs_settings_are_about_as_good(network, device, monkeypatch):
