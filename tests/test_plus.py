@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -175,3 +177,19 @@ def test_a_class_with_two_examples_stays_rare():
     edges, classes = planted(np.eye(3) + 0.3, n=3000, edges=20_000)
     classes[[0, 1, *range(2990, 2997)]] = 3
     assert run(edges, classes, core=range(582), method="nnim+").scores[582:, 3].mean() < 0.01
+
+
+def test_an_error_that_all_labels_share_is_mended_for_the_rare_ones_too(monkeypatch):
+    graph = datasets.synthetic(4000, labels=150, labels_per_user=2)
+    is_rare = graph.labels[:600].sum(0) < 8
+
+    def level():
+        scores = run(graph, core=range(600), method="nnim+", device="cpu").scores
+        return float(scores[600:, is_rare].logit().mean())
+
+    def lowered(it):
+        it.blend = replace(it.blend, base=it.blend.base - 0.5)
+
+    usual = level()
+    monkeypatch.setitem(STAGES, "guesses", lowered)
+    assert level() == pytest.approx(usual, abs=0.1)

@@ -16,7 +16,7 @@ from torch import Tensor
 from ..core.split import LEAST_CORE
 from .blend import Blend
 from .record import Record
-from .shrinkage import shrunk, shrunk_toward
+from .shrinkage import shrunk_toward
 from .targets import LabelShares
 
 _SLOPE_SPREAD = 0.15  # the prior's: about how far off nnim+ is on a network that it has not seen
@@ -72,11 +72,12 @@ def calibrated(
     centre = record.typical.mean(0)
     slope = _slope(record, likeness.where(~record.is_sampled, 1), shares)
     shifts += (1 - slope) * centre
-    shifts += _shifts(_moved(record, slope, shifts), likeness, shares, patterns=[])
+    # The users say little of any one rare label, so the shifts share a pattern: all labels may move together.
+    together = torch.ones_like(centre)
+    shifts += _shifts(_moved(record, slope, shifts), likeness, shares, [together])
     if has_sample:
-        # A sample says little of any one rare label, so the shifts share three patterns: all labels may move
-        # together, likely ones may gain on unlikely ones, and those of the chosen users may lose.
-        patterns = [torch.ones_like(centre), centre, shares.counts.log1p()]
+        # A sample adds two more: likely labels may gain on unlikely ones, and the chosen users' may lose.
+        patterns = [together, centre, shares.counts.log1p()]
         sample = _moved(record.among(record.is_sampled), slope, shifts)
         shifts += _shifts(sample, torch.ones_like(likeness), shares, patterns)
     return Calibrated(_rescaled(blend, slope, shifts), fallback, has_sample, belief * slope)
@@ -140,7 +141,7 @@ def _shifts(record: Record, weight: Tensor, shares: LabelShares, patterns: list[
     is_judged = torch.zeros_like(shifts, dtype=torch.bool).index_fill_(0, record.judged, True)
     # A label that is far rarer than predicted has shown that, however few its examples are.
     examples = shares.counts.maximum(users * probabilities(record.typical).mean(0) - 2 * observed)
-    trust = weight * (examples / (examples + _FEW_EXAMPLES)).clamp(min=_TRUST_IN_PATTERNS * bool(patterns))
+    trust = weight * (examples / (examples + _FEW_EXAMPLES)).clamp(min=_TRUST_IN_PATTERNS)
     for _ in range(_NEWTON_STEPS):
         moved = _moved(record, torch.ones_like(weight), shifts)
         typical, held_out = probabilities(moved.typical), moved.scores()
@@ -151,6 +152,6 @@ def _shifts(record: Record, weight: Tensor, shares: LabelShares, patterns: list[
         variance = growth.where(is_judged, users * share * (1 - share)) + _TINY
         information = trust * growth.square() / variance
         pull = information * shifts + trust * (observed - expected) * growth / variance
-        likeliest = shrunk_toward(patterns, pull, information) if patterns else shrunk(pull, information)
+        likeliest = shrunk_toward(patterns, pull, information)
         shifts += _DAMPING * (likeliest - shifts).clamp(-1, 1)
     return shifts
