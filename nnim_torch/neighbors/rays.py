@@ -8,11 +8,10 @@ import math
 
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
+from torch.nn.functional import embedding_bag, normalize
 
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
-from ..runtime.sparse import CSR
 from ..runtime.threads import each
 from .interface import MANY_DIMENSIONS, Points
 
@@ -74,8 +73,9 @@ class Rays:
 
 def _first_rays(offsets: Tensor, bundle: Tensor, bundles: int) -> Tensor:
     """(bundles × the most in one, q): each one's first ``offsets``, as many as its size earns; then zeros."""
-    sizes, order = torch.bincount(bundle, minlength=bundles)[:, None], bundle.argsort(stable=True)
-    slots = torch.arange(_MOST_IN_A_BUNDLE, device=bundle.device)
+    # On a GPU, bincount would wait for the device.
+    sizes = bundle.new_zeros(bundles).index_add_(0, bundle, torch.ones_like(bundle))[:, None]
+    slots, order = torch.arange(_MOST_IN_A_BUNDLE, device=bundle.device), bundle.argsort(stable=True)
     firsts = order[(sizes.cumsum(0) - sizes + slots).clamp_(max=len(order) - 1)]
     return normalize((offsets[firsts] * (slots * _SAMPLE_PER_RAY < sizes)[..., None]).flatten(0, 1))
 
@@ -92,11 +92,9 @@ def _by_bundle(rays: Tensor) -> Tensor:
 
 def _nearest_ray(offsets: Tensor, bundle: Tensor, rays: Tensor) -> tuple[Tensor, Tensor]:
     """For each of the ``offsets`` (b, q), the best of its own bundle's ``rays``, and its reach along that."""
-    (count, q), device = offsets.shape, offsets.device
-    # As a sparse matrix, an offset has entries only for its bundle's rows.
-    columns = bundle.int()[:, None] * q + torch.arange(q, dtype=torch.int32, device=device)
-    spread = CSR(torch.arange(count + 1, device=device) * q, columns.flatten(), len(rays), offsets.flatten())
-    products = spread.times(rays)
+    q = offsets.shape[1]
+    own_rows = bundle.int()[:, None] * q + torch.arange(q, dtype=torch.int32, device=offsets.device)
+    products = embedding_bag(own_rows, rays, mode="sum", per_sample_weights=offsets)
     within = _largest(products)
     return bundle * _MOST_IN_A_BUNDLE + within, products.gather(1, within[:, None])[:, 0]
 
