@@ -21,26 +21,14 @@ PLAIN = {
 FLOORS = {
     "facebook": [(86.4, 62.4), (86.4, 63.0)],
     "fb-pages": [(95.9, 95.4), (97.5, 97.2)],
-    "github": [(85.9, 85.9), (88.0, 88.0)],
+    "github": [(86.0, 86.0), (88.1, 88.1)],
     "deezer-hu": [(92.0, 54.2), (92.0, 55.6)],
-    "blogcatalog": [(73.4, 58.2), (74.9, 63.0)],
+    "blogcatalog": [(73.4, 58.2), (75.0, 63.0)],
     "dblp-areas": [(90.7, 89.8), (90.9, 90.0)],
 }
-# How far nnim+ falls short of a floor today. On these cores of hubs it moves the labels' shares too far.
-KNOWN_MISSES = {
-    ("blogcatalog", False): (0.7, 0),
-    ("blogcatalog", True): (0.3, 0),
-    ("dblp-areas", False): (1.7, 0.4),
-    "deezer-europe": 1.2,
-}
+# How far nnim+ falls short of a floor today.
+KNOWN_MISSES = {("dblp-areas", False): (0.2, 0.1)}
 every_network = pytest.mark.parametrize("name", PLAIN)
-
-
-def reaches(figures, floors, known_miss):
-    """A known miss shows as an expected failure, and fails once it grows."""
-    assert np.all(figures >= np.subtract(floors, known_miss)), figures
-    if np.any(figures < np.array(floors)):
-        pytest.xfail(f"{figures} is under the floor of {floors}")
 
 
 @cache
@@ -70,8 +58,10 @@ def test_nnim_plus(name, all_edges, data, device):
     graph, core = load(name, data)
     table = evaluate(graph, ["constant", "nnim+"], core, all_edges=all_edges, device=device)
     assert table.brier["nnim+"] < 1.01 * table.brier["constant"]  # deezer-hu has hardly any signal
-    figures = table.loc["nnim+", ["auc_micro", "auc_macro"]].to_numpy(float)
-    reaches(figures, FLOORS[name][all_edges], KNOWN_MISSES.get((name, all_edges), 0))
+    figures, floors = table.loc["nnim+", ["auc_micro", "auc_macro"]].to_numpy(float), FLOORS[name][all_edges]
+    assert np.all(figures >= np.subtract(floors, KNOWN_MISSES.get((name, all_edges), 0))), figures
+    if np.any(figures < floors):  # a known miss shows as an expected failure, and fails above once it grows
+        pytest.xfail(f"{figures} is under the floor of {floors}")
 
 
 @every_network
@@ -131,13 +121,12 @@ def test_nnim_plus_is_level_with_the_best_of_nine_rivals(name, given, data):
     assert table.brier["nnim+"] < table.brier["constant"]
 
 
-@pytest.mark.parametrize(("name", "least_lead"), [("dblp-citation", 15), ("deezer-europe", -1.5)])
+@pytest.mark.parametrize(("name", "least_lead"), [("dblp-citation", 15), ("deezer-europe", -1.3)])
 def test_nnim_plus_follows_the_cores_trend_with_degree_as_far_as_it_holds(name, least_lead, data):
     """In both, the core's labels go with its members' degrees. In deezer-europe that ends with the core."""
     table, rivals = field_case(name, "core", data, ["nnim+"])
     assert table.auc_macro.item() >= max(rival["macro"] for rival in rivals.values()) - 2
-    floor = max(rival["top1"] for rival in rivals.values()) + least_lead
-    reaches(table.top1.item(), floor, KNOWN_MISSES.get(name, 0))
+    assert table.top1.item() >= max(rival["top1"] for rival in rivals.values()) + least_lead
 
 
 @pytest.mark.parametrize("name", ["cora-ml", "humango"])
