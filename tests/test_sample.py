@@ -301,6 +301,20 @@ def test_calibration_learns_from_all_rare_labels_together(is_exclusive):
     assert after[:, 3:].mean() < 1.8 * right[:, 3:].mean()
 
 
+def test_a_sample_does_not_favour_the_rare_labels_that_it_happens_to_have():
+    """All labels are equally likely, and the scores say so."""
+    logits = torch.full((300, 1000), -5.0)
+    truth = logits.sigmoid().bernoulli()
+    blend = Blend(None, None, None, torch.zeros(1000), None, torch.ones(1000), False)
+    labels, users = CSR.from_scipy(csr_array(truth)), torch.arange(300)
+    record = Record(blend, torch.arange(1000), users, labels, logits, users >= 0, users < 100, logits)
+    shifts = calibrated(
+        blend, record, LabelShares.of(labels), torch.ones(()), torch.tensor(20.0), torch.zeros(1000)
+    ).blend.base
+    is_seen = truth[:100].any(0)
+    assert abs(shifts[is_seen].mean() - shifts[~is_seen].mean()) < 0.1
+
+
 def test_the_sample_sets_the_level_beside_many_known_buyers():
     gaps = []
     for label in (1, 2, 3):

@@ -76,10 +76,11 @@ def calibrated(
     together = torch.ones_like(centre)
     shifts += _shifts(_moved(record, slope, shifts), likeness, shares, [together])
     if has_sample:
-        # A sample adds two more: likely labels may gain on unlikely ones, and the chosen users' may lose.
-        patterns = [together, centre, shares.counts.log1p()]
+        # The chosen users' labels may also lose together. That pattern leaves out the sample's own labels,
+        # or it would bear itself out.
         sample = _moved(record.among(record.is_sampled), slope, shifts)
-        shifts += _shifts(sample, torch.ones_like(likeness), shares, patterns)
+        chosen = (shares.counts - sample.labels.transposed().row_sums()).relu().log1p()
+        shifts += _shifts(sample, torch.ones_like(likeness), shares, [together, chosen])
     return Calibrated(_rescaled(blend, slope, shifts), fallback, has_sample, belief * slope)
 
 
