@@ -48,7 +48,8 @@ class Neighborhoods:
         row_of, rows = torch.empty_like(everyone), torch.arange(sum(map(len, queries)), device=sizes.device)
         for asked, places in zip(queries, rows.split([*map(len, queries)]), strict=True):
             row_of.index_copy_(0, asked, places)  # the later answer stands
-        return cls(*each(torch.cat, (points, shares, prints)), row_of=row_of)
+        all_points, all_shares, all_prints = each(torch.cat, (points, shares, prints))
+        return cls(all_points, all_shares, all_prints, row_of)
 
     def joined(self, order: Tensor) -> tuple[Tensor, Tensor, CSR]:
         """Join the groups with equal rows, and number them by their first place in ``order``.

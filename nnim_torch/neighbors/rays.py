@@ -87,7 +87,7 @@ def _turned(directions: Tensor, nearest: Tensor, offsets: Tensor) -> Tensor:
 
 def _by_bundle(rays: Tensor) -> Tensor:
     """(bundles × q, the most in one): a row for each dimension of each bundle."""
-    return rays.unflatten(0, (-1, _MOST_IN_A_BUNDLE)).mT.flatten(0, 1).contiguous()
+    return rays.view(-1, _MOST_IN_A_BUNDLE, rays.shape[1]).mT.flatten(0, 1).contiguous()
 
 
 def _nearest_ray(offsets: Tensor, bundle: Tensor, rays: Tensor) -> tuple[Tensor, Tensor]:
