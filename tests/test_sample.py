@@ -302,9 +302,9 @@ def test_calibration_learns_from_all_rare_labels_together(is_exclusive):
 
 
 def test_a_sample_does_not_favour_the_rare_labels_that_it_happens_to_have():
-    """All labels are equally likely, and the scores say so."""
-    logits = torch.full((300, 1000), -5.0)
-    truth = logits.sigmoid().bernoulli()
+    """All labels are equally likely. The scores follow the counts in the core, as the blend's do."""
+    truth = torch.full((300, 1000), 0.006).bernoulli()
+    logits = ((truth.sum(0) + 1) / 450).logit().expand(300, -1)
     blend = Blend(None, None, None, torch.zeros(1000), None, torch.ones(1000), False)
     labels, users = CSR.from_scipy(csr_array(truth)), torch.arange(300)
     record = Record(blend, torch.arange(1000), users, labels, logits, users >= 0, users < 100, logits)

@@ -76,11 +76,12 @@ def calibrated(
     together = torch.ones_like(centre)
     shifts += _shifts(_moved(record, slope, shifts), likeness, shares, [together])
     if has_sample:
-        # The chosen users' labels may also lose together. That pattern leaves out the sample's own labels,
-        # or it would bear itself out.
+        # The chosen users' labels may also lose together, and likely labels may gain on unlikely ones.
+        # Both patterns leave out what the sample's own labels add, or they would bear themselves out.
         sample = _moved(record.among(record.is_sampled), slope, shifts)
         chosen = (shares.counts - sample.labels.transposed().row_sums()).relu().log1p()
-        shifts += _shifts(sample, torch.ones_like(likeness), shares, [together, chosen])
+        likely = centre - (shares.counts.log1p() - chosen)
+        shifts += _shifts(sample, torch.ones_like(likeness), shares, [together, chosen, likely])
     return Calibrated(_rescaled(blend, slope, shifts), fallback, has_sample, belief * slope)
 
 
