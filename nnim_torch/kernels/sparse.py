@@ -142,12 +142,13 @@ def greedy(
     accounts, done = len(heap), 0
     while done < len(chosen) and heap[0] >= accounts:
         account, gain = accounts - 1 - heap[0] % accounts, 0
-        for entry in range(starts[account], starts[account + 1]):
-            gain += uncovered[followers[entry]]
+        entries = range(np.uint64(starts[account]), np.uint64(starts[account + 1]))
+        for entry in entries:
+            gain += uncovered[np.uint32(followers[entry])]
         if gain == heap[0] // accounts:
             chosen[done], gains[done], done, gain = account, gain, done + 1, 0
-            for entry in range(starts[account], starts[account + 1]):
-                uncovered[followers[entry]] = False
+            for entry in entries:
+                uncovered[np.uint32(followers[entry])] = False
         key, place = gain * accounts + heap[0] % accounts, 0
         while 2 * place + 1 < accounts:  # sift it down
             child = 2 * place + 1
