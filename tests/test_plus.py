@@ -193,3 +193,19 @@ def test_an_error_that_all_labels_share_is_mended_for_the_rare_ones_too(monkeypa
     usual = level()
     monkeypatch.setitem(STAGES, "guesses", lowered)
     assert level() == pytest.approx(usual, abs=0.1)
+
+
+def test_timid_scores_are_sharpened_though_no_class_has_ten_examples(monkeypatch):
+    classes = torch.arange(3000) % 40
+    followers = torch.arange(3000).repeat_interleave(12)
+    alike = 40 * torch.randint(75, followers.shape) + classes[followers]
+    followed = alike.where(torch.rand(followers.shape) < 0.25, torch.randint(3000, followers.shape))
+    graph = Graph(torch.stack([followers, followed]), classes)
+
+    def timid(it):
+        it.blend = replace(it.blend, outer=0.6 * it.blend.outer)
+
+    monkeypatch.setitem(STAGES, "guesses", timid)
+    sureness, guessed = run(graph, core=range(320), method="nnim+", device="cpu").scores[320:].max(1)
+    top1 = float((guessed == classes[320:]).float().mean())
+    assert float(sureness.mean()) == pytest.approx(top1, abs=0.15)

@@ -19,13 +19,12 @@ from .record import Record
 from .shrinkage import shrunk_toward
 from .targets import LabelShares
 
-_SLOPE_SPREAD = 0.15  # the prior's: about how far off nnim+ is on a network that it has not seen
+_SLOPE_SPREAD = 0.25  # the prior's: about how far off nnim+ is on a network that it has not seen
 _CHANCE_Z = 2.0  # the best of several useless signals often reaches this z-score
 _LEAST_BELIEF = 0.3  # a small core can miss a real signal
 _SLOPES = (0.2, 3.0)  # a slope near 0 would erase the ranking
 _FEW_EXAMPLES = 4  # the blend has fitted a label with so few to those very users, so they say little of it
 _TRUST_IN_PATTERNS = 0.5  # at least: together, even such labels show a common error
-_COMMON = 10  # examples. Held-out users understate what is known of a rarer label
 _NEWTON_STEPS = 12
 _DAMPING = 0.7  # the parameters move at once, each as if the others stood still
 _IMAGINED_USERS = 5.0  # with the core's mean labels, beside the sample's unreached ones
@@ -108,11 +107,12 @@ def _moved(record: Record, slope: Tensor, shifts: Tensor) -> Record:
 
 
 def _slope(record: Record, weights: Tensor, shares: LabelShares) -> Tensor:
-    """The likeliest one on the common labels, for users with those ``weights`` (users,).
+    """The likeliest one on the labels with several examples, for users with those ``weights`` (users,).
 
     The sample and the others each get shifts of their own here, so that no gap in level passes for a slope.
     """
-    is_common = (shares.counts[record.judged] >= _COMMON).nonzero().squeeze(1)
+    # Held-out users understate what is known of a rarer label.
+    is_common = (shares.counts[record.judged] >= _FEW_EXAMPLES).nonzero().squeeze(1)
     logits, truth, slope = record.logits[:, is_common], record.truth[:, is_common], weights.new_ones(())
     # Under a softmax, the choice among some classes does not depend on the others.
     draws = truth.sum(1, keepdim=True) if shares.is_exclusive else torch.ones_like(weights[:, None])
