@@ -142,6 +142,7 @@ def greedy(
     accounts, done = len(heap), 0
     while done < len(chosen) and heap[0] >= accounts:
         account, gain = accounts - 1 - heap[0] % accounts, 0
+        # Unsigned indices spare Numba its check for negative ones.
         entries = range(np.uint64(starts[account]), np.uint64(starts[account + 1]))
         for entry in entries:
             gain += uncovered[np.uint32(followers[entry])]
