@@ -112,12 +112,12 @@ def _slope(record: Record, weights: Tensor, shares: LabelShares) -> Tensor:
     The sample and the others each get shifts of their own here, so that no gap in level passes for a slope.
     """
     # Held-out users understate what is known of a rarer label.
-    is_common = (shares.counts[record.judged] >= _FEW_EXAMPLES).nonzero().squeeze(1)
-    logits, truth, slope = record.logits[:, is_common], record.truth[:, is_common], weights.new_ones(())
+    columns = (shares.counts[record.judged] >= _FEW_EXAMPLES).nonzero().squeeze(1)
+    logits, truth, slope = record.logits[:, columns], record.truth[:, columns], weights.new_ones(())
     # Under a softmax, the choice among some classes does not depend on the others.
     draws = truth.sum(1, keepdim=True) if shares.is_exclusive else torch.ones_like(weights[:, None])
     groups = torch.stack([~record.is_sampled, record.is_sampled], 1).float()
-    centre, shifts = record.typical.mean(0)[record.judged[is_common]], groups.new_zeros(2, len(is_common))
+    centre, shifts = record.typical.mean(0)[record.judged[columns]], groups.new_zeros(2, len(columns))
     x, weights = logits - centre, weights[:, None]
     for _ in range(_NEWTON_STEPS):
         scores = record.blend.probabilities(centre + groups @ shifts + slope * x)
