@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -18,7 +18,9 @@ from .threads import by_rows, each, for_each, slices
 MOST_ENTRIES = 2**31 - 1  # torch counts them in 32 bits, so a larger matrix goes by blocks of rows
 
 _TASK = 1 << 19  # entries
-_PARTS, _CELLS_IN_ONE_PART = 8, 1 << 19  # of a product on a GPU
+_ENTRIES_A_ROW = 8  # in a task, at the least
+# torch makes a product in new memory. On a CPU a part of it should fit a cache, and on a GPU spare launches.
+_CELLS_IN_A_PART, CELLS_IN_A_GPUS_PART = 1 << 20, 1 << 26
 _MOST_SUMMED = 1 << 24  # entries at once
 _LANES = 16  # columns that the kernel adds at once
 _LONGEST_PIECE = 1024  # entries that one thread sums
@@ -38,8 +40,8 @@ class CSR:
         cls, rows: Tensor, columns: Tensor, height: int, width: int, values: Tensor | None = None
     ) -> "CSR":
         """From the positions of the entries, sorted by row."""
-        starts = pad(torch.bincount(rows, minlength=height).cumsum(0), (1, 0))
-        return cls(starts, columns.int(), width, values)
+        numbers = torch.arange(height + 1, dtype=rows.dtype, device=rows.device)
+        return cls(torch.searchsorted(rows.contiguous(), numbers), columns.int(), width, values)
 
     @classmethod
     def from_scipy(cls, matrix: Any) -> "CSR":
@@ -100,11 +102,13 @@ class CSR:
 
     def row_sums(self) -> Tensor:
         """(height,) float32."""
-        if self.values is None:
+        if self.values is None or not len(self.values):
             return self.row_counts().float()
-        parts = (self.take_rows(rows) for rows in self.blocks(_MOST_SUMMED))
-        of_one_column = (replace(part, columns=torch.zeros_like(part.columns), width=1) for part in parts)
-        return torch.cat([part.times(self.values.new_ones(1, 1))[:, 0] for part in of_one_column])
+        sums = [  # in float64, or a long row's last entries would be rounded away
+            torch.segment_reduce(part.values_or_ones().double(), "sum", offsets=part.starts, unsafe=True)
+            for part in map(self.take_rows, self.blocks(_MOST_SUMMED))
+        ]
+        return (torch.cat(sums) if len(sums) > 1 else sums[0]).float()
 
     def rows(self) -> Tensor:
         """(entries,) int32: the row of each entry."""
@@ -154,15 +158,15 @@ class CSR:
         """``self[rows]``. A slice shares this matrix's memory."""
         if isinstance(rows, slice):
             starts = self.starts[rows.start : rows.stop + 1]
+            if len(starts) == len(self.starts):
+                return self
             span = slice(int(starts[0]), int(starts[-1]))
             values = None if self.values is None else self.values[span]
             return CSR(starts - span.start, self.columns[span], self.width, values)
         firsts = self.starts.index_select(0, rows)
         lengths = self.starts.index_select(0, rows + 1) - firsts
         starts = pad(lengths.cumsum(0), (1, 0))
-        places = torch.repeat_interleave(firsts - starts[:-1], lengths)
-        places += torch.arange(len(places), device=self.device)
-        return self._entries_at(places, starts)
+        return self._entries_at(_runs(firsts, starts, int(starts[-1]), len(self.columns)), starts)
 
     def transposed(self) -> "CSR":
         if fast := kernels("sparse"):
@@ -179,9 +183,35 @@ class CSR:
             return CSR(
                 starts, torch.from_numpy(rows), self.height, torch.from_numpy(moved) if len(moved) else None
             )
-        order = self.columns.argsort(stable=True)
-        values = None if self.values is None else self.values[order]
-        return CSR.from_sorted(self.columns, self.rows()[order], self.width, self.height, values)
+        if len(self.columns) > MOST_ENTRIES:  # more than CUDA sorts at once
+            parts = (self._transposed_rows(rows) for rows in self.blocks(MOST_ENTRIES // 2))
+            return reduce(CSR.plus, parts)
+        columns, order = self.columns.sort(stable=True)
+        values = None if self.values is None else self.values.index_select(0, order)
+        return CSR.from_sorted(columns, self.rows().index_select(0, order), self.width, self.height, values)
+
+    def _transposed_rows(self, rows: slice) -> "CSR":
+        """The transpose, with only the entries of those ``rows``."""
+        part = self.take_rows(rows).transposed()
+        return replace(part, columns=part.columns.add_(rows.start), width=self.height)
+
+    def plus(self, other: "CSR") -> "CSR":
+        """The sum. A row has this matrix's entries and then the ``other``'s, so a column may come twice."""
+        starts, entries = self.starts + other.starts, len(self.columns) + len(other.columns)
+        are_ones = self.values is None and other.values is None
+        values = None if are_ones else self.starts.new_empty(entries, dtype=torch.float32)
+        total = CSR(starts, self.columns.new_empty(entries), self.width, values)
+
+        def fill(rows: slice) -> None:
+            first, second, both = (matrix.take_rows(rows) for matrix in (self, other, total))
+            for part, firsts in ((first, both.starts[:-1]), (second, both.starts[1:] - second.row_counts())):
+                places = _runs(firsts, part.starts, len(part.columns), len(both.columns))
+                both.columns[places] = part.columns
+                if both.values is not None:
+                    both.values[places] = part.values_or_ones()
+
+        for_each(fill, total.blocks(_TASK if self.device.type == "cpu" else _MOST_SUMMED))
+        return total
 
     def mutual(self) -> "CSR":
         """Of a square matrix: an entry wherever it or its transpose has one. Values add up."""
@@ -204,46 +234,63 @@ class CSR:
 
         ``scale`` (height, 1) multiplies the product's rows, which saves a pass over them.
         """
-        if self.device.type != "cpu":
-            return self._times_on_a_gpu(dense.contiguous(), out, adds, scale)
-        dense, is_one_task, fast = dense.contiguous(), len(self._tasks(dense)) == 1, _kernel_for(dense)
-        if out is None and is_one_task and not fast:
-            return _scaled(self._product(dense), scale)
-        if out is None:
-            out = empty_matrix(self.height, dense.shape[1], self.device, dense.dtype)
+        dense = dense.contiguous()
+        if fast := _kernel_for(dense):
+            return self._times_by_kernel(fast, dense, out, adds, scale)
+        parts = self._parts(dense.shape[1])
+        scale = None if scale is None else scale.to(dense.dtype)
+        if out is None and len(parts) == 1:
+            return self._product(dense) if scale is None else self._product(dense).mul_(scale)
+        product = empty_matrix(self.height, dense.shape[1], self.device, dense.dtype) if out is None else out
 
-        def multiply(rows: slice) -> None:
-            if fast:
-                entries = self.starts.numpy()[rows.start :], self.columns.numpy(), self._values_or_none
-                scales = np.empty(0, np.float32) if scale is None else scale[rows, 0].contiguous().numpy()
-                fast(*entries, scales, _as_array(dense), _as_array(out[rows]), adds)
+        def multiply(rows: slice, part: CSR) -> None:
+            sums, own = part._product(dense), product[rows]
+            if scale is None:
+                (own.add_ if adds else own.copy_)(sums)
+            elif adds:
+                own.addcmul_(sums, scale[rows])
             else:
-                sums = (self if is_one_task else self.take_rows(rows))._product(dense)
-                (out[rows].add_ if adds else out[rows].copy_)(_scaled(sums, scale, rows))
+                torch.mul(sums, scale[rows], out=own)
 
-        for_each(multiply, [slice(0, self.height)] if is_one_task else self._tasks(dense))
-        return out
+        for_each(lambda task: multiply(*task), parts)
+        return product
 
-    def _times_on_a_gpu(self, dense: Tensor, out: Tensor | None, adds: bool, scale: Tensor | None) -> Tensor:
-        """Into ``out`` it goes a part at a time, or the product would be held twice."""
-        is_large = len(self.columns) > MOST_ENTRIES
-        if out is None and not is_large:
-            return _scaled(self._product(dense), scale)
-        out = dense.new_empty(self.height, dense.shape[1]) if out is None else out
-        for rows, part in (
-            self._parts if is_large or out.numel() > _CELLS_IN_ONE_PART else [(slice(None), self)]
-        ):
-            (out[rows].add_ if adds else out[rows].copy_)(_scaled(part._product(dense), scale, rows))
-        return out
+    def _times_by_kernel(
+        self, fast: Any, dense: Tensor, out: Tensor | None, adds: bool, scale: Tensor | None
+    ) -> Tensor:
+        product = empty_matrix(self.height, dense.shape[1], self.device, dense.dtype) if out is None else out
+        starts, entries = self.starts.numpy(), (self.columns.numpy(), self._values_or_none)
+        scales = np.empty(0, np.float32) if scale is None else scale[:, 0].contiguous().numpy()
+        table, sums = _as_array(dense), _as_array(product)
+        # A task is some entries, fewer if the rows are wide. Writing rows is work too, even empty ones.
+        size = _TASK * 32 // max(dense.shape[1], 32) + 1
+        cuts = {rows.stop for rows in (*self.blocks(size), *slices(self.height, size // _ENTRIES_A_ROW + 1))}
+        tasks = [slice(first, last) for first, last in pairwise([0, *sorted(cuts)])]
+        for_each(
+            lambda rows: fast(starts[rows.start :], *entries, scales[rows], table, sums[rows], adds), tasks
+        )
+        return product
+
+    def _parts(self, columns: int) -> list[tuple[slice, "CSR"]]:
+        """The runs of rows that torch multiplies at once with a matrix of so many ``columns``."""
+        is_cpu = self.device.type == "cpu"
+        cells, entries = (_CELLS_IN_A_PART, _TASK) if is_cpu else (CELLS_IN_A_GPUS_PART, MOST_ENTRIES)
+        length, entries = max(cells >> (columns - 1).bit_length(), 1), min(entries, MOST_ENTRIES // 2)
+        if self.height <= length and len(self.columns) <= entries:
+            return [(slice(None), self)]
+        if (length := min(length, self.height)) not in self._known_parts:
+            runs = [(rows.start, self.take_rows(rows)) for rows in slices(self.height, length)]
+            self._known_parts[length] = [
+                # A copy, since a matrix that held itself would outlive its last use.
+                (slice(first + rows.start, first + rows.stop), replace(run.take_rows(rows)))
+                for first, run in runs
+                for rows in run.blocks(entries)
+            ]
+        return self._known_parts[length]
 
     @cached_property
-    def _parts(self) -> list[tuple[slice, "CSR"]]:
-        parts = [(rows, self.take_rows(rows)) for rows in slices(self.height, self.height // _PARTS + 1)]
-        return [
-            (slice(rows.start + block.start, rows.start + block.stop), part.take_rows(block))
-            for rows, part in parts
-            for block in part.blocks(MOST_ENTRIES // 2)
-        ]
+    def _known_parts(self) -> dict[int, list[tuple[slice, "CSR"]]]:
+        return {}
 
     def _product(self, dense: Tensor) -> Tensor:
         """``embedding_bag`` is this product, and beats torch's CSR tensors on a CPU.
@@ -280,30 +327,23 @@ class CSR:
         """As a kernel takes them."""
         return np.empty(0, dtype=np.float32) if self.values is None else self.values.numpy()
 
-    def _tasks(self, dense: Tensor) -> list[slice]:
-        """The wider ``dense`` is, the fewer entries each has."""
-        return self.blocks(max(min(_TASK * 32 // max(dense.shape[1], 32), MOST_ENTRIES // 2), 1))
-
     def blocks(self, entries: int = _TASK) -> list[slice]:
         """Runs of rows with about so many entries each."""
         if len(self.columns) <= entries:
             return [slice(0, self.height)]
-        cuts = (
-            self.starts.numpy(force=True)
-            .searchsorted(np.arange(entries, len(self.columns), entries))
-            .tolist()
-        )
+        marks = torch.arange(entries, len(self.columns), entries, device=self.device)
+        cuts = torch.searchsorted(self.starts, marks).tolist()
         return [slice(first, last) for first, last in pairwise([0, *cuts, self.height])]
 
     @cached_property
     def _pieces(self) -> tuple[Tensor, "CSR | None"]:
         """Where each piece of a row starts; and the matrix that adds up the pieces, if any row has two."""
-        counts = (
-            (self.row_counts() + _LONGEST_PIECE - 1).div(_LONGEST_PIECE, rounding_mode="floor").clamp_(min=1)
-        )
-        firsts = pad(counts.cumsum(0), (1, 0))
-        if (total := int(firsts[-1])) == self.height:
+        counts = self.row_counts() if min(self.width, len(self.columns)) > _LONGEST_PIECE else None
+        if counts is None or int(counts.max()) <= _LONGEST_PIECE:
             return self.starts[:-1].int(), None
+        counts = counts.sub_(1).clamp_(min=0).floor_divide_(_LONGEST_PIECE).add_(1)
+        firsts = pad(counts.cumsum(0), (1, 0))
+        total = int(firsts[-1])
         numbers = torch.arange(total, device=self.device)
         offsets = (self.starts - _LONGEST_PIECE * firsts)[:-1].repeat_interleave(counts, output_size=total)
         return (offsets + _LONGEST_PIECE * numbers).int(), CSR(firsts, numbers.int(), total)
@@ -313,8 +353,11 @@ class CSR:
         return CSR(starts, self.columns.index_select(0, places), self.width, values)
 
 
-def _scaled(sums: Tensor, scale: Tensor | None, rows: slice = slice(None)) -> Tensor:
-    return sums if scale is None else sums.mul_(scale[rows].to(sums.dtype))
+def _runs(firsts: Tensor, starts: Tensor, count: int, below: int) -> Tensor:
+    """(count,): the places ``starts[i]:starts[i + 1]`` count up from ``firsts[i]``. All stay ``below`` that."""
+    dtype = torch.int32 if max(count, below) <= MOST_ENTRIES else torch.int64
+    shifts = (firsts - starts[:-1]).to(dtype).repeat_interleave(starts.diff().to(dtype), output_size=count)
+    return shifts.add_(torch.arange(count, dtype=dtype, device=starts.device))
 
 
 def _kernel_for(dense: Tensor) -> Any:

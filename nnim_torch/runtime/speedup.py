@@ -11,7 +11,7 @@ from typing import Any
 
 import torch
 
-from .threads import fork_safe, own_threads
+from .threads import fork_safe, keep_freed_memory, own_threads
 
 _LARGE = 2_000_000  # edges; a smaller run is over before a compiler would be
 
@@ -23,6 +23,7 @@ def sped_up(device: torch.device, edges: int) -> Iterator[None]:
     """A block in which a large run on the CPU has its own threads and the kernels."""
     is_large = device.type == "cpu" and edges >= _LARGE
     token = _is_wanted.set(is_large)
+    keep_freed_memory()
     try:
         with own_threads() if is_large else fork_safe():
             yield

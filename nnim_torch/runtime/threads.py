@@ -21,7 +21,7 @@ import torch
 T = TypeVar("T")
 R = TypeVar("R")
 
-_KEPT_BY_MALLOC = 31 << 20
+_CELLS_IN_A_TASK, _CELLS_FOR_TORCHS_THREADS = 1 << 18, 1 << 20
 
 _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 _is_ours = ContextVar("own threads", default=False)
@@ -115,9 +115,19 @@ def interruptibly(work: Callable[[], R]) -> R:
 
 
 def _row_tasks(matrix: torch.Tensor) -> list[slice]:
-    """Runs of rows that fit a cache, where the run has its own threads; else all the rows as one."""
-    rows = (1 << 18) // max(matrix[:1].numel(), 1) if _is_ours.get() else len(matrix)
+    """On a CPU, runs of rows that fit a cache; on a GPU, all the rows as one."""
+    cells = _CELLS_IN_A_TASK if _is_ours.get() else _CELLS_FOR_TORCHS_THREADS
+    rows = cells // max(matrix[:1].numel(), 1) if matrix.device.type == "cpu" else len(matrix)
     return slices(len(matrix), max(rows, 256)) or [slice(0)]
+
+
+def keep_freed_memory() -> None:
+    """Once glibc has freed a block of 31 MiB, it keeps smaller ones for reuse.
+
+    Otherwise each batch's temporaries go back to the system, and writing them again costs more than their
+    arithmetic.
+    """
+    np.empty(31 << 20, dtype=np.uint8)
 
 
 @contextmanager
@@ -126,9 +136,7 @@ def own_threads() -> Iterator[None]:
     if _is_ours.get():
         yield
         return
-    # Once glibc has freed a block of this size, it keeps smaller ones for reuse. Otherwise each batch's
-    # temporaries go back to the system, and writing them again costs more than their arithmetic.
-    np.empty(_KEPT_BY_MALLOC, dtype=np.uint8)
+    keep_freed_memory()
     threads = _set_torchs_threads(1)
     pool = ThreadPoolExecutor(threads, "nnim", initializer=_set_torchs_threads, initargs=(1,))
     tokens = _pool.set((pool, threads) if threads > 1 else None), _is_ours.set(True)
