@@ -13,10 +13,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+_CACHE_LINE = 64  # bytes
 _INT = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
 _QUARTER = ir.VectorType(ir.FloatType(), LANES // 4)
 _HALVES = ir.VectorType(ir.IntType(16), LANES)  # a bfloat16 is the upper half of a float32
+_HALF, _UPPER_HALF = _INTS([16] * LANES), _INTS([-(1 << 16)] * LANES)
 _PAIRS, _WIDE_PAIRS = (ir.VectorType(ir.IntType(bits), 2 * LANES) for bits in (16, 32))
 _ROUNDER = 1.5 * 2**23  # added to a small float, it leaves the nearest integer in the low bits
 
@@ -64,12 +66,11 @@ def _shuffled(builder: Any, pair: Sequence[Any], lanes: Sequence[int]) -> Any:
     return builder.shuffle_vector(*pair, ir.VectorType(_INT, len(lanes))([*lanes]))
 
 
-def _rounded_to_halves(builder: Any, value: Any) -> Any:
-    """To the nearest, and a tie to the even one, as torch does."""
-    bits, shift = builder.bitcast(value, _INTS), _INTS([16] * LANES)
-    is_odd = builder.and_(builder.lshr(bits, shift), _INTS([1] * LANES))
-    bits = builder.add(builder.add(bits, _INTS([0x7FFF] * LANES)), is_odd)
-    return builder.trunc(builder.lshr(bits, shift), _HALVES)
+def _rounded(builder: Any, value: Any) -> Any:
+    """Bits whose upper half is the nearest bfloat16. A tie goes to the even one, as in torch."""
+    bits = builder.bitcast(value, _INTS)
+    is_odd = builder.and_(builder.lshr(bits, _HALF), _INTS([1] * LANES))
+    return builder.add(builder.add(bits, _INTS([0x7FFF] * LANES)), is_odd)
 
 
 @intrinsic
@@ -80,9 +81,45 @@ def load(_: Any, array: Any, place: Any) -> Any:
         if array.dtype == types.float32:
             return builder.load(_address(context, builder, signature, values), align=4)
         halves = builder.load(_address(context, builder, signature, values, _HALVES), align=2)
-        return builder.bitcast(builder.shl(builder.zext(halves, _INTS), _INTS([16] * LANES)), _FLOATS)
+        return builder.bitcast(builder.shl(builder.zext(halves, _INTS), _HALF), _FLOATS)
 
     return _lanes(array, types.intp), code
+
+
+@intrinsic
+def load_two(_: Any, array: Any, place: Any) -> Any:
+    """Thirty-two entries, in an order that only ``store_two`` knows.
+
+    Of bfloat16 they are the even ones and the odd ones, which need not change lanes.
+    """
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, _INTS)
+        if array.dtype == types.float32:
+            pair = [builder.load(builder.gep(address, [_INT(half)]), align=4) for half in (0, 1)]
+        else:
+            words = builder.load(address, align=2)
+            pair = [builder.shl(words, _HALF), builder.and_(words, _UPPER_HALF)]
+        floats = [builder.bitcast(bits, _FLOATS) for bits in pair]
+        return context.make_tuple(builder, signature.return_type, floats)
+
+    return types.UniTuple(_lanes, 2)(array, types.intp), code
+
+
+@intrinsic
+def store_two(_: Any, array: Any, place: Any, first: Any, second: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, _INTS)
+        if array.dtype == types.float32:
+            for half, value in enumerate(values[2:]):
+                builder.store(builder.bitcast(value, _INTS), builder.gep(address, [_INT(half)]), align=4)
+        else:
+            even, odd = (_rounded(builder, value) for value in values[2:])
+            words = builder.or_(builder.lshr(even, _HALF), builder.and_(odd, _UPPER_HALF))
+            builder.store(words, address, align=2)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, _lanes, _lanes), code
 
 
 @intrinsic
@@ -131,7 +168,8 @@ def store(_: Any, array: Any, place: Any, value: Any) -> Any:
             builder.store(values[2], _address(context, builder, signature, values), align=4)
         else:
             address = _address(context, builder, signature, values, _HALVES)
-            builder.store(_rounded_to_halves(builder, values[2]), address, align=2)
+            halves = builder.trunc(builder.lshr(_rounded(builder, values[2]), _HALF), _HALVES)
+            builder.store(halves, address, align=2)
         return context.get_dummy_value()
 
     return types.void(array, types.intp, _lanes), code
@@ -212,18 +250,29 @@ def tagged(_: Any, value: Any, tag: Any, mask: Any) -> Any:
     return _lanes(_lanes, types.int32, types.int32), code
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, place: Any) -> Any:
-    """Start to bring that entry's cache line in. It never faults."""
-
+def _prefetching(lines: int) -> Callable[..., Any]:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, _INT(0), _INT(3), _INT(1)])  # to read, to keep, data
+        for line in range(lines):
+            soon = builder.gep(address, [_INT(_CACHE_LINE * line)])
+            builder.call(hint, [soon, _INT(0), _INT(3), _INT(1)])  # to read, to keep, data
         return context.get_dummy_value()
 
-    return types.void(array, types.intp), code
+    return code
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, place: Any) -> Any:
+    """Start to bring that entry's cache line in. It never faults."""
+    return types.void(array, types.intp), _prefetching(1)
+
+
+@intrinsic
+def prefetch_two(_: Any, array: Any, place: Any) -> Any:
+    """The same for as many lines as ``load_two`` reads, if its entries start with one."""
+    return types.void(array, types.intp), _prefetching(2 * LANES * array.dtype.bitwidth // 8 // _CACHE_LINE)
 
 
 @intrinsic

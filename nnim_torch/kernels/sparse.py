@@ -1,16 +1,28 @@
 """The work of ``runtime.sparse.CSR``, and greedy coverage."""
 
+from typing import Any
+
 import numpy as np
+from numba import njit
 
 from ..runtime.arrays import Array
 from .compiling import kernel
-from .lanes import LANES, filled, load, load_one, prefetch, store
+from .lanes import LANES, filled, load, load_one, load_two, prefetch, prefetch_two, store, store_two
 
-_AHEAD = 12  # entries, whose rows are on their way from memory while this one is added
+# So many entries further on, what they name is on its way from memory: a single number, or a row.
+_AHEAD, _ROWS_AHEAD = 12, 32
 
 
 def _products_of(*kinds: str) -> list[str]:
     return [f"i8[::1], i4[::1], f4[::1], f4[::1], {kind}[:,::1], {kind}[:,::1], b1" for kind in kinds]
+
+
+@njit(inline="always")
+def _put(out: Array, place: int, first: Any, second: Any, adds: bool) -> None:
+    if adds:
+        held = load_two(out, place)
+        first, second = first + held[0], second + held[1]
+    store_two(out, place, first, second)
 
 
 @kernel(*_products_of("f4", "i2"))
@@ -24,6 +36,11 @@ def product(
     p, last, is_weighted, zero = dense.shape[1], len(columns) - 1, len(values) > 0, filled(0)
     for row in range(len(out)):
         entries, j = range(np.uint64(starts[row]), np.uint64(starts[row + 1])), 0
+        if starts[row] == starts[row + 1]:  # as most are in a walk's first steps
+            if not adds:
+                for column in range(p):
+                    out[row, column] = 0
+            continue
         scale = load_one(scales, row) if len(scales) else filled(1)
         # The last 16 columns may overlap those before them, so what they add to is read first.
         tail = load(out, row * p + p - LANES) if adds else zero
@@ -31,40 +48,33 @@ def product(
             j = min(j, p - 4 * LANES)  # to write some columns twice is faster than to go by 16
             s0 = s1 = s2 = s3 = zero
             for entry in entries:
-                source, soon = (
-                    columns[entry] * p + j,
-                    columns[min(entry + np.uint64(_AHEAD), np.uint64(last))] * p + j,
-                )
-                for line in range(0, 4 * LANES, LANES):
-                    prefetch(dense, soon + line)
+                soon = columns[min(entry + np.uint64(_ROWS_AHEAD), np.uint64(last))] * p + j
+                prefetch_two(dense, soon)
+                prefetch_two(dense, soon + 2 * LANES)
+                prefetch(dense, soon + 4 * LANES - 1)
+                source = columns[entry] * p + j
                 weight = scale * load_one(values, entry) if is_weighted else scale
-                s0, s1 = s0 + weight * load(dense, source), s1 + weight * load(dense, source + LANES)
-                s2, s3 = (
-                    s2 + weight * load(dense, source + 2 * LANES),
-                    s3 + weight * load(dense, source + 3 * LANES),
-                )
-            for sums in (s0, s1, s2, s3):
-                store(out, row * p + j, sums + load(out, row * p + j) if adds else sums)
-                j += LANES
+                (x0, x1), (x2, x3) = load_two(dense, source), load_two(dense, source + 2 * LANES)
+                s0, s1, s2, s3 = s0 + weight * x0, s1 + weight * x1, s2 + weight * x2, s3 + weight * x3
+            _put(out, row * p + j, s0, s1, adds)
+            _put(out, row * p + j + 2 * LANES, s2, s3, adds)
+            j += 4 * LANES
         while j + 2 * LANES <= p:
             s0 = s1 = zero
             for entry in entries:
-                soon = columns[min(entry + np.uint64(2 * _AHEAD), np.uint64(last))] * p + j
-                prefetch(dense, soon)
+                soon = columns[min(entry + np.uint64(2 * _ROWS_AHEAD), np.uint64(last))] * p + j
+                prefetch_two(dense, soon)
                 prefetch(dense, soon + 2 * LANES - 1)
-                source, weight = (
-                    columns[entry] * p + j,
-                    scale * load_one(values, entry) if is_weighted else scale,
-                )
-                s0, s1 = s0 + weight * load(dense, source), s1 + weight * load(dense, source + LANES)
-            for sums in (s0, s1):
-                store(out, row * p + j, sums + load(out, row * p + j) if adds else sums)
-                j += LANES
+                weight = scale * load_one(values, entry) if is_weighted else scale
+                x0, x1 = load_two(dense, columns[entry] * p + j)
+                s0, s1 = s0 + weight * x0, s1 + weight * x1
+            _put(out, row * p + j, s0, s1, adds)
+            j += 2 * LANES
         while j < p:
             j = min(j, p - LANES)
             sums = tail if j == p - LANES else load(out, row * p + j) if adds else zero
             for entry in entries:
-                prefetch(dense, columns[min(entry + np.uint64(2 * _AHEAD), np.uint64(last))] * p + j)
+                prefetch(dense, columns[min(entry + np.uint64(2 * _ROWS_AHEAD), np.uint64(last))] * p + j)
                 weight = scale * load_one(values, entry) if is_weighted else scale
                 sums = sums + weight * load(dense, columns[entry] * p + j)
             store(out, row * p + j, sums)
