@@ -21,18 +21,24 @@ def layers(sides: Sequence[CSR], reached: Tensor, peers: Peers = ALONE) -> Itera
     while len(layer):
         yield layer
         reached[layer] = True
-        beyond = torch.cat(
-            [side.take_rows(peers.local(layer, len(reached))[1]).columns for side in sides]
-        ).long()
+        beyond = _contacts_of(layer, sides, peers)
         layer = peers.gather(beyond[~reached[beyond]]).unique()
 
 
 def connected_to(core: Tensor, sides: Sequence[CSR], peers: Peers = ALONE) -> Tensor:
     """(n,) bool: the ``core``, and whoever has a path to it."""
-    marks = torch.zeros(sides[0].width, 1, dtype=torch.float32, device=core.device).index_fill_(0, core, 1)
-    for side in [*sides, *sides]:  # two steps for everyone at once leave few to search
+    n = sides[0].width
+    marks = torch.zeros(n, 1, dtype=torch.float32, device=core.device).index_fill_(0, core, 1)
+    marks.index_fill_(0, peers.gather(_contacts_of(core, sides, peers)), 1)
+    for side in sides:  # one more step for everyone at once leaves few to search
         marks += peers.gather(side.with_values(None).times(marks).clamp_(max=1))
     reached = marks[:, 0] > 0
     for _ in layers(sides, reached, peers):
         pass
     return reached
+
+
+def _contacts_of(users: Tensor, sides: Sequence[CSR], peers: Peers) -> Tensor:
+    """The accounts one step from those of the ``users`` whom this process holds, with repeats."""
+    own = peers.local(users, sides[0].width)[1]
+    return torch.cat([side.take_rows(own).columns for side in sides]).long()

@@ -14,10 +14,10 @@ from ..runtime.device import RandomState
 from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
 from . import effort as efforts
-from .effort import MOST_COPIED_EDGES, MOST_MEMBERS, TYPICAL_USERS, Effort
+from .effort import MOST_MEMBERS, TYPICAL_USERS, Effort
 from .embeddings import Embeddings
 from .room import require_room, require_room_for_edges
-from .users import Users
+from .users import MOST_COPIED_EDGES, Users
 
 _LEAST_TYPICAL = 50
 _FEW_EDGES = 0.4  # of all. A copy of more would cost more than it saves
@@ -30,7 +30,6 @@ class MembersEdges(NamedTuple):
     rows: CSR  # (members, this process's touched accounts). With all of those, each is of unit length
     columns: CSR  # its transpose
     row_of: Tensor  # (n,) int32: each account's place among all the touched ones, or -1
-    touched: int
 
     @classmethod
     def of(cls, side: CSR, peers: Peers) -> "MembersEdges":
@@ -38,7 +37,7 @@ class MembersEdges(NamedTuple):
         row_of = (is_touched.cumsum(0) * is_touched - 1).int()
         own = peers.own(is_touched).nonzero().squeeze(1) + peers.share(side.width).start
         rows = side.take_columns(own).with_rows_times(side.row_sums().clamp(min=_LEAST_DEGREE).rsqrt())
-        return cls(rows, rows.transposed(), row_of, int(is_touched.sum()))
+        return cls(rows, rows.transposed(), row_of)
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,7 @@ class TrainingData:
 
     effort: Effort
     users: Users  # everyone that this process holds, with the weights as they came
+    damped: Users  # the same, with the weights that labels travel by
     core: Tensor  # (|C|,) rows
     reached: Tensor  # (n,) bool: who has a path to the core or to a guess, the edges' direction aside
     embeddings: Embeddings
@@ -69,9 +69,10 @@ class TrainingData:
         others = others.nonzero().squeeze(1)
         sample = _typical_rows(others, split, random_state)
         places = random_state.choose(MOST_MEMBERS, len(core))
-        embeddings = Embeddings.fit(users, typical := users.at(sample), effort, random_state)
+        damped, typical = users.damped(per_user=False), users.at(sample)
+        embeddings = Embeddings.fit(damped, typical, effort, random_state)
         members, typical = embeddings(users.at(core[places])), embeddings(typical)
-        return cls(effort, users, core, reached, embeddings, places, members, typical)
+        return cls(effort, users, damped, core, reached, embeddings, places, members, typical)
 
     def with_core(self, core: Tensor, random_state: RandomState) -> "TrainingData":
         """With the same embeddings and typical users."""
@@ -85,11 +86,6 @@ class TrainingData:
         return self.users.peers
 
     @cached_property
-    def damped(self) -> Users:
-        """Everyone, with the weights that labels travel by."""
-        return self.users.damped(per_user=False)
-
-    @cached_property
     def inverse_degree(self) -> Tensor:
         """(users, 1): the D⁻¹ of the transitions P = D⁻¹ (A + Aᵀ)."""
         return self.damped.degree.clamp(min=_LEAST_DEGREE).reciprocal()
@@ -101,11 +97,11 @@ class TrainingData:
         The first steps of a walk from the core need no others.
         """
         steps: list[Users] = []
-        is_reached = self.is_core
-        edges = torch.stack([side.row_counts() for side in self.users.sides.values()]).sum(0)
+        everyone, is_reached = self.damped.contacts, self.is_core
+        edges = torch.stack([side.row_counts() for side in everyone.sides.values()]).sum(0)
         few = min(_FEW_EDGES * float(self.peers.total(edges.sum())), MOST_COPIED_EDGES)
-        while len(steps) < 2 and self.peers.total(edges[self.peers.own(is_reached)].sum()) < few:
-            steps.append(self.damped.with_edges(partial(CSR.keep_columns, is_kept=is_reached)))
+        while len(steps) < 2 and self.peers.total((edges * self.peers.own(is_reached)).sum()) < few:
+            steps.append(everyone.with_edges(partial(CSR.keep_columns, is_kept=is_reached)))
             is_reached = is_reached | self.peers.gather(steps[-1].degree[:, 0] > 0)
         return steps
 

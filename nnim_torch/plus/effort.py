@@ -15,7 +15,6 @@ COORDINATES = 64  # of the community embedding
 
 TYPICAL_USERS = 3_000  # the sample that stands for the users to be scored
 MOST_MEMBERS = 20_000  # of the core, whom the regressions learn from. More would only slow them
-MOST_COPIED_EDGES = 1 << 26  # for the first steps of a walk
 WALKING_CELLS = 1 << 22  # of the labels that walk at once
 
 # Work is the number of rows that one step along all edges touches. With a budget of 0, every network gets

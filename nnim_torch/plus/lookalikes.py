@@ -62,7 +62,7 @@ def lookalikes_of(data: TrainingData, labels: Tensor) -> Predictor:
 def _pagerank(data: TrainingData, columns: Tensor) -> ContactMean:
     rank = source = data.peers.own(data.is_core)[:, None] * data.inverse_degree
     for _ in range(_STEPS):
-        rank = data.damped.sum_of(rank).mul_(_DAMPING * data.inverse_degree).add_(source)
+        rank = data.damped.contacts.sum_of(rank).mul_(_DAMPING * data.inverse_degree).add_(source)
     table = (rank / data.peers.gather(rank[rank > 0]).median()).log1p()
     return ContactMean("both", table * columns, torch.ones_like(rank))
 

@@ -4,9 +4,9 @@ from ..core.split import Split
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import require
 from ..runtime.speedup import kernels
-from .effort import COORDINATES, MOST_COPIED_EDGES, MOST_MEMBERS, TYPICAL_USERS, WALKING_CELLS, Effort
+from .effort import COORDINATES, MOST_MEMBERS, TYPICAL_USERS, WALKING_CELLS, Effort
 from .targets import SUMMARIES
-from .users import Users
+from .users import MOST_COPIED_EDGES, Users
 
 # These were counted on runs of many shapes. tests/test_gpu.py holds them against the counted peak.
 _BYTES_PER_EDGE, _BYTES_PER_WEIGHT = 16, 16  # on each distinct side: the matrix, its first steps, and scratch

@@ -25,7 +25,7 @@ def guesses_from(topics: Topics, data: TrainingData, width: int) -> Guesses:
     closeness, has_text = _closeness(topics, data)
     smoothed = closeness
     for _ in range(_STEPS):
-        smoothed = data.damped.sum_of(smoothed, scale=_ALPHA * data.inverse_degree).add_(
+        smoothed = data.damped.contacts.sum_of(smoothed, scale=_ALPHA * data.inverse_degree).add_(
             closeness, alpha=1 - _ALPHA
         )
     users = has_text.nonzero().squeeze(1)

@@ -12,6 +12,8 @@ from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
 from ..runtime.sums import WHOLE, Sums
 
+MOST_COPIED_EDGES = 1 << 26  # in a matrix that is made only for speed
+
 _LEAST_WEIGHT = 1e-4  # a damped edge still counts as an edge
 _ENTRIES_AT_ONCE = 1 << 22
 
@@ -58,6 +60,18 @@ class Users:
         return {"follows": self.follows} | ({} if self.is_mutual else {"followers": self.followers})
 
     @cached_property
+    def contacts(self) -> "Users":
+        """For sums over both sides of everyone: with A + Aᵀ as one mutual matrix, if a copy has room.
+
+        A sum then takes one pass over its result, and not three.
+        """
+        entries = self.peers.count(len(self.follows.columns) + len(self.followers.columns))
+        if self.is_mutual or entries > MOST_COPIED_EDGES:
+            return replace(self)
+        both = self.follows.plus(self.followers)
+        return replace(self, follows=both, followers=both)
+
+    @cached_property
     def degrees(self) -> Tensor:
         """(users, 2): the weight of each user's follows, and of her followers."""
         return torch.stack([self.follows.row_sums(), self.followers.row_sums()], 1)
@@ -96,9 +110,8 @@ class Users:
             if isinstance(table, CSR):
                 sums = _sparse_sum_over([*self._sides(side).values()], table)
             elif self.sums is WHOLE:  # a side at a time, so that their sum is not rounded to the table's type
-                sums = reduce(
-                    Tensor.add_, (self.sum_of(table, side=name).float() for name in self._sides(side))
-                )
+                first, *others = (self.sum_of(table, side=name) for name in self._sides(side))
+                sums = reduce(Tensor.add_, others, first.float())
             else:
                 sums = self.sum_of(table, side=side).float()
             self._shared[key] = table, sums  # the table too, so that its id stays its own

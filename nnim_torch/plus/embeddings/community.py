@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
@@ -27,12 +26,15 @@ class Community:
     centroids: Tensor  # (clusters, 64), each times the sharpness
 
     def __call__(self, users: Users) -> dict[str, Tensor]:
-        direction = normalize(users.sum_of(self.coordinates).float())
-        return {"community": torch.cat([direction, normalize((direction @ self.centroids.T).exp_())], 1)}
+        sums, width = users.sum_of(self.coordinates).float(), self.coordinates.shape[1]
+        vectors = sums.new_empty(len(sums), width + len(self.centroids))
+        direction = normalize(sums, out=vectors[:, :width])
+        normalize((direction @ self.centroids.T).exp_(), out=vectors[:, width:])
+        return {"community": vectors}
 
 
 def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomState) -> Community:
-    coordinates = spectral_coordinates(everyone, effort, random_state)
+    coordinates = spectral_coordinates(everyone.contacts, effort, random_state)
     points = normalize(typical.sum_of(coordinates).float())
     centroids = points[:_CLUSTERS]
     for _ in range(_K_MEANS_STEPS):
@@ -43,9 +45,10 @@ def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomSta
 def spectral_coordinates(everyone: Users, effort: Effort, random_state: RandomState) -> Tensor:
     """(n, 64) unit rows: the leading eigenvectors of P = D⁻¹ (A + Aᵀ), each times its eigenvalue."""
     metric = regularised(everyone.degree, everyone.peers)
+    inverse = 1 / metric
 
     def walk(vectors: Tensor, out: Tensor) -> Tensor:
-        return everyone.sum_of(vectors, out, 1 / metric)
+        return everyone.sum_of(vectors, out, inverse)
 
     def two_steps(vectors: Tensor, spare: Tensor) -> Tensor:
         # P (P + I/2) is small for negative eigenvalues, so it finds communities, not two-sidedness.

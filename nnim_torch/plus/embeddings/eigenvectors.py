@@ -42,7 +42,8 @@ def leading_subspace(
 
 def _make_orthonormal(basis: Tensor, metric: Tensor, peers: Peers) -> None:
     def gram(rows: Tensor, weights: Tensor) -> Tensor:
-        return (rows.float().T @ (rows * weights)).double()
+        scaled = rows * weights.sqrt()
+        return (scaled.T @ scaled).double()
 
     lengths, axes = eigh(peers.total(torch.stack(by_rows(gram, basis, metric)).sum(0)))
     floor = _RANK_TOLERANCE * lengths[-1] + TINY

@@ -114,7 +114,7 @@ def fit(
     own, tables = (empty_matrix(n, columns, weight.device, dtype) for columns in (width, 2 * width))
     runs = slices(n, _ROWS_AT_ONCE)
     for_each(lambda rows: own[rows].copy_(reduction(features.take(rows)).mul_(weight[rows])), runs)
-    sums = everyone.sum_of(own)
+    sums = everyone.contacts.sum_of(own)
 
     def fill(rows: slice) -> None:
         near = normalize(sums[rows].float() + own[rows])

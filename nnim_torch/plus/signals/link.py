@@ -17,7 +17,7 @@ def fit(data: TrainingData, targets: Targets) -> dict[str, Signal]:
     """With X the core's unit rows of A and Aᵀ side by side, the weights are Xᵀ (X Xᵀ + λI)⁻¹ ỹ."""
     if data.effort.kept_labels or not (sides := data.members_edges):
         return {}
-    dtype = data.effort.dtype_for(max(side.touched for side in sides.values()) * targets.width)
+    dtype = data.effort.dtype_for(data.users.network_size * targets.width)
     votes, trains = targets.votes()[data.member_places].split([targets.width, 1], 1)
     dual = _solve([*sides.values()], votes, trains, dtype, data.peers).to(dtype)
     return {
@@ -37,8 +37,8 @@ def _solve(
                 peers.total(side.rows.times(side.columns.times(direction.to(dtype))).float()), trains
             )
         length = error / (direction * product).sum().clamp(min=_TINY)
-        dual += length * direction
-        residual -= length * product
+        dual.addcmul_(direction, length)
+        residual.addcmul_(product, length, value=-1)
         before, error = error, residual.square().sum()
-        direction = residual + error / before.clamp(min=_TINY) * direction
+        direction = residual.addcmul(direction, error / before.clamp(min=_TINY))
     return dual

@@ -60,13 +60,15 @@ def _blocks(data: TrainingData, targets: Targets) -> Iterator[tuple[slice, Tenso
     dtype = data.effort.dtype_for(n * targets.width)
     width = min(max(WALKING_CELLS // n // _BLOCK, 1) * _BLOCK - 1, targets.width)
     buffers = [empty_matrix(users, width + 1, core.device, dtype).flatten() for _ in range(2)]
+    everyone = data.damped.contacts
     last, *earlier = map(_coefficient, range(steps, -1, -1))
     for columns in slices(targets.width, width):
         source = (targets.votes(columns)[places] * data.inverse_degree[core]).to(dtype)
         state, spare = (buffer[: users * source.shape[1]].view(users, source.shape[1]) for buffer in buffers)
-        by_rows(Tensor.zero_, state)
-        state.index_add_(0, core, source, alpha=last)
-        for coefficient, edges in zip(earlier, chain(data.first_steps, repeat(data.damped)), strict=False):
+        if not data.first_steps:  # the first of which would read only the core's rows
+            by_rows(Tensor.zero_, state)
+        state.index_copy_(0, core, last * source)
+        for coefficient, edges in zip(earlier, chain(data.first_steps, repeat(everyone)), strict=False):
             state, spare = edges.sum_of(state, spare, data.inverse_degree), state  # Horner's rule
             state.index_add_(0, core, source, alpha=coefficient)
         _reach_the_rest(data, state)
@@ -82,11 +84,11 @@ def _reach_the_rest(data: TrainingData, state: Tensor) -> None:
     reached = data.peers.gather(state[:, -1] > _LEAST_MASS)
     if not (data.reached & ~reached).any():
         return
-    for layer in layers([*data.damped.sides.values()], reached, data.peers):
+    for layer in layers([*data.damped.contacts.sides.values()], reached, data.peers):
         parts = []
         for some in layer.split(_LAYER_USERS):
             places, rows = data.peers.local(some, len(reached))
-            parts.append((rows, data.damped.at(some).sum_of(state)[places]))
+            parts.append((rows, data.damped.contacts.at(some).sum_of(state)[places]))
         for rows, arrived in parts:
             state[rows] = (arrived * (_LEAST_MASS / arrived[:, -1:].clamp(min=_LEAST_MASS**1.75))).to(
                 state.dtype
