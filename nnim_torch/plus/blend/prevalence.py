@@ -5,7 +5,6 @@ differ in fame too, so its least connected ones hint at the labels of those who 
 The trend is not carried on beyond them as a straight line: on real networks it often flattens.
 """
 
-import math
 from typing import NamedTuple
 
 import torch
@@ -44,7 +43,7 @@ def degree_trend(data: TrainingData, targets: Targets, shares: LabelShares) -> D
     gradient, spread = summed_by_label(x[:, None])[:, 0], x.std(correction=0) + _LEAST_SPREAD
     z_score = gradient / (shares.spread.square() * x.square().sum() + _LEAST_INFORMATION).sqrt()
 
-    own_strata, typical_strata = ((logs / math.log(2)).long() for logs in (own, typical))
+    own_strata, typical_strata = _stratum(data.members.degrees), _stratum(data.typical.degrees)
     count = int(torch.cat([own_strata, typical_strata]).max()) + 1
     is_in = torch.nn.functional.one_hot(own_strata, count).float()
     strata = (
@@ -74,6 +73,15 @@ def log_ratio(estimate: Tensor, shares: LabelShares) -> Tensor:
 def bounded(x: Tensor, limit: float) -> Tensor:
     """x where it is small, and never past ±limit."""
     return limit * (x / limit).tanh()
+
+
+def _stratum(degrees: Tensor) -> Tensor:
+    """(users,): how often the geometric mean of 1 + her two ``degrees`` (users, 2) has doubled.
+
+    It is read off a float's exponent. The floor of a logarithm would hang on its last bit at 1, 3 and 7.
+    """
+    exponents = (1 + degrees.double()).prod(1).frexp().exponent
+    return (exponents.long() - 1) // 2
 
 
 def _stratified(holders: Tensor, members: Tensor, weights: Tensor, mean: Tensor, pooling: float) -> Tensor:
