@@ -13,7 +13,7 @@ from .embeddings import Embeddings
 from .embeddings.factors import Factors
 from .estimator import Estimator
 from .signals import Signals
-from .signals.forms import Link, Signal
+from .signals.forms import Link, Signal, gated_sum
 from .users import Users
 
 Meaning = Literal["probability", "calibrated probability", "likeness", "unchecked"]
@@ -105,10 +105,7 @@ class Predictor:
 
 
 def _logits(signals: dict[str, Signal], blend: Blend, embedded: Users) -> Tensor:
-    mix = blend.offset.repeat(len(embedded), 1)
-    for signal, gates in zip(signals.values(), blend.gates, strict=True):
-        signal.add_to(mix, embedded, gates.expand(mix.shape[1]))
-    return blend.logits(mix)
+    return blend.logits(gated_sum([*signals.values()], blend.gates, blend.offset, embedded))
 
 
 _Fit = TypeVar("_Fit", Predictor, FromGuesses)

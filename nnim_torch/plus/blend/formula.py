@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ...runtime.speedup import kernels
+from ...runtime.transfer import moved_together
 from ..targets import SUMMARIES
 
 
@@ -27,6 +29,11 @@ class Blend:
     outer: Tensor
     is_exclusive: bool
 
+    def to(self, device: torch.device) -> "Blend":
+        parts = self.gates, self.offset, self.borrowed, self.base, self.inner, self.outer
+        gates, offset, borrowed, base, inner, outer = moved_together(parts, device)
+        return Blend(gates, offset, borrowed, base, inner, outer, self.is_exclusive)
+
     def only(self, labels: Tensor) -> "Blend":
         """For just those ``labels``, and the summaries."""
         d = len(self.base)
@@ -43,8 +50,14 @@ class Blend:
 
     def logits(self, mix: Tensor) -> Tensor:
         """(users, d)."""
-        x = torch.addmm(mix[:, :-SUMMARIES], mix[:, -SUMMARIES:], self.borrowed) * self.inner
-        return torch.addcmul(self.base, x.abs().log1p().copysign(x), self.outer)
+        if fast := kernels("signals"):
+            logits = mix.new_empty(len(mix), len(self.base))
+            given = (mix, self.borrowed, self.base, self.inner, self.outer)
+            fast.logits(*(each.contiguous().numpy() for each in given), logits.numpy())
+            return logits
+        z = torch.addmm(mix[:, :-SUMMARIES], mix[:, -SUMMARIES:], self.borrowed)
+        sizes = torch.addcmul(torch.ones_like(self.inner), z.abs(), self.inner).log_()  # inner is positive
+        return torch.addcmul(self.base, sizes.copysign(z), self.outer)
 
     def probabilities(self, logits: Tensor) -> Tensor:
         """Where classes exclude each other, a row sums to 1."""

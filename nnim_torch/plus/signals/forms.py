@@ -1,11 +1,13 @@
 """The forms that a fitted signal takes. All need only a user's own edges and features."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from ...runtime.sparse import CSR
+from ...runtime.speedup import kernels
 from ..targets import SUMMARIES, Targets
 from ..users import Users
 
@@ -34,16 +36,13 @@ class ContactMean:
 
     def add_to(self, total: Tensor, users: Users, gates: Tensor) -> None:
         """Add the signal to ``total`` (users, c), each column times its gate."""
-        total.addcmul_(self.values(users), gates)
+        _add_scaled(total, *self.sums_and_factors(users), gates)
 
-    def values(self, users: Users) -> Tensor:
-        """(users, c)."""
-        sums, mass = users.shared_sum_of(self.table, self.side), self._mass(users)
+    def sums_and_factors(self, users: Users) -> tuple[Tensor, Tensor]:
+        """(users, c), which must not be changed, and (users, 1). The signal is their product."""
+        sums, mass = users.shared_sum_of(self.table, self.side), users.shared_sum_of(self.mass, self.side)
         sums = sums if self.mean is None else sums.addcmul(mass, self.mean, value=-1)
-        return sums * (mass + self.pseudo_mass).pow_(-self.power)
-
-    def _mass(self, users: Users) -> Tensor:
-        return users.shared_sum_of(self.mass, self.side)
+        return sums, (mass + self.pseudo_mass).pow_(-self.power)
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Link:
     def add_to(self, total: Tensor, users: Users, gates: Tensor) -> None:
         edges: CSR = getattr(users, self.side)
         sums = users.sum_of(self.table, side=self.side, row_of=self.row_of)
-        total.addcmul_(sums * edges.row_sums().clamp(min=_LEAST_MASS).rsqrt()[:, None], gates)
+        _add_scaled(total, sums, edges.row_sums().clamp(min=_LEAST_MASS).rsqrt()[:, None], gates)
 
 
 @dataclass(frozen=True)
@@ -81,10 +80,18 @@ class LogOdds:
         return cls(source, (1 + _SMOOTHING) * mean, above, targets.spread.sqrt())
 
     def add_to(self, total: Tensor, users: Users, gates: Tensor) -> None:
-        x, least = self.source.values(users)[:, :-SUMMARIES], _SMOOTHING / (1 + _SMOOTHING)
-        lacking = (x / -self.above).add_(1).clamp_(min=least)
-        x.div_(self.below).add_(1).clamp_(min=least).div_(lacking).log_()
-        total[:, :-SUMMARIES].addcmul_(x, self.scale * gates[:-SUMMARIES])
+        sums, factors = self.source.sums_and_factors(users)
+        rising, falling, gates = 1 / self.below, 1 / self.above, self.scale * gates[:-SUMMARIES]
+        least = _SMOOTHING / (1 + _SMOOTHING)
+        if fast := kernels("signals"):
+            given = (each.contiguous().numpy() for each in (sums, factors[:, 0], rising, falling, gates))
+            fast.add_log_odds(total.numpy(), *given, least)
+            return
+        # Above and below the line it is times the mass, which saves the pass that would make x.
+        sums, mass = sums[:, :-SUMMARIES], 1 / factors
+        having = mass.addcmul(sums, rising).clamp_(min=least * mass)
+        lacking = mass.addcmul(sums, falling, value=-1).clamp_(min=least * mass)
+        total[:, :-SUMMARIES].addcmul_(having.div_(lacking).log_(), gates)
 
 
 @dataclass(frozen=True)
@@ -100,3 +107,29 @@ class Regression:
 
 
 Signal = ContactMean | Link | LogOdds | Regression
+
+
+def gated_sum(signals: Sequence[Signal], gates: Tensor, offset: Tensor, users: Users) -> Tensor:
+    """(users, c): ``offset`` (c,), plus each of the ``signals`` times its row of ``gates``."""
+    pairs = [(signal, row.expand(len(offset))) for signal, row in zip(signals, gates, strict=True)]
+    regressions = [(signal, row) for signal, row in pairs if isinstance(signal, Regression)]
+    if regressions:  # all in one product, which writes the sum once
+        vectors = torch.cat([users.embedded[each.embedding] for each, _ in regressions], 1)
+        mean = torch.cat([each.mean for each, _ in regressions])
+        slopes = torch.cat([each.slopes * row for each, row in regressions])
+        total = torch.addmm(offset - mean @ slopes, vectors, slopes)
+    else:
+        total = offset.repeat(len(users), 1)
+    for signal, row in pairs:
+        if not isinstance(signal, Regression):
+            signal.add_to(total, users, row)
+    return total
+
+
+def _add_scaled(total: Tensor, sums: Tensor, by_row: Tensor, by_column: Tensor) -> None:
+    """Add ``sums`` (users, c), times ``by_row`` (users, 1) and ``by_column`` (c,), to ``total``."""
+    if fast := kernels("signals"):
+        given = (each.contiguous().numpy() for each in (sums.float(), by_row[:, 0], by_column))
+        fast.add_scaled(total.numpy(), *given)
+    else:
+        total.addcmul_(sums * by_row, by_column)
