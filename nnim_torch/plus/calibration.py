@@ -14,6 +14,8 @@ import torch
 from torch import Tensor
 
 from ..core.split import LEAST_CORE
+from ..runtime.device import CPU
+from ..runtime.transfer import moved_together
 from .blend import Blend
 from .record import Record
 from .shrinkage import shrunk_toward
@@ -144,8 +146,9 @@ def _shifts(record: Record, weight: Tensor, shares: LabelShares, patterns: list[
     # A label that is far rarer than predicted has shown that, however few its examples are.
     examples = shares.counts.maximum(users * probabilities(record.typical).mean(0) - 2 * observed)
     trust = weight * (examples / (examples + _FEW_EXAMPLES)).clamp(min=_TRUST_IN_PATTERNS)
+    patterns = moved_together(patterns, CPU)  # shrinkage is hundreds of tiny steps
     for _ in range(_NEWTON_STEPS):
-        moved = _moved(record, torch.ones_like(weight), shifts)
+        moved = replace(record, logits=record.logits + shifts[record.judged], typical=record.typical + shifts)
         typical, held_out = probabilities(moved.typical), moved.scores()
         share = typical.mean(0)
         expected = (users * share).index_copy_(0, record.judged, held_out.sum(0))
@@ -154,6 +157,6 @@ def _shifts(record: Record, weight: Tensor, shares: LabelShares, patterns: list[
         variance = growth.where(is_judged, users * share * (1 - share)) + _TINY
         information = trust * growth.square() / variance
         pull = information * shifts + trust * (observed - expected) * growth / variance
-        likeliest = shrunk_toward(patterns, pull, information)
+        likeliest = shrunk_toward(patterns, *moved_together([pull, information], CPU)).to(shifts.device)
         shifts += _DAMPING * (likeliest - shifts).clamp(-1, 1)
     return shifts

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ..core.split import LEAST_CORE
 from ..runtime.device import RandomState
@@ -142,9 +143,10 @@ def _some_of(side: CSR, rows: Tensor, wanted: Tensor, random_state: RandomState)
     """Up to ``wanted[i]`` evenly spaced entries of the row ``rows[i]``."""
     available = side.row_counts()[rows]
     counts = wanted.minimum(available)
-    row = torch.repeat_interleave(counts)
-    turn = torch.arange(len(row), device=row.device) - (counts.cumsum(0) - counts)[row]
+    starts = pad(counts.cumsum(0), (1, 0))
+    row = torch.repeat_interleave(counts, output_size=int(starts[-1]))
+    turn = torch.arange(len(row), device=row.device) - starts[row]
     phase = random_state.integers(2**31, len(rows))[row] % available[row]
     places = side.starts[rows][row] + (turn * available[row] + phase) // counts[row]
     values = None if side.values is None else side.values[places]
-    return CSR.from_sorted(row, side.columns[places], len(rows), side.width, values)
+    return CSR(starts, side.columns[places], side.width, values)

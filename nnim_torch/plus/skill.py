@@ -57,6 +57,7 @@ def signal_skill(targets: Targets, held_out: HeldOut) -> Skill:
 def _not_negative(gram: Tensor, correlation: Tensor, start: Tensor) -> Tensor:
     """The weights of stacking, if none may be negative: by projected gradient descent."""
     weights, step = start.relu(), 1 / gram.abs().sum(1).max()
+    keeping, pull = torch.ones_like(start).diag() - step * gram, step * correlation
     for _ in range(_PROJECTED_STEPS):
-        weights = weights.addmv(gram, weights * step, alpha=-1).addcmul_(correlation, step).relu_()
+        weights = pull.addmv(keeping, weights).relu_()
     return weights

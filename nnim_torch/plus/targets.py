@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..runtime.sparse import CSR
+from ..runtime.transfer import moved_together
 
 SUMMARIES = 2  # columns after the labels: how rare a user's labels are, and how many she has
 
@@ -32,6 +33,10 @@ class LabelShares:
         prior = (counts + _PRIOR_USERS * counts.mean() / users) / (users + _PRIOR_USERS)
         is_exclusive = labels.width > 1 and bool(((labels.row_sums() - 1).abs() <= _SUM_TOLERANCE).all())
         return cls(counts, counts / users, prior.clamp(_LEAST_SHARE, 1 - _LEAST_SHARE), is_exclusive)
+
+    def to(self, device: torch.device) -> "LabelShares":
+        counts, mean, prior = moved_together([self.counts, self.mean, self.prior], device)
+        return LabelShares(counts, mean, prior, self.is_exclusive)
 
     @property
     def spread(self) -> Tensor:
@@ -88,5 +93,6 @@ class Targets:
     def votes(self, columns: slice = slice(None)) -> Tensor:
         """(|C|, columns + 1): ỹ and then a mass of 1 for the users who train, and zeros for the others."""
         numbers = torch.arange(self.width, device=self.trains.device)[columns]
-        centred = self.values.take_columns(numbers).to_dense() - self.mean[columns]
+        values = self.values if len(numbers) == self.width else self.values.take_columns(numbers)
+        centred = values.to_dense() - self.mean[columns]
         return pad(centred, (0, 1), value=1.0) * self.trains[:, None]

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from ...runtime.device import CPU
 from ..targets import LabelShares
 from .draft import with_draft
 from .evidence import Evidence, gather_evidence
@@ -13,4 +14,6 @@ __all__ = ["Blend", "Evidence", "gather_evidence", "trained_blend", "with_draft"
 
 
 def trained_blend(training: Literal["draft", "final"], evidence: Evidence, shares: LabelShares) -> Blend:
-    return mean_blend(shipped_weights()[training], evidence, shares)
+    """The networks are tiny, so they run on the host."""
+    blend = mean_blend(shipped_weights()[training], evidence.to(CPU), shares.to(CPU))
+    return blend.to(shares.mean.device)

@@ -1,10 +1,12 @@
 """The meta-features: what the blend is told of a network, of each signal and of each label."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
 
+from ...runtime.transfer import moved_together
 from ..crossfit import HeldOut, OutOfFold
 from ..data import TrainingData
 from ..signals import Signals
@@ -34,6 +36,16 @@ class Evidence:
     best_z_score: Tensor  # () the highest, with all of the held-out users' edges
     core_size: int
 
+    def to(self, device: torch.device) -> "Evidence":
+        groups = self.network, self.signals, self.labels, self.shifts
+        named = [tensor for group in groups for tensor in group.values()]
+        moved = iter(moved_together([*named, self.centres, self.z_scores, self.best_z_score], device))
+        network, signals, labels, shifts = ({name: next(moved) for name in group} for group in groups)
+        centres, z_scores, best = moved
+        return Evidence(
+            self.signal_names, network, signals, labels, shifts, centres, z_scores, best, self.core_size
+        )
+
     @property
     def likeness(self) -> Tensor:
         """1 where the core has as many edges as typical users, and near 0 where it has over twice as many."""
@@ -59,12 +71,12 @@ def gather_evidence(
     # Degrees are extrapolated from the core, so they count less the more the other signals can tell.
     doubt = (1 - whole.explained).relu()
     centres = (signals.centre / signals.spread).clamp(-_FARTHEST_CENTRE, _FARTHEST_CENTRE)
-    centres[is_degrees] *= doubt
+    centres = torch.where(is_degrees[:, None], doubt * centres, centres)
     trend = degree_trend(data, targets, shares)
-    by_regression = shares.mean + signals.centre[is_degrees, :-SUMMARIES].sum(0) * shares.spread
+    by_regression = shares.mean + (is_degrees.float() @ signals.centre[:, :-SUMMARIES]) * shares.spread
     shifts = trend.shifts | {"by the degrees' regression": log_ratio(by_regression, shares)}
 
-    number, best_z_score = shares.mean.new_tensor, whole.z_scores.max()
+    number, best_z_score = partial(shares.mean.new_full, ()), whole.z_scores.max()
     network = {
         "core size": number(min(len(data.core), _MOST_CORE)).log(),
         "label count": number(min(d, _MOST_LABELS)).log(),

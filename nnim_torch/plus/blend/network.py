@@ -49,12 +49,6 @@ class Weights:
     signal_names: list[str]  # a signal that is not among these is judged by its meta-features alone
     layers: dict[str, Tensor]  # (inputs + 1, outputs) each; the last row is the bias
 
-    def to(self, device: torch.device) -> "Weights":
-        scales, layers = (
-            {name: each.to(device) for name, each in part.items()} for part in (self.scales, self.layers)
-        )
-        return Weights(self.inputs, scales, self.signal_names, layers)
-
     def standardised(self, evidence: Evidence) -> dict[str, Tensor]:
         """For each group, its meta-features side by side."""
         return {
@@ -113,7 +107,7 @@ class Weights:
 
 def mean_blend(ensemble: Sequence[Weights], evidence: Evidence, shares: LabelShares) -> Blend:
     """Of several trainings, since each errs in its own way on networks unlike the generated ones."""
-    blends = [weights.to(shares.mean.device).blend(evidence, shares) for weights in ensemble]
+    blends = [weights.blend(evidence, shares) for weights in ensemble]
     gates, offset, borrowed, base, inner, outer = (
         torch.stack([getattr(blend, name) for blend in blends])
         for name in ("gates", "offset", "borrowed", "base", "inner", "outer")
