@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import pad, threshold
 
 from ..graph import network_of
 from ..options import check_integer, check_number
@@ -17,7 +17,8 @@ from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
 from ..runtime.speedup import kernels, sped_up
 
-_BAR = 0.75  # lower means fewer passes over all edges, but more leaders in each step
+_BAR = 0.5  # lower means fewer passes over all edges, but more leaders in each step
+_STEPS_A_WAIT = 4  # dropping the edges that no longer count makes the host wait for a GPU
 
 EXPONENT, GAMMA, MIN_DEGREE = 0.7, 2.0, 4
 
@@ -144,32 +145,37 @@ def _greedy(follows: CSR, uncovered: Tensor, budget: int, peers: Peers) -> tuple
         return found[0, :count], found[1, :count]
 
     final_rank = torch.zeros_like(tie_break)  # above 0 for the chosen
-    best_offer = torch.zeros_like(uncovered, dtype=torch.int64)
+    claims = (~uncovered).long()  # 0 for a user who is still to be covered
+    best_offer = torch.zeros_like(claims)
     edges = follows.rows(), follows.columns
 
     def by_account(accounts: Tensor, counts: Tensor) -> Tensor:
-        return peers.total(torch.zeros_like(tie_break).index_add_(0, accounts, counts.long()))
+        return peers.total(torch.zeros_like(tie_break).index_add_(0, accounts, counts))
 
-    while final_rank.count_nonzero() < budget:
-        edges = _where(edges, uncovered.index_select(0, edges[0]))
-        gain = peers.total(torch.bincount(edges[1], minlength=width))
-        if (highest := int(gain.max())) == 0:
+    while True:
+        edges = _where(edges, claims.index_select(0, edges[0]) == 0)
+        gain = by_account(edges[1], tie_break.new_ones(1).expand_as(edges[1]))
+        highest, taken = torch.stack([gain.max(), final_rank.count_nonzero()]).tolist()
+        if highest == 0 or taken >= budget:
             break
         bar = int(highest * _BAR)
         users, accounts = (ends.long() for ends in _where(edges, (gain > bar).index_select(0, edges[1])))
-        while (leading := gain > bar).any():
-            rank = gain * width + tie_break
-            offer = rank.index_select(0, accounts)
-            best_offer.scatter_reduce_(0, users, offer, "amax", include_self=False)
-            outranked = offer < best_offer.index_select(0, users)
-            winners = leading & (by_account(accounts, outranked) == 0)
-            final_rank = torch.where(winners, rank, final_rank)
-            uncovered.index_fill_(0, users[winners.index_select(0, accounts)], False)
-            still_open = uncovered.index_select(0, users)
-            gain = by_account(accounts, still_open)
-            users, accounts = _where((users, accounts), still_open & (gain > bar).index_select(0, accounts))
+        while peers.count(len(users)):
+            is_open = torch.ones_like(users)  # masks are of 0 and 1 here, so that they can be summed
+            for _ in range(_STEPS_A_WAIT):
+                # 0 for all but the leaders; and then, for all but the winners.
+                rank = threshold(tie_break.add(gain, alpha=width), (bar + 1) * width - 1, 0)
+                offer = rank.index_select(0, accounts).mul_(is_open)
+                best_offer.scatter_reduce_(0, users, offer, "amax", include_self=False)
+                outranked = by_account(accounts, best_offer.index_select(0, users).gt_(offer))
+                final_rank += rank.mul_(outranked == 0)
+                claims.index_add_(0, users, rank.index_select(0, accounts))
+                is_open = claims.index_select(0, users).eq_(0)
+                gain = by_account(accounts, is_open)
+            users, accounts = _where((users, accounts), is_open * (gain > bar).index_select(0, accounts))
 
-    ranks, chosen = final_rank.topk(min(budget, int(final_rank.count_nonzero())))
+    uncovered.copy_(claims == 0)
+    ranks, chosen = final_rank.topk(min(budget, taken))
     return chosen, ranks // width
 
 
