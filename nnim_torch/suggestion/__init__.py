@@ -59,11 +59,8 @@ def suggest(
         >>> suggest(synthetic(500).edge_index, 3, random=1).drawn.tolist()
         ['random', 'chosen', 'chosen']
     """
-    options, device, network = (
-        Options("nnim+", seed=seed, progress=progress, top=1),
-        resolve_device(device),
-        network_of(graph),
-    )
+    options, device = Options("nnim+", seed=seed, progress=progress, top=1), resolve_device(device)
+    network = network_of(graph, device=device)
     with plain_arithmetic(device, network.edge_count):
         return suggested(
             network, size, random, among, group_of(network, followers_of, since), options, device

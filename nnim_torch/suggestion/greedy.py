@@ -31,15 +31,14 @@ def most_informative(among: Tensor, to_targets: Tensor, noise: Tensor, observed:
 
     for step in range(observed, observed + count):
         # It stays a tensor, so nothing waits for the device.
-        best = (gain / variance).masked_fill(is_taken, -torch.inf).argmax()[None]
+        best = (gain / variance).masked_fill_(is_taken, -torch.inf).argmax()[None]
         past, past_at_targets, scale = factor[:step], at_targets[:step], variance[best].rsqrt()
-        own = past[:, best].T
-        column = ((among[best] - own @ past) * scale)[0]
-        at_target = ((to_targets[best] - own @ past_at_targets) * scale)[0]
-        overlap = to_targets @ at_target - (past_at_targets @ at_target) @ past
-        gain += column * (column * at_target.square().sum() - 2 * overlap)
-        variance -= column.square()
-        factor[step], at_targets[step] = column, at_target
+        own, column, at_target = past[:, best][:, 0], factor[step], at_targets[step]
+        torch.mul(among[best][0].addmv_(past.T, own, alpha=-1), scale, out=column)
+        torch.mul(to_targets[best][0].addmv_(past_at_targets.T, own, alpha=-1), scale, out=at_target)
+        overlap = (to_targets @ at_target).addmv_(past.T, past_at_targets @ at_target, alpha=-1)
+        gain.addcmul_(column, (column * (at_target @ at_target)).sub_(overlap, alpha=2))
+        variance.addcmul_(column, column, value=-1)
         is_taken.index_fill_(0, best, True)
         chosen.append(best)
     return torch.cat(chosen)
