@@ -16,7 +16,7 @@ from ..runtime.arrays import Array, is_on_a_gpu
 from ..runtime.sparse import CSR
 from .labels import Labels
 
-_CELLS_AT_ONCE = 1 << 24
+_CELLS_AT_ONCE = 1 << 26
 
 
 class Entries(NamedTuple):
@@ -85,7 +85,8 @@ def labels_on_a_gpu(labels: Any, is_known: Any = None) -> Labels | None:
     if not is_on_a_gpu(labels) or labels.layout != torch.strided or not labels.numel():
         return None
     labels = labels.detach()
-    known = (labels.new_ones(len(labels)) if is_known is None else is_known.to(labels.device)).bool()
+    known = torch.ones(len(labels), dtype=torch.bool, device=labels.device) if is_known is None else is_known
+    known = known.to(labels.device).bool()
     if labels.ndim == 1 and labels.dtype in (torch.int32, torch.int64):
         rows = (known & (labels >= 0)).nonzero().squeeze(1)
         if not len(rows) or labels.min() < -1 or (d := int(labels[rows].max()) + 1) > len(labels):
@@ -94,11 +95,14 @@ def labels_on_a_gpu(labels: Any, is_known: Any = None) -> Labels | None:
     elif labels.ndim == 2 and labels.shape[1] > 1:
         known, d, parts = known & ~labels[:, 0].isnan(), labels.shape[1], []
         for first in range(0, len(labels), step := max(_CELLS_AT_ONCE // d, 1)):
-            block, is_stated = labels[first : first + step], known[first : first + step, None]
-            if is_known is None and not (block.isnan() | is_stated).all():
-                return None
-            rows, columns = ((block != 0) & is_stated).nonzero().T
-            parts.append((rows + first, columns, block[rows, columns].float()))
+            block, is_stated = labels[first : first + step], known[first : first + step]
+            stated = is_stated.nonzero().squeeze(1)
+            if len(stated) < len(block):
+                if is_known is None and not (block.isnan().all(1) | is_stated).all():
+                    return None
+                block = block.index_select(0, stated)
+            places, columns = block.nonzero().T
+            parts.append((stated[places] + first, columns, block[places, columns].float()))
         rows, columns, values = map(torch.cat, zip(*parts, strict=True))
         if not ((values > 0) & (values <= 1)).all():
             return None

@@ -124,7 +124,8 @@ def count(base, arguments, result):
             else 0
         )
 
-    ins = [t for t in flat(arguments) if isinstance(t, torch.Tensor)]
+    is_read = not (base.startswith("new_") or base.endswith("_like"))  # those take only its type or shape
+    ins = [t for t in flat(arguments) if isinstance(t, torch.Tensor) and is_read]
     outs = [t for t in flat([result]) if isinstance(t, torch.Tensor)]
     stats.launches[base] += 1
     if not outs:
