@@ -12,59 +12,36 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..runtime.memory import Workspace
 from ..runtime.speedup import kernels
 from ..runtime.threads import each, slices
 from .distances import FEW_DIMENSIONS, by_differences
-from .interface import MANY_DIMENSIONS, MANY_NEIGHBORS, Neighbors, Points, Search
+from .interface import MANY_DIMENSIONS, MANY_NEIGHBORS, Neighbors, Points
+from .line import LineSearch
 from .radius import weights_within_radius
 from .ranking import smallest
-from .rays import Rays, sample_for_rays
 
 _BLOCK = 32
 _WIDE_MARGIN, _NARROW_MARGIN = 128, 192  # on a new line, for states of many dimensions and of few
 _BLOCKS_A_TASK = 256
 
 
-class ApproximateSearch(Search):
-    """In many dimensions it keeps its first line: a round moves each point toward its neighbours on it."""
-
+class ApproximateSearch(LineSearch):
     name = "approximate"
 
-    def __init__(self, workspace: Workspace, seed: int) -> None:
-        self.workspace, self.seed = workspace, seed
-        self.line: Tensor | None = None  # the numbers of the points
-        self._has_moved = False
-
     def __call__(self, points: Points, sizes: Tensor, queries: Tensor, k: int) -> Iterator[Neighbors]:
-        def places() -> Tensor:
-            sample = points[sample_for_rays(len(points), points.shape[1], self.seed, points.device)]
-            return Rays(sample, self.workspace).places(points)
-
-        line, blocks = self.line_up(places, points.shape[1], k)
+        line, blocks = self.line_up(lambda: self.places_by_rays(points), points.shape[1], k)
         return self.scan(points, sizes, blocks.segment(line, range(blocks.count)), blocks, k)
 
     def line_up(self, places: Callable[[], Tensor], dimensions: int, k: int) -> tuple[Tensor, "Blocks"]:
-        """The line that was kept, or else a new one by the points' ``places``; and its blocks."""
-        is_kept = self._has_moved and dimensions >= MANY_DIMENSIONS
-        if self.line is None or not is_kept:
-            self.line = places().argsort(stable=True)
+        """The current line, and its blocks."""
+        line = self.current_line(places, dimensions)
         if k >= MANY_NEIGHBORS:
             margin = max(_NARROW_MARGIN, k + 48)
-        elif is_kept:
+        elif self.keeps_its_line(dimensions):
             margin = 2 * k
         else:
             margin = max(6 * k, _WIDE_MARGIN if dimensions >= MANY_DIMENSIONS else _NARROW_MARGIN)
-        return self.line, Blocks.covering(len(self.line), math.ceil(margin / _BLOCK) * _BLOCK)
-
-    def order(self, sizes: Tensor) -> Tensor:
-        return super().order(sizes) if self.line is None else self.line
-
-    def after_round(self, merged: Tensor | None, firsts: Tensor | None) -> None:
-        self._has_moved = True
-        if self.line is not None and merged is not None and firsts is not None:
-            numbers = merged.index_select(0, self.line)
-            self.line = numbers.masked_select(firsts.index_select(0, numbers) == self.line)
+        return line, Blocks.covering(len(line), math.ceil(margin / _BLOCK) * _BLOCK)
 
     def scan(
         self, points: Points, sizes: Tensor, segment: Tensor, blocks: "Blocks", k: int

@@ -354,7 +354,7 @@ class CSR:
 
 
 def _runs(firsts: Tensor, starts: Tensor, count: int, below: int) -> Tensor:
-    """(count,): the places ``starts[i]:starts[i + 1]`` count up from ``firsts[i]``. All stay ``below`` that."""
+    """(count,): numbers ``below`` that. Those at ``starts[i]:starts[i + 1]`` count up from ``firsts[i]``."""
     dtype = torch.int32 if max(count, below) <= MOST_ENTRIES else torch.int64
     shifts = (firsts - starts[:-1]).to(dtype).repeat_interleave(starts.diff().to(dtype), output_size=count)
     return shifts.add_(torch.arange(count, dtype=dtype, device=starts.device))
