@@ -20,7 +20,8 @@ MOST_ENTRIES = 2**31 - 1  # torch counts them in 32 bits, so a larger matrix goe
 _TASK = 1 << 19  # entries
 _ENTRIES_A_ROW = 8  # in a task, at the least
 # torch makes a product in new memory. On a CPU a part of it should fit a cache, and on a GPU spare launches.
-_CELLS_IN_A_PART, CELLS_IN_A_GPUS_PART = 1 << 20, 1 << 26
+_CELLS_IN_A_PART, _CELLS_IN_A_GPUS_PART = 1 << 20, 1 << 26
+_MOST_NEW_CELLS = 1 << 28  # on a GPU. With rows in pieces, that memory is needed twice
 _MOST_SUMMED = 1 << 24  # entries at once
 _LANES = 16  # columns that the kernel adds at once
 _LONGEST_PIECE = 1024  # entries that one thread sums
@@ -237,9 +238,8 @@ class CSR:
         dense = dense.contiguous()
         if fast := _kernel_for(dense):
             return self._times_by_kernel(fast, dense, out, adds, scale)
-        parts = self._parts(dense.shape[1])
         scale = None if scale is None else scale.to(dense.dtype)
-        if out is None and len(parts) == 1:
+        if out is None and self._is_one_product(dense.shape[1]):
             return self._product(dense) if scale is None else self._product(dense).mul_(scale)
         product = empty_matrix(self.height, dense.shape[1], self.device, dense.dtype) if out is None else out
 
@@ -252,7 +252,7 @@ class CSR:
             else:
                 torch.mul(sums, scale[rows], out=own)
 
-        for_each(lambda task: multiply(*task), parts)
+        for_each(lambda task: multiply(*task), self._parts(dense.shape[1]))
         return product
 
     def _times_by_kernel(
@@ -271,10 +271,16 @@ class CSR:
         )
         return product
 
+    def _is_one_product(self, columns: int) -> bool:
+        """Whether torch's new memory can be the whole result, which then need not be copied together."""
+        if self.device.type == "cpu":
+            return len(self._parts(columns)) == 1
+        return self.height * columns <= _MOST_NEW_CELLS and len(self.columns) <= MOST_ENTRIES // 2
+
     def _parts(self, columns: int) -> list[tuple[slice, "CSR"]]:
         """The runs of rows that torch multiplies at once with a matrix of so many ``columns``."""
         is_cpu = self.device.type == "cpu"
-        cells, entries = (_CELLS_IN_A_PART, _TASK) if is_cpu else (CELLS_IN_A_GPUS_PART, MOST_ENTRIES)
+        cells, entries = (_CELLS_IN_A_PART, _TASK) if is_cpu else (_CELLS_IN_A_GPUS_PART, MOST_ENTRIES)
         length, entries = max(cells >> (columns - 1).bit_length(), 1), min(entries, MOST_ENTRIES // 2)
         if self.height <= length and len(self.columns) <= entries:
             return [(slice(None), self)]
