@@ -1,6 +1,5 @@
 """Our calls against the real ``faiss-gpu`` wheel, as far as they go without a GPU."""
 
-import inspect
 from importlib import import_module
 
 import pytest
@@ -14,35 +13,27 @@ pytestmark = pytest.mark.skipif(list(faiss_packages()) != ["faiss-gpu"], reason=
 
 
 @pytest.fixture
-def search():
-    return FaissSearch(torch.device("cuda", 0), Workspace(torch.device("cpu")), seed=0)
+def search(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (1 << 33, 1 << 33))
+    search = FaissSearch(torch.device("cuda", 0), Workspace(torch.device("cpu")), seed=0)
+    search._resources = search._new_resources()
+    return search
 
 
-@pytest.mark.parametrize(("maker", "arguments"), [("_flat", (8,)), ("_ivf", (8, 4))])
-def test_the_wheel_takes_our_constructors(search, maker, arguments):
-    if torch.cuda.is_available():
-        assert getattr(search, maker)(*arguments).getDevice() == 0
-    else:
-        # Wrong arguments would be a TypeError. This one comes from the C++ constructor, asking for a device.
-        with pytest.raises(RuntimeError, match=r"CUDA|GPU device"):
-            getattr(search, maker)(*arguments)
+def test_the_wheel_has_the_fields_that_we_set_and_takes_their_values(search, monkeypatch):
+    faiss, tasks = import_module("faiss"), []
+    monkeypatch.setattr(faiss, "bfKnn", lambda resources, task: tasks.append(task))
+    search._search(torch.rand(3, 8), torch.rand(5, 8), torch.empty(3, 2), torch.empty(3, 2).long())
+    assert (tasks[0].numQueries, tasks[0].numVectors, tasks[0].dims, tasks[0].k) == (3, 5, 8, 2)
+    assert set(vars(tasks[0])) <= {"this"}  # a misspelled field would be kept here, and ignored
 
 
-def test_the_wheel_has_the_fields_that_we_set(search):
+@pytest.mark.skipif(torch.cuda.is_available(), reason="with a GPU, the other tests search in earnest")
+def test_the_wheel_takes_our_resources_and_a_stream(search):
     faiss = import_module("faiss")
-    for owner, fields in {
-        faiss.GpuIndexFlatConfig: ["device"],
-        faiss.GpuIndexIVFFlatConfig: ["device"],
-        faiss.GpuIndexIVFFlat: ["nprobe", "cp"],
-        faiss.ClusteringParameters: ["seed", "spherical"],
-    }.items():
-        assert all(isinstance(getattr(owner, field), property) for field in fields)
-
-
-def test_gpu_indexes_take_pointers_and_a_stream(search):
-    faiss = import_module("faiss")
-    for index in (faiss.GpuIndexFlatL2, faiss.GpuIndexIVFFlat):
-        assert callable(index.reset)
-        for method, more in {"train": [], "add": [], "search": ["k", "distances", "labels"]}.items():
-            inspect.signature(getattr(index, f"{method}_ex")).bind("self", "n", "x", faiss.Float32, *more)
     search._resources.setDefaultStream(0, faiss.cast_integer_to_cudastream_t(0))
+    # Wrong arguments would be a TypeError. This one comes from the C++ function, which checks the task first.
+    with pytest.raises(RuntimeError, match="bfKnn"):
+        task = faiss.GpuDistanceParams()
+        task.queryType, task.vectorType = faiss.DistanceDataType_F32, faiss.DistanceDataType_F16
+        faiss.bfKnn(search._resources, task)

@@ -22,10 +22,10 @@ def weights_of(name, points, sizes, k):
     return dense
 
 
-@pytest.mark.parametrize("ivf", [False, True])
-@pytest.mark.parametrize(("k", "p"), [(1, 20), (9, 1), (9, 20), (150, 20)])
-def test_every_search_finds_k_users_near_the_query(k, p, ivf, search, device, monkeypatch):
-    if ivf:
+@pytest.mark.parametrize("on_a_line", [False, True])
+@pytest.mark.parametrize(("k", "p"), [(1, 20), (9, 1), (9, 20), (9, 40), (150, 20)])
+def test_every_search_finds_k_users_near_the_query(k, p, on_a_line, search, device, monkeypatch):
+    if on_a_line:
         monkeypatch.setattr(faiss_search, "MOST_FLAT", 100)
     device = torch.empty(0, device=device).device
     random = torch.Generator().manual_seed(k)
@@ -38,7 +38,7 @@ def test_every_search_finds_k_users_near_the_query(k, p, ivf, search, device, mo
     assert (found.diagonal() >= sizes.clamp(max=k)).all()
     assert float(found.sum(1).mean()) == pytest.approx(k, rel=0.01)
     assert found.minimum(exact).sum() / exact.sum() > (
-        0.6 if search == "approximate" else 0.8 if ivf else 0.95
+        0.6 if search == "approximate" else 0.8 if on_a_line else 0.95
     )
 
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from torch import Tensor
 
 from ..core.split import Split
-from ..neighbors.faiss_search import gpu_index_bytes
 from ..neighbors.interface import MANY_NEIGHBORS
 from ..options import Options, neighbor_count
 from ..result.prediction import Prediction
@@ -80,13 +79,12 @@ def _is_too_wide(start: Mixtures, split: Split, options: Options) -> bool:
 def _require_room(split: Split, groups: int, p: int, options: Options) -> None:
     """Refuse now what would run out of memory in the rounds, or at the very end."""
     device, users, states = split.core.device, split.follows.height, 4 * groups * p
-    has_index = device.type == "cuda" and options.search in ("auto", "faiss") and split.peers is ALONE
-    rounds = (3 if options.alpha else 2) * states + has_index * gpu_index_bytes(groups, p)
+    rounds = (3 if options.alpha else 2) * states
     scores = states + ScoreMatrix.bytes_needed(users, len(split.mean), options.top)
     # Each group's neighbours are held as the search gave them, joined, and as a matrix.
     neighbors = 24 * groups * min(neighbor_count(options.k, len(split.periphery)) + 1, MANY_NEIGHBORS)
     cures = ["top=10 (--top 10)"] * (options.top is None) + ["a lower pca"]
-    cures += ["search='approximate'"] * has_index + ["device='cpu'"] * (device.type == "cuda")
+    cures += ["device='cpu'"] * (device.type == "cuda")
     with split.peers.together():
         require(
             max(rounds - states, 0) + scores + neighbors + 100 * users,

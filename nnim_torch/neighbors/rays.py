@@ -43,22 +43,19 @@ class Rays:
 
         self._bundles = normalize(offsets[: math.ceil(len(sample) / _SAMPLE_PER_BUNDLE)])
         for _ in range(_FITTING_STEPS):
-            self._bundles = _turned(self._bundles, self._nearest_bundle(offsets), offsets)
+            self._bundles = turned(self._bundles, self._nearest_bundle(offsets), offsets)
         bundle = self._nearest_bundle(offsets)
         rays = _first_rays(offsets, bundle, len(self._bundles))
         for _ in range(_FITTING_STEPS):
-            rays = _turned(rays, _nearest_ray(offsets, bundle, _by_bundle(rays))[0], offsets)
+            rays = turned(rays, _nearest_ray(offsets, bundle, _by_bundle(rays))[0], offsets)
         self._rays = _by_bundle(rays)
 
     def places(self, points: Points) -> Tensor:
-        """(g,) int64 keys that line ``points`` up by ray, and by how far out they are."""
+        """(g,) int64 keys, in whose order the ``points`` make a line."""
 
         def keys(batch: slice) -> Tensor:
             offsets = self._offsets(points[batch])
-            ray, reach = _nearest_ray(offsets, self._nearest_bundle(offsets), self._rays)
-            outward = reach.clamp_(min=0).view(torch.int32).long()  # floats of one sign sort as their bits do
-            # Every other ray runs inward, so that the ends near the centre, which are near each other, meet.
-            return (ray << 33) + torch.where(ray % 2 == 0, -outward, outward)
+            return places_on_rays(*_nearest_ray(offsets, self._nearest_bundle(offsets), self._rays))
 
         bytes_each = 4 * (points.shape[1] + 4 * _ROUTING_DIMENSIONS)
         batches = self._workspace.batches(len(points), bytes_each)
@@ -71,6 +68,13 @@ class Rays:
         return _largest(offsets @ self._bundles.T)
 
 
+def places_on_rays(ray: Tensor, reach: Tensor) -> Tensor:
+    """int64 keys that line points up by their ``ray``, and by their ``reach`` along it."""
+    outward = reach.clamp_(min=0).view(torch.int32).long()  # floats of one sign sort as their bits do
+    # Every other ray runs inward, so that the ends near the centre, which are near each other, meet.
+    return (ray << 33) + torch.where(ray % 2 == 0, -outward, outward)
+
+
 def _first_rays(offsets: Tensor, bundle: Tensor, bundles: int) -> Tensor:
     """(bundles × the most in one, q): each one's first ``offsets``, as many as its size earns; then zeros."""
     # On a GPU, bincount would wait for the device.
@@ -80,7 +84,7 @@ def _first_rays(offsets: Tensor, bundle: Tensor, bundles: int) -> Tensor:
     return normalize((offsets[firsts] * (slots * _SAMPLE_PER_RAY < sizes)[..., None]).flatten(0, 1))
 
 
-def _turned(directions: Tensor, nearest: Tensor, offsets: Tensor) -> Tensor:
+def turned(directions: Tensor, nearest: Tensor, offsets: Tensor) -> Tensor:
     """One step of k-means. A direction that is ``nearest`` to none of the ``offsets`` stays."""
     return normalize(directions.mul(1e-6).index_add_(0, nearest, offsets))
 
