@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -13,6 +14,9 @@ from torch import Tensor
 
 from ..core.split import split_network
 from ..datasets import synthetic
+from ..dynamics.meanfield import Population, iterate
+from ..dynamics.mixtures import MixedPopulation, Mixtures
+from ..dynamics.projection import Projection, fit_projection
 from ..graph import Graph, network_of
 from ..graph.adjacency import WORTH_SENDING, to_adjacency
 from ..graph.edges import EdgeList
@@ -21,7 +25,8 @@ from ..model import fit
 from ..neighbors import choose_search
 from ..neighbors.faiss_install import card_problem, faiss_problem
 from ..neighbors.faiss_search import MOST_FLAT
-from ..options import Options
+from ..neighbors.interface import MANY_DIMENSIONS
+from ..options import Options, neighbor_count
 from ..pipeline import run
 from ..plus.scoring import nnim_plus
 from ..runtime.device import CPU, RandomState, plain_arithmetic
@@ -32,6 +37,7 @@ from ..suggestion import suggest
 _MOST_AUC_GAP = 1.5
 _LEAST_SAME_USERS = 14  # of 20 suggested: one tie broken the other way changes the later choices
 _MOST_SCORE_GAP = 0.005  # on average: a tie broken the other way moves single scores further
+_MOST_RELATIVE_GAP = 0.05  # the same, where scores are small since the labels are many
 _LEAST_RECALL = 0.9
 
 Finding = tuple[bool, str]
@@ -49,9 +55,11 @@ def run_checks(device: torch.device) -> Iterator[Check]:
     checks: dict[str, Callable[[torch.device], Finding]] = {
         "exact": partial(_against_the_cpu, search="exact"),
         "approximate": partial(_against_the_cpu, search="approximate"),
-        "large k": partial(_against_the_cpu, search="approximate", k=80, alpha=1),
+        "large k": _large_k,
+        "many labels": _many_labels,
+        "mixtures": _mixtures,
         "faiss": partial(_against_the_cpu, search="faiss"),
-        "faiss IVF": _ivf,
+        "faiss blocks": _faiss_on_a_line,
         "long rows": _long_rows,
         "nnim+": partial(_against_the_cpu, method="nnim+", labels=340, users=2_000),
         "bfloat16": _large_settings,
@@ -103,32 +111,85 @@ def _scores(graph: Graph, device: torch.device, **options: Any) -> tuple[Tensor,
     return scores, macro_auc(graph.labels[result.periphery.cpu()].numpy() >= 0.5, scores.numpy())
 
 
-def _against_the_cpu(device: torch.device, users: int = 4_000, labels: int = 32, **options: Any) -> Finding:
+def _against_the_cpu(
+    device: torch.device, users: int = 4_000, labels: int = 32, beside: str = "exact", **options: Any
+) -> Finding:
+    """A run ``beside`` the CPU's with that search."""
     graph = _network(users, labels)
     scores, auc = _scores(graph, device, **options)
-    right_scores, right_auc = _scores(graph, CPU, **options | {"search": "exact"})
+    right_scores, right_auc = _scores(graph, CPU, **options | {"search": beside})
     gap = float((scores - right_scores).abs().mean())
     most = _MOST_SCORE_GAP * (5 if options.get("search") == "approximate" else 1)
     finding = f"scores differ by {gap:.4f} on average; macro AUC {auc:.1f} against {right_auc:.1f}"
     return abs(auc - right_auc) <= _MOST_AUC_GAP and gap <= most, finding
 
 
-def _ivf(device: torch.device) -> Finding:
-    """Two rounds on more points than a flat index gets, so that the index is trained, and then refilled."""
-    count, k, draws = MOST_FLAT + 1000, 10, RandomState(0, device)
-    points = draws.uniform(500, 24)[draws.integers(500, count)] + 0.1 * draws.uniform(count, 24)
-    sizes, queries = torch.ones_like(points[:, 0], dtype=torch.int64), draws.choose(200, count)
-    ivf, exact = (
-        choose_search(name, count, 24, k, device, Workspace(device), 0) for name in ("faiss", "exact")
+def _large_k(device: torch.device) -> Finding:
+    """The search by a radius must match the exact one where its window holds everyone.
+
+    On a longer line it loses up to three points of AUC on any device, so there it must match the CPU's.
+    """
+    check = partial(_against_the_cpu, device, search="approximate", k=80, alpha=1)
+    is_exact, finding = check(users=400)
+    return check(beside="approximate") if is_exact else (False, finding)
+
+
+def _wide_start(device: torch.device) -> tuple[Tensor, Mixtures, Projection]:
+    """With so many labels that the PCA is a reflection, and equal neighbours are joined before the mean."""
+    split = split_network(network_of(_network(3_000, 200)), 1_000, device)
+    projection = fit_projection(split.sparse_labels, 180)
+    assert projection.factors, "the PCA is no reflection"
+    start = Mixtures(split.follows_core.take_rows(split.periphery), projection.reduce(split.sparse_labels))
+    return torch.arange(len(start), device=device), start, projection
+
+
+def _after_two_rounds(population: Population, projection: Projection) -> Tensor:
+    """(users, labels) on the CPU."""
+    iterate(population, projection, Options(tol=0, max_iter=2, progress=False))
+    return projection.invert(population.state[population.group_of]).cpu()
+
+
+def _many_labels(device: torch.device) -> Finding:
+    """Against the round as the paper writes it, without the reflection's shortcut."""
+    users, start, projection = _wide_start(device)
+    scores = _after_two_rounds(
+        Population(users, start[users], Options(search="exact"), Workspace(device)), projection
     )
-    recalls = []
-    for moved in (points, points.flip(0)):
-        found, right = (torch.zeros(count, k + 1, dtype=torch.int64, device=device) for _ in range(2))
-        for search, hits in ((ivf, found), (exact, right)):
-            for neighbors in search(moved, sizes, queries, k):
-                hits[neighbors.queries] = neighbors.points
-        recalls.append(float((found[queries, :, None] == right[queries, None]).any(1).float().mean()))
-    return min(recalls) >= _LEAST_RECALL, f"recall {min(recalls):.2f} among {count:,} points"
+    users, start, projection = _wide_start(CPU)
+    states = replace(projection, factors=()).invert(start[users]).double()
+    for _ in range(2):
+        nearest = torch.cdist(states, states).topk(neighbor_count("log", len(users)), largest=False).indices
+        states = states[nearest].mean(1)
+    gap = float((scores - states).abs().mean() / states.abs().mean())
+    return gap <= _MOST_RELATIVE_GAP, f"scores differ by {gap:.1%} of their size on average"
+
+
+def _mixtures(device: torch.device) -> Finding:
+    """The rounds that ``top`` takes for very many labels, against those on whole states."""
+    (users, start, projection), options = _wide_start(device), Options(search="approximate")
+    mixed, right = (
+        _after_two_rounds(population, projection)
+        for population in (
+            MixedPopulation(users, start, projection, options, Workspace(device)),
+            Population(users, start[users], options, Workspace(device)),
+        )
+    )
+    gap = float((mixed - right).abs().mean() / right.abs().mean())
+    return gap <= _MOST_RELATIVE_GAP, f"scores differ by {gap:.1%} of their size on average"
+
+
+def _faiss_on_a_line(device: torch.device) -> Finding:
+    """With more points than are compared pair by pair."""
+    count, p, k, draws = MOST_FLAT + 1000, MANY_DIMENSIONS, 10, RandomState(0, device)
+    points = draws.uniform(500, p)[draws.integers(500, count)] + 0.1 * draws.uniform(count, p)
+    sizes, queries = torch.ones_like(points[:, 0], dtype=torch.int64), draws.choose(200, count)
+    found, right = (torch.zeros(count, k + 1, dtype=torch.int64, device=device) for _ in range(2))
+    for name, hits in (("faiss", found), ("exact", right)):
+        search = choose_search(name, count, p, k, device, Workspace(device), 0)
+        for neighbors in search(points, sizes, queries, k):
+            hits[neighbors.queries] = neighbors.points
+    recall = float((found[queries, :, None] == right[queries, None]).any(1).float().mean())
+    return recall >= _LEAST_RECALL, f"recall {recall:.2f} among {count:,} points"
 
 
 def _long_rows(device: torch.device) -> Finding:
