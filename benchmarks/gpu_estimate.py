@@ -1,57 +1,68 @@
-"""An estimate of a run's time and memory on a T4: python benchmarks/gpu_estimate.py
+"""Counts of a run's work on a GPU, and an estimate for a T4: python benchmarks/gpu_estimate.py
 
 Nothing here runs on a GPU. The tests' stand-in counts arithmetic, memory traffic, launches, waits and live
-tensors, and each count is priced at a T4's rate. The host's share is measured. The stand-in does not see an
-operator's own scratch memory, what torch's allocator wastes, or the CUDA context.
+tensors, and each count is priced at a T4's rate. The host's share is measured: it is the time of its own
+operators, and every pause between two operators that the stand-in cannot explain. The stand-in does not see
+an operator's own scratch memory, what torch's allocator wastes, or the CUDA context.
 """
 
 import argparse
+import os
 import sys
+import warnings
 from collections import Counter
-from itertools import groupby
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import torch
-from harness import POKEC_USERS, describe_machine, isolated, pokec_like, print_table, timed
+from harness import POKEC_USERS, describe_machine, isolated, pokec_like, print_table
 
 import nnim_torch
-from nnim_torch.neighbors import faiss_search
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import stand_in
 
 FLOPS, FLOAT64_SLOWDOWN, BANDWIDTH, LINK_BANDWIDTH, LAUNCH, WAIT = 4e12, 32, 220e9, 10e9, 10e-6, 50e-6
-
-ALLOCATION = 50e-6  # a cudaMalloc and its cudaFree
-
-
-def faiss_seconds(calls: list[tuple]) -> float:
-    """A flat search and the choice of lists are products. A scan reads each candidate for each query."""
-    seconds, lists = 0.0, 0
-    for step, kind, count, dimensions, pairs in calls:
-        if step == "train_ex":
-            lists = count // faiss_search._SAMPLE_PER_LIST
-            seconds += 2 * count * lists * dimensions * faiss_search._K_MEANS_STEPS / FLOPS
-            seconds += (1 + faiss_search._K_MEANS_STEPS) * 4 * count * dimensions / LINK_BANDWIDTH
-        elif kind == "flat":
-            seconds += 2 * pairs * dimensions / FLOPS + 8 * pairs / BANDWIDTH
-        else:
-            seconds += 2 * count * lists * dimensions / FLOPS + 8 * count * lists / BANDWIDTH
-            seconds += 4 * dimensions * (pairs + 3 * count) / BANDWIDTH
-            seconds += 2 * lists * ALLOCATION * (step == "add_ex")  # at most, each list's two buffers grow
-    return seconds
+LAUNCHES_OF_FAISS = 10  # in one call: two of norms, a product, a selection, a sum, and events between streams
+JOBS = ("nnim", "nnim in torch", "nnim+", "nnim+, 900 labels", "nnim+, a sample", "suggest")
 
 
-def estimate(users: int, method: str, where: bool) -> dict[str, Any]:
-    """From shuffled edges and dense labels that are on the device."""
-    graph = pokec_like(users)
-    edges, labels = graph.edge_index[:, torch.randperm(graph.num_edges)], graph.labels
+def work_of(job: str, users: int) -> Callable[[], Any]:
+    """From shuffled edges and dense labels that are on the device. Unless 900 are, everyone is labelled."""
+    graph, random = pokec_like(users), torch.Generator().manual_seed(0)
+    edges, labels = graph.edge_index[:, torch.randperm(graph.num_edges, generator=random)], graph.labels
+    order, method = torch.randperm(users, generator=random), "nnim+" if "+" in job else "nnim"
+    if job in ("nnim+, 900 labels", "nnim+, a sample"):
+        labels[order[900:]] = torch.nan
+    edges, labels, sample = edges.cuda(), labels.cuda(), order[:300].tolist() if "sample" in job else None
+    settings = {"device": "cuda", "progress": False}
+    if job == "suggest":
+        return lambda: nnim_torch.suggest(edges, 300, **settings)
+    settings |= {"search": "approximate"} if job == "nnim in torch" else {}
+    return lambda: nnim_torch.run(
+        nnim_torch.Graph(edges, labels, random_sample=sample), method=method, **settings
+    )
+
+
+def faiss_seconds(calls: list[Any]) -> float:
+    """A call reads its points twice, and writes and reads a distance for each pair."""
+    flops = sum(2 * call.queries * call.points * call.dims for call in calls)
+    traffic = sum(
+        8 * (call.queries * call.points + (call.queries + call.points) * call.dims) for call in calls
+    )
+    return flops / FLOPS + traffic / BANDWIDTH + len(calls) * LAUNCHES_OF_FAISS * LAUNCH
+
+
+def estimate(users: int, job: str, where: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The counts, and their price."""
+    warnings.simplefilter("ignore", UserWarning)
     with stand_in.installed(faiss=True, where=where) as stats:
-        nnim_torch.run(pokec_like(2_000), method=method, device="cuda")  # libraries load on first use
-        edges, labels = edges.cuda(), labels.cuda()
+        work_of(job, 2_000)()  # libraries load on first use
+        work = work_of(job, users)
         stats.reset()
-        wall = timed(nnim_torch.run, edges, labels, method=method, device="cuda", progress=False)[0]
+        work()
+        stats.enter()  # for what follows the last operator
     flops = stats.flops.total() + (FLOAT64_SLOWDOWN - 1) * stats.flops[torch.float64]
     seconds = {
         "arithmetic": flops / FLOPS,
@@ -59,32 +70,35 @@ def estimate(users: int, method: str, where: bool) -> dict[str, Any]:
         "launches": LAUNCH * stats.launches.total(),
         "waits": WAIT * stats.syncs.total(),
         "faiss": faiss_seconds(stats.faiss),
-        "host, measured": wall - stats.device_seconds,
+        "host, measured": stats.host_seconds,
     }
-    searched = [call[2:] for call in stats.faiss if call[0] == "search_ex"]
-    fillings = ([*calls] for step, calls in groupby(stats.faiss, lambda call: call[0]) if step == "add_ex")
-    added = [faiss_search.gpu_index_bytes(sum(call[2] for call in calls), calls[0][3]) for calls in fillings]
     if where:
         for counts in (stats.traffic_sites, stats.launch_sites, stats.sync_sites, Counter(stats.host_ops)):
             print(*counts.most_common(8), "", sep="\n")
-    return {
-        "estimate for": method,
-        "seconds": sum(seconds.values()),
-        **seconds,
-        "candidates": sum(call[2] for call in searched) / max(sum(call[0] for call in searched), 1),
+    counted = {
+        "launches": stats.launches.total(),
+        "waits": stats.syncs.total(),
+        "traffic, GB": stats.traffic.total() / 1e9,
         "tensors, GB": stats.peak / 1e9,
-        "faiss, GB": (max(added) + faiss_search._SCRATCH_BYTES if added else 0) / 1e9,
     }
+    return {"job": job, **counted}, {"job": job, "seconds": sum(seconds.values()), **seconds}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("methods", nargs="*", default=["nnim", "nnim+"])
+    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"any of {JOBS}; by default all")
     parser.add_argument("--users", type=int, default=POKEC_USERS)
     parser.add_argument("--where", action="store_true", help="also list the lines of source that cost most")
     given = parser.parse_args()
+    if unknown := set(given.jobs) - set(JOBS):
+        parser.error(f"there is no job {unknown.pop()!r}")
     if not stand_in.IS_SUPPORTED:
         sys.exit("The stand-in needs a CPU build of torch 2.13 on Linux.")
+    # Freeing a tensor costs nothing on a GPU. Here it would go back to the system, at the host's expense.
+    os.environ |= {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 40)}
+    # Nor would the threads that do the device's work spin beside the host's.
+    os.environ["OMP_WAIT_POLICY"] = "passive"
     describe_machine("cpu")
-    rows = [isolated(estimate, given.users, method, given.where) for method in given.methods]
-    print_table(f"An estimate for a T4, not a measurement: {given.users:,} users, 280 labels", rows)
+    found = [isolated(estimate, given.users, job, given.where) for job in given.jobs or JOBS]
+    print_table(f"Counted on the stand-in: {given.users:,} users, 280 labels", [row for row, _ in found])
+    print_table("An estimate for a T4, not a measurement", [row for _, row in found])

@@ -1,6 +1,7 @@
 """The stand-in's settings, and its counts of memory, arithmetic, traffic, launches and waits."""
 
 import sys
+import time
 import weakref
 from collections import Counter
 from types import SimpleNamespace
@@ -8,6 +9,9 @@ from types import SimpleNamespace
 import torch
 
 config = SimpleNamespace(memory=15_000_000_000, quirks=False, cards=1, current=0, where=False, fail_at=None)
+
+# Between two operators, the way out of the stand-in and into it takes 10 to 50 µs. A real run has none.
+_LONGEST_WAY_IN = 100e-6
 
 
 class Stats:
@@ -25,7 +29,15 @@ class Stats:
         )
         self.launch_sites, self.faiss, self.eigh, self.traffic_sites = Counter(), [], [], Counter()
         self.h2d = self.d2h = self.allocations = self.ooms = 0
-        self.device_seconds, self.peak = 0.0, self.live
+        self.host_seconds, self.left_at, self.peak = 0.0, time.perf_counter(), self.live
+
+    def enter(self):
+        """Count the time since the last operator as the host's, if it was long enough to be real work."""
+        gap = time.perf_counter() - self.left_at
+        self.host_seconds += gap if gap > _LONGEST_WAY_IN else 0
+
+    def leave(self):
+        self.left_at = time.perf_counter()
 
     def __str__(self):
         return (

@@ -111,7 +111,14 @@ def is_composite(operator):
 
 
 def dispatch(operator, arguments, options):
-    began = time.perf_counter()
+    stats.enter()
+    try:
+        return _dispatch(operator, arguments, options)
+    finally:
+        stats.leave()
+
+
+def _dispatch(operator, arguments, options):
     name, base, written, is_view, _ = facts(operator)
     everything = [*flat(arguments), *flat(options.values())]
     tensors = [each for each in everything if isinstance(each, torch.Tensor)]
@@ -128,12 +135,15 @@ def dispatch(operator, arguments, options):
                 f"{site()}"
             )
     if not is_device_op:
+        began = time.perf_counter()
         result = operator(*arguments, **options)
+        stats.host_seconds += (seconds := time.perf_counter() - began)
         if config.where:
-            stats.host_ops[f"{site()} {name}"] += time.perf_counter() - began
+            stats.host_ops[f"{site()} {name}"] += seconds
         return result
     if is_composite(operator):  # under inference_mode
         with Mode():
+            stats.leave()
             return operator.decompose(*arguments, **options)
 
     if source is not None:
@@ -188,7 +198,6 @@ def dispatch(operator, arguments, options):
     mine.clear()  # `wrapped` refers to itself, and that cycle would keep these tensors alive
     if not is_view and base not in EMPTY and name != "_local_scalar_dense":
         count(base, inner, result)
-    stats.device_seconds += time.perf_counter() - began
     return answer
 
 
