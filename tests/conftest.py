@@ -4,7 +4,7 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pytest
@@ -84,13 +84,32 @@ def device(request):
             yield "cuda"
 
 
+@pytest.fixture
+def gpu():
+    """For a test that is only about a second device: a real GPU if there is one, and else the stand-in."""
+    with nullcontext() if torch.cuda.is_available() else second_device():
+        yield torch.device("cuda", 0)
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m reads the marks
 def pytest_collection_modifyitems(items):
-    """The stand-in is slow, so unless NNIM_ALL_CASES is set it gets three of each test's many cases."""
+    for item in items:
+        if "gpu" in getattr(item, "fixturenames", ()) or parameters_of(item).get("device") == "cuda":
+            item.add_marker(pytest.mark.cuda)
+    thin_out_for_the_stand_in(items)
+
+
+def parameters_of(item):
+    return item.callspec.params if hasattr(item, "callspec") else {}
+
+
+def thin_out_for_the_stand_in(items):
+    """It is slow, so unless NNIM_ALL_CASES is set it gets three of each test's many cases."""
     if torch.cuda.is_available() or os.environ.get("NNIM_ALL_CASES"):
         return
     cases = defaultdict(list)
     for item in items:
-        given = item.callspec.params if hasattr(item, "callspec") else {}
+        given = parameters_of(item)
         if given.get("device") == "cuda" and given.get("name") == "gcn":
             item.add_marker(pytest.mark.skip(reason="the stand-in cannot train by gradients"))
         elif given.get("device") == "cuda" and "name" not in given:  # every baseline keeps its case
@@ -119,6 +138,7 @@ def network():
 @pytest.fixture(scope="session")
 def text_model():
     """The folder of a tiny one."""
+    pytest.importorskip("sentence_transformers")
     return tiny_text_model.as_the_default(Path(os.environ["HF_HUB_CACHE"]))
 
 

@@ -15,6 +15,8 @@ KARATE = sp.csr_array(nx.to_numpy_array(nx.karate_club_graph(), weight=None))
 
 @pytest.mark.parametrize("name", baselines.__all__)
 def test_one_shape_and_no_label_from_outside_the_core(name, device):
+    if name == "node2vec":
+        pytest.importorskip("fastnode2vec")
     graph = datasets.synthetic(300, labels=5, communities=3, homophily=0.9, labels_per_user=1)
     features = np.random.default_rng(0).normal(size=(300, 4))
     graph = Graph(graph, features=features)

@@ -97,10 +97,10 @@ def test_folds_leak_no_label(network):
 
 
 def test_all_users_are_scored_as_run_scores_them(network):
-    result = run(network, core=30)
+    result = run(network, core=30, device="cpu")
     others = np.setdiff1d(np.arange(network.num_nodes), result.core)
     expected = measure(network.labels[others].numpy(), result.scores[others].numpy())
-    row = evaluate(network, ["nnim"], 30, users="all").iloc[0]
+    row = evaluate(network, ["nnim"], 30, users="all", device="cpu").iloc[0]
     assert row.scored == len(others) > len(result.periphery)
     assert row[list(expected)].tolist() == pytest.approx(list(expected.values()))
 

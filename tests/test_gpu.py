@@ -1,4 +1,7 @@
-"""The CUDA path on the stand-in for a GPU. It finds faults, and shows neither real results nor speed."""
+"""The CUDA path. A test with the fixture ``gpu`` takes a real one where it can.
+
+Those that call ``second_device`` need what only the stand-in has: counts, a cap on memory, or planted faults.
+"""
 
 import sys
 import warnings
@@ -9,9 +12,11 @@ from types import SimpleNamespace
 import pytest
 import torch
 from conftest import HAS_FAISS, second_device
+from gpu_watch import Transfers, waits_of
 
 import nnim_torch
 from nnim_torch import Graph, baselines, fit, neighbors, run, suggest
+from nnim_torch.dynamics.groups import group_equal
 from nnim_torch.evaluation import checks
 from nnim_torch.neighbors import choose_search, faiss_install, faiss_search
 from nnim_torch.runtime import linear, memory, sparse
@@ -29,12 +34,16 @@ needs_faiss = pytest.mark.skipif(not HAS_FAISS, reason="faiss is not usable here
         lambda x: x.numpy(),
         lambda x: torch.rand(3, generator=torch.Generator(), device=x.device),
         lambda x: x.long()[None] @ x.long()[:, None],
-        lambda x: x.index_copy_(0, x.long() * 0, torch.arange(3.0, device=x.device)),
     ],
 )
-def test_the_stand_in_refuses_what_cuda_would(fault):
-    with second_device(), pytest.raises((RuntimeError, TypeError), match=r"device|cuda|CUDA"):
-        fault(torch.ones(3, device="cuda"))
+def test_the_stand_in_refuses_what_cuda_would(fault, gpu):
+    with pytest.raises((RuntimeError, TypeError), match=r"device|cuda|CUDA"):
+        fault(torch.ones(3, device=gpu))
+
+
+def test_the_stand_in_refuses_a_race_that_cuda_would_run():
+    with second_device(), pytest.raises(RuntimeError, match=r"device|cuda|CUDA"):
+        torch.ones(3, device=CUDA).index_copy_(0, torch.zeros(3, device=CUDA).long(), torch.rand(3).to(CUDA))
 
 
 @pytest.mark.parametrize(
@@ -58,39 +67,55 @@ def test_a_cpu_run_ignores_the_callers_default_device(network, job):
 
 
 @pytest.mark.parametrize("form", [lambda edges: edges, tuple, list, lambda edges: edges.T])
-def test_tensors_on_the_device_stay_there(form):
+def test_tensors_on_the_device_stay_there(form, gpu):
     graph = nnim_torch.datasets.synthetic(5_000, 200_000, labels=20)
     edges, labels = graph.edge_index[:, torch.randperm(graph.num_edges)], graph.labels
     expected = run(graph, search="exact", max_iter=0, device="cpu")
-    with second_device() as stats:
-        there = form(edges.cuda()), labels.cuda()
-        stats.reset()
-        result = run(*there, search="exact", max_iter=0, device="cuda")
-        assert stats.d2h + stats.h2d <= 0.05 * (edges.nbytes + labels.nbytes)
-        torch.testing.assert_close(result.scores.cpu(), expected.scores, atol=1e-4, rtol=0)
-        assert Graph(*there).edge_index.equal(graph.edge_index)
+    with Transfers() as upload:
+        there = form(edges.to(gpu)), labels.to(gpu)
+    with Transfers() as during:
+        result = run(*there, search="exact", max_iter=0, device=gpu)
+    assert during.bytes < 0.05 * upload.bytes
+    torch.testing.assert_close(result.scores.cpu(), expected.scores, atol=1e-4, rtol=0)
+    assert Graph(*there).edge_index.equal(graph.edge_index)
 
 
-def test_many_edges_on_the_host_are_sorted_on_the_device(network, monkeypatch):
+def test_many_edges_on_the_host_are_sorted_on_the_device(network, gpu, monkeypatch):
     monkeypatch.setattr("nnim_torch.graph.adjacency.WORTH_SENDING", 1000)
-    edges = network.edge_index.flip(1)
-    with second_device():
-        built = nnim_torch.graph.network_of(edges, device=CUDA)
-        assert built.adjacency.device == CUDA
-        assert built.follows.columns.equal(network.edge_index[1].int())
+    built = nnim_torch.graph.network_of(network.edge_index.flip(1), device=gpu)
+    assert built.adjacency.device == gpu
+    assert built.follows.columns.equal(network.edge_index[1].int())
 
 
 @pytest.mark.parametrize(
     "options", [{"search": "exact"}, {"search": "approximate"}, {"search": "approximate", "k": 70}]
 )
-def test_a_round_waits_a_few_times_however_many_batches_it_has(network, options, monkeypatch):
+def test_a_round_waits_a_few_times_however_many_batches_it_has(network, options, gpu, monkeypatch):
+    def rounds(count):
+        assert run(network, tol=0, max_iter=count, device=gpu, **options).n_iter == count
+
     monkeypatch.setattr(memory, "_LARGEST_BATCH", 1 << 20)
-    waits = []
-    for rounds in (1, 3):
-        with second_device(quirks=False) as stats:
-            assert run(network, tol=0, max_iter=rounds, device="cuda", **options).n_iter == rounds
-        waits.append(stats.syncs.total())
-    assert (waits[1] - waits[0]) / 2 <= 10
+    assert 0 < (waits_of(partial(rounds, 3)) - waits_of(partial(rounds, 1))) / 2 <= 10
+
+
+@pytest.mark.parametrize(
+    ("job", "most"),
+    [
+        (partial(run, method="nnim", max_iter=0), 150),
+        (partial(run, method="nnim+", core=range(900)), 450),
+        (lambda graph, device: suggest(graph.edge_index, 100, device=device), 100),
+    ],
+    ids=["core", "nnim+", "suggest"],
+)
+def test_a_job_seldom_waits_for_the_device(job, most, gpu):
+    graph = nnim_torch.datasets.synthetic(12_000, labels=20)
+    assert 0 < waits_of(partial(job, graph, device=gpu)) <= most
+
+
+@pytest.mark.parametrize("search", ["exact", "approximate"])
+def test_little_is_done_in_float64(network, search):
+    with second_device(quirks=False) as stats:
+        run(network, tol=0, max_iter=3, search=search, device="cuda")
     assert stats.flops[torch.float64] < 0.05 * stats.flops[torch.float32]
 
 
@@ -99,9 +124,8 @@ def test_faiss_compares_each_of_many_states_with_few_others():
     graph = nnim_torch.datasets.synthetic(60_000, 1_100_000, labels=40)
     with second_device(quirks=False) as stats:
         assert run(graph, max_iter=2, device="cuda").search == "faiss"
-    searches = [(kind, pairs / queries) for step, kind, queries, _, pairs in stats.faiss if "search" in step]
-    assert {kind for kind, _ in searches} == {"ivf"}
-    assert max(candidates for _, candidates in searches) <= 1_000
+    assert sum(call.queries for call in stats.faiss) > 2 * faiss_search.MOST_FLAT
+    assert max(call.points for call in stats.faiss) <= 1_200
 
 
 @pytest.mark.parametrize(
@@ -147,7 +171,7 @@ def test_a_failed_allocation_is_retried_or_named(network, method, share):
         assert stats.ooms == 1
 
 
-def test_on_a_gpu_eigh_works_in_float64(monkeypatch):
+def test_on_a_gpu_eigh_works_in_float64(gpu, monkeypatch):
     solve = torch.linalg.eigh
 
     def fragile(matrix):
@@ -156,10 +180,9 @@ def test_on_a_gpu_eigh_works_in_float64(monkeypatch):
         return solve(matrix)
 
     monkeypatch.setattr(torch.linalg, "eigh", fragile)
-    with second_device():
-        values, vectors = linear.eigh(torch.tensor([[2.0, 1.0], [1.0, 2.0]], device=CUDA))
-        assert values.tolist() == pytest.approx([1, 3])
-        assert vectors.dtype == torch.float32
+    values, vectors = linear.eigh(torch.tensor([[2.0, 1.0], [1.0, 2.0]], device=gpu))
+    assert values.tolist() == pytest.approx([1, 3])
+    assert vectors.dtype == torch.float32
 
 
 @pytest.mark.parametrize("name", ["exact", "approximate"])
@@ -238,56 +261,78 @@ def test_the_callers_faiss_stays_as_it_was(network):
 
 
 @needs_faiss
-@pytest.mark.parametrize("step", ["train_ex", "add_ex", "search_ex"])
-def test_faisss_own_out_of_memory_error_is_retried(network, step, monkeypatch):
-    job = partial(run, search="faiss", device="cpu")
-    monkeypatch.setattr(faiss_search, "MOST_FLAT", 100)
-    expected, kind, failures = job(network).scores, sys.modules["faiss"].IndexIVFFlat, [1, 1]
-    works = getattr(kind, step)
-
-    def scarce(*arguments):
-        if failures and failures.pop():
-            raise RuntimeError("StandardGpuResources: alloc fail type TemporaryMemoryOverflow")
-        works(*arguments)
-
-    monkeypatch.setattr(kind, step, scarce)
-    assert torch.equal(job(network).scores, expected)
-    assert not failures
-
-
-@needs_faiss
-def test_faiss_gets_its_points_in_slices(network, monkeypatch):
-    monkeypatch.setattr(faiss_search, "_MOST_ADDED", 200)
-    expected = run(network, search="faiss", max_iter=1, device="cpu").scores
-    with second_device(quirks=False) as stats:
-        torch.testing.assert_close(run(network, max_iter=1, device="cuda").scores.cpu(), expected)
-    added = [count for step, _, count, *_ in stats.faiss if step == "add_ex"]
-    assert len(added) > 1 and max(added) < 200
-
-
-@needs_faiss
-def test_resources_whose_allocation_failed_are_not_used_again(network, monkeypatch):
+@pytest.mark.parametrize("most_flat", [100, 30_000])
+@pytest.mark.parametrize("failing_call", [0, 1])
+def test_when_faiss_runs_out_of_memory_it_starts_anew(network, most_flat, failing_call, monkeypatch):
+    monkeypatch.setattr(faiss_search, "MOST_FLAT", most_flat)
+    job = partial(run, network, search="faiss", max_iter=2, device="cuda")
     with second_device(quirks=False), monkeypatch.context() as patch:
-        faiss, used = sys.modules["faiss"], []
-        make_index = faiss.GpuIndexFlatL2
+        expected, faiss, used = job().scores, sys.modules["faiss"], []
+        search = faiss.bfKnn
 
-        def broken_with_the_first(resources, *others):
+        def scarce(resources, task):
             used.append(resources)
-            if resources is used[0]:
+            if len(used) > failing_call and resources is used[0]:
                 raise RuntimeError("StandardGpuResources: alloc fail type TemporaryMemoryBuffer")
-            return make_index(resources, *others)
+            search(resources, task)
 
-        patch.setattr(faiss, "GpuIndexFlatL2", broken_with_the_first)
-        assert run(network, max_iter=1, device="cuda").search == "faiss"
-    assert len(used) == 2
+        patch.setattr(faiss, "bfKnn", scarce)
+        torch.testing.assert_close(job().scores, expected)
+    assert used[-1] is not used[0]
 
 
-@pytest.mark.parametrize("check", ["_large_settings", "_features_and_sample", "_suggest", "_edge_sort"])
-def test_the_doctor_takes_each_path_to_the_device(check):
-    with second_device() as stats:
-        passed, finding = getattr(checks, check)(CUDA)
+@needs_faiss
+def test_faiss_finds_the_same_neighbours_in_batches_of_any_size(monkeypatch):
+    monkeypatch.setattr(faiss_search, "MOST_FLAT", 100)
+    monkeypatch.setattr(faiss_search, "_BLOCK", 200)
+    points, sizes, batches, hits = torch.randn(1_530, 8), torch.ones(1_530).long(), [], []
+    for size in (1 << 30, 1):
+        workspace = memory.Workspace(points.device)
+        workspace.size = size
+        found = [*choose_search("faiss", 1_530, 8, 5, points.device, workspace, 0)(points, sizes, sizes, 5)]
+        batches.append(len(found))
+        hits.append(torch.cat([each.points for each in found]))
+    assert batches == [1, 8]
+    assert hits[0].equal(hits[1])
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        "_large_k",
+        "_many_labels",
+        "_mixtures",
+        "_large_settings",
+        "_features_and_sample",
+        "_suggest",
+        "_edge_sort",
+    ],
+)
+def test_the_doctor_takes_each_path_to_the_device(check, gpu):
+    with Transfers() as copied:
+        passed, finding = getattr(checks, check)(gpu)
     assert passed, finding
-    assert stats.h2d > 0
+    assert copied.bytes > 0
+
+
+@pytest.mark.parametrize(
+    ("check", "broken", "fault"),
+    [
+        ("_large_k", "neighbors.radius._BISECTIONS", 1),
+        (
+            "_many_labels",
+            "dynamics.projection.Projection.expand",
+            lambda self, steps: steps @ self.components * (1 + len(self.factors)),
+        ),
+        ("_many_labels", "dynamics.neighborhoods.group_equal", lambda prints: group_equal(prints % 50)),
+        ("_mixtures", "dynamics.mixtures._with_unit_sums", lambda matrix: matrix),
+    ],
+)
+def test_the_doctor_finds_a_planted_fault(check, broken, fault, monkeypatch):
+    monkeypatch.setattr(checks, "_scores", checks._scores.__wrapped__)
+    assert getattr(checks, check)(torch.device("cpu"))[0]
+    monkeypatch.setattr(f"nnim_torch.{broken}", fault)
+    assert not getattr(checks, check)(torch.device("cpu"))[0]
 
 
 def test_no_sum_is_left_to_one_thread_however_long_the_row(monkeypatch):
@@ -299,8 +344,8 @@ def test_no_sum_is_left_to_one_thread_however_long_the_row(monkeypatch):
 
     monkeypatch.setattr(sparse, "embedding_bag", watched)
     rows = torch.tensor([0, 2, 3]).repeat_interleave(torch.tensor([5, 2_000_000, 1025]))
-    matrix = sparse.CSR.from_sorted(rows, torch.zeros_like(rows), 5, 1)
-    assert matrix.times(torch.ones(1, 1))[:, 0].tolist() == [5, 0, 2_000_000, 1025, 0]
+    matrix = sparse.CSR.from_sorted(rows, torch.arange(len(rows)), 5, len(rows))
+    assert matrix.times(torch.ones(len(rows), 1))[:, 0].tolist() == [5, 0, 2_000_000, 1025, 0]
     assert max(longest) == 1024
 
 

@@ -19,6 +19,9 @@ from nnim_torch.dynamics.groups import group_equal
 from nnim_torch.metrics import macro_auc
 from nnim_torch.neighbors.approximate import ApproximateSearch, Blocks
 from nnim_torch.neighbors.rays import Rays
+from nnim_torch.plus.blend import Blend
+from nnim_torch.plus.signals.forms import ContactMean, LogOdds, gated_sum
+from nnim_torch.plus.users import Users
 from nnim_torch.runtime import sparse, speedup
 from nnim_torch.runtime.device import CPU
 from nnim_torch.runtime.memory import Workspace
@@ -86,6 +89,33 @@ def test_products_in_half_precision(p):
     )
     dense = dense.bfloat16()
     torch.testing.assert_close(*both_ways(lambda: matrix.times(dense, matrix.times(dense), adds=True)))
+
+
+@pytest.mark.parametrize("d", [1, 7, 40])
+def test_signals_and_logits(d):
+    follows = sparse.CSR.from_scipy(sp.random(300, 300, 0.02, "csr", np.float32, 0))
+    mean = ContactMean("both", torch.randn(300, d + 2) / 4, torch.rand(300, 1), pseudo_mass=0.1)
+    signals = [mean, LogOdds(mean, *(0.05 + torch.rand(3, d)))]
+    blend = Blend(torch.randn(2, d + 2), torch.randn(d + 2), torch.randn(2, d), *torch.rand(3, d), False)
+
+    def work():
+        mix = gated_sum(signals, blend.gates, blend.offset, Users.of(follows))
+        return mix, blend.logits(mix)
+
+    torch.testing.assert_close(*both_ways(work), atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("kinds", [(bool, bool), (bool, np.float32), (np.float32, np.float32)])
+def test_a_sum_of_matrices_and_a_transpose_too_large_for_one_sort(kinds, device, monkeypatch):
+    first, second = (
+        sp.random(70, 50, 0.2, "csr", np.float32, n).astype(kind) for n, kind in enumerate(kinds)
+    )
+    ours = [sparse.CSR.from_scipy(each).to(torch.device(device)) for each in (first, second)]
+    total = ours[0].plus(ours[1]).times(torch.eye(50, device=device))
+    np.testing.assert_allclose(total.cpu(), first.toarray() + second.toarray().astype(float), rtol=1e-6)
+    monkeypatch.setattr(sparse, "MOST_ENTRIES", 200)
+    assert ours[1].transposed().columns.tolist() == second.T.tocsr().indices.tolist()
+    np.testing.assert_array_equal(ours[1].transposed().to_dense().cpu(), second.T.toarray())
 
 
 @pytest.mark.parametrize("seed", range(8))

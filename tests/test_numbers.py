@@ -74,7 +74,7 @@ def test_no_number_outside_the_core_reaches_an_estimate(aged):
 
 def test_other_methods_give_values_without_intervals(aged):
     edges, ages, _ = aged
-    result = nnim_torch.run(graph_of(*aged))
+    result = nnim_torch.run(graph_of(*aged), device="cpu")
     table = result.estimates().iloc[result.periphery]
     assert table.low.isna().all() and np.corrcoef(table.value, ages[result.periphery])[0, 1] > 0.7
     with pytest.raises(ValueError, match="numeric=True"):

@@ -1,10 +1,8 @@
 """Other libraries' objects, edge weights, and graphs with two sides."""
 
-import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 import scipy.sparse as sp
@@ -13,6 +11,8 @@ from conftest import facts
 from torch_geometric.data import Data, HeteroData
 
 from nnim_torch import Graph, run
+
+igraph, pl = pytest.importorskip("igraph"), pytest.importorskip("polars")
 
 TRIPLES = [(2, 0, 3.0), (2, 1, 1.0), (3, 1, 0.5)]
 FRAME = pd.DataFrame(TRIPLES, columns=["source", "target", "weight"])

@@ -8,6 +8,7 @@ import torch
 from nnim_torch import Graph, datasets, evaluate, fit, run
 from nnim_torch.plus import effort
 from nnim_torch.plus.blend.network import mean_blend
+from nnim_torch.plus.blend.prevalence import _stratum
 from nnim_torch.plus.blend.weights import shipped_weights
 from nnim_torch.plus.stages import STAGES
 
@@ -209,3 +210,8 @@ def test_timid_scores_are_sharpened_though_no_class_has_ten_examples(monkeypatch
     sureness, guessed = run(graph, core=range(320), method="nnim+", device="cpu").scores[320:].max(1)
     top1 = float((guessed == classes[320:]).float().mean())
     assert float(sureness.mean()) == pytest.approx(top1, abs=0.15)
+
+
+def test_a_stratum_starts_exactly_where_a_degree_has_doubled(device):
+    degrees = torch.tensor([0.0, 1, 2, 3, 6, 7, 14, 15], device=device)[:, None].repeat(1, 2)
+    assert _stratum(degrees).tolist() == [0, 1, 1, 2, 2, 3, 3, 4]

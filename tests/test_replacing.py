@@ -6,12 +6,12 @@ import subprocess
 import sys
 import tracemalloc
 
-import openpyxl
 import pandas as pd
 import pytest
-from openpyxl.comments import Comment
 
 from nnim_torch.files.output.replaceable import refuse_inputs, refuse_labels
+
+openpyxl = pytest.importorskip("openpyxl")
 
 UNTOUCHED = "id,drawn,labels\nann,random,\nbob,chosen,\n"
 PREDICTIONS = "id,role,jazz,chess\nann,core,1,0\nbob,periphery,0.25,1e-05\n"
@@ -82,7 +82,7 @@ def test_a_workbook_offers_the_known_labels_and_is_kept_once_anyone_has_written_
 
     for change in (
         lambda book: book.create_sheet("mine").append(["u1 likes jazz"]),
-        lambda book: setattr(book.active["A3"], "comment", Comment("jazz", "")),
+        lambda book: setattr(book.active["A3"], "comment", openpyxl.comments.Comment("jazz", "")),
         lambda book: book.active.cell(4, 9, "jazz"),
     ):
         change(book := openpyxl.load_workbook(files / "sheet.xlsx"))

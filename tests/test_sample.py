@@ -1,7 +1,6 @@
 """From no labels to an answer that holds: whom to label, how sure, and what share."""
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import torch
@@ -246,7 +245,7 @@ def test_skipped_random_rows_put_a_warning_on_every_figure(sheets):
 
 def test_the_path_from_a_follows_file(nnim, sheets, tmp_path):
     assert "drawn at random" in nnim("suggest", "edges.csv", "--size", 120, "-o", "sheet.xlsx").stderr
-    book = openpyxl.load_workbook(tmp_path / "sheet.xlsx")
+    book = pytest.importorskip("openpyxl").load_workbook(tmp_path / "sheet.xlsx")
     header, *rows = book.active.rows
     assert [cell.value for cell in header] == ["id", "drawn", "labels", "order", "group", "group_size"]
     assert "[]" in header[2].comment.text
