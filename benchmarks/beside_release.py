@@ -247,7 +247,7 @@ PARTS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--release", default="4ac3e59", help="the commit to compare with")
+    parser.add_argument("--release", default="e786afc", help="the commit to compare with")
     parser.add_argument("--users", type=int, default=POKEC_USERS, help="scales every generated network")
     parser.add_argument("--data", type=Path, help="the folder of data sets")
     parser.add_argument("--turns", type=int, default=3, help="how often each contender runs")

@@ -5,7 +5,6 @@ import logging
 import sys
 import time
 import timeit
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -60,23 +59,16 @@ def main(folder: Path, repeats: int, options: dict) -> dict:
 
 
 def _propagate(folder: Path, core: list[int], judged: list[int]) -> float:
-    """Seconds for PyG's label propagation, on the mutual graph as a CSR tensor that is made beforehand."""
+    """Seconds for PyG's label propagation."""
     import torch
-    from torch_geometric.nn import LabelPropagation
+    from harness import label_propagation, timed
 
     edges, labels = (sp.load_npz(folder / name) for name in ("edges.npz", "labels.npz"))
-    mutual = (edges + edges.T).tocsr().sorted_indices()
-    starts, columns = (torch.from_numpy(part).long() for part in (mutual.indptr, mutual.indices))
-    with warnings.catch_warnings(action="ignore"):  # that CSR tensors are in beta
-        adjacency = torch.sparse_csr_tensor(starts, columns, torch.ones(mutual.nnz), mutual.shape)
-    known, is_known = (
+    pairs, known = (
+        torch.from_numpy(np.stack(edges.nonzero())).long(),
         torch.from_numpy(labels.toarray()).float(),
-        torch.zeros(edges.shape[0], dtype=torch.bool),
     )
-    is_known[core] = True
-    began = time.perf_counter()
-    scores = LabelPropagation(20, 0.9)(known, adjacency, is_known)
-    seconds = time.perf_counter() - began
+    seconds, scores = timed(label_propagation(pairs, known, torch.tensor(core)))
     np.savez(folder / "scores.npz", rows=judged, scores=scores[judged].numpy())
     return seconds
 

@@ -66,6 +66,19 @@ def features_of(network: dict) -> sp.csr_array:
     )
 
 
+def label_propagation(edges: torch.Tensor, labels: torch.Tensor, core: torch.Tensor) -> Callable[[], Any]:
+    """A call of PyG's, on the mutual graph as a CSR tensor that is made beforehand, on the same device."""
+    from torch_geometric.nn import LabelPropagation
+
+    n = len(labels)
+    pairs = torch.cat([edges[0] * n + edges[1], edges[1] * n + edges[0]]).unique()
+    starts = torch.searchsorted(pairs, torch.arange(n + 1, device=pairs.device) * n)
+    with warnings.catch_warnings(action="ignore"):  # that CSR tensors are in beta
+        adjacency = torch.sparse_csr_tensor(starts, pairs % n, labels.new_ones(len(pairs)), (n, n))
+    is_known = labels.new_zeros(n, dtype=torch.bool).index_fill_(0, core, True)
+    return lambda: LabelPropagation(20, 0.9)(labels, adjacency, is_known)
+
+
 def side_by_side(work: Callable[..., Any], tasks: Iterable[tuple]) -> list[Any]:
     """``work(*task)`` for each task, in a process per core. Times then compare only within a task."""
     with multiprocessing.get_context("spawn").Pool(initializer=_start_worker) as pool:
