@@ -1,6 +1,5 @@
 """``affinity``: what an account's followers like, beside everyone or beside a rival's followers."""
 
-import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,6 +20,7 @@ from .runtime.arrays import Array
 from .runtime.device import CPU, plain_arithmetic, resolve_device
 from .runtime.memory import Workspace
 from .runtime.sparse import CSR
+from .runtime.warning import warn
 from .shares import SampleScores, check_level, estimate_shares, for_a_group
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def affinity(
         sums = summed_scores(fitted, split, followers.to(device), workspace, progress)
         *groups, everyone = estimates(network, split, fitted, followers, sums, level)
     if network.caveat:
-        warnings.warn(network.caveat, stacklevel=2)
+        warn(network.caveat)
 
     baseline, tables = groups[-1] if rival else everyone, []
     for row, count, group in zip(rows, followers.row_counts().tolist(), groups, strict=False):
@@ -113,7 +113,7 @@ def _table_of_means(
     import pandas as pd
 
     if network.caveat:
-        warnings.warn(network.caveat, stacklevel=3)
+        warn(network.caveat)
     followers = network.followers_of([*rows, *rival])
     *groups, everyone = means(network, result, followers, level)
     baseline = groups[-1] if rival else everyone

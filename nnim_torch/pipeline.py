@@ -1,6 +1,5 @@
 """``run``: the paper's five steps."""
 
-import warnings
 from typing import Any
 
 import torch
@@ -15,6 +14,7 @@ from .result.assembly import result_of
 from .result.prediction import Prediction
 from .runtime.device import plain_arithmetic, resolve_device
 from .runtime.progress import stage
+from .runtime.warning import warn
 
 
 def run(
@@ -66,9 +66,7 @@ def run(
         with stage("core", device):
             split = split_network(network, core, device, scores_kept=top, uses_guesses=method == "nnim+")
         if method == "nnim" and split.has_only_examples and len(split.core) > 1:
-            warnings.warn(
-                f"{ONLY_EXAMPLES} Use method='nnim+', which ranks the others as lookalikes.", stacklevel=2
-            )
+            warn(f"{ONLY_EXAMPLES} Use method='nnim+', which ranks the others as lookalikes.")
         return result_of(predict(split, options), network, split, method)
 
 

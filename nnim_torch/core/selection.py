@@ -1,7 +1,6 @@
 """Choosing the core by Bucketed Greedy Maximum Coverage (BGMC)."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..runtime.device import CPU
 from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
 from ..runtime.speedup import kernels, sped_up
+from ..runtime.warning import warn
 
 _BAR = 0.5  # lower means fewer passes over all edges, but more leaders in each step
 _STEPS_A_WAIT = 4  # dropping the edges that no longer count makes the host wait for a GPU
@@ -50,10 +50,9 @@ def select_core(
     with sped_up(CPU, network.edge_count):
         rows, _ = bgmc(network.follows, network.candidates, size, exponent, gamma, min_degree)
     if len(rows) == 0:
-        warnings.warn(
+        warn(
             f"The core is empty: no candidate has a follower who follows {min_degree} accounts or more. "
-            "Lower min_degree, or check that the edges are not reversed.",
-            stacklevel=2,
+            "Lower min_degree, or check that the edges are not reversed."
         )
     return ids_of(rows, network.node_ids)
 

@@ -1,7 +1,6 @@
 """Comparing methods on one network, with the same input for each."""
 
 import time
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -26,6 +25,7 @@ from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.exhaustion import TooLargeError
 from ..runtime.memory import Workspace
 from ..runtime.progress import progress_bar
+from ..runtime.warning import warn
 from .errors import CHANCE, Figures, auc_by_chance, by_groups, of_a_sample, of_parts
 from .numbers import FIGURES, with_errors
 from .trials import (
@@ -188,16 +188,15 @@ def _trials(
 
 def _warn(network: Network, trial: Trial, judged: Tensor) -> None:
     if network.has_only_examples:
-        warnings.warn(
+        warn(
             "All labelled users have the same labels, and nobody is known to lack them, so these figures "
             "mean nothing. Label some users who lack them, best a random sample. To rank lookalikes, run "
-            "nnim+.",
-            stacklevel=3,
+            "nnim+."
         )
     elif trial.scored_on != ON_THE_SAMPLE:
         warn_if_better_connected(network, judged)
     elif network.caveat:
-        warnings.warn(network.caveat, stacklevel=3)
+        warn(network.caveat)
 
 
 class _Run(NamedTuple):
@@ -218,7 +217,7 @@ def _run(name: str, split: Split, trial: Trial, truth: Array, options: Options) 
         scores = _scores(name, split, trial.judged, options)
         seconds = time.perf_counter() - began
     except TooLargeError as error:
-        warnings.warn(f"{name} was not run. {error}", stacklevel=3)
+        warn(f"{name} was not run. {error}")
         nothing = dict.fromkeys(measure(truth[:1], truth[:1]) if split.numbers is None else FIGURES, np.nan)
         return _Run(nothing, nothing, None, None, np.nan)
     if trial.scored_on == ON_THE_SAMPLE and name == "constant":

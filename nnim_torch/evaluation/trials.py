@@ -1,6 +1,5 @@
 """Which labels a method gets, and on whom it is scored."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +12,7 @@ from ..graph import Network
 from ..options import is_integer
 from ..runtime.device import CPU, RandomState
 from ..runtime.sparse import CSR
+from ..runtime.warning import warn
 
 ON_THE_SAMPLE = "random sample"
 
@@ -54,10 +54,9 @@ def single_trial(network: Network, core: Any, users: str, device: torch.device, 
             "there is nobody to score. Pass folds=5, add the edges among them, or label some followers."
         )
     judged = judged_in(split)
-    warnings.warn(
+    warn(
         f"Only the core has labels, so {count:,} of its {size:,} accounts were held out, and {len(judged):,} "
-        "of them were scored. Ordinary users may be harder to predict. With folds=5, all are scored.",
-        stacklevel=4,
+        "of them were scored. Ordinary users may be harder to predict. With folds=5, all are scored."
     )
     return Trial(split, judged, "held-out core")
 
@@ -70,9 +69,7 @@ def given_users(network: Network, core: Any, users: Any, device: torch.device) -
     if len(judged) == 0:
         raise ValueError("users: none of them has labels, so there is nobody to score. Name labelled users.")
     if len(judged) < len(rows):
-        warnings.warn(
-            f"users: {len(rows) - len(judged):,} of them have no labels, and are not scored.", stacklevel=4
-        )
+        warn(f"users: {len(rows) - len(judged):,} of them have no labels, and are not scored.")
     return _hiding(judged.to(device), network, network.adjacency.to(device), core, "given users")
 
 
@@ -102,11 +99,10 @@ def warn_if_better_connected(network: Network, judged: Tensor) -> None:
     unlabelled = logs[side][~network.known[side]]
     ratio = float((logs[judged].mean() - unlabelled.mean()).exp())
     if len(unlabelled) > network.known.sum() and ratio > _FAR_BETTER_CONNECTED:
-        warnings.warn(
+        warn(
             f"The labelled users have about {ratio:.0f} times as many edges as the others, so these figures "
             "may not hold for the others. To know, label a random sample too: nnim suggest --random 150, or "
-            "suggest(graph, 150, random=150) and then Graph(..., random_sample=).",
-            stacklevel=3,
+            "suggest(graph, 150, random=150) and then Graph(..., random_sample=)."
         )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Array, examples
+from ..runtime.warning import warn
 from .cells import as_floats
 
 _TIME = r"(?:[ T,]+(?:at )?\d\d?:\d\d.*)?"
@@ -58,10 +59,9 @@ def is_day_first(text: Any, column: Any) -> bool:
         )
     if days_first or days_second or (parts[1] == ".").all():
         return bool(len(parts) and not days_second)
-    warnings.warn(
+    warn(
         f"features: in {column!r}, dates such as {examples(text[parts.index.unique()], 2)} are taken to have "
-        "the month first, but may have the day first. Write them as 2020-12-31.",
-        stacklevel=9,
+        "the month first, but may have the day first. Write them as 2020-12-31."
     )
     return False
 

@@ -1,6 +1,5 @@
 """From a matrix or a table of features to tensors. No label goes into it."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -12,6 +11,7 @@ from ..runtime.arrays import Array, examples, is_a
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.sparse import CSR
+from ..runtime.warning import warn
 from .cells import are_categories, as_text, refuse_infinite
 from .encoders import Categories, Counts, Numbers, Text
 from .formats import Format, Kind, detect_format
@@ -209,10 +209,9 @@ def _numeric(source: Any, columns: list[Any], formats: list[Format] | None, is_q
             read, others = (guessed_numbers if formats is None else each.read)(source[each.column])
             values[:, places] = read.reshape(len(source), each.width)
             if others and not is_quiet:
-                warnings.warn(
+                warn(
                     f"features: {each.column!r} holds {each.kind}s, but {len(others):,} of its cells do not, "
-                    f"and are taken as missing: {examples(others)}.",
-                    stacklevel=6,
+                    f"and are taken as missing: {examples(others)}."
                 )
     refuse_infinite(values, source.index, columns)
     return values

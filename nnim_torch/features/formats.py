@@ -4,13 +4,13 @@ Reading only obeys the format, so a cell's value never depends on the other cell
 """
 
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from ..runtime.arrays import Array, examples
+from ..runtime.warning import warn
 from . import dates, numerals
 from .cells import MISSING_NUMBER, as_floats, as_text, some_text
 
@@ -90,11 +90,10 @@ def detect_format(column: Any, cells: Any) -> Format | None:
     if len(unread) <= (1 - _MOSTLY) * len(given):
         return candidate
     if max(alike, 1 - len(unread) / len(given)) >= _NEARLY:
-        warnings.warn(
+        warn(
             f"features: {column!r} looks like {candidate.kind}s, but is read as words, since "
             f"{len(unread) / len(given):.0%} of its cells are none: {examples(dict.fromkeys(unread))}. Mend "
-            "or empty those.",
-            stacklevel=7,
+            "or empty those."
         )
     return None
 

@@ -1,12 +1,12 @@
 """Numbers as people and spreadsheets write them: 1,234.5, 1.234,5, $12, 40%, 12.4K."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ..runtime.arrays import Array, examples
+from ..runtime.warning import warn
 from .cells import as_floats
 
 _FACTORS = {
@@ -69,9 +69,8 @@ def thousands_mark(text: Any, column: Any) -> str:
         return ","
     if len(pointed) >= _ENOUGH_TO_TELL or pointed.str.endswith("0").any():
         return "."
-    warnings.warn(
+    warn(
         f"features: in {column!r}, the point in {examples(pointed)} is taken to mark decimals, but may mark "
-        "thousands. If so, save the numbers without it.",
-        stacklevel=9,
+        "thousands. If so, save the numbers without it."
     )
     return ","

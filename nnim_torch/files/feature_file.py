@@ -1,7 +1,6 @@
 """Reading a file of users' features: a table by id, or a matrix whose row i is user i's."""
 
 import logging
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +15,7 @@ import scipy.sparse as sp
 from ..graph.feature_objects import GivenFeatures, as_matrix
 from ..graph.text_ids import rows_in
 from ..runtime.arrays import examples
+from ..runtime.warning import warn
 from .formats import matrix_market, numpy_arrays
 from .ids import near_miss_hint
 from .layout import Layout
@@ -128,7 +128,7 @@ def _warn_of_near_misses(ids: Any, node_ids: Any, origin: str) -> None:
     unmatched = pc.unique(ids.filter(rows_in(ids, node_ids) < 0))
     if len(unmatched) and (hint := near_miss_hint(unmatched, node_ids)):
         said = f"{len(unmatched):,} of its ids are not in the edges, and are taken for other users."
-        warnings.warn(f"{origin}: {said}{hint}", stacklevel=6)
+        warn(f"{origin}: {said}{hint}")
 
 
 def _typed(cells: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -13,6 +12,7 @@ import pyarrow.compute as pc
 
 from ..graph.text_ids import rows_in
 from ..runtime.arrays import examples
+from ..runtime.warning import warn
 from .rounding import looks_rounded, unrounded
 from .table import SHEET_ERROR
 
@@ -114,8 +114,7 @@ def warn_of_near_duplicates(names: Any, kind: str, origin: str) -> None:
             continue
         codes = loose.dictionary_encode().indices.to_numpy()
         if len(alike := names.filter(np.bincount(codes)[codes] > 1)):
-            warnings.warn(
+            warn(
                 f"{origin}: {len(alike):,} {kind} differ from another only in {difference}, and are kept "
-                f"apart: {examples(alike[:4].to_pylist())}. Write them alike if they are the same.",
-                stacklevel=5,
+                f"apart: {examples(alike[:4].to_pylist())}. Write them alike if they are the same."
             )

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ import pyarrow.compute as pc
 from ..graph.meanings.headers import is_header_word, plain_name
 from ..graph.meanings.samples import NUMBER
 from ..runtime.arrays import Array, examples
+from ..runtime.warning import warn
 
 HEAD_ROWS = 200
 SHEET_ERROR = r"#(?:N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)"
@@ -69,7 +69,7 @@ class Table(ABC):
         """Name all that is ``unread``."""
         for what, cure in self.unread():
             if cure:
-                warnings.warn(f"{self.origin}: not reading {what}. {cure}", stacklevel=5)
+                warn(f"{self.origin}: not reading {what}. {cure}")
             else:
                 logging.getLogger(__name__).info("%s: not reading %s.", self.origin, what)
 

@@ -1,6 +1,5 @@
 """Putting a network together from its edges, labels, features and random sample."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +9,7 @@ import torch
 from ..features.leaks import lacked_by_the_others, repeated_labels
 from ..features.text_models import TextModel
 from ..runtime.device import CPU
+from ..runtime.warning import warn
 from ..shares import LEAST_SAMPLE
 from .edge_objects import pyg_nodes
 from .edges import EdgeList
@@ -147,7 +147,7 @@ def _with_its_leak(network: Network, is_quiet: bool = False) -> Network:
     repeated = repeated_labels(features, encoding.names, labels.values, labels.known)
     lacking = lacked_by_the_others(features, encoding, tested, network.is_open.numpy())
     for warning in filter(None, () if is_quiet else (repeated, lacking)):
-        warnings.warn(f"features: {warning}", stacklevel=7)
+        warn(f"features: {warning}")
     return replace(
         network, leak=lacking and f"The feature {lacking}", repeated=repeated and f"The feature {repeated}"
     )
@@ -155,8 +155,7 @@ def _with_its_leak(network: Network, is_quiet: bool = False) -> Network:
 
 def _warn_of_a_small_sample(labels: Labels) -> None:
     if labels.drawn is not None and (size := int(labels.drawn.sum())) < LEAST_SAMPLE:
-        warnings.warn(
+        warn(
             f"The random sample has only {size} labelled users. Under {LEAST_SAMPLE} it gives no intervals, "
-            "and tells little of the others. Label more users at random.",
-            stacklevel=5,
+            "and tells little of the others. Label more users at random."
         )

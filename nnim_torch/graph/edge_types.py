@@ -5,7 +5,6 @@ under a point over equal totals.
 """
 
 import unicodedata
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +15,7 @@ import torch
 from ..runtime.arrays import Array, as_array, examples
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR
+from ..runtime.warning import warn
 from .adjacency import to_adjacency
 from .edges import EdgeList, Types
 from .meanings.attributes import check_all_are_follows
@@ -39,10 +39,9 @@ class Layers:
         made = {name: to_adjacency(edges.keep(codes == code), nodes) for code, name in enumerate(names)}
         kept = sorted(name for name, (matrix, _) in made.items() if len(matrix.columns))
         if doubtful := [*slips({name: len(made[name][0].columns) for name in kept})]:
-            warnings.warn(
+            warn(
                 f"edge_types: {examples(doubtful)} may be slips, but each gets the weight of a whole type. "
-                "Write them alike if they are the same.",
-                stacklevel=6,
+                "Write them alike if they are the same."
             )
         return cls(kept, [made[name][0] for name in kept], [made[name][1] for name in kept])
 

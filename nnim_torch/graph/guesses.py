@@ -1,7 +1,6 @@
 """Guesses and topics: evidence of the labels, and never labels themselves."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..runtime.arrays import examples, is_a
+from ..runtime.warning import warn
 from .edges import EdgeList
 from .label_objects import to_labels
 from .labels import Labels
@@ -63,7 +63,7 @@ def _warn_of_other_spellings(argument: str, new: Sequence[Any], labels: Sequence
         problem = f"none of {examples(new)} is among the labels, {examples(labels)}"
     else:
         return
-    warnings.warn(f"{argument}: {problem}, and so count as other labels. Write them alike.", stacklevel=6)
+    warn(f"{argument}: {problem}, and so count as other labels. Write them alike.")
 
 
 def _renamed(labels: Labels, names: list[Any]) -> Labels:

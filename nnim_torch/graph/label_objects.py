@@ -1,6 +1,5 @@
 """Labels from any object that ``Graph`` takes."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -13,6 +12,7 @@ from ..options import is_integer
 from ..runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
 from ..runtime.device import CPU
 from ..runtime.memory import require
+from ..runtime.warning import warn
 from .edge_objects import igraph_ids, pyg_nodes
 from .edges import EdgeList
 from .frames import as_pandas, is_frame
@@ -45,10 +45,9 @@ def to_labels(
             as_numbers(np.full(len(labels.known), np.nan)) if numeric and labels.numbers is None else labels
         )
     if is_a(source, "torch_geometric.data", "Data") and "train_mask" in source and labels is source.y:
-        warnings.warn(
+        warn(
             "labels: all of y is taken as known, and train_mask is not used, so the test labels leak. To "
-            "use the mask, leave out the labels.",
-            stacklevel=6,
+            "use the mask, leave out the labels."
         )
     if labels is None or isinstance(labels, str):
         labels = _node_attribute(source, labels, edges, of_followers, numeric)

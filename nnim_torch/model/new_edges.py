@@ -3,7 +3,6 @@
 Where they can be read in two ways, its accounts decide.
 """
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,6 +15,7 @@ from ..graph.edge_objects import from_named_rows
 from ..graph.edges import EdgeList
 from ..graph.label_objects import to_labels
 from ..runtime.arrays import examples, is_sparse
+from ..runtime.warning import warn
 from .accounts import Accounts
 
 
@@ -49,10 +49,9 @@ def with_type_weights(network: Network, weights: dict[str, float] | None) -> Net
     if network.layers:
         raise ValueError("edge_types: this model was fitted without any. Leave them out, or fit it anew.")
     if weights and len(weights) > 1 and network.edge_count:
-        warnings.warn(
+        warn(
             f"edge_types: this model was fitted with the types {examples(weights, 12)}, and these edges have "
-            "none, so all of them count alike. Pass edge_types (--edge-types).",
-            stacklevel=4,
+            "none, so all of them count alike. Pass edge_types (--edge-types)."
         )
     return network
 
@@ -101,10 +100,9 @@ def _likelier(
     if is_ruled_out and share_known(other) > share_known(usual):
         return other
     if any(edge[0] == edge[1] for edge in usual) and not any(edge[0] == edge[1] for edge in other):
-        warnings.warn(
+        warn(
             f"edges: this table is read as the edges {usual}, one of which is a self-loop. For an edge a "
-            "row, pass a list of tuples, or a dict from each user to her follows.",
-            stacklevel=6,
+            "row, pass a list of tuples, or a dict from each user to her follows."
         )
     return usual
 

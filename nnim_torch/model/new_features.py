@@ -1,6 +1,5 @@
 """The features of the users whom a model is to score, encoded as the model's own were."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ from ..graph.edge_objects import pyg_nodes
 from ..graph.feature_objects import GivenFeatures, as_matrix
 from ..options import is_integer
 from ..runtime.arrays import examples
+from ..runtime.warning import warn
 from .accounts import Accounts
 
 
@@ -36,11 +36,10 @@ def new_features(
         values = _as_fitted(values, encoding)
     ids = _ids_of_rows(values.shape[0], followers) if given.ids is None else given.ids
     if len(followers) and (Accounts(followers).rows_of(ids) < 0).all():
-        warnings.warn(
+        warn(
             f"{given.origin}: none of its ids ({examples(ids[:4])}) is a follower in the edges, which have "
             f"{examples(followers[:4])}. So each is scored as another user. Write them alike if they are the "
-            "same.",
-            stacklevel=4,
+            "same."
         )
     return ids, encoding(values)
 

@@ -1,6 +1,5 @@
 """The users to score: whom they follow among a model's accounts, and their features."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +12,7 @@ from ..graph import Network
 from ..runtime.arrays import examples
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR
+from ..runtime.warning import warn
 from .accounts import Accounts
 
 
@@ -43,10 +43,9 @@ class Queries:
         found = accounts.rows_of(account_ids)
         if unknown := [account_ids[place] for place in np.flatnonzero(found < 0).tolist()]:
             hint = accounts.hint_for(unknown) if len(unknown) == len(found) else ""
-            warnings.warn(
+            warn(
                 f"{len(unknown):,} of the accounts followed are unknown to the model, and are skipped: "
-                f"{examples(unknown[:4])}.{' It knows none of them.' * bool(hint)}{hint}",
-                stacklevel=4,
+                f"{examples(unknown[:4])}.{' It knows none of them.' * bool(hint)}{hint}"
             )
         new_number = torch.full((follows.width,), -1, dtype=torch.int32, device=CPU)
         new_number[named] = torch.from_numpy(found)

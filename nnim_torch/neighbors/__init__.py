@@ -1,11 +1,11 @@
 """Finding each point's k nearest users, where a point may stand for many."""
 
-import warnings
 from functools import cache
 
 import torch
 
 from ..runtime.memory import Workspace
+from ..runtime.warning import warn
 from .approximate import ApproximateSearch
 from .exact import ExactSearch
 from .faiss_install import card_problem, faiss_problem
@@ -29,7 +29,7 @@ def choose_search(
     elif wanted in ("auto", "faiss"):
         if min(k, points) > GPU_MOST_NEIGHBORS:
             if wanted == "faiss":
-                warnings.warn(f"k = {k} is past faiss's limit on a GPU: searching in torch.", stacklevel=2)
+                warn(f"k = {k} is past faiss's limit on a GPU: searching in torch.")
         elif _has_gpu_faiss(device):
             return FaissSearch(device, workspace, seed)
     return torch_search(wanted, points, dimensions, k, workspace, seed)
@@ -52,5 +52,5 @@ def is_cheap(points: int, dimensions: int, k: int) -> bool:
 @cache  # so that the warning comes once
 def _has_gpu_faiss(device: torch.device) -> bool:
     if problem := faiss_problem(device) or card_problem(device):
-        warnings.warn(f"Searching in torch on {device}, without faiss. {problem}", stacklevel=2)
+        warn(f"Searching in torch on {device}, without faiss. {problem}")
     return problem is None

@@ -1,7 +1,6 @@
 """What the held-out core users show: whether the network has any signal."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import torch
@@ -10,6 +9,7 @@ from torch import Tensor
 from ..core.split import LEAST_CORE, Sample
 from ..metrics import auc, macro_auc, measure_numbers
 from ..result.prediction import Validation
+from ..runtime.warning import warn
 from ..shares import SampleScores
 from .record import Record
 from .targets import LabelShares
@@ -41,7 +41,7 @@ def validate(held_out: HeldOutScores | None, shares: LabelShares) -> Validation:
     """The AUC of the blend on the labels that were judged, beside the constant's."""
     if held_out is None:
         note = f"too few core users to validate on (under {LEAST_CORE}), so it used fixed weights"
-        warnings.warn(f"nnim+: {note}.", stacklevel=8)
+        warn(f"nnim+: {note}.")
         return unmeasured(note)
     (judged, truth, scores), d = held_out, len(shares.mean)
     has = (truth >= 0.5).numpy(force=True)

@@ -2,7 +2,6 @@
 
 import html
 import logging
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -18,6 +17,7 @@ from ..options import check_integer
 from ..runtime.arrays import Array, examples
 from ..runtime.device import CPU
 from ..runtime.threads import fork_safe
+from ..runtime.warning import warn
 from ..shares import SampleScores, Survey, check_level, estimate_shares, for_a_group
 from .best_labels import top_columns, unused_name
 from .numbers import sample_for
@@ -113,7 +113,7 @@ class Result:
         """
         table = self._shares(users, level)
         if self._basis.caveat and (self._basis.sampled or self._basis.sample):
-            warnings.warn(self._basis.caveat, stacklevel=2)
+            warn(self._basis.caveat)
         return table
 
     def estimates(self, level: float = 0.95) -> "pd.DataFrame":
@@ -126,7 +126,7 @@ class Result:
 
         estimates = self._estimates("estimates", level)
         if caveat := caveat_on_estimates(self):
-            warnings.warn(caveat, stacklevel=2)
+            warn(caveat)
         return self._table(pd.DataFrame(estimates.columns(level)))
 
     def average(self, users: Any = None, level: float = 0.95) -> "pd.Series":
@@ -136,7 +136,7 @@ class Result:
         """
         mean = self._average(users, level)
         if self._basis.caveat and self._basis.sampled:
-            warnings.warn(self._basis.caveat, stacklevel=2)
+            warn(self._basis.caveat)
         return mean
 
     def audience(self, label: Any, n: int = 100) -> "pd.DataFrame":

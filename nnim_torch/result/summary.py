@@ -1,12 +1,12 @@
 """The lines in which a result describes itself."""
 
 import math
-import warnings
 from typing import TYPE_CHECKING
 
 from ..core.split import Split
 from ..graph import Network
 from ..means import written
+from ..runtime.warning import warn
 from ..shares import percent
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def unused_input(network: Network, split: Split, method: str) -> dict[str, str]:
         )
     if network.has_guesses and method != "nnim+":
         notes["topics" if network.topics else "guesses"] = f"{method} ignores them; nnim+ uses them."
-        warnings.warn(f"{method} cannot use guesses or topics, and ignores them. Use nnim+.", stacklevel=4)
+        warn(f"{method} cannot use guesses or topics, and ignores them. Use nnim+.")
     if network.features is not None and method not in _USING_FEATURES:
         notes["features"] = f"{method} ignores them; nnim+ uses them."
     elif network.has_unused_x:

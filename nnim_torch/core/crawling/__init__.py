@@ -4,7 +4,6 @@ import heapq
 import logging
 import math
 import os
-import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count
@@ -15,6 +14,7 @@ from ...graph import Graph
 from ...options import check_choice, check_integer
 from ...runtime.arrays import examples
 from ...runtime.progress import progress_bar
+from ...runtime.warning import warn
 from .answers import Spellings, plain_items
 from .collected import Collected
 from .journal import Journal, Visit
@@ -115,10 +115,9 @@ def _refuse_a_lifted_cap(visit: Visit, cap: int | None, state: Any) -> None:
 def _warn_of_an_unrecorded_cap(short: Counter[int], cap: int | None) -> None:
     """``short`` counts the recorded accounts that gave fewer followers than they have, by how many."""
     if (longest := max(short, default=0)) > 1 and short[longest] > 2 and longest < (cap or math.inf):
-        warnings.warn(
+        warn(
             f"{short[longest]:,} accounts gave just {longest:,} followers, and have more. The service, or an "
-            "earlier crawl's max_followers, may have cut them.",
-            stacklevel=3,
+            "earlier crawl's max_followers, may have cut them."
         )
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import unicodedata
-import warnings
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -18,6 +17,7 @@ from ...graph.meanings.marks import CANNOT_TELL, unknown_marks
 from ...graph.meanings.review import review
 from ...graph.text_ids import rows_in
 from ...runtime.arrays import examples
+from ...runtime.warning import warn
 from ..formats import json_documents
 from ..ids import cleaned, fault_of, near_miss_hint, warn_of_near_duplicates
 from ..layout import Layout
@@ -133,7 +133,7 @@ def _report_unmatched(path: str, unmatched: Any, labelled: int, node_ids: Any) -
             "Write the ids alike, or name their column with --id-column."
         )
     said = f"{len(unmatched):,} of {labelled:,} labelled ids are not in the edges, and are left out: {shown}."
-    warnings.warn(f"{path}: {said}{hint}", stacklevel=4)
+    warn(f"{path}: {said}{hint}")
 
 
 def _from_json(path: str, entries: dict[str, Any], node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:

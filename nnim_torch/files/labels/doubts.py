@@ -1,7 +1,6 @@
 """Signs that a table of labels means something else than what was read."""
 
 import re
-import warnings
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from ...graph.labels import Labels
 from ...graph.meanings.cells import as_names, as_number
 from ...graph.meanings.headers import word_set, words_in
 from ...runtime.arrays import examples
+from ...runtime.warning import warn
 from ..table import Table, Unread
 from .detection import LabelLayout
 from .roles import Column
@@ -32,7 +32,7 @@ def check_table(table: Table, found: LabelLayout, labels: Labels, are_stated: bo
             )
             if not are_stated:
                 raise ValueError(f"{problem} If they count, name their column with --label-column.")
-            warnings.warn(problem, stacklevel=6)
+            warn(problem)
         elif not are_stated and _could_hold_labels(column, found, labels):
             cure = "It may hold labels too. Name each column that does with --label-column."
             table.passed_over = [*table.passed_over, Unread(f"the column {column.name!r}", cure)]
@@ -50,10 +50,9 @@ def warn_of_untouched(labels: Labels, origin: str) -> None:
         run = int(np.argmin(ordered)) if len(ordered) else 0
         elsewhere = (is_empty.sum() - run + 1) / (len(is_empty) - run + 2)
         if run >= _LEAST_RUN and elsewhere**run < _BY_CHANCE:
-            warnings.warn(
+            warn(
                 f"{origin}: its {end} {run:,} users all count as having no label. If nobody has looked at "
-                "them yet, delete their rows.",
-                stacklevel=6,
+                "them yet, delete their rows."
             )
 
 
@@ -102,11 +101,10 @@ def _check_labellers(table: Table, found: LabelLayout) -> None:
         )
     # A file of pairs has other labels in each of a user's rows. Two people's copies mostly agree.
     if 0 < len(disputed) < len(repeated) / 2:
-        warnings.warn(
+        warn(
             f"{table.origin}: {len(repeated):,} users are listed twice, and the rows of {len(disputed):,} "
             f"differ: {examples(disputed)}. They get the labels of both. If two labellers disagree, settle "
-            "it.",
-            stacklevel=7,
+            "it."
         )
 
 

@@ -1,6 +1,5 @@
 """Which side of a bipartite graph a file of labels is about."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import pyarrow as pa
 from ...graph.meanings.headers import ID_WORDS, ITEM_WORDS, names_an_id, plain_name, side_named, words_in
 from ...graph.meanings.samples import Pair
 from ...options import SIDES
+from ...runtime.warning import warn
 from ..formats import json_documents
 from ..ids import share_known
 from ..layout import Layout
@@ -34,10 +34,9 @@ def side_of(path: Path, sides: list[Any], ends: Pair, layout: Layout) -> str:
     if (named := _side_named(name, ends)) is not None:
         return SIDES[named]
     if all(fits):
-        warnings.warn(
+        warn(
             f"{path}: its ids fit both sides of the graph, and are taken for those of the followed. If they "
-            "are the followers', pass --label-side follower; --label-side followed ends this warning.",
-            stacklevel=4,
+            "are the followers', pass --label-side follower; --label-side followed ends this warning."
         )
     return SIDES[fits != [True, False]]
 

@@ -1,11 +1,11 @@
 """What the other columns of a table say of its edges: weight, sign, direction and type."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...runtime.arrays import examples
+from ...runtime.warning import warn
 from .ends import AmbiguousError
 from .headers import SIGN_WORDS, TYPE_WORDS, WEIGHT_WORDS
 from .samples import NUMBER, Pair, Sample
@@ -75,9 +75,9 @@ def check_direction(column: Sample, types: Sequence[str], origin: str, cure: str
     if _BACKWARD.fullmatch(types[0]) and types[0].lower().endswith("by"):
         raise AmbiguousError(f"{problem}, so the edges run in the reverse direction. {cure}")
     if _BACKWARD.fullmatch(types[0]):
-        warnings.warn(f"{problem}, so the edges may run in the reverse direction. {cure}", stacklevel=5)
+        warn(f"{problem}, so the edges may run in the reverse direction. {cure}")
     elif is_hostile(types[0]):
-        warnings.warn(f"{problem}, yet all are read as follows.", stacklevel=5)
+        warn(f"{problem}, yet all are read as follows.")
 
 
 def check_one_type(column: Sample, types: Sequence[str], origin: str, cure: str, option: str) -> None:
@@ -85,10 +85,9 @@ def check_one_type(column: Sample, types: Sequence[str], origin: str, cure: str,
     if len(types := sorted(set(types) - {""})) < 2:
         return
     check_all_are_follows(types, f"{origin}: {column}", cure)
-    warnings.warn(
+    warn(
         f"{origin}: {column} has several types of edge: {examples(types, 6)}. All are read as follows, so "
-        f"the commonest may drown the rest. Give each type the same total weight with {option}. {cure}",
-        stacklevel=5,
+        f"the commonest may drown the rest. Give each type the same total weight with {option}. {cure}"
     )
 
 
@@ -108,10 +107,10 @@ def warn_of_states(unused: Sequence[Sample], origin: str, cure: str) -> None:
         words, values = column.words - {"is"}, column.distinct if len(column.distinct) <= _FEW_VALUES else ()
         if any(map(_NOT_IN_FORCE.fullmatch, [*words, *values])) or (words and words <= _IN_FORCE_WORDS):
             said = f"{column} may say that some rows are no follows, yet all are read as follows."
-            warnings.warn(f"{origin}: {said} {cure}", stacklevel=5)
+            warn(f"{origin}: {said} {cure}")
 
 
 def warn_of_negative(count: int, column: Sample, origin: str) -> None:
     if count:
         said = f"{count:,} rows are negative in {column}, so no follows, and are left out."
-        warnings.warn(f"{origin}: {said}", stacklevel=5)
+        warn(f"{origin}: {said}")

@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...runtime.arrays import examples
+from ...runtime.warning import warn
 
 _MOST_LABELS = 2_000  # more were not typed, and some of them are alike by chance
 _RARE, _COMMON = 3, 5  # a slip has at most so many users, and what it is a slip of so many times more
@@ -27,7 +27,7 @@ _NESTED = re.compile(r"""[\[{]+['"].*""", re.DOTALL)
 
 def review(counts: Mapping[Any, float], origin: str) -> None:
     for doubt in doubts_about(counts):
-        warnings.warn(f"{origin}: {doubt}", stacklevel=5)
+        warn(f"{origin}: {doubt}")
 
 
 def doubts_about(counts: Mapping[Any, float]) -> list[str]:
