@@ -16,6 +16,7 @@ from .graph.edges import whole_numbers
 from .graph.labels import Labels, rows_of
 from .options import Options
 from .pipeline import predict
+from .result.methods import method_for
 from .runtime.arrays import Array, as_array
 from .runtime.device import plain_arithmetic, resolve_device
 
@@ -58,6 +59,7 @@ class Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             elif split.has_only_examples:  # as for any classifier, one class is the answer for everyone
                 scores = split.mean.expand(len(network.side), -1)
             else:
+                options.method = method_for(self.method, "auto", network, split)[0]
                 scores = predict(split, options).scores[network.side.start : network.side.stop]
         self._ids, self._scores, self._is_multilabel = (
             network.side_ids,

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-METHODS = ("nnim", "nnim+")
+METHODS = ("auto", "nnim", "nnim+")
+ROUND_ARGUMENTS = ("k", "alpha", "pca", "tol", "max_iter", "search")  # which concern only "nnim"
 SIDES = ("follower", "followed")
 SEARCHES = ("auto", "exact", "approximate", "faiss")
 
@@ -52,7 +53,7 @@ def neighbor_count(k: int | str, users: int) -> int:
 class Options:
     """The arguments of :func:`nnim_torch.run` that say how to predict."""
 
-    method: str = "nnim"
+    method: str = "auto"
     k: int | str = "log"
     alpha: float = 0.0
     pca: float | None = 0.95

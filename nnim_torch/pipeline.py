@@ -1,5 +1,6 @@
 """``run``: the paper's five steps."""
 
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -11,17 +12,19 @@ from .options import Options
 from .plus.scoring import nnim_plus
 from .result import Result
 from .result.assembly import result_of
+from .result.methods import method_for, rounds_mean_nnim, with_reason
 from .result.prediction import Prediction
 from .runtime.device import plain_arithmetic, resolve_device
 from .runtime.progress import stage
 from .runtime.warning import warn
 
 
+@rounds_mean_nnim
 def run(
     graph: Any,
     labels: Any = None,
     *,
-    method: str = "nnim",
+    method: str = "auto",
     core: Any = "auto",
     k: int | str = "log",
     alpha: float = 0.0,
@@ -39,6 +42,8 @@ def run(
     Args:
         graph, labels: a :class:`Graph`, or what it takes. An edge (u, v) means that u follows v.
         method: ``"nnim"``, the paper's, or ``"nnim+"``, which is more accurate and reaches more users.
+            ``"auto"`` is the paper's where an argument of its rounds is passed, and in the paper's setting:
+            only edges and labels, and a core that :func:`select_core` chose or half of the others follow.
         core: node ids; a budget for :func:`select_core`; or ``"auto"``: the labelled users, or,
             where everyone has labels, those whom :func:`select_core` chooses.
         k: the number of neighbours: an int, ``"log"`` (⌈ln |U|⌉) or ``"sqrt"`` (⌈√|U|⌉).
@@ -64,10 +69,12 @@ def run(
     network = network_of(graph, labels, device)
     with plain_arithmetic(device, network.edge_count):
         with stage("core", device):
-            split = split_network(network, core, device, scores_kept=top, uses_guesses=method == "nnim+")
+            split = split_network(network, core, device, scores_kept=top, uses_guesses=method != "nnim")
+        method, reason = method_for(method, core, network, split)
         if method == "nnim" and split.has_only_examples and len(split.core) > 1:
             warn(f"{ONLY_EXAMPLES} Use method='nnim+', which ranks the others as lookalikes.")
-        return result_of(predict(split, options), network, split, method)
+        prediction = predict(split, replace(options, method=method))
+        return with_reason(result_of(prediction, network, split, method), reason)
 
 
 def predict(split: Split, options: Options) -> Prediction:

@@ -40,7 +40,7 @@ def nnim(context: click.Context) -> None:
       nnim demo
       nnim suggest follows.csv --size 300 -o sheet.xlsx
       nnim report follows.csv --labels sheet.xlsx -o report.html
-      nnim predict follows.csv --labels sheet.xlsx --method nnim+ -o predictions.csv
+      nnim predict follows.csv --labels sheet.xlsx -o predictions.csv
     """
     if is_spread() and os.environ["WORLD_SIZE"] != "1" and context.invoked_subcommand in _NOT_SPREAD:
         raise ValueError(f"{context.invoked_subcommand} runs in one process. Start it without torchrun.")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..files.layout import SHAPES, Layout
-from ..options import METHODS, SEARCHES, SIDES, Options
+from ..options import METHODS, ROUND_ARGUMENTS, SEARCHES, SIDES, Options
 from ..runtime.atomic import check_writable, replacing
 from .screen import say
 
@@ -131,18 +131,18 @@ progress_option = click.option(
 search_options = _all_of(
     _setting("search", "How to find neighbours.", type=click.Choice(SEARCHES)), progress_option
 )
-round_options = _all_of(
+method_options = _all_of(
+    click.option(
+        "--method",
+        type=click.Choice(METHODS),
+        help="By default nnim+; or the paper's nnim, where an option of its rounds is set.",
+    ),
     _setting("k", "Neighbours: log, sqrt or a number.", "-k", callback=_word_or_number),
     _setting("alpha", "Stubbornness: the weight of a user's start."),
     _setting("pca", "Variance to keep, a number of components, or none.", callback=_word_or_number),
     _setting("tol", "Stop when a score changes by this much on average."),
     _setting("max-iter", "The most rounds."),
 )
-
-
-def method_option(default: str) -> Callable[[Command], Command]:
-    text = "The paper's method, or the more accurate nnim+."
-    return click.option("--method", default=default, show_default=True, type=click.Choice(METHODS), help=text)
 
 
 def plot_option(subject: str) -> Callable[[Command], Command]:
@@ -153,8 +153,20 @@ def run_options(given: dict[str, Any]) -> dict[str, Any]:
     """Those of the ``given`` options that ``run`` has too, checked."""
     options = {field.name: given[field.name] for field in fields(Options) if field.name in given}
     options["progress"] = "auto" if options.get("progress") is None else options["progress"]
+    if "method" in options:
+        stated = {name: options[name] for name in ROUND_ARGUMENTS if is_stated(name)}
+        draws_rounds = given["plot"] and given.get("picture") in ("convergence", "opinions")
+        method = options["method"] or ("nnim" if stated or draws_rounds else "nnim+")
+        method = "nnim" if method == "auto" and stated else method
+        options = {name: each for name, each in options.items() if name not in ROUND_ARGUMENTS}
+        options |= stated | {"method": method}
     Options(**options)
     return options
+
+
+def is_stated(name: str) -> bool:
+    """Whether the command line has that option."""
+    return click.get_current_context().get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
 
 
 def input_files(given: dict[str, Any]) -> list[Path]:

@@ -23,7 +23,7 @@ def convert(**given: Any) -> None:
     \b
     Examples:
       nnim convert follows/ -o graph.safetensors
-      nnim predict graph.safetensors --labels sheet.xlsx --method nnim+ --top 2 -o predictions.parquet
+      nnim predict graph.safetensors --labels sheet.xlsx --top 2 -o predictions.parquet
     """
     from ..files.output.replaceable import refuse_inputs
     from ..graph.stored import check_destination

@@ -99,8 +99,7 @@ def stats(**given: Any) -> None:
     metavar="FOLDER",
     help="Only write a made-up network's files, to try the commands on.",
 )
-@arguments.method_option("nnim+")
-@arguments.round_options
+@arguments.method_options
 @arguments.search_options
 @arguments.device_options
 @arguments.plot_option("the commonest interests")

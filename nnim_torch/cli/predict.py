@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..options import Options
+from ..options import ROUND_ARGUMENTS, Options
 from ..runtime.atomic import replacing
 from . import arguments, spread
 from .models import load_edges, load_features
@@ -32,8 +32,7 @@ if TYPE_CHECKING:
 @arguments.exact_names_option
 @click.option("--model", metavar="MODEL", help="Score the followers in EDGES by what nnim fit wrote.")
 @arguments.core_option
-@arguments.method_option(Options.method)
-@arguments.round_options
+@arguments.method_options
 @arguments.search_options
 @arguments.device_options
 @arguments.plot_option("the picture that --picture names")
@@ -51,7 +50,7 @@ def predict(**given: Any) -> None:
     \b
     Examples:
       nnim predict follows.csv --labels interests.xlsx
-      nnim predict follows.csv --labels interests.json --method nnim+ --top 3 -o best.csv
+      nnim predict follows.csv --labels interests.json --top 3 -o best.csv
       nnim predict new_follows.csv --model model.safetensors -o new_users.csv
       torchrun --nproc-per-node 4 -m nnim_torch predict follows.parquet --labels known.csv -o parts/
     """
@@ -59,7 +58,7 @@ def predict(**given: Any) -> None:
     if given["numeric"] and given["top"]:
         raise click.UsageError("--top does not go with --numeric, which gives each user one value.")
     if given["model"]:
-        _refuse_options_of_a_run()
+        _refuse_options_of_a_run(given)
     if is_spread():
         _predict_on_ranks(given, Options(**options))
     elif given["model"]:
@@ -68,25 +67,9 @@ def predict(**given: Any) -> None:
         _predict_alone(given, options)
 
 
-def _refuse_options_of_a_run() -> None:
-    context = click.get_current_context()
-    for name in (
-        "core",
-        "method",
-        "k",
-        "alpha",
-        "pca",
-        "tol",
-        "max_iter",
-        "search",
-        "seed",
-        "plot",
-        "shares",
-    ):
-        if (
-            context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
-            and context.params[name] != "nnim+"
-        ):
+def _refuse_options_of_a_run(given: dict[str, Any]) -> None:
+    for name in ("core", "method", *ROUND_ARGUMENTS, "seed", "plot", "shares"):
+        if arguments.is_stated(name) and given[name] != "nnim+":
             raise click.UsageError(
                 f"--{name.replace('_', '-')} does not go with --model, which is fitted already."
             )

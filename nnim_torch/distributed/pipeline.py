@@ -15,6 +15,7 @@ from ..options import Options
 from ..plus.scoring import nnim_plus
 from ..result import Result
 from ..result.assembly import result_of
+from ..result.methods import method_for, rounds_mean_nnim, with_reason
 from ..runtime.device import plain_arithmetic
 from ..runtime.progress import stage
 from .population import SpreadPopulation
@@ -22,11 +23,12 @@ from .ranks import Ranks, joined
 from .shards import deal
 
 
+@rounds_mean_nnim
 def run(
     graph: Any,
     labels: Any = None,
     *,
-    method: str = "nnim",
+    method: str = "auto",
     core: Any = "auto",
     k: int | str = "log",
     alpha: float = 0.0,
@@ -67,11 +69,12 @@ def run_on(ranks: Ranks, network: Network, core: Any, options: Options) -> Resul
     with in_step(ranks, network, core, options) as options:
         with stage("core", ranks.device):
             split = split_network(network, core, ranks.device, ranks, options.top)
-        if options.method == "nnim+":
+        method, reason = method_for(options.method, core, network, split)
+        if method == "nnim+":
             prediction = nnim_plus(split, options)
         else:
             prediction = nnim(split, options, partial(SpreadPopulation, ranks))
-    return result_of(prediction, network, split, options.method)
+    return with_reason(result_of(prediction, network, split, method), reason)
 
 
 @contextmanager

@@ -41,9 +41,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _VARIANTS: dict[str, dict[str, Any]] = {
-    "nnim": {},
-    "nnim-sqrt": {"k": "sqrt"},
-    "nnim-reg": {"alpha": 1.0},
+    "nnim": {"method": "nnim"},
+    "nnim-sqrt": {"method": "nnim", "k": "sqrt"},
+    "nnim-reg": {"method": "nnim", "alpha": 1.0},
     "nnim+": {"method": "nnim+"},
 }
 _WHOLE_NETWORK = ("cf-dynamic", "label-propagation")

@@ -204,7 +204,7 @@ class Network:
         if self.has_guesses and not self.labels.known.any():
             raise ValueError(
                 "labels: the graph has only guesses or topics. Of the methods, only nnim+ can start from "
-                "those (--method nnim+), and nothing can be tested without labels. suggest(graph, 150, "
+                "those, and nothing can be tested without labels. suggest(graph, 150, "
                 "random=50) says whose to collect."
             )
         if not self.labels.names or not self.labels.known.any():

@@ -8,8 +8,7 @@ from torch import Tensor
 
 from ..core.split import Split
 from ..means import Estimates
-from ..neighbors import torch_search
-from ..options import Options, neighbor_count
+from ..options import Options
 from ..result.prediction import Prediction
 from ..runtime.arrays import Array
 from ..runtime.best import ScoreMatrix
@@ -86,20 +85,9 @@ def predict_everyone(
     of_all = of_periphery if len(split.periphery) else of_side + of_other_side
     totals = of_side + of_periphery * on_side[split.periphery].any() + len(split.core) * split.mean
     totals += (is_unreached & on_side).sum() * predictor.fallback
-
-    # No rounds follow, but a result still names the search and the k that rounds would take.
-    count = max(len(split.periphery), 1)
-    k = neighbor_count(options.k, count)
-    search = (
-        "faiss"
-        if options.search == "faiss"
-        else torch_search(options.search, count, d, k, workspace, options.seed).name
-    )
     return Prediction(
         scores.finished(),
         (of_all / (len(split.periphery) or is_indirect.sum())).float(),
-        search=search,
-        k=k,
         validation=fitted.validation,
         indirect=split.local(_rows(is_indirect)),
         totals=totals,

@@ -43,6 +43,7 @@ class Basis:
     surveys: Sequence[Survey] = ()
     caveat: str | None = None  # why the sample may not stand for everyone
     meaning: str = "score"  # "likeness" for lookalikes, and "unchecked" for guesses without labels
+    reason: str | None = None  # why "auto" took this method
     notes: dict[str, str] = field(default_factory=dict)  # more lines for the summary
     is_numeric: bool = False
     estimates: Estimates | None = None  # None where ``top`` has cut the scores that they would come from
@@ -61,7 +62,7 @@ class Result:
         prevalence: (d,), the paper's μ: the mean of the periphery's rows.
         history: a dict per round, with its ``change``, ``groups`` and ``seconds``.
         converged: whether the rounds stopped by themselves, not at ``max_iter``.
-        method, search, k: what was used. A baseline has no search and no k.
+        method, search, k: what was used. Only ``nnim`` has a search and a k.
         validation: for ``nnim+``, a dict of what held-out core users showed; else None.
         roles: for each row, "core", "periphery", "indirect" or "unreached".
         sides: for a bipartite graph, "follower" or "followed" for each row; else None.

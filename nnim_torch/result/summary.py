@@ -33,12 +33,11 @@ def summary_of(result: "Result") -> dict[str, str]:
     core, periphery = len(result.core), len(result.periphery)
     indirect = f"{len(result.indirect):,} indirect, " if len(result.indirect) else ""
     unreached = n - core - periphery - len(result.indirect)
-    searched = (
-        f", k = {result.k}, {result.search} search" if result.search and result.method == "nnim" else ""
-    )
+    searched = f", k = {result.k}, {result.search} search" if result.search else ""
+    reason = f". It was taken since {result._basis.reason}." if result._basis.reason else ""
     summary = {"unchecked": UNCHECKED} if result._basis.meaning == "unchecked" else {}
     summary |= {
-        "method": f"{result.method}{searched}, device {result.scores.device}",
+        "method": f"{result.method}{searched}, device {result.scores.device}{reason}",
         "scores": f"{n:,} users × {d:,} labels{_MEANINGS.get(result._basis.meaning, '')}",
         "users": f"{core:,} core, {periphery:,} periphery, {indirect}{unreached:,} unreached",
         "coverage": f"{(core + periphery) / max(n, 1):.1%} of the users are in the core or follow it",
