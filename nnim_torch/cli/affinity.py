@@ -17,7 +17,6 @@ _SHOWN_LABELS = 5  # of each account
 @arguments.network_options
 @click.option(
     "--accounts",
-    "--account",
     metavar="A,B|FILE",
     multiple=True,
     help="Whose followers; by default the 20 most followed accounts'.",

@@ -78,9 +78,7 @@ network_options = _all_of(
     click.option("--source", metavar="COLUMN", help="The followers' column, by name or number."),
     click.option("--target", metavar="COLUMN", help="The followed accounts' column."),
     click.option("--reverse", is_flag=True, help="Swap follower and followed."),
-    click.option(
-        "--directed/--mutual", " /--undirected", default=True, help="--mutual makes each edge go both ways."
-    ),
+    click.option("--directed/--mutual", default=True, help="--mutual makes each edge go both ways."),
     click.option(
         "--weight",
         "weights",

@@ -1,6 +1,7 @@
 """``nnim evaluate``: how far the methods can be trusted on one network."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,16 +58,7 @@ def evaluate(**given: Any) -> None:
         )
     graph = arguments.load_graph(given, needs_labels=True)
     network = network_of(graph)
-    labelled, is_partly_labelled = int(network.known.sum()), not network.known.all()
-    if (
-        folds is None
-        and given["core"] == "auto"
-        and not users
-        and is_partly_labelled
-        and network.labels.drawn is None
-    ):
-        folds = min(5, labelled) if labelled > 1 else None
-    elif folds == 0:
+    if folds == 0:
         users = users or "periphery"
     table = compare.evaluate(
         graph,
@@ -85,18 +77,22 @@ def evaluate(**given: Any) -> None:
     else:
         _show(table, len(graph.label_names))
     arguments.draw(given["plot"], "comparison", table)
-    show(verdict(table, len(graph.label_names), labelled == len(network.side), network.caveat))
+    show(
+        verdict(table, len(graph.label_names), int(network.known.sum()) == len(network.side), network.caveat)
+    )
 
 
-def _methods(options: list[str], has_features: bool) -> list[str]:
+def _methods(options: list[str], has_features: bool) -> Sequence[str]:
     """Micro AUC flatters, so the constant always stands beside the others."""
     from ..baselines.shape import WITH_FEATURES
     from ..evaluation.compare import METHODS, QUICK
 
     named = [name.strip() for names in options for name in names.split(",")]
-    if named and named != ["all"]:
-        return ["constant", *named]
-    return ["constant", *(METHODS if named else [*QUICK, "poisson"]), *WITH_FEATURES * has_features]
+    if not named:
+        return QUICK
+    if named == ["all"]:
+        named = [*METHODS, *WITH_FEATURES] if has_features else [*METHODS]
+    return ["constant", *named]
 
 
 def _show_numbers(table: Any) -> None:

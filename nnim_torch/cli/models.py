@@ -64,9 +64,7 @@ def _fit_on_ranks(given: dict[str, Any], options: Options, path: Path) -> None:
 @click.option("--model", required=True, metavar="MODEL", help="What nnim fit wrote.")
 @click.option("--user", required=True, metavar="ID", help="Whose score to explain.")
 @click.option("--label", metavar="NAME", help="Which score; by default her best.")
-@click.option(
-    "-n", "--top", "count", type=click.IntRange(1), default=5, show_default=True, help="How many to list."
-)
+@click.option("-n", "count", type=click.IntRange(1), default=5, show_default=True, help="How many to list.")
 @arguments.device_option
 @arguments.plot_option("the effects")
 def explain(**given: Any) -> None:

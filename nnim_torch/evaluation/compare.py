@@ -47,7 +47,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "nnim+": {"method": "nnim+"},
 }
 _WHOLE_NETWORK = ("cf-dynamic", "label-propagation")
-QUICK = ("constant", "cf", "label-spreading", *_VARIANTS)
+QUICK = ("constant", "cf", "label-spreading", *_VARIANTS, "poisson")
 METHODS = (*_VARIANTS, *(name for name in BASELINES if name not in WITH_FEATURES))
 _FOLDS = 5
 _FEW_CELLS = 1 << 20  # so few scores are made at once, without everyone else's
@@ -71,18 +71,18 @@ def evaluate(
 ) -> "pd.DataFrame":
     """Score methods on users whose labels are known, but hidden from them.
 
-    Where the graph has a random sample, and neither ``core`` nor ``users`` is given, it cross-validates over
-    that sample, so that the figures hold for the unlabelled users too. A method that cannot fit the graph
-    gets a row of NaN, with a warning.
+    Unless ``core`` or ``users`` is given, it cross-validates: over the random sample, so that the figures
+    hold for the unlabelled users too, or else over the labelled users, if only some are. A method that cannot
+    fit the graph gets a row of NaN, with a warning.
 
     Args:
         methods: ``nnim``, ``nnim-sqrt``, ``nnim-reg`` (α = 1), ``nnim+``, and the baselines' names with
             hyphens. By default the quick ones; with features, also ``logistic``, ``sgc`` and ``gcn``.
         all_edges: give every method every edge. Otherwise only ``cf-dynamic`` and ``label-propagation``
             get them, and the others get the edges into the core.
-        users: score the ``"periphery"``, which is the default without a sample, or ``"all"`` labelled users
-            outside the core. Where there are none, a quarter of the core is held out, with a warning. Or
-            node ids or a boolean mask: their labels are hidden, and every method gets all edges.
+        users: score the ``"periphery"``, which is the default where all have labels, or ``"all"`` labelled
+            users outside the core. Where there are none, a quarter of the core is held out, with a warning.
+            Or node ids or a boolean mask: their labels are hidden, and every method gets all edges.
         folds: cross-validate instead. Every labelled user is scored once, and every method gets all edges.
 
     Returns:
@@ -180,9 +180,13 @@ def _trials(
         return [given_users(network, core, users, device)], 1
     check_choice("users", users or "periphery", ("periphery", "all"))
     sample = 0 if network.labels.drawn is None else int(network.labels.drawn.sum())
-    on_the_sample = sample > 1 and users is None and isinstance(core, str) and core == "auto"
-    if count := folds or on_the_sample * min(_FOLDS, sample):
-        return cross_validation(network, core, count, device, seed, on_the_sample), count
+    is_left_to_us = users is None and isinstance(core, str) and core == "auto"
+    on_the_sample = sample > 1 and is_left_to_us
+    to_score = sample if on_the_sample else int(network.known.sum())
+    if folds is None and is_left_to_us and to_score > 1 and (on_the_sample or not network.known.all()):
+        folds = min(_FOLDS, to_score)
+    if folds:
+        return cross_validation(network, core, folds, device, seed, on_the_sample), folds
     return [single_trial(network, core, users or "periphery", device, seed)], 1
 
 
