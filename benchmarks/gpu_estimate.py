@@ -38,7 +38,7 @@ def work_of(job: str, users: int) -> Callable[[], Any]:
     edges, labels, sample = edges.cuda(), labels.cuda(), order[:300].tolist() if "sample" in job else None
     settings = {"device": "cuda", "progress": False}
     if job == "suggest":
-        return lambda: nnim_torch.suggest(edges, 300, **settings)
+        return lambda: nnim_torch.suggest(edges, 300, random=0, **settings)
     settings |= {"search": "approximate"} if job == "nnim in torch" else {}
     return lambda: nnim_torch.run(
         nnim_torch.Graph(edges, labels, random_sample=sample), method=method, **settings

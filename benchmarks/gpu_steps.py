@@ -62,7 +62,7 @@ class Case:
         """A call that does the ``job``. What a user would have at hand is made beforehand."""
         settings, n = {"device": self.edges.device, "progress": False}, len(self.labels)
         if job == "suggest":
-            return lambda: nnim_torch.suggest(self.edges, SUGGESTED, **settings)
+            return lambda: nnim_torch.suggest(self.edges, SUGGESTED, random=0, **settings)
         if job == "nnim":
             return lambda: nnim_torch.run(
                 self.edges, self.labels, method="nnim", core=int(n**0.7), **settings

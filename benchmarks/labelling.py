@@ -49,7 +49,9 @@ def _suggested(network: dict, sizes: list[int], device: str, seed: int) -> np.nd
     known, among = np.empty(0, dtype=int), np.flatnonzero(network["y"].any(1))
     for size in sizes:
         graph = graph_of(network, known=known, weights=None)
-        known = np.r_[known, nnim_torch.suggest(graph, size, among=among, device=device, seed=seed).id]
+        known = np.r_[
+            known, nnim_torch.suggest(graph, size, random=0, among=among, device=device, seed=seed).id
+        ]
     return known
 
 

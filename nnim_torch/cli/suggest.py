@@ -14,7 +14,6 @@ from .tables import check_table_output, deliver
 if TYPE_CHECKING:
     from ..graph import Network
 
-_RANDOM_SHARE = 3  # a third
 _LABELS = "labels in the column 'labels', with ';' between several. Write [] for a user who has none, and"
 _NUMBER = "number in the column 'labels', all in the same unit. Write"
 _HOW_TO_FILL = (
@@ -62,9 +61,8 @@ def suggest(**given: Any) -> None:
     from ..files.output.sheet import as_sheet
     from ..files.output.workbook import Help
 
-    size = given["size"]
-    random = size // _RANDOM_SHARE if given["random"] is None else given["random"]
-    network, table = (_on_ranks if is_spread() else _alone)(given, random)
+    network, table = _on_ranks(given) if is_spread() else _alone(given)
+    size, random = len(table), int((table.drawn == "random").sum())
     if is_spread() and os.environ["RANK"] != "0":
         return None
     if given["random"] is None:
@@ -86,7 +84,7 @@ def suggest(**given: Any) -> None:
     return say(how)
 
 
-def _alone(given: dict[str, Any], random: int) -> tuple["Network", Any]:
+def _alone(given: dict[str, Any]) -> tuple["Network", Any]:
     from .. import suggestion
     from ..graph import network_of
 
@@ -101,7 +99,7 @@ def _alone(given: dict[str, Any], random: int) -> tuple["Network", Any]:
     table = suggestion.suggest(
         graph,
         given["size"],
-        random=random,
+        random=given["random"],
         among=among,
         followers_of=arguments.account_named(given["followers_of"], network),
         since=given["since"] and arguments.load_graph(given | older | side),
@@ -111,7 +109,7 @@ def _alone(given: dict[str, Any], random: int) -> tuple["Network", Any]:
     return network, table
 
 
-def _on_ranks(given: dict[str, Any], random: int) -> tuple["Network", Any]:
+def _on_ranks(given: dict[str, Any]) -> tuple["Network", Any]:
     from ..distributed.pipeline import in_step
     from ..distributed.ranks import joined
     from ..suggestion import suggested
@@ -128,7 +126,7 @@ def _on_ranks(given: dict[str, Any], random: int) -> tuple["Network", Any]:
             among, whom = _among(given, network), group_of(network, None, None)
         with in_step(ranks, network, core, options) as options:
             return network, suggested(
-                network, given["size"], random, among, whom, options, ranks.device, ranks
+                network, given["size"], given["random"], among, whom, options, ranks.device, ranks
             )
 
 

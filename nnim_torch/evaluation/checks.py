@@ -232,7 +232,9 @@ def _features_and_sample(device: torch.device) -> Finding:
 
 def _suggest(device: torch.device) -> Finding:
     edges = _network(1_000, 8).edge_index
-    chosen, right = (set(suggest(edges, 20, device=each, progress=False).id) for each in (device, CPU))
+    chosen, right = (
+        set(suggest(edges, 20, random=0, device=each, progress=False).id) for each in (device, CPU)
+    )
     return len(chosen & right) >= _LEAST_SAME_USERS, f"{len(chosen & right)} of its 20 users are the CPU's"
 
 

@@ -27,7 +27,7 @@ def suggest(
     graph: Any,
     size: int,
     *,
-    random: int = 0,
+    random: int | None = None,
     among: Any = None,
     followers_of: Any = None,
     since: Any = None,
@@ -42,8 +42,8 @@ def suggest(
     Args:
         graph: a :class:`Graph`, or what it takes. Its labels and features are used, if it has any.
         size: how many users to list.
-        random: how many of those to draw at random instead. Once labelled, they are the graph's
-            ``random_sample``, which alone can show how far the answers hold. A third is a good share.
+        random: how many of those to draw at random instead. By default a third. Once labelled, they are the
+            graph's ``random_sample``, which alone can show how far the answers hold.
         among: the ids of those who may be chosen, such as the users with a public profile. The random
             ones are drawn from everyone all the same.
         followers_of: choose and draw only among the followers of this account.
@@ -56,7 +56,7 @@ def suggest(
 
     Example:
         >>> from nnim_torch.datasets import synthetic
-        >>> suggest(synthetic(500).edge_index, 3, random=1).drawn.tolist()
+        >>> suggest(synthetic(500).edge_index, 3).drawn.tolist()
         ['random', 'chosen', 'chosen']
     """
     options, device = Options("nnim+", seed=seed, progress=progress, top=1), resolve_device(device)
@@ -70,7 +70,7 @@ def suggest(
 def suggested(
     network: Network,
     size: int,
-    random: int,
+    random: int | None,
     among: Any,
     whom: tuple[Group, Tensor],
     options: Options,
@@ -81,6 +81,7 @@ def suggested(
     import pandas as pd
 
     check_integer("size", size, 1)
+    random = size // 3 if random is None else random
     check_integer("random", random, 0)
     if random > size:
         raise ValueError(
