@@ -23,6 +23,8 @@ def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Te
     if since is not None:
         older = _older(since, network)
         old_ids = {str(older.node_ids[row]) for row in _members(older, account)}
+        if account is None and older.features is None:
+            old_ids |= _known_by_features_then(network, old_ids)
         new_rows = [row for row in rows if str(network.node_ids[row]) not in old_ids]
         if not new_rows or (len(new_rows) == len(rows) and account is None):
             problem = (
@@ -39,6 +41,26 @@ def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Te
     is_in = torch.zeros_like(network.known)
     is_in[slice(rows.start, rows.stop) if isinstance(rows, range) else rows] = True
     return group, is_in
+
+
+def _known_by_features_then(network: Network, old_ids: set[str]) -> set[str]:
+    """Today's users without an edge, whom an older file of edges cannot show. They are taken to be old.
+
+    They are new only if an earlier sheet's size says that it was drawn without them.
+    """
+    if network.features is None:
+        return set()
+    edges = network.follows.row_counts() + network.follows.column_counts()
+    rows = (edges == 0).nonzero().squeeze(1).tolist()
+    quiet = {str(network.node_ids[row]) for row in rows if row in network.side} - old_ids
+    totals = [d.group.total for d in network.labels.draws if d.group.account is None and d.group.total]
+    if not totals:
+        return quiet
+
+    def misfit(users: int) -> int:
+        return min(abs(total - users) for total in totals)
+
+    return quiet if misfit(len(old_ids) + len(quiet)) <= misfit(len(old_ids)) else set()
 
 
 def _members(network: Network, account: str | None) -> Any:
