@@ -11,7 +11,7 @@ import click
 
 from ..files.layout import SHAPES, Layout
 from ..options import METHODS, ROUND_ARGUMENTS, SEARCHES, SIDES, Options
-from ..runtime.atomic import check_writable, replacing
+from .outputs import overwrite_option
 from .screen import say
 
 if TYPE_CHECKING:
@@ -115,8 +115,11 @@ core_option = click.option(
     metavar="auto|N|FILE",
     help="A budget, or a file with an id a line.",
 )
-table_option = click.option(
-    "-o", "--output", type=Path, metavar="OUT", help="Save the table (.csv, .xlsx, .parquet, .jsonl)."
+table_option = _all_of(
+    click.option(
+        "-o", "--output", type=Path, metavar="OUT", help="Save the table (.csv, .xlsx, .parquet, .jsonl)."
+    ),
+    overwrite_option,
 )
 exact_names_option = click.option(
     "--exact-names", is_flag=True, help="In CSV, put no apostrophe before a name like a formula."
@@ -165,24 +168,6 @@ def run_options(given: dict[str, Any]) -> dict[str, Any]:
 def is_stated(name: str) -> bool:
     """Whether the command line has that option."""
     return click.get_current_context().get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
-
-
-def input_files(given: dict[str, Any]) -> list[Path]:
-    names = (
-        "edges",
-        "core",
-        "model",
-        "features",
-        "random_sample",
-        "among",
-        "users",
-        "names",
-        "since",
-        "topics",
-        "guesses",
-    )
-    files = [*given.get("labels", ()), *given.get("accounts", ()), *(given.get(name) for name in names)]
-    return [Path(file).expanduser() for file in files if isinstance(file, str | Path)]
 
 
 def layout_of(given: dict[str, Any]) -> Layout:
@@ -254,29 +239,3 @@ def load_core(text: str, network: "Network") -> Any:
     if not os.path.isfile(text):
         raise ValueError(f"--core: {text!r} is not 'auto', a number or a file of ids.")
     return read_ids(Path(text), network.side_ids)
-
-
-def check_outputs(given: dict[str, Any], *others: Path | None, is_a_sheet: bool = False) -> None:
-    """Find what would stop the picture, or the ``others``, from being written; or would be lost by that."""
-    from ..files.output.replaceable import refuse_inputs, refuse_labels
-
-    picture = given.get("plot")
-    if picture:
-        from .. import plot  # noqa: F401  (says so now if Matplotlib is missing)
-
-        if picture.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise ValueError(f"{picture}: the ending does not name a picture. Use .png, .svg or .pdf.")
-    for path in filter(None, (picture, *others)):
-        refuse_inputs(path, input_files(given))
-        check_writable(path)
-        refuse_labels(path, is_a_sheet)
-
-
-def draw(path: Path | None, picture: str, *arguments: Any, **options: Any) -> None:
-    """Save ``plot.picture(...)``, if there is a ``path``."""
-    if path:
-        from .. import plot
-
-        with replacing(path) as draft:
-            getattr(plot, picture)(*arguments, **options).savefig(draft, format=path.suffix[1:].lower())
-        say(f"Drew {path}.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from . import arguments
+from . import arguments, outputs
 from .screen import say
 
 
@@ -14,6 +14,7 @@ from .screen import say
 @click.option(
     "-o", "--output", type=Path, required=True, metavar="GRAPH", help="The .safetensors file to write."
 )
+@outputs.overwrite_option
 @arguments.progress_option
 def convert(**given: Any) -> None:
     """Store the edges in a file that every command opens at once.
@@ -25,8 +26,7 @@ def convert(**given: Any) -> None:
       nnim convert follows/ -o graph.safetensors
       nnim predict graph.safetensors --labels sheet.xlsx --top 2 -o predictions.parquet
     """
-    from ..files.output.replaceable import refuse_inputs
-    from ..graph.stored import check_destination
+    from ..graph import network_of, stored
 
     for name in ("labels", "features", "names", "random_sample", "topics", "guesses"):
         if given[name]:
@@ -34,8 +34,7 @@ def convert(**given: Any) -> None:
                 f"A stored graph holds only the edges. Leave out --{name.replace('_', '-')}."
             )
     path = given["output"].expanduser()
-    refuse_inputs(path, arguments.input_files(given))
-    check_destination(path)
+    outputs.check(given, path, format_name=stored.FORMAT)
     graph = arguments.load_graph(given)
-    graph.save_edges(path)
+    stored.write(network_of(graph), path)
     say(f"Wrote {graph.num_nodes:,} users and {graph.num_edges:,} edges to {path}.")

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from . import arguments
+from . import arguments, outputs
 from .screen import show, show_table
 from .tables import check_table_output, deliver
 
@@ -76,7 +76,7 @@ def evaluate(**given: Any) -> None:
         _show_numbers(table)
     else:
         _show(table, len(graph.label_names))
-    arguments.draw(given["plot"], "comparison", table)
+    outputs.draw(given, "comparison", table)
     show(
         verdict(table, len(graph.label_names), int(network.known.sum()) == len(network.side), network.caveat)
     )

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..runtime.atomic import replacing
-from . import arguments
+from . import arguments, outputs
 from .screen import say, show, show_top
 from .tables import check_table_output, deliver
 
@@ -46,7 +46,7 @@ def core(**given: Any) -> None:
             "Try --min-degree 1, --reverse or --mutual."
         )
     deliver(curve.astype({"id": str}).set_index("id"), given, float_format="{:.2f}%".format)
-    arguments.draw(given["plot"], "coverage", curve)
+    outputs.draw(given, "coverage", curve)
 
 
 @click.command()
@@ -66,7 +66,7 @@ def stats(**given: Any) -> None:
     from ..evaluation.homophily import NoIndexError, homophilic_index
     from ..graph import network_of
 
-    arguments.check_outputs(given)
+    outputs.check(given)
     graph = arguments.load_graph(given)
     shares = coverage(graph, arguments.load_core(given["core"], network_of(graph)))
     core_size = round(shares["core_share"] * graph.num_nodes / 100)
@@ -88,7 +88,7 @@ def stats(**given: Any) -> None:
         lines["Homophilic Index"] = "none: it needs labelled users who follow each other"
     show("\n".join(f"{name:<19}{text}" for name, text in lines.items()))
     if given["plot"]:
-        arguments.draw(given["plot"], "coverage", coverage_curve(graph))
+        outputs.draw(given, "coverage", coverage_curve(graph))
 
 
 @click.command()
@@ -120,7 +120,7 @@ def demo(**given: Any) -> None:
     options = arguments.run_options(given)
     if given["save"]:
         return _save_example(given["save"].expanduser(), given["users"], given["seed"])
-    arguments.check_outputs(given)
+    outputs.check(given)
     graph = synthetic(given["users"], communities=12, homophily=0.8, seed=given["seed"])
     result = run(graph, device=given["device"], **options)
     show(f"A generated network: {graph}\nOnly the core's labels are used.\n\n{result}\n")
@@ -131,7 +131,7 @@ def demo(**given: Any) -> None:
         show(f"AUC of {name}: {auc(has, values):.1f} micro, {macro_auc(has, values):.1f} macro")
     show("\nA few followers' predicted interests:")
     show_top(result, 3, users=5)
-    arguments.draw(given["plot"], "prevalence", result)
+    outputs.draw(given, "prevalence", result)
 
 
 def _save_example(folder: Path, users: int, seed: int) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..options import Options
-from . import arguments, spread
+from . import arguments, outputs, spread
 from .screen import is_spread, say, show_table
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 @click.command()
 @arguments.network_options
 @click.option("-o", "--output", type=Path, required=True, metavar="MODEL", help="The file to write.")
+@outputs.overwrite_option
 @arguments.core_option
 @arguments.progress_option
 @arguments.device_options
@@ -38,23 +39,24 @@ def fit(**given: Any) -> None:
     if is_spread():
         return _fit_on_ranks(given, Options("nnim+", **options, top=1), path)
     device = resolve_device(given["device"])
-    arguments.check_outputs(given, path)
+    outputs.check(given, path, format_name=model.container.FORMAT)
     graph = arguments.load_graph(given, needs_labels=True)
     fitted = model.fit(
         graph, core=arguments.load_core(given["core"], network_of(graph)), device=device, **options
     )
-    fitted.save(path)
+    model.write_model(fitted, path)
     return say(f"Wrote {fitted} to {path}.")
 
 
 def _fit_on_ranks(given: dict[str, Any], options: Options, path: Path) -> None:
     from ..distributed.models import fit_and_save
     from ..distributed.ranks import joined
+    from ..model.container import FORMAT
 
     with joined(given["device"]) as ranks:
         with ranks.together():
             if ranks.rank == 0:
-                arguments.check_outputs(given, path)
+                outputs.check(given, path, format_name=FORMAT)
         fit_and_save(ranks, *spread.load_network(given, ranks), options, path)
     say(f"{ranks.size} ranks wrote the model to {path}.")
 
@@ -78,7 +80,7 @@ def explain(**given: Any) -> None:
     """
     from ..model import load_model
 
-    arguments.check_outputs(given)
+    outputs.check(given)
     model = load_model(given["model"], device=given["device"])
     graph = load_edges(given, model) if given["edges"] or not given["features"] else None
     ids = graph.node_ids if graph else []
@@ -91,7 +93,7 @@ def explain(**given: Any) -> None:
     say(f"Her {what} is {table.score[0]:.3f}.")
     shown = table[["account", "feature", "label", "effect"]].dropna(axis=1, how="all").fillna("")
     show_table(shown, index=False, float_format="{:+.4f}".format)
-    arguments.draw(given["plot"], "explanation", table)
+    outputs.draw(given, "explanation", table)
 
 
 def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph":

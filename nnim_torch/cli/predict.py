@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..options import ROUND_ARGUMENTS, Options
-from ..runtime.atomic import replacing
-from . import arguments, spread
+from . import arguments, outputs, spread
 from .models import load_edges, load_features
 from .screen import is_spread, say, show, show_top
 from .tables import deliver
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     "--top", type=click.IntRange(1), metavar="N", help="Give each user's N best labels, not every score."
 )
 @click.option("--shares", type=Path, metavar="FILE", help="Also save each label's share, with its interval.")
+@outputs.overwrite_option
 @arguments.exact_names_option
 @click.option("--model", metavar="MODEL", help="Score the followers in EDGES by what nnim fit wrote.")
 @arguments.core_option
@@ -82,7 +82,7 @@ def _predict_from_model(given: dict[str, Any]) -> None:
     from ..model.new_edges import no_edges
 
     path = _destination(given["output"], rank=0, ranks=1)
-    arguments.check_outputs(given, path)
+    outputs.check(given, path)
     model = load_model(given["model"], device=given["device"])
     network = network_of(load_edges(given, model)) if given["edges"] or not given["features"] else no_edges()
     features = load_features(given, network.node_ids[network.accounts or 0 :])
@@ -93,7 +93,7 @@ def _predict_from_model(given: dict[str, Any]) -> None:
     results = predict_in_batches(model, network, range(len(network.node_ids)), given["top"], features)
     if path is None:
         return _preview(next(results), given, network.names)
-    with replacing(path) as draft:
+    with outputs.writing(given, path) as draft:
         rows = write_batches(
             _tables(results, network.names, given), draft, format_of(path), given["exact_names"]
         )
@@ -119,24 +119,22 @@ def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
         raise ValueError(f"--shares: {UNCHECKED}")
     if given["shares"]:
         format_of(given["shares"])
-        if path and path.resolve() == given["shares"].resolve():
-            raise click.UsageError("--shares and -o name the same file. Choose another name for one.")
-    arguments.check_outputs(given, path, given["shares"])
+    outputs.check(given, path, given["shares"])
     graph = arguments.load_graph(given, needs_labels=True)
     names = network_of(graph).names
     _check_fits(path, network_of(graph).node_ids, graph.label_names, names, given)
     options = {**options, "core": arguments.load_core(given["core"], network_of(graph)), "device": device}
     result = run(graph, **options)
     if path:
-        with replacing(path) as draft:
+        with outputs.writing(given, path) as draft:
             write_batches(_tables([result], names, given), draft, format_of(path), given["exact_names"])
     _report(result, graph.num_nodes, given, names)
     if given["shares"]:
         deliver(result.shares().rename(index=str), given | {"output": given["shares"]})
     if given["picture"] == "opinions":
-        arguments.draw(given["plot"], "opinions", graph, rounds=max(min(result.n_iter, 8), 1), **options)
+        outputs.draw(given, "opinions", graph, rounds=max(min(result.n_iter, 8), 1), **options)
     else:
-        arguments.draw(given["plot"], given["picture"], result)
+        outputs.draw(given, given["picture"], result)
 
 
 def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
@@ -162,7 +160,7 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
         with ranks.together():
             path = _destination(given["output"], ranks.rank, ranks.size)
             if in_parts or ranks.rank == 0:
-                arguments.check_outputs(given, path, given["shares"])
+                outputs.check(given, path, given["shares"])
         results: Iterator[Result]
         if given["model"]:
             with ranks.together():
@@ -187,7 +185,7 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
         _report(first, len(network.node_ids), given)
         if given["shares"]:
             deliver(first.shares().rename(index=str), given | {"output": given["shares"]})
-        arguments.draw(given["plot"], "convergence", first)
+        outputs.draw(given, "convergence", first)
 
 
 def _check_fits(

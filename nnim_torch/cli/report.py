@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from . import arguments
+from . import arguments, outputs
 from .screen import say
 
 
@@ -31,7 +31,7 @@ def report(**given: Any) -> None:
         resolve_device(given["device"]),
         given["output"].expanduser(),
     )
-    arguments.check_outputs(given, path)
+    outputs.check(given, path)
     reporting.check_page(path)
     reporting.report(arguments.load_graph(given, needs_labels=True), path, device=device, **options)
     say(f"Wrote {path}. Open it in a browser.")

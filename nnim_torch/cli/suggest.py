@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..options import Options
-from . import arguments, spread
+from . import arguments, outputs, spread
 from .screen import is_spread, say, show_table
 from .tables import check_table_output, deliver
 
@@ -44,6 +44,7 @@ _HOW_TO_FILL = (
     "--since", metavar="FILE", help="Choose and draw only among the users whom these older edges lack."
 )
 @click.option("-o", "--output", type=Path, metavar="SHEET", help="The sheet to write (.csv or .xlsx).")
+@outputs.overwrite_option
 @arguments.exact_names_option
 @arguments.progress_option
 @arguments.device_options
@@ -75,7 +76,6 @@ def suggest(**given: Any) -> None:
         named = network.names.first.columns_for(table.id) if network.names else {}
         show_table(table[["id"]].assign(**named, drawn=table.drawn), index=False)
         return say("Save the list as a sheet to fill in with -o SHEET.")
-    arguments.check_outputs(given, given["output"], is_a_sheet=True)  # someone may have saved it meanwhile
     sheet = as_sheet(table, network.names).set_index("id")
     how = _HOW_TO_FILL.format(_NUMBER if given["numeric"] else _LABELS)
     deliver(
@@ -89,7 +89,7 @@ def _alone(given: dict[str, Any]) -> tuple["Network", Any]:
     from ..graph import network_of
 
     options = arguments.run_options(given)
-    check_table_output(given, rows=given["size"], is_a_sheet=True)
+    check_table_output(given, rows=given["size"])
     network = network_of(graph := arguments.load_graph(given))
     among = _among(given, network)
     # The older edges are read as today's are.
@@ -120,7 +120,7 @@ def _on_ranks(given: dict[str, Any]) -> tuple["Network", Any]:
     with joined(given["device"]) as ranks:
         with ranks.together():
             if ranks.rank == 0:
-                check_table_output(given, rows=given["size"], is_a_sheet=True)
+                check_table_output(given, rows=given["size"])
         network, core = spread.load_network(given, ranks, needs_labels=False)
         with ranks.together():
             among, whom = _among(given, network), group_of(network, None, None)

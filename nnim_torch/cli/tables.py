@@ -2,20 +2,19 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..runtime.atomic import replacing
-from . import arguments
+from . import outputs
 from .screen import say, show_table
 
 if TYPE_CHECKING:
     from ..files.output.workbook import Notes
 
 
-def check_table_output(given: dict[str, Any], rows: int = 0, is_a_sheet: bool = False) -> None:
+def check_table_output(given: dict[str, Any], rows: int = 0) -> None:
     from ..files.output.tables import check_fits
 
     if given["output"]:
         check_fits(given["output"], rows, 1)
-    arguments.check_outputs(given, given["output"], is_a_sheet=is_a_sheet)
+    outputs.check(given, given["output"])
 
 
 def deliver(table: Any, given: dict[str, Any], notes: "Notes | None" = None, **style: Any) -> None:
@@ -29,6 +28,6 @@ def deliver(table: Any, given: dict[str, Any], notes: "Notes | None" = None, **s
     columns = {
         name: pa.array(column.tolist(), from_pandas=True) for name, column in table.reset_index().items()
     }
-    with replacing(path) as draft:
+    with outputs.writing(given, path) as draft:
         write_batches([pa.table(columns)], draft, format_of(path), given.get("exact_names", False), notes)
     say(f"Wrote {len(table):,} rows to {path}.")

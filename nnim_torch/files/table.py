@@ -77,10 +77,6 @@ class Table(ABC):
         """Whether it is more than a cover page."""
         return any(sum(map(bool, cells)) > 1 and not cells[0].endswith(":") for _, cells in self.rows)
 
-    def has_remarks(self) -> bool:
-        """Whether it has comments, in lines or on cells below the header."""
-        return False
-
     @cached_property
     def head(self) -> list[list[str]]:
         """The table's first rows, trimmed and of one width."""

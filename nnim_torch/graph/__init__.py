@@ -12,6 +12,7 @@ from torch import Tensor
 from ..options import SIDES, check_choice
 from ..runtime.device import CPU
 from ..runtime.memory import naming_the_cure
+from ..runtime.tensor_files import check_destination
 from ..runtime.threads import fork_safe
 from . import stored
 from .assembly import Arguments, assemble
@@ -150,10 +151,11 @@ class Graph:
     def save_edges(self, path: str | os.PathLike[str]) -> None:
         """Write the ids as text, and the edges, weights, types and sides; whole or not at all.
 
-        :func:`read_graph` and every command take that file as the edges, and map it into memory.
+        :func:`read_graph` and every command take that file as the edges.
         """
+        check_destination(path := Path(path).expanduser(), stored.FORMAT)
         with fork_safe():
-            stored.write(self._network, Path(path).expanduser())
+            stored.write(self._network, path)
 
     def to_pyg(self) -> Any:
         """PyG ``Data`` with ``edge_index``, ``y`` (0 where unknown) and ``train_mask`` (who is known)."""

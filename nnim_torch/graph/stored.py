@@ -13,7 +13,6 @@ from torch import Tensor
 
 from ..runtime import tensor_files
 from ..runtime.arrays import examples
-from ..runtime.atomic import check_writable
 from ..runtime.device import CPU
 from ..runtime.progress import progress_bar
 from ..runtime.sparse import CSR
@@ -27,14 +26,7 @@ _BYTES_AT_ONCE = 1 << 24
 _KINDS = {"starts": "I64", "columns": "I32", "weights": "F32", "id text": "U8", "id starts": "I32"}
 
 
-def check_destination(path: Path) -> None:
-    check_writable(path)
-    if path.exists() and path.stat().st_size and tensor_files.format_name_of(path) != FORMAT:
-        raise ValueError(f"{path}: this file is no stored graph, and would be lost. Choose another name.")
-
-
 def write(network: Network, path: Path) -> None:
-    check_destination(path)
     ids, layers = _as_text(network), network.layers
     starts, text = TextIds(ids).buffers()
     tensors = {"id starts": torch.tensor(starts, device=CPU), "id text": torch.tensor(text, device=CPU)}

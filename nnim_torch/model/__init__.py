@@ -16,6 +16,7 @@ from ..result import Result
 from ..runtime.arrays import examples
 from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.memory import Workspace
+from ..runtime.tensor_files import check_destination
 from ..runtime.threads import fork_safe
 from . import container, storage
 from .accounts import Accounts
@@ -28,7 +29,7 @@ from .queries import Queries
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Model", "accounts_of", "fit", "has_two_sides", "load_model", "predict_in_batches"]
+__all__ = ["Model", "accounts_of", "fit", "has_two_sides", "load_model", "predict_in_batches", "write_model"]
 
 _BATCH_CELLS = 1 << 24
 
@@ -162,8 +163,8 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one safetensors file, whole or not at all. It holds ids and interests, so personal data."""
-        with fork_safe():
-            container.write(storage.to_container(self._contents), Path(path).expanduser())
+        check_destination(path := Path(path).expanduser(), container.FORMAT)
+        write_model(self, path)
 
     def __repr__(self) -> str:
         contents = self._contents
@@ -200,6 +201,12 @@ def predict_in_batches(
     step = max(1, _BATCH_CELLS // min(top or len(contents.label_names), len(contents.label_names)) // 4)
     for first in range(0, max(len(queries.user_ids), 1), step):
         yield contents.result_for(queries.part(first, first + step), top)
+
+
+def write_model(model: Model, path: Path) -> None:
+    """Over whatever is there."""
+    with fork_safe():
+        container.write(storage.to_container(model._contents), path)
 
 
 def has_two_sides(model: Model) -> bool:

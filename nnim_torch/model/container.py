@@ -9,16 +9,15 @@ import torch
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
-from ..files.output.replaceable import refuse_labels
 from ..graph.plain_ids import from_json, to_json
 from ..runtime import tensor_files
-from ..runtime.atomic import check_writable, nameable
+from ..runtime.atomic import nameable
 from ..runtime.device import CPU
 from ..runtime.memory import empty_matrix, require
 from ..runtime.tensor_files import Checksum, Pieces, bytes_of
 
 VERSION = 3
-_FORMAT = "nnim-torch model"
+FORMAT = "nnim-torch model"
 
 
 class Container(NamedTuple):
@@ -29,10 +28,8 @@ class Container(NamedTuple):
 
 def write(container: Container, path: Path, spread: dict[str, Pieces] | None = None) -> None:
     """Tensors that are ``spread`` over ranks come in pieces, in place of this rank's part."""
-    check_writable(path)
-    refuse_labels(path)
     tensor_files.write(
-        path, _FORMAT, container.version, container.values, {**container.tensors, **(spread or {})}
+        path, FORMAT, container.version, container.values, {**container.tensors, **(spread or {})}
     )
 
 
@@ -71,7 +68,7 @@ def _copied(tensor: Tensor) -> Tensor:
 
 
 def _checked_version(path: Path, metadata: dict[str, str]) -> int:
-    if metadata.get("format") != _FORMAT:
+    if metadata.get("format") != FORMAT:
         raise ValueError(
             f"{path}: this safetensors file is not a model of nnim-torch. Pass what Model.save wrote."
         )

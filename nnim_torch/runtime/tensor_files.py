@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from .atomic import replacing
+from .atomic import check_writable, replacing
 
 DTYPES = {
     "F64": torch.float64,
@@ -104,3 +104,10 @@ def format_name_of(path: Path) -> str | None:
     metadata = found[0].get("__metadata__") if (found := header_of(path)) else None
     name = metadata.get("format") if isinstance(metadata, dict) else None
     return name if str(name).startswith("nnim-torch ") else None
+
+
+def check_destination(path: Path, form: str) -> None:
+    """Only an empty file, or an earlier one of that format, may be replaced."""
+    check_writable(path)
+    if path.exists() and path.stat().st_size and format_name_of(path) != form:
+        raise ValueError(f"{path}: this file is no {form}, and would be lost. Choose another name.")

@@ -98,9 +98,6 @@ class Delimited(Table):
         footers = [Unread(f"the footer {line!r}") for line in self._later if re.search(FOOTER, line)]
         return [*self.passed_over, *rows * bool(lines), *footers]
 
-    def has_remarks(self) -> bool:
-        return any(_without_comments(block)[1] for _, block in self._text.blocks())
-
     def _is_like_a_row(self, comment: str) -> bool:
         cells = next(csv.reader([comment.strip()], delimiter=self.separator), [])
         if self.separator == " " and not re.match(r"\s*[#%][^\s#%]", comment):

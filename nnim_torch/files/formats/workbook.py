@@ -1,7 +1,5 @@
 """Excel's .xlsx."""
 
-import re
-import zipfile
 from typing import Any
 
 from ..layout import Layout
@@ -36,15 +34,10 @@ def read(source: Source, layout: Layout) -> Table:
 
 class _Tab(Rows):
     def __init__(self, source: Source, sheet: Any) -> None:
-        self._source, self.is_visible = source, sheet.sheet_state == "visible"
+        self.is_visible = sheet.sheet_state == "visible"
         super().__init__(
             source, f"xlsx, {'hidden ' * (not self.is_visible)}tab {sheet.title!r}", _filled_rows(sheet)
         )
-
-    def has_remarks(self) -> bool:
-        with zipfile.ZipFile(self._source.seekable()) as book:
-            notes = b"".join(book.read(name) for name in book.namelist() if "comment" in name.lower())
-        return bool(re.search(rb'\bref="[A-Z]+(?!1")\d+"', notes))
 
 
 def _filled_rows(sheet: Any) -> list[tuple[int, list[str]]]:

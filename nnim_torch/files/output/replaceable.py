@@ -1,24 +1,27 @@
-"""Which files an output may replace: never an input, and never one that could hold someone's labels.
-
-A file is replaced only if it is plainly harmless, or plainly our own output as we wrote it.
-"""
+"""Which files an output may replace: never an input, and unasked only one that nobody can have written in."""
 
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...graph.draws import GROUP_COLUMNS, draws_in
 from ...graph.meanings.samples import NUMBER
 from ...runtime.tensor_files import format_name_of
 from ..layout import Layout
 from ..parts import files_named, open_table
 from ..table import Table
-from .sheet import CHECK, FRONT, copied_columns
 
-_NO_TABLES = (".html", ".htm", ".png", ".svg", ".pdf")
-_OUR_HEADERS = (["id", "followers", "adds", "engaged_coverage"], ["label", "share", "low", "high"])
-# A first and a last column.
-_OUR_ENDS = (("method", "macro_labels"), ("method", "mae_se"), ("account", "difference_high"))
+_PAGES_AND_PICTURES = (".html", ".htm", ".png", ".svg", ".pdf")
+_TABLES_FOR_PROGRAMS = (".parquet", ".pq", ".jsonl", ".ndjson")
+# The first and the last column of our tables of figures.
+_OUR_ENDS = (
+    ("id", "engaged_coverage"),
+    ("label", "high"),
+    ("label", "mean_score"),
+    ("method", "macro_labels"),
+    ("method", "mae_se"),
+    ("account", "difference_high"),
+    ("account", "mean_score"),
+)
 _ROLES = {"core", "periphery", "indirect", "unreached"}
 
 
@@ -28,56 +31,31 @@ def refuse_inputs(path: Path, inputs: Iterable[Path]) -> None:
         raise ValueError(f"{path}: this is an input, which would be overwritten. Choose another name.")
 
 
-def refuse_labels(path: Path, is_for_a_sheet: bool = False) -> None:
-    """A new sheet replaces nothing but an untouched one."""
+def may_hold_work(path: Path, format_name: str | None = None) -> bool:
+    """People write in CSV files and workbooks, and no look can tell a corrected cell. So those always may.
+
+    ``format_name`` is that of the safetensors file that is to be written, if it is one.
+    """
     if not path.is_file() or not path.stat().st_size:
-        return
-    if not is_for_a_sheet and (
-        path.suffix.lower() in _NO_TABLES or format_name_of(path) == "nnim-torch model"
-    ):
-        return
+        return False
+    if format_name:
+        return format_name_of(path) != format_name
+    if path.suffix.lower() not in _TABLES_FOR_PROGRAMS:
+        return path.suffix.lower() not in _PAGES_AND_PICTURES
     try:
-        table = open_table(path, Layout())
-        is_plain = not table.other_tabs and not table.has_remarks()
-        if is_plain and (_is_an_untouched_sheet(table) or (not is_for_a_sheet and _is_harmless(table))):
-            return
+        return not _is_ours(open_table(path, Layout()))
     except ValueError:  # what cannot be read may hold anything
-        pass
-    raise ValueError(
-        f"{path}: this file may hold someone's labels, which would be lost. Choose another name, or move the "
-        "file away."
-    )
-
-
-def _is_an_untouched_sheet(table: Table) -> bool:
-    if not (table.rows and set(FRONT) <= set(table.head[0])):  # before all of a large file is read
-        return False
-    header, *rows = [cells for _, cells in table.all_rows()]
-    if any(any(row[len(header) :]) for row in rows):
-        return False
-    rows = [row + [""] * (len(header) - len(row)) for row in rows]
-    copied = copied_columns(header, rows)
-    ours = [name for column, name in enumerate(header) if column not in copied and name]
-    if tuple(ours) not in (FRONT, FRONT + GROUP_COLUMNS, (*FRONT, *GROUP_COLUMNS, *[CHECK] * bool(copied))):
-        return False
-    if GROUP_COLUMNS[0] in header:  # it raises where someone has written in those
-        draws_in("", [""] * len(rows), [[row[header.index(name)] for name in GROUP_COLUMNS] for row in rows])
-    unnamed = [column for column, name in enumerate(header) if not name]
-    return all(
-        row[1] in ("random", "chosen") and not any(row[column] for column in [2, *unnamed]) for row in rows
-    )
-
-
-def _is_harmless(table: Table) -> bool:
-    """Whether it has no more than one line of one cell; or is a table of our own figures."""
-    if len(table.rows) < 2:
-        return not table.rows or len(table.rows[0][1]) < 2
-    if table.declared.is_graph or table.rows[0][1] != table.head[0]:  # someone has written above it
-        return False
-    header, *rows = table.head
-    columns = dict(zip(header, zip(*rows, strict=True), strict=False))
-    if header in _OUR_HEADERS or (header[0], header[-1]) in _OUR_ENDS:
         return True
+
+
+def _is_ours(table: Table) -> bool:
+    """Whether it is a table of our figures, or of predictions with nothing but scores after the role."""
+    if len(table.head) < 2:
+        return True
+    header, *rows = table.head
+    if (header[0], header[-1]) in _OUR_ENDS:
+        return True
+    columns = dict(zip(header, zip(*rows, strict=True), strict=False))
     role = next((name for name in header[1:4] if name.lstrip("_") == "role"), None)
     if role is None or not _ROLES.issuperset(columns[role]):
         return False
