@@ -11,7 +11,7 @@ import click
 
 from ..files.layout import SHAPES, Layout
 from ..options import METHODS, ROUND_ARGUMENTS, SEARCHES, SIDES, Options
-from .outputs import overwrite_option
+from .outputs import overwrite_option, readers
 from .screen import say
 
 if TYPE_CHECKING:
@@ -180,6 +180,7 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
     from .. import datasets
     from ..files.parts import exists
     from ..files.reading import read_files
+    from ..graph import restricted
 
     if (edges := given["edges"]) is None:
         raise click.UsageError("Missing argument 'EDGES'.")
@@ -211,7 +212,7 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
         "topics": _topics(given["topics"]),
         "guesses": given["guesses"],
     }
-    return read_files(edges, given["labels"], layout, share, **others)
+    return restricted(read_files(edges, given["labels"], layout, share, **others), readers(given))
 
 
 def _topics(text: str | None) -> Any:

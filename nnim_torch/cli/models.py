@@ -57,7 +57,7 @@ def _fit_on_ranks(given: dict[str, Any], options: Options, path: Path) -> None:
         with ranks.together():
             if ranks.rank == 0:
                 outputs.check(given, path, format_name=FORMAT)
-        fit_and_save(ranks, *spread.load_network(given, ranks), options, path)
+        fit_and_save(ranks, *spread.load_network(given, ranks), options, path, outputs.readers(given))
     say(f"{ranks.size} ranks wrote the model to {path}.")
 
 

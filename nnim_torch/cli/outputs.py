@@ -1,5 +1,6 @@
 """Making sure, before the work, that a command's outputs can be written and that nothing is lost by that."""
 
+import os
 import sys
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import click
 
 from ..runtime.atomic import check_writable, replacing
+from ..runtime.privacy import Readers
 from .screen import is_spread, say
 
 _INPUTS = (
@@ -20,7 +22,6 @@ _INPUTS = (
     "users",
     "names",
     "since",
-    "topics",
     "guesses",
 )
 
@@ -30,9 +31,18 @@ overwrite_option = click.option(
 
 
 def input_files(given: dict[str, Any]) -> list[Path]:
-    files = [*given.get("labels", ()), *given.get("accounts", ())]
-    files += [given.get(name) for name in _INPUTS]
+    files = [*given.get("labels", ()), *(given.get(name) for name in _INPUTS)]
+    for text in filter(None, [given.get("topics"), *given.get("accounts", ())]):  # or these list names
+        if os.path.isfile(os.path.expanduser(text)):
+            files.append(text)
     return [Path(file).expanduser() for file in files if isinstance(file, str | Path)]
+
+
+def readers(given: dict[str, Any]) -> Readers:
+    """Who may read all of the inputs."""
+    from ..files.parts import readers_of
+
+    return readers_of(input_files(given))
 
 
 def check(given: dict[str, Any], *paths: Path | None, format_name: str | None = None) -> None:
@@ -69,7 +79,7 @@ def _ask(given: dict[str, Any], path: Path) -> None:
 def writing(given: dict[str, Any], path: Path) -> AbstractContextManager[Path]:
     """A draft of ``path``, which is checked again, since someone may have saved it during the run."""
     check(given | {"plot": None}, path)
-    return replacing(path)
+    return replacing(path, readers(given))
 
 
 def draw(given: dict[str, Any], picture: str, *arguments: Any, **options: Any) -> None:

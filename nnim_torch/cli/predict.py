@@ -175,9 +175,9 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
         first = next(results)
         tables = _tables(chain([first], results), network.names, given)
         if path and in_parts:
-            write_part(tables, path, ranks)
+            write_part(tables, path, outputs.readers(given), ranks)
         elif path:
-            write_one_file(tables, path, given["exact_names"], ranks)
+            write_one_file(tables, path, given["exact_names"], outputs.readers(given), ranks)
     if ranks.rank == 0 and given["model"] and path:
         say(f"{ranks.size} ranks wrote their users to {given['output']}.")
     elif ranks.rank == 0:

@@ -14,6 +14,7 @@ from ..model.contents import Contents
 from ..options import Options
 from ..plus import fit_plus
 from ..runtime.memory import Workspace
+from ..runtime.privacy import Readers
 from ..runtime.tensor_files import Pieces
 from ..runtime.threads import slices
 from .pipeline import in_step
@@ -24,7 +25,9 @@ _DIVIDED = ("coordinates", "by follows", "by followers", "log degree", "tables",
 _BYTES_AT_ONCE = 1 << 25
 
 
-def fit_and_save(ranks: Ranks, network: Network, core: Any, options: Options, path: Path) -> None:
+def fit_and_save(
+    ranks: Ranks, network: Network, core: Any, options: Options, path: Path, readers: Readers
+) -> None:
     """Rank 0 writes the file."""
     with in_step(ranks, network, core, options) as options:
         split = split_network(network, core, ranks.device, ranks, scores_kept=1)
@@ -33,7 +36,7 @@ def fit_and_save(ranks: Ranks, network: Network, core: Any, options: Options, pa
     names = sorted(name for name in stored.tensors if name.rpartition("/")[2] in _DIVIDED)
     spread = {name: _in_pieces(stored.tensors[name], ranks) for name in names}
     if ranks.rank == 0:
-        container.write(stored, path, spread)
+        container.write(stored, path, readers, spread)
     else:
         for pieces in spread.values():
             deque(pieces.runs, maxlen=0)

@@ -11,25 +11,28 @@ import torch.distributed as dist
 from ..files.output.tables import format_of, write_batches
 from ..runtime.atomic import replacing
 from ..runtime.memory import release_freed
+from ..runtime.privacy import Readers
 from .ranks import Ranks
 
 
-def write_one_file(batches: Iterator[Any], path: Path, exact_names: bool, ranks: Ranks) -> None:
+def write_one_file(
+    batches: Iterator[Any], path: Path, exact_names: bool, readers: Readers, ranks: Ranks
+) -> None:
     """Rank 0 writes its own batches, then each other rank's as they arrive."""
     release_freed()  # Arrow has an allocator of its own, and could not use it
     if ranks.rank == 0:
-        with replacing(path) as draft:
+        with replacing(path, readers) as draft:
             write_batches(_in_turn(batches, ranks), draft, format_of(path), exact_names)
     else:
         deque(_in_turn(batches, ranks), maxlen=0)
     ranks.objects(None)  # nobody reports success before the file is there
 
 
-def write_part(batches: Iterator[Any], path: Path, ranks: Ranks) -> None:
+def write_part(batches: Iterator[Any], path: Path, readers: Readers, ranks: Ranks) -> None:
     """Each rank writes its own part, and none takes its final name until all are written."""
     release_freed()
     with ExitStack() as naming, ranks.together():
-        write_batches(batches, naming.enter_context(replacing(path)), "parquet")
+        write_batches(batches, naming.enter_context(replacing(path, readers)), "parquet")
 
 
 def _in_turn(own: Iterator[Any], ranks: Ranks) -> Iterator[Any]:

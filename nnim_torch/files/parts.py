@@ -3,7 +3,7 @@
 import glob
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from os.path import commonpath
 from pathlib import Path, PurePath
@@ -12,6 +12,7 @@ from typing import Any
 from ..graph.meanings.attributes import is_hostile
 from ..graph.meanings.headers import is_header_word, plain_name, side_named, words_in
 from ..runtime.arrays import examples
+from ..runtime.privacy import Readers
 from .formats import format_of, read_table
 from .lakes import current_files, with_folder_columns
 from .layout import Layout
@@ -56,6 +57,11 @@ def files_named(path: Path) -> list[Path]:
         return [file for file in sorted(path.rglob("*")) if file.is_file()]
     matches = sorted(glob.glob(str(path), recursive=True)) if "*" in str(path) else []
     return [*dict.fromkeys(file for match in matches for file in files_named(Path(match)))]
+
+
+def readers_of(paths: Iterable[Path]) -> Readers:
+    """Who may read all that the ``paths`` name."""
+    return Readers.of(each for path in paths for each in (path, *files_named(path)))
 
 
 def _root_of(paths: Sequence[Path]) -> Path:

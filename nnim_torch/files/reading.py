@@ -11,7 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..graph import Graph, stored
+from ..graph import Graph, restricted, stored
 from ..graph.assembly import text_model_for
 from ..graph.frames import is_frame
 from ..graph.guesses import to_topics
@@ -28,7 +28,7 @@ from .id_file import read_ids
 from .labels import first_ids, read_labels
 from .labels.side import side_of
 from .layout import Layout
-from .parts import exists, open_table
+from .parts import exists, open_table, readers_of
 from .records import Records
 from .stored_edges import read_stored
 from .topic_file import read_topics
@@ -146,6 +146,8 @@ def read_files(
     """The graph in some files; with a ``share``, all its nodes and labels but only some of its edges."""
     if layout.feature_column and features is None:
         raise ValueError("feature_column: there are no features. Name their file with --features.")
+    inputs = [*_listed(edges), *labels, features, random_sample, names, topics, guesses]
+    readers = readers_of(Path(each).expanduser() for each in inputs if isinstance(each, str | os.PathLike))
     if isinstance(topics, str | os.PathLike):
         topics = read_topics(Path(topics).expanduser(), layout)
     topics = None if topics is None else {str(name): text for name, text in to_topics(topics).items()}
@@ -206,7 +208,7 @@ def read_files(
     if random_sample is not None and as_draws(random_sample) is None:
         random_sample = [str(user) for user in listed_ids(random_sample, "random_sample")]
     options = {"features": features, "random_sample": random_sample, "label_side": side, "names": names}
-    return Graph(
+    graph = Graph(
         listed,
         known,
         directed=layout.directed,
@@ -216,6 +218,7 @@ def read_files(
         guesses=guesses,
         **options,
     )
+    return restricted(graph, readers)
 
 
 def _by_text(entries: Any) -> Any:

@@ -12,6 +12,7 @@ from torch import Tensor
 from ..options import SIDES, check_choice
 from ..runtime.device import CPU
 from ..runtime.memory import naming_the_cure
+from ..runtime.privacy import Readers
 from ..runtime.tensor_files import check_destination
 from ..runtime.threads import fork_safe
 from . import stored
@@ -21,7 +22,7 @@ from .edges import EdgeList
 from .names import Names
 from .network import Network
 
-__all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "network_of"]
+__all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "network_of", "restricted"]
 
 
 class Graph:
@@ -191,6 +192,12 @@ def as_graph(graph: Any, labels: Any = None) -> Graph:
     return graph if isinstance(graph, Graph) and labels is None else Graph(graph, labels)
 
 
+def restricted(graph: Graph, readers: Readers) -> Graph:
+    """The same ``graph``, from which nothing is written for others than those ``readers``."""
+    graph._network = replace(graph._network, readers=graph._network.readers & readers)
+    return graph
+
+
 def network_of(graph: Any, labels: Any = None, device: torch.device = CPU) -> Network:
     """What the public functions make of their first two arguments. Many edges are sorted on ``device``."""
     is_ready = isinstance(graph, Graph) and labels is None
@@ -205,6 +212,7 @@ def _network_from(source: Any, labels: Any, given: Arguments, device: torch.devi
         edges = replace(edges, mutual=edges.mutual or not given.directed)
         before = source._network if isinstance(source, Graph) else None
         network = assemble(edges, source, labels, given, before, device)
+        network = replace(network, readers=before.readers) if before else network
     if network.edge_count == 0 and not edges.is_share:
         raise ValueError("graph: it has no edges, self-loops aside. Pass pairs of (follower, followed).")
     return network

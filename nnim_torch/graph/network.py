@@ -14,6 +14,7 @@ from ..features.matrix import Features
 from ..runtime.arrays import Array, is_on_a_gpu
 from ..runtime.device import CPU
 from ..runtime.memory import require
+from ..runtime.privacy import EVERYONE, Readers
 from ..runtime.sparse import CSR
 from ..shares import Survey
 from .adjacency import to_adjacency
@@ -46,6 +47,7 @@ class Network:
     guesses: Labels | None = None  # with the labels' columns
     topics: Mapping[Any, str] = field(default_factory=dict)  # some of the labels, each with a description
     checksum: str | None = None  # of the stored file whose edges it has
+    readers: Readers = EVERYONE  # of the files that it was read from
 
     @classmethod
     def of(

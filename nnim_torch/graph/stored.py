@@ -38,7 +38,7 @@ def write(network: Network, path: Path) -> None:
         {"name": name, "weight unit": unit} for name, unit in zip(layers.names, layers.units, strict=True)
     ]
     values = {"weight unit": network.weight_unit, "accounts": network.accounts, "types": types}
-    tensor_files.write(path, FORMAT, VERSION, values, tensors)
+    tensor_files.write(path, FORMAT, VERSION, values, tensors, network.readers)
 
 
 def _as_text(network: Network) -> Any:

@@ -16,6 +16,7 @@ from ..result import Result
 from ..runtime.arrays import examples
 from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.memory import Workspace
+from ..runtime.privacy import EVERYONE, Readers
 from ..runtime.tensor_files import check_destination
 from ..runtime.threads import fork_safe
 from . import container, storage
@@ -57,21 +58,22 @@ def fit(
     with plain_arithmetic(device, network.edge_count):
         split = split_network(network, core, device, scores_kept=1, uses_guesses=True)
         fitted = fit_plus(split, options, Workspace(device))
-        return Model(storage.as_if_loaded(Contents.of(fitted, network, split.label_names)))
+        return Model(storage.as_if_loaded(Contents.of(fitted, network, split.label_names)), network.readers)
 
 
 def load_model(path: str | os.PathLike[str], *, device: str | torch.device = "auto") -> "Model":
     """Open what :meth:`Model.save` wrote, on any device. No code in the file is run."""
     with fork_safe():
         device = resolve_device(device)
-        return Model(storage.from_container(container.read(Path(path).expanduser(), device), device))
+        path = Path(path).expanduser()
+        return Model(storage.from_container(container.read(path, device), device), Readers.of([path]))
 
 
 class Model:
     """What :func:`fit` and :func:`load_model` return. It holds numbers for each account, no edges."""
 
-    def __init__(self, contents: Contents) -> None:
-        self._contents = contents
+    def __init__(self, contents: Contents, readers: Readers = EVERYONE) -> None:
+        self._contents, self._readers = contents, readers
 
     @property
     def label_names(self) -> list[Any]:
@@ -206,7 +208,7 @@ def predict_in_batches(
 def write_model(model: Model, path: Path) -> None:
     """Over whatever is there."""
     with fork_safe():
-        container.write(storage.to_container(model._contents), path)
+        container.write(storage.to_container(model._contents), path, model._readers)
 
 
 def has_two_sides(model: Model) -> bool:

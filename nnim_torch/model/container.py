@@ -14,6 +14,7 @@ from ..runtime import tensor_files
 from ..runtime.atomic import nameable
 from ..runtime.device import CPU
 from ..runtime.memory import empty_matrix, require
+from ..runtime.privacy import Readers
 from ..runtime.tensor_files import Checksum, Pieces, bytes_of
 
 VERSION = 3
@@ -26,10 +27,12 @@ class Container(NamedTuple):
     values: dict[str, Any]
 
 
-def write(container: Container, path: Path, spread: dict[str, Pieces] | None = None) -> None:
+def write(
+    container: Container, path: Path, readers: Readers, spread: dict[str, Pieces] | None = None
+) -> None:
     """Tensors that are ``spread`` over ranks come in pieces, in place of this rank's part."""
     tensor_files.write(
-        path, FORMAT, container.version, container.values, {**container.tensors, **(spread or {})}
+        path, FORMAT, container.version, container.values, {**container.tensors, **(spread or {})}, readers
     )
 
 

@@ -48,7 +48,7 @@ def report(
         progress_bar(progress, "Reporting", total=3, unit=" steps") as bar,
     ):
         page = render(find(network, options, device, bar.update), seed=options.seed, device=device)
-    with replacing(path) as draft:
+    with replacing(path, network.readers) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from .privacy import EVERYONE, Readers
+
 
 def draft_of(path: Path) -> Path:
     """A hidden name beside ``path`` that nobody takes for the finished file."""
@@ -17,14 +19,19 @@ def draft_of(path: Path) -> Path:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a draft to write, which becomes ``path`` if the block succeeds and is removed if not."""
+def replacing(path: Path, readers: Readers = EVERYONE) -> Iterator[Path]:
+    """Yield a draft to write, which becomes ``path`` if the block succeeds and is removed if not.
+
+    The file keeps its mode, or gets the umask's, but nobody beyond the ``readers`` may read it.
+    """
     named, path = path, path.resolve()  # write through a link, not over it
     draft = draft_of(path)
     try:
         # A private file stays private, and its draft is so from the start.
-        draft.touch(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR if path.exists() else 0o666)
-        mode = (path if path.exists() else draft).stat().st_mode
+        wanted = stat.S_IMODE(path.stat().st_mode) if path.exists() else 0o666
+        draft.touch(wanted & readers.allowed_mode(readers.group) | stat.S_IWUSR)
+        mode = (path if path.exists() else draft).stat().st_mode & readers.allowed_mode(draft.stat().st_gid)
+        draft.chmod(mode | stat.S_IWUSR)
         yield draft
         _flush(draft)  # or a power cut could leave an empty file under the finished name
         draft.chmod(mode)

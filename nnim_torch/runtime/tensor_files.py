@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from .atomic import check_writable, replacing
+from .privacy import Readers
 
 DTYPES = {
     "F64": torch.float64,
@@ -40,7 +41,9 @@ class Pieces(NamedTuple):
         return tensor if isinstance(tensor, Pieces) else cls(tensor.dtype, tuple(tensor.shape), [tensor])
 
 
-def write(path: Path, form: str, version: int, values: Any, tensors: Mapping[str, Tensor | Pieces]) -> None:
+def write(
+    path: Path, form: str, version: int, values: Any, tensors: Mapping[str, Tensor | Pieces], readers: Readers
+) -> None:
     """Whole or not at all. The pieces are taken in the order of the names."""
     pieces, text = {name: Pieces.of(tensors[name]) for name in sorted(tensors)}, json.dumps(values)
     dtype_names, entries, end = {dtype: name for name, dtype in DTYPES.items()}, dict[str, Any](), 0
@@ -55,7 +58,7 @@ def write(path: Path, form: str, version: int, values: Any, tensors: Mapping[str
         written += b" " * (-len(written) % 8)
         return len(written).to_bytes(8, "little") + written
 
-    with replacing(path) as draft, draft.open("wb") as file:
+    with replacing(path, readers) as draft, draft.open("wb") as file:
         start, crc = len(header("0" * 8)), Checksum(text)
         for name, (dtype, shape, runs) in pieces.items():
             file.seek(start + entries[name]["data_offsets"][0])

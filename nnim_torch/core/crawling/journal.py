@@ -3,12 +3,14 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from ...graph.plain_ids import from_json, to_json
 
 _FORMAT, _VERSION = "nnim-torch crawl", 2
+_OWNER_ONLY = 0o600  # it says who follows whom
 
 
 class Visit(NamedTuple):
@@ -43,7 +45,10 @@ class Journal:
         if not is_new:
             _check_header(path, first, seeds)
         self._header = header if is_new else _upgraded(first)
-        self._file = path.open("r+b" if first else "w+b")
+        path.touch(_OWNER_ONLY)
+        with suppress(PermissionError):  # a colleague's, or on a file system without modes
+            path.chmod(_OWNER_ONLY)
+        self._file = path.open("r+b")
         if is_new:
             self._append(header)
 
