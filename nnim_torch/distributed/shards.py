@@ -33,7 +33,10 @@ def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
     checksums = set(ranks.objects(given.checksum if given and labels is None else None))
     if given and len(checksums) == 1 and None not in checksums:  # each rank has the whole stored graph
         own = ranks.share(len(given.node_ids))
-        return _checked(replace(given, adjacency=given.follows.take_rows(slice(own.start, own.stop))), ranks)
+        mapped = given.follows.take_rows(slice(own.start, own.stop))
+        values = None if mapped.values is None else mapped.values.clone()
+        copy = CSR(mapped.starts.clone(), mapped.columns.clone(), mapped.width, values)
+        return _checked(replace(given, adjacency=copy), ranks)
     with ranks.together():
         if given and given.layers:
             raise ValueError(f"edge_types: a rank's share does not show the types' totals. {_CONVERT}")

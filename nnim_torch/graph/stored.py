@@ -1,4 +1,4 @@
-"""The file of ``Graph.save_edges``, which is mapped into memory. docs/scaling.md has its schema."""
+"""The file of ``Graph.save_edges``. docs/scaling.md has its schema."""
 
 import json
 import math
@@ -14,6 +14,7 @@ from torch import Tensor
 from ..runtime import tensor_files
 from ..runtime.arrays import examples
 from ..runtime.device import CPU
+from ..runtime.memory import require
 from ..runtime.progress import progress_bar
 from ..runtime.sparse import CSR
 from .edge_types import Layers
@@ -60,13 +61,20 @@ def is_stored(path: Path) -> bool:
 
 
 def read(path: Path, progress: bool | str = False) -> Network:
-    """Without labels. The kernels trust a matrix, so every byte is checked first."""
+    """Without labels. The kernels trust a matrix, so every byte is checked first.
+
+    The content is copied, since a mapped file that is overwritten changes the graph or kills the process.
+    Only a rank maps it, until it has copied its own rows.
+    """
     header, start = tensor_files.header_of(path) or ({}, 0)
     try:
         metadata = header.pop("__metadata__", None if header else {"format": FORMAT})
         _check_format(path, metadata or {})
-        _check_content(path, header, start, metadata, progress)
-        return _mapped(path, header, start, metadata)
+        is_a_rank = torch.distributed.is_available() and (
+            torch.distributed.is_torchelastic_launched() or torch.distributed.is_initialized()
+        )
+        content = _checked_content(path, header, start, metadata, progress, is_mapped=is_a_rank)
+        return _network_in(content, header, metadata)
     except (
         _DamageError,
         KeyError,
@@ -102,17 +110,24 @@ def _check_format(path: Path, metadata: dict[str, str]) -> None:
         raise ValueError(f"{path}: this graph has format version {metadata['version']}. Upgrade nnim-torch.")
 
 
-def _check_content(
-    path: Path, header: dict[str, Any], start: int, metadata: dict[str, str], progress: bool | str
-) -> None:
-    """By plain reads, so that a rank holds in memory only the rows that it goes on to use."""
+def _checked_content(
+    path: Path,
+    header: dict[str, Any],
+    start: int,
+    metadata: dict[str, str],
+    progress: bool | str,
+    is_mapped: bool,
+) -> Tensor:
+    """The bytes after the header. Even a mapped file is checked by plain reads, which hold none of it."""
     size, crc = (
         max(each["data_offsets"][1] for each in header.values()),
         tensor_files.Checksum(metadata["values"]),
     )
     if path.stat().st_size != start + size:
         raise _DamageError(f"it has {path.stat().st_size:,} bytes, and should have {start + size:,}")
-    nodes, buffer = header["starts"]["shape"][0] - 1, memoryview(bytearray(_BYTES_AT_ONCE))
+    nodes, held = header["starts"]["shape"][0] - 1, _BYTES_AT_ONCE if is_mapped else size
+    require(held, CPU, f"{path}: the graph", "Use a larger machine, or spread it over several with torchrun.")
+    content = np.empty(held, np.uint8)
     with (
         path.open("rb") as file,
         progress_bar(progress, "Opening", total=size, unit="B", unit_scale=True) as bar,
@@ -125,25 +140,27 @@ def _check_content(
             crc.start(name, dtype, entry["shape"])
             file.seek(start + first)
             for at in range(first, end, _BYTES_AT_ONCE):
-                piece = crc.add(buffer[: file.readinto(buffer[: end - at])])
+                buffer = content[0 if is_mapped else at :][: min(end - at, _BYTES_AT_ONCE)].data
+                piece = crc.add(buffer[: file.readinto(buffer)])
                 if kind == "columns" and np.frombuffer(piece, np.uint32).max() >= nodes:
                     raise _DamageError("an edge names a user whom it lacks")
                 bar.update(len(piece))
     if str(crc) != metadata["crc32"]:
         raise _DamageError("its checksum is wrong")
-
-
-def _mapped(path: Path, header: dict[str, Any], start: int, metadata: dict[str, str]) -> Network:
     # Copy on write: nothing writes to it, but torch and Numba want arrays that could be written to.
-    content, values = torch.from_numpy(np.memmap(path, np.uint8, "c")), json.loads(metadata["values"])
+    return torch.from_numpy(np.memmap(path, np.uint8, "c")[start:] if is_mapped else content)
+
+
+def _network_in(content: Tensor, header: dict[str, Any], metadata: dict[str, str]) -> Network:
+    values = json.loads(metadata["values"])
 
     def tensor(name: str) -> Tensor:
         first, end = header[name]["data_offsets"]
-        return content[start + first : start + end].view(tensor_files.DTYPES[header[name]["dtype"]])
+        return content[first:end].view(tensor_files.DTYPES[header[name]["dtype"]])
 
     nodes = len(tensor("id starts")) - 1
     ids = pa.StringArray.from_buffers(
-        nodes, *(pa.py_buffer(tensor(n).numpy()) for n in ("id starts", "id text"))
+        nodes, *(pa.py_buffer(tensor(n).numpy().copy()) for n in ("id starts", "id text"))
     )
     ids.validate(full=True)
 
