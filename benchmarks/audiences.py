@@ -11,6 +11,10 @@ import nnim_torch
 from nnim_torch.shares import wilson
 
 NETWORKS = ("uk-mps", "twitch-es", "tolokers", "amazon-photo", "email-eu")
+# The last four played no part in setting how far the scores are trusted.
+WITH_LARGE_AUDIENCES = ("fb-pages-attr", "amazon-photo", "lastfm-tags", "tolokers")
+WITH_LARGE_AUDIENCES += ("debian", "twitter-hashtags", "congress-state", "ogbn-arxiv")
+LARGEST, ONLY_RANDOM = 200, 300
 DRAWS = 10
 OF_EVERYONE, OF_A_GROUP = 100, 50  # users in a sample
 COMMON = 0.05  # intervals are judged on the labels that at least so many users have
@@ -106,3 +110,24 @@ def audiences(root: Path, device: str) -> None:
     print_table(
         f"{OF_EVERYONE} random users, and {OF_A_GROUP} in each group; {DRAWS} draws on each network", rows
     )
+
+
+def _largest_audiences(root: Path, name: str, seed: int, device: str) -> dict:
+    edges, y = _network(name, root)
+    sheet = _drawn(_graph(edges), ONLY_RANDOM, seed)
+    largest = np.argsort(-np.bincount(edges[1]), kind="stable")[:LARGEST].tolist()
+    table = nnim_torch.affinity(_graph(edges, y, (sheet,)), largest, device=device)
+    truth = {account: y[edges[0, edges[1] == account]].mean(0) for account in largest}
+    table["truth"] = [truth[row.account][row.label] for row in table.itertuples()]
+    table = table[table.truth >= COMMON]
+    holds = (table.low - 1e-9 <= table.truth) & (table.truth <= table.high + 1e-9)
+    width = (table.high - table.low).mean(skipna=False)
+    return {"network": name, "% that hold": 100 * holds.mean(), "width, points": 100 * width}
+
+
+def largest_audiences(root: Path, device: str) -> None:
+    tasks = [(root, name, seed, device) for name in WITH_LARGE_AUDIENCES for seed in range(DRAWS)]
+    table = pd.DataFrame(side_by_side(_largest_audiences, tasks)).groupby("network", sort=False).mean()
+    table.loc["mean"] = table.mean()
+    title = f"The {LARGEST} largest audiences, from {ONLY_RANDOM} random labels alone; {DRAWS} draws"
+    print_table(title, table.reset_index().to_dict("records"))

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from audiences import COMMON, Z_95, audiences
+from audiences import COMMON, Z_95, audiences, largest_audiences
 from harness import graph_of, print_table, run_parts, saved_network, side_by_side
 
 import nnim_torch
@@ -214,4 +214,4 @@ def path(root: Path, device: str) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, whom, sure, lookalikes, path, audiences)
+    run_parts(__doc__, whom, sure, lookalikes, path, audiences, largest_audiences)

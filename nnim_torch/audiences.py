@@ -1,5 +1,6 @@
 """``affinity``: what an account's followers like, beside everyone or beside a rival's followers."""
 
+import logging
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,18 +16,20 @@ from .plus import Fitted, fit_plus
 from .plus.scoring import nnim_plus, summed_scores
 from .result import Result
 from .result.assembly import result_of
+from .result.numbers import mean_in_a_group
 from .result.summary import UNCHECKED
 from .runtime.arrays import Array
 from .runtime.device import CPU, plain_arithmetic, resolve_device
 from .runtime.memory import Workspace
 from .runtime.sparse import CSR
-from .runtime.warning import warn
-from .shares import SampleScores, check_level, estimate_shares, for_a_group
+from .shares import NO_SAMPLE, SampleScores, Tally, check_level, estimate_shares, is_enough
+from .small_groups import AN_AUDIENCE, Everyone, shares_in_a_group, size_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_FOLLOWED = 20
+_HALF_A_USER = 0.5  # a baseline with fewer holders is rounding noise, and gives no lift
 
 
 class Estimate(NamedTuple):
@@ -35,7 +38,9 @@ class Estimate(NamedTuple):
     share: Array
     low: Array
     high: Array
-    sample: SampleScores | None
+    mean_score: Array
+    sample: SampleScores | None  # those who speak for the group
+    users: int
 
 
 def affinity(
@@ -57,10 +62,10 @@ def affinity(
         level: the chance that an interval holds the true share, or the true difference.
 
     Returns:
-        A row for each account and label, the highest ``lift`` first, which is ``share`` over ``baseline``.
-        Intervals are NaN where under 30 sampled users speak for a group.
-        ``suggest(followers_of=)`` draws more. For a measurement there is one row an account, with its
-        ``mean`` in place of the label and the share, and no lift.
+        A row for each account and label. ``lift`` is ``share`` over ``baseline``; or where no random sample
+        gives those, the same for the ``mean_score``. The highest lifts come first, but one that rests on few
+        users is discounted. For a measurement there is one row an account, with its ``mean`` in place of the
+        label and the share, and no lift.
 
     Example:
         >>> from nnim_torch.datasets import synthetic
@@ -95,15 +100,17 @@ def affinity(
         fitted, followers = fit_plus(split, options, workspace), network.followers_of([*rows, *rival])
         sums = summed_scores(fitted, split, followers.to(device), workspace, progress)
         *groups, everyone = estimates(network, split, fitted, followers, sums, level)
-    if network.caveat:
-        warn(network.caveat)
+    if any(np.isnan(each.share).any() for each in groups):
+        logging.getLogger(__name__).info("affinity: %s", NO_SAMPLE)
 
     baseline, tables = groups[-1] if rival else everyone, []
     for row, count, group in zip(rows, followers.row_counts().tolist(), groups, strict=False):
         names = pd.Index(network.labels.names, tupleize_cols=False)
         front = {"account": [network.node_ids[row]] * len(names), "label": names, "followers": count}
+        lifts, order = lifts_of(group, baseline, is_within=not rival)
         table = pd.DataFrame(front | compared(group, baseline))
-        tables.append(table.sort_values("lift", ascending=False, kind="stable"))
+        table.insert(table.columns.get_loc("baseline") + 1, "lift", lifts)
+        tables.append(table.assign(mean_score=group.mean_score).iloc[order])
     return pd.concat(tables, ignore_index=True)
 
 
@@ -112,8 +119,6 @@ def _table_of_means(
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    if network.caveat:
-        warn(network.caveat)
     followers = network.followers_of([*rows, *rival])
     *groups, everyone = means(network, result, followers, level)
     baseline = groups[-1] if rival else everyone
@@ -122,21 +127,30 @@ def _table_of_means(
     )
     table.insert(0, "followers", followers.row_counts()[: len(rows)].tolist())
     table.insert(0, "account", [network.node_ids[row] for row in rows])
-    return table.drop(columns="lift").rename(columns={"share": "mean"})
+    return table.rename(columns={"share": "mean"})
 
 
 def means(network: Network, result: Result, groups: CSR, level: float) -> list[Estimate]:
     """A measurement's, for each of the ``groups`` (groups, n), and last for everyone."""
     numbers = result._estimates("affinity")
-    members = [groups.take_rows(slice(n, n + 1)).columns.numpy() for n in range(groups.height)]
-    samples = [for_a_group(numbers.sample, rows, network.surveys) for rows in members]
-    members.append(np.arange(network.side.start, network.side.stop))
-    samples.append(numbers.sample and numbers.sample.speaking_for(None, network.surveys))
+    found = []
+    for group in range(groups.height):
+        rows = _members(groups, group)
+        found.append((*mean_in_a_group(numbers, rows, network.surveys, AN_AUDIENCE, level), len(rows)))
+    everyone, sample = (
+        np.arange(network.side.start, network.side.stop),
+        numbers.sample and numbers.sample.speaking_for(None, network.surveys),
+    )
+    found.append((numbers.mean_of(everyone, sample, level), sample, len(everyone)))
     return [
-        Estimate(found["mean"], found["low"], found["high"], sample)
-        for rows, sample in zip(members, samples, strict=True)
-        for found in [numbers.mean_of(rows, sample, level)]
+        Estimate(mean["mean"], mean["low"], mean["high"], mean["mean"], own, users)
+        for mean, own, users in found
     ]
+
+
+def _members(groups: CSR, group: int) -> Array:
+    rows: Array = groups.take_rows(slice(group, group + 1)).columns.numpy()
+    return rows
 
 
 def most_followed(network: Network, count: int) -> list[int]:
@@ -166,22 +180,26 @@ def estimates(
     labelled[-1] = core_labels.transposed().row_sums()
     sizes = [*groups.row_counts().tolist(), len(network.side)]
     core_sizes = [*in_core.row_counts().tolist(), len(core)]
-    samples = [
-        for_a_group(held_out, groups.take_rows(slice(n, n + 1)).columns.numpy(), network.surveys)
-        for n in range(groups.height)
-    ]
-    samples.append(held_out and held_out.speaking_for(None, network.surveys))
-    return [
-        Estimate(**estimate_shares(known, predicted, size, size - in_the_core, sample, level), sample=sample)
-        for known, predicted, size, in_the_core, sample in zip(
+    *tallies, of_all = (
+        Tally(known, predicted, size, size - in_the_core)
+        for known, predicted, size, in_the_core in zip(
             labelled[:, labels].double().numpy(),
             sums.double().numpy(force=True),
             sizes,
             core_sizes,
-            samples,
             strict=True,
         )
-    ]
+    )
+    everyone, found = (
+        Everyone(held_out and held_out.speaking_for(None, network.surveys), of_all.others_score),
+        [],
+    )
+    for group, tally in enumerate(tallies):
+        own = held_out and held_out.speaking_for(_members(groups, group), network.surveys)
+        columns = shares_in_a_group(tally, own, everyone, AN_AUDIENCE, level)
+        found.append(Estimate(**columns, sample=own, users=tally.users))
+    columns = estimate_shares(of_all, everyone.sample, level)
+    return [*found, Estimate(**columns, sample=everyone.sample, users=of_all.users)]
 
 
 def compared(group: Estimate, baseline: Estimate) -> dict[str, Array]:
@@ -197,16 +215,30 @@ def compared(group: Estimate, baseline: Estimate) -> dict[str, Array]:
         "low": group.low,
         "high": group.high,
         "baseline": baseline.share,
-        "lift": group.share / np.where(baseline.share > 0, baseline.share, np.nan),
         "difference": difference,
         "difference_low": difference - joined(group.share - group.low, baseline.high - baseline.share),
         "difference_high": difference + joined(group.high - group.share, baseline.share - baseline.low),
     }
 
 
+def lifts_of(group: Estimate, baseline: Estimate, is_within: bool) -> tuple[Array, Array]:
+    """(d,) each: the lifts, and the labels in the order of lifts that are shrunk toward 1.
+
+    ``is_within`` says that the group is a part of the baseline's users.
+    """
+    has_shares = not (np.isnan(group.share).any() or np.isnan(baseline.share).any())
+    own, usual = (group.share, baseline.share) if has_shares else (group.mean_score, baseline.mean_score)
+    if is_within:  # the group's own holders of a label are among everyone's
+        usual = np.maximum(usual, own * group.users / baseline.users)
+    lifts = own / np.where(usual * baseline.users >= _HALF_A_USER, usual, np.nan)
+    # Both shares get one more user with the label, among as many as the group's estimate is worth.
+    one_user = 1 / min(AN_AUDIENCE.at_most + AN_AUDIENCE.per_member * size_of(group.sample), group.users)
+    return lifts, np.argsort(-(own + one_user) / (usual + one_user), kind="stable")
+
+
 def _correlation(a: Estimate, b: Estimate) -> float:
     """Of the two estimates' errors, from the sampled users whom they share."""
-    if a.sample is None or b.sample is None:
+    if not (is_enough(a.sample) and is_enough(b.sample)):
         return 0.0
     _, in_a, in_b = np.intersect1d(a.sample.rows.numpy(), b.sample.rows.numpy(), return_indices=True)
     weights = a.sample.shares, b.sample.shares

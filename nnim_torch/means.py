@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from torch import Tensor
 
 from .runtime.arrays import Array
-from .shares import LEAST_SAMPLE, MOST_MISSED, SampleScores
+from .shares import SampleScores, is_enough, widened, wilson, z_for
+from .small_groups import Trust
 
 _LINEAR_DISTANCES = 3  # times the median distance from the median: so far the taming is nearly a line
 
@@ -77,18 +78,58 @@ class Estimates:
         )
         return {"value": values, "low": np.minimum(low, values), "high": np.maximum(high, values)}
 
-    def mean_of(self, rows: Array, sample: SampleScores | None, level: float) -> dict[str, Array]:
-        """``mean``, ``low`` and ``high`` (1,) among those ``rows``, as ``shares.py`` does it for labels."""
-        mean, distances = self.values[rows].mean(keepdims=True), [np.nan, np.nan]
-        unlabelled = int(np.count_nonzero(self.spreads[rows]))
-        if sample is not None and unlabelled:
-            errors = sample.errors(mean)[:, 0]
-            mean += unlabelled / len(rows) * (sample.shares @ errors)
-            if len(errors) >= LEAST_SAMPLE and sample.missed <= MOST_MISSED:
-                distances = _distances(errors, sample.shares, unlabelled, level)
-        low, high = (mean + unlabelled / len(rows) * each if unlabelled else mean for each in distances)
+    def mean_of(
+        self, rows: Array, own: SampleScores | None, level: float, borrowing: "Borrowing | None" = None
+    ) -> dict[str, Array]:
+        """``mean``, ``low`` and ``high`` (1,) among those ``rows``, as is done for labels.
+
+        ``own`` are the sampled users who speak for them. If those are few, it may be ``borrowing``.
+        """
+        mean, unlabelled = self.values[rows].mean(keepdims=True), int(np.count_nonzero(self.spreads[rows]))
+        low = high = mean + (np.nan if unlabelled else 0)
+        sample = own if is_enough(own) or borrowing is None else borrowing.sample
+        if unlabelled and is_enough(sample):
+            part, others = unlabelled / len(rows), self._others_mean(rows)
+            if sample is own or borrowing is None:
+                shift, below, above = _mean_error(sample, others, unlabelled, level)
+            else:
+                shift, below, above = self._borrowed(own, others, unlabelled, level, borrowing)
+            known = self.values[self.spreads == 0]
+            least, most = known.min(), known.max()
+            unseen_below, unseen_above = _unseen(sample, least, most, level)
+            centre = others + shift
+            ends = widened(
+                centre - below - unseen_below, centre + above + unseen_above, sample.missed, least, most
+            )
+            mean, low, high = (mean + part * (each - others) for each in (centre, *ends))
         columns = {"mean": mean, "low": low, "high": high}
         return {name: self.scale.numbers(self.scale.standard(each)) for name, each in columns.items()}
+
+    def _others_mean(self, rows: Any) -> Array:
+        mean: Array = self.values[rows][self.spreads[rows] > 0].mean(keepdims=True)
+        return mean
+
+    def _borrowed(
+        self, own: SampleScores | None, others: Array, unlabelled: int, level: float, borrowing: "Borrowing"
+    ) -> tuple[float, float, float]:
+        """As :func:`_mean_error`, for a group whose unlabelled members have the mean estimate ``others``."""
+        sample, trust = borrowing
+        assert sample is not None
+        shift, below, above = _mean_error(sample, self._others_mean(slice(None)), unlabelled, level)
+        if own is not None:
+            shift += trust.pull(own) * (float(own.shares @ own.errors(others)[:, 0]) - shift)
+        truth = sample.truth.numpy()[:, 0]
+        # Under a long tail, errors grow with the value, as they do on the tamed scale.
+        growth = max(
+            np.hypot(1, self.scale.standard(others[0])) / np.hypot(1, self.scale.standard(truth.mean())), 1
+        )
+        models = z_for(level) * truth.std() / np.sqrt(trust.worth(own, sample))
+        return shift, growth * np.hypot(below, models), growth * np.hypot(above, models)
+
+
+class Borrowing(NamedTuple):
+    sample: SampleScores | None  # everyone's
+    trust: Trust
 
 
 def written(number: float, like: float) -> str:
@@ -111,17 +152,31 @@ def _quantiles(errors: Array, level: float) -> Sequence[float]:
     return min(low, errors.mean() - reach), max(high, errors.mean() + reach)
 
 
-def _distances(errors: Array, weights: Array, unlabelled: int, level: float) -> list[float]:
-    """From the estimated mean error to the ends of its interval.
+def _unseen(sample: SampleScores, least: float, most: float, level: float) -> tuple[float, float]:
+    """How far known values beyond the sample's could move a mean, down and up.
+
+    That matters where nearly all sampled users have one value, such as 0, and so show no spread.
+    """
+    truth = sample.truth.numpy()[:, 0]
+    share = wilson(np.zeros(1), len(truth), z_for(level))[1][0]
+    share /= 1 + np.count_nonzero(truth != np.median(truth))
+    return share * (truth.min() - least), share * (most - truth.max())
+
+
+def _mean_error(
+    sample: SampleScores, mean: Array, unlabelled: int, level: float
+) -> tuple[float, float, float]:
+    """The estimates' mean error, and the distances from it to the two ends of its interval.
 
     A sample seldom shows all of a long tail, so Student's interval is lengthened on the tail's side, by
     Hall's (1992) correction for skewness.
     """
     from scipy.special import stdtrit
 
+    errors, weights = sample.errors(mean)[:, 0], sample.shares
     m, centred = max(1 / np.square(weights).sum(), 2), errors - weights @ errors
     variance = m * np.square(weights) @ np.square(centred) * m / (m - 1)
     error, z = np.sqrt(variance * (1 / m + 1 / unlabelled)), float(stdtrit(m - 1, (1 + level) / 2))
     skew = weights @ centred**3 / variance**1.5 / np.sqrt(m) if variance else 0.0
     reach = 3 / abs(skew) * (1 - np.cbrt(1 - abs(skew) * (z + abs(skew) / 6))) if abs(skew) > 1e-6 else z
-    return [-error * (reach if skew < 0 else z), error * (reach if skew > 0 else z)]
+    return float(weights @ errors), error * (reach if skew < 0 else z), error * (reach if skew > 0 else z)

@@ -73,21 +73,21 @@ def prevalence(result: Result, n: int = 15) -> Figure:
         names = [result.label_names[column] for column in (-means).argsort(kind="stable")[:n]]
         bars = {"mean score, which is no share": -np.sort(-means)[:n]}
         return _bars(titles[result._basis.meaning], "mean score, %", names, bars)
-    shares = 100 * result.shares().reset_index(drop=True).sort_values(
-        "share", ascending=False, kind="stable"
-    ).head(n)
-    has_intervals = shares.low.notna().all()
-    whom = f"{users_meant(result)}, estimated" + (
-        " (95% interval)" if has_intervals else " without a random sample"
-    )
-    bars, errors = {whom: shares.share}, {whom: [shares.share - shares.low, shares.high - shares.share]}
+    table = 100 * result._shares().reset_index(drop=True)
+    has_shares = table.share.notna().all()
+    shares = table.nlargest(n, "share" if has_shares else "mean_score")
+    if has_shares:
+        whom = f"{users_meant(result)}, estimated (95% interval)"
+        bars, errors = {whom: shares.share}, {whom: [shares.share - shares.low, shares.high - shares.share]}
+    else:
+        bars, errors = {f"{users_meant(result)}: mean score, which is no share": shares.mean_score}, {}
     if len(result.core) and result.scores.layout == torch.strided:  # else it has not all the core's labels
         known = result.scores[result.core].mean(0).numpy(force=True)[shares.index]
         bars[f"the {len(result.core):,} in the core, known"] = 100 * known
     names = [result.label_names[column] for column in shares.index]
-    return _bars(
-        "The commonest interests", "share of users, %", names, bars, errors if has_intervals else None
-    )
+    if has_shares:
+        return _bars("The commonest interests", "share of users, %", names, bars, errors)
+    return _bars("The highest mean scores", "mean score, %", names, bars)
 
 
 def comparison(table: "pd.DataFrame") -> Figure:

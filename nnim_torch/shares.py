@@ -7,7 +7,8 @@ with the help of the scores.
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from statistics import NormalDist
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from torch import Tensor
@@ -15,7 +16,11 @@ from torch import Tensor
 from .runtime.arrays import Array
 
 LEAST_SAMPLE = 30  # for an interval
-MOST_MISSED = 0.02  # the share of a group that its samples may miss. The intervals are widened by as much
+MOST_MISSED = 0.02  # the share of a group that a sample may miss, and still count as one of the whole group
+NO_SAMPLE = (
+    f"No random sample of {LEAST_SAMPLE} users or more speaks for these users, so there are only mean "
+    "scores, which may be far from the shares. For shares, label one: nnim suggest --size 150 --random 150."
+)
 
 
 class Survey(NamedTuple):
@@ -25,6 +30,7 @@ class Survey(NamedTuple):
     rows: Array  # (m,) the sampled users
     weights: Array  # (m,) in proportion to how many users each stands for
     missed: float = 0.0  # the share of the population that came after the samples were drawn
+    unanswered: float = 0.0  # the share of the drawn users who were skipped, or of whom nobody could tell
 
 
 class SampleScores(NamedTuple):
@@ -34,7 +40,7 @@ class SampleScores(NamedTuple):
     truth: Tensor  # (m, d) their labels
     scores: Tensor  # (m, d) from fits that did not see those labels; NaN leaves a label to the sample alone
     weights: Array | None = None  # (m,) that sum to 1; None for equal ones
-    missed: float = 0.0
+    missed: float = 0.0  # the share of the users for whom it cannot speak: the new and the unanswered
 
     def speaking_for(self, users: Array | None, surveys: Sequence[Survey]) -> "SampleScores | None":
         """Those who speak for the rows ``users``, or for everyone, by the ``surveys`` that cover them all."""
@@ -53,7 +59,7 @@ class SampleScores(NamedTuple):
                 weights += own * own.sum() / np.square(own).sum()
         if not (kept := np.flatnonzero(weights).tolist()):
             return None
-        missed = max(each.missed for each in covering)
+        missed = max(1 - (1 - each.missed) * (1 - each.unanswered) for each in covering)
         return SampleScores(
             self.rows[kept], self.truth[kept], self.scores[kept], weights[kept] / weights.sum(), missed
         )
@@ -73,44 +79,64 @@ class SampleScores(NamedTuple):
         return np.full(len(self.truth), 1 / len(self.truth)) if self.weights is None else self.weights
 
 
+class Tally(NamedTuple):
+    """What a run knows of some users."""
+
+    labelled: Array  # (d,) the sum of the labelled users' labels
+    predicted: Array  # (d,) the sum of the others' scores
+    users: int
+    unlabelled: int
+
+    @property
+    def others_score(self) -> Array:
+        """(d,) the mean among the unlabelled."""
+        return self.predicted / max(self.unlabelled, 1)
+
+    def columns(self, share: Array, low: Array, high: Array) -> dict[str, Array]:
+        """Those of all these users, from a share and its interval among the unlabelled ones."""
+        of_others = {"share": share, "low": low, "high": high, "mean_score": self.others_score}
+        return {
+            name: ((self.labelled + self.unlabelled * each) / max(self.users, 1)).clip(0, 1)
+            for name, each in of_others.items()
+        }
+
+
 def check_level(level: Any) -> None:
     if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ValueError(f"level: got {level!r}. Pass a number between 0 and 1, such as 0.95.")
 
 
-def for_a_group(sample: SampleScores | None, users: Array, surveys: Sequence[Survey]) -> SampleScores | None:
-    """The part of a ``sample`` that speaks for some ``users``, if large enough.
-
-    A few members' errors would add more noise than they take away.
-    """
-    part = sample and sample.speaking_for(users, surveys)
-    return part if part and len(part.rows) >= LEAST_SAMPLE else None
+def is_enough(sample: SampleScores | None) -> TypeGuard[SampleScores]:
+    return sample is not None and len(sample.truth) >= LEAST_SAMPLE
 
 
-def estimate_shares(
-    labelled: Array, predicted: Array, users: int, unlabelled: int, sample: SampleScores | None, level: float
-) -> dict[str, Array]:
-    """The columns ``share``, ``low`` and ``high``.
-
-    Args:
-        labelled, predicted: (d,) the sums of the labelled users' labels, and of the others' scores.
-        users, unlabelled: how many users there are in all, and how many of them have only scores.
-    """
-    rest = predicted / max(unlabelled, 1)
-    low = high = np.full_like(rest, np.nan)
-    if sample is not None:
-        errors = sample.errors(rest)
-        rest = (rest + sample.shares @ errors).clip(0, 1)
-        if len(errors) >= LEAST_SAMPLE and sample.missed <= MOST_MISSED:
-            low, high = _interval(rest, errors, sample.shares, unlabelled, level)
-            low, high = low * (1 - sample.missed), high + sample.missed * (1 - high)
-    columns = {"share": rest, "low": low, "high": high}
-    return {
-        name: ((labelled + unlabelled * each) / max(users, 1)).clip(0, 1) for name, each in columns.items()
-    }
+def estimate_shares(tally: Tally, sample: SampleScores | None, level: float) -> dict[str, Array]:
+    """The columns ``share``, ``low``, ``high`` and ``mean_score``. Only the last needs no ``sample``."""
+    if not is_enough(sample):
+        unknown = np.full_like(tally.predicted, np.nan if tally.unlabelled else 0)
+        return tally.columns(unknown, unknown, unknown)
+    share = corrected(tally.others_score, sample)
+    low, high = _interval(share, sample.errors(tally.others_score), sample.shares, tally.unlabelled, level)
+    return tally.columns(share, *widened(low, high, sample.missed))
 
 
-def wilson(share: Array, users: Array | int, z: float) -> tuple[Array, Array]:
+def corrected(mean_score: Array, sample: SampleScores) -> Array:
+    """(d,) the ``mean_score`` plus the ``sample``'s mean error."""
+    share: Array = (mean_score + sample.shares @ sample.errors(mean_score)).clip(0, 1)
+    return share
+
+
+def widened(low: Array, high: Array, missed: float, least: Any = 0, most: Any = 1) -> tuple[Array, Array]:
+    """So as to hold even if that share of the users, of whom nothing is known, all lie at one end."""
+    return low - missed * (low - least).clip(0), high + missed * (most - high).clip(0)
+
+
+def z_for(level: float) -> float:
+    """So many standard errors each way hold the truth with that chance."""
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def wilson(share: Array, users: Array | float, z: float) -> tuple[Array, Array]:
     """Wilson's interval for a ``share`` that was seen among so many ``users``."""
     pull = z**2 / users
     centre, half = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)

@@ -52,16 +52,14 @@ def affinity(**given: Any) -> None:
         device=given["device"],
         **options,
     )
-    if lacking := table.account[table.low.isna()].nunique():
-        say(
-            f"{lacking:,} of these audiences have no intervals, and their figures may be far off. Label 50 "
-            f"of an account's followers at random: nnim suggest --followers-of ID --size 50 --random 50."
-        )
+    if "mean" in table and table.low.isna().any():
+        say("Without a random sample these means may be far off. Label one: nnim suggest --random 150.")
     if network.names:
         table.insert(1, "name", network.names.of_each(table.account))
     table = table.astype({name: str for name in ("account", "label") if name in table})
     if given["output"]:
         return deliver(table.set_index("account"), given)
+    table = table.dropna(axis=1, how="all")
     show_table(table.groupby("account", sort=False).head(_SHOWN_LABELS), index=False, na_rep="")
     shown = "These are each account's labels with the highest lift. " * ("lift" in table)
     return say(f"{shown}Save the whole table with -o FILE.")

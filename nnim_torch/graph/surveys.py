@@ -7,13 +7,14 @@ newcomers speak for everyone together, each by its group's size. Who was new nee
 import logging
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..runtime.arrays import Array
 from ..shares import MOST_MISSED, Survey
 from .draws import Draw, Group
+from .labels import Labels
 from .network import Network
 from .text_ids import TextIds
 
@@ -46,7 +47,8 @@ def with_surveys(network: Network) -> Network:
         rows = np.flatnonzero(() if labels.drawn is None else labels.drawn)
         return replace(network, surveys=[Survey(None, rows, np.ones(len(rows)))] * bool(len(rows)))
     row_of = _rows_by_text(network, {str(user) for draw in labels.draws for user in draw.ids})
-    surveys, drawn, caveats = [], None, [_skipped(draw, row_of, labels.known) for draw in labels.draws]
+    gaps = [_gaps(draw, row_of, labels) for draw in labels.draws]
+    surveys, drawn, caveats = [], None, [each.caveat for each in gaps]
     for account in dict.fromkeys(draw.group.account for draw in labels.draws):
         population = None if account is None else network.followers_by_text(account)
         today = len(network.side) if population is None else len(population)
@@ -58,7 +60,8 @@ def with_surveys(network: Network) -> Network:
         parts, missed = cover
         rows = np.concatenate([stratum.rows for stratum, _ in parts])
         weights = np.concatenate([np.full(len(each.rows), share / len(each.rows)) for each, share in parts])
-        surveys.append(Survey(population, rows, weights, missed / today))
+        unanswered = sum(share * _unanswered(each.group, gaps) for each, share in parts)
+        surveys.append(Survey(population, rows, weights, missed / today, unanswered))
         if missed > MOST_MISSED * today:
             caveats.append(_missing(account, round(missed), today, parts[0][0].group))
         if account is None:
@@ -133,27 +136,49 @@ def _strata(
     return strata
 
 
-def _skipped(draw: Draw, row_of: dict[str, int], known: Array) -> str | None:
+class _Gaps(NamedTuple):
+    """The rows of one draw that a labeller has reached."""
+
+    draw: Draw
+    reached: int
+    unanswered: int
+
+    @property
+    def caveat(self) -> str | None:
+        if self.unanswered <= _MOST_SKIPPED * self.reached:
+            return None
+        is_sorted = self.draw.orders is None
+        which = (
+            "random rows, which have been sorted," if is_sorted else "random rows up to the last filled one"
+        )
+        return (
+            f"In {self.draw.origin}, {self.unanswered:,} of the {self.reached:,} {which} have no answer. "
+            "So the intervals are wider by that much, and the accuracy holds only for users like those who "
+            "were filled in. Write [] for a user who has no label."
+        )
+
+
+def _gaps(draw: Draw, row_of: dict[str, int], labels: Labels) -> _Gaps:
     """Unless the blank rows are the last that were drawn, they may be blank for a reason."""
     rows = np.array([row_of.get(str(user), -1) for user in draw.ids], dtype=np.int64)
     is_blank = np.array([str(user) in draw.blank for user in draw.ids], dtype=bool)
-    is_answered = (rows < 0) | (known[rows] & ~is_blank)  # whoever has left the network was not skipped
+    is_answered = (rows < 0) | (labels.known[rows] & ~is_blank)  # whoever has left was not skipped
     if not (is_filled := is_answered & (rows >= 0)).any():
-        return None
+        return _Gaps(draw, 0, 0)
     if draw.orders is None:
-        count, skipped, which = len(rows), int((~is_answered).sum()), "random rows, which have been sorted,"
-    else:  # a row that was deleted counts too. Sheets that were pasted together repeat the orders
-        orders = np.array(draw.orders)
-        is_passed = orders <= orders[is_filled].max()
-        deleted = int(orders[is_filled].max()) - len(set(orders[is_passed].tolist()))
-        count, skipped = int(is_passed.sum()) + deleted, int((is_passed & ~is_answered).sum()) + deleted
-        which = "random rows up to the last filled one"
-    if skipped <= _MOST_SKIPPED * count:
-        return None
-    return (
-        f"In {draw.origin}, {skipped:,} of the {count:,} {which} have no answer, so these figures hold only "
-        "for users like those who were filled in. Write [] for a user who has no label."
-    )
+        return _Gaps(draw, len(rows), int((~is_answered).sum()))
+    orders = np.array(draw.orders)
+    was_seen = (rows >= 0) & ~labels.known[rows] & ~labels.is_open[rows]  # such as those with a "?"
+    last = int(orders[is_filled | was_seen].max())
+    is_passed = orders <= last
+    # A row that was deleted counts too. Sheets that were pasted together repeat the orders.
+    deleted = last - len(set(orders[is_passed].tolist()))
+    return _Gaps(draw, int(is_passed.sum()) + deleted, int((is_passed & ~is_answered).sum()) + deleted)
+
+
+def _unanswered(group: Group, gaps: list[_Gaps]) -> float:
+    own = [each for each in gaps if each.draw.group == group]
+    return sum(each.unanswered for each in own) / max(sum(each.reached for each in own), 1)
 
 
 def _missing(account: str | None, missed: int, today: int, group: Group) -> str:
@@ -162,8 +187,8 @@ def _missing(account: str | None, missed: int, today: int, group: Group) -> str:
     )
     cure = f"nnim suggest{option}" + " --since OLD_FOLLOWS" * (group.before is None)
     return (
-        f"The random samples miss about {missed:,} of today's {today:,} {whom}, so the figures do not hold "
-        f"for all of those, and their shares have no intervals. Sample the others with {cure}."
+        f"The random samples miss about {missed:,} of today's {today:,} {whom}, so the intervals are wider "
+        f"by that much, and the accuracy may not hold for those. Sample the others with {cure}."
     )
 
 

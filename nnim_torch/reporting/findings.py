@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..audiences import compared, estimates, most_followed
+from ..audiences import estimates, lifts_of, most_followed
 from ..core.split import Split, split_network
 from ..graph import Network
 from ..options import Options
@@ -31,8 +31,8 @@ _TYPICAL_CELLS = 1 << 22
 
 class LabelFinding(NamedTuple):
     name: Any
-    share: float  # these three are NaN where they are not known
-    low: float
+    share: float  # without a sample, its mean score; and NaN where the scores only rank
+    low: float  # these two are NaN without a sample
     high: float
     auc: float
     likeliest: list[tuple[Any, float]]  # unlabelled users, with their scores
@@ -42,10 +42,9 @@ class Liking(NamedTuple):
     """One label among an account's followers."""
 
     name: Any
-    share: float
-    low: float  # these two are NaN where no sample speaks for them
+    share: float  # or its mean score, where no sample speaks for them
+    low: float  # these two are then NaN
     high: float
-    baseline: float
     lift: float
 
 
@@ -142,11 +141,10 @@ def _commonest(fitted: Fitted, split: Split) -> Tensor:
 
 
 def _labels(result: Result, split: Split, scores: _ShownScores, trust: Trust | None) -> list[LabelFinding]:
-    shares = (
-        np.full((len(split.mean), 3), np.nan)
-        if split.has_only_examples or split.is_unchecked
-        else result._shares().to_numpy()
-    )
+    shares = np.full((len(split.mean), 3), np.nan)
+    if not (split.has_only_examples or split.is_unchecked):
+        table = result._shares()
+        shares = np.stack([table.share.fillna(table.mean_score), table.low, table.high], axis=1)
     others = split.is_on_side if split.side and split.side.start else torch.ones_like(split.is_on_side)
     rows = others.index_fill(0, split.core, False).nonzero().squeeze(1)
     findings = []
@@ -190,12 +188,12 @@ def _accounts(
     *groups, everyone = estimates(network, split, fitted, followers, sums, 0.95, scores.shown.tolist())
     names, findings = [network.labels.names[label] for label in scores.shown.tolist()], []
     for row, count, group in zip(rows, followers.row_counts().tolist(), groups, strict=True):
-        columns = compared(group, everyone)
-        likes = [*map(Liking, names, *(columns[field].tolist() for field in Liking._fields[1:]))]
+        lifts, order = lifts_of(group, everyone, is_within=True)
+        shares = np.where(np.isnan(group.share), group.mean_score, group.share)
         likes = [
-            each for each in likes if each.share >= min(_LEAST_LIKED, group.share.max()) and each.lift > 0
+            Liking(names[label], shares[label], group.low[label], group.high[label], lifts[label])
+            for label in order
+            if shares[label] >= min(_LEAST_LIKED, shares.max()) and lifts[label] > 0
         ]
-        findings.append(
-            AccountFinding(network.node_ids[row], count, sorted(likes, key=lambda each: -each.lift)[:_LIKES])
-        )
+        findings.append(AccountFinding(network.node_ids[row], count, likes[:_LIKES]))
     return [finding for finding in findings if finding.likes]

@@ -18,9 +18,10 @@ from ..runtime.arrays import Array, examples
 from ..runtime.device import CPU
 from ..runtime.threads import fork_safe
 from ..runtime.warning import warn
-from ..shares import SampleScores, Survey, check_level, estimate_shares, for_a_group
+from ..shares import NO_SAMPLE, SampleScores, Survey, Tally, check_level, estimate_shares
+from ..small_groups import ANY_GROUP, Everyone, shares_in_a_group
 from .best_labels import top_columns, unused_name
-from .numbers import sample_for
+from .numbers import mean_in_a_group
 from .prediction import Round, Validation
 from .selection import is_chosen_by_scores
 from .summary import UNCHECKED, caveat_on_estimates, summary_of
@@ -108,13 +109,13 @@ class Result:
             level: the chance that an interval holds the true share.
 
         Returns:
-            A row per label, with ``share``, ``low`` and ``high``. The last two are NaN unless ``nnim+`` had a
-            random sample, of which at least 30 members speak for those users. None does for users who were
-            chosen by their scores, as by :meth:`audience`.
+            A row per label, with ``share``, ``low``, ``high`` and ``mean_score``. The first three are NaN
+            without a random sample of 30 users, and for users who were chosen by their scores, as by
+            :meth:`audience`. The interval is wide where few of the ``users`` were sampled.
         """
         table = self._shares(users, level)
-        if self._basis.caveat and (self._basis.sampled or self._basis.sample):
-            warn(self._basis.caveat)
+        if table.share.isna().any():
+            logging.getLogger(__name__).info("shares: %s", NO_SAMPLE)
         return table
 
     def estimates(self, level: float = 0.95) -> "pd.DataFrame":
@@ -135,10 +136,15 @@ class Result:
 
         It is to a measurement what :meth:`shares` is to labels, and takes the same arguments.
         """
-        mean = self._average(users, level)
-        if self._basis.caveat and self._basis.sampled:
-            warn(self._basis.caveat)
-        return mean
+        import pandas as pd
+
+        estimates, surveys = self._estimates("average", level), self._basis.surveys
+        if users is None:
+            sample = estimates.sample and estimates.sample.speaking_for(None, surveys)
+            columns = estimates.mean_of(np.arange(self._side.start, self._side.stop), sample, level)
+        else:
+            columns = mean_in_a_group(estimates, self._rows_named(users), surveys, ANY_GROUP, level)[0]
+        return pd.DataFrame(columns).iloc[0].rename(None)
 
     def audience(self, label: Any, n: int = 100) -> "pd.DataFrame":
         """The n users most likely to have a ``label``, indexed by node id, with ``score`` and ``role``.
@@ -217,14 +223,6 @@ class Result:
         assert self._basis.estimates is not None
         return self._basis.estimates
 
-    def _average(self, users: Any = None, level: float = 0.95) -> "pd.Series":
-        import pandas as pd
-
-        estimates = self._estimates("average", level)
-        rows = np.arange(self._side.start, self._side.stop) if users is None else self._rows_named(users)
-        sample = sample_for(estimates, None if users is None else rows, self._basis.surveys)
-        return pd.DataFrame(estimates.mean_of(rows, sample, level)).iloc[0].rename(None)
-
     def _rows_named(self, users: Any) -> Array:
         if not len(rows := np.unique(rows_named(users, self.node_ids, self._side, "users"))):
             raise ValueError(
@@ -244,30 +242,38 @@ class Result:
             )
         if basis.meaning == "unchecked":
             raise ValueError(f"shares: {UNCHECKED}")
-        if users is not None or basis.totals is None or basis.labelled is None:
-            basis = self._basis_among([True] * len(self.scores) if users is None else users)
-        assert basis.totals is not None and basis.labelled is not None
-        totals, labelled = (
-            each.numpy(force=True).astype(np.float64) for each in (basis.totals, basis.labelled)
-        )
-        columns = estimate_shares(
-            labelled, totals - labelled, basis.users, basis.unlabelled, basis.sample, level
+        columns = (
+            estimate_shares(self._tally(), basis.sample, level)
+            if users is None
+            else self._shares_among(self._rows_named(users), level)
         )
         return pd.DataFrame(columns, index=pd.Index(self.label_names, name="label", tupleize_cols=False))
 
-    def _basis_among(self, users: Any) -> Basis:
+    def _tally(self, rows: Tensor | None = None) -> Tally:
+        """Of those ``rows``, or of all users."""
+        basis = self._basis
+        if rows is None and basis.totals is not None and basis.labelled is not None:
+            sums, users, unlabelled = [basis.totals, basis.labelled], basis.users, basis.unlabelled
+        else:
+            rows = torch.arange(len(self.scores), device=self.core.device) if rows is None else rows
+            core = self.core[torch.isin(self.core, rows)]
+            with fork_safe():
+                sums = [self.scores[some].sum(0, dtype=torch.float64) for some in (rows, core)]
+            users, unlabelled = len(rows), len(rows) - len(core)
+        totals, labelled = (each.numpy(force=True).astype(np.float64) for each in sums)
+        return Tally(labelled, totals - labelled, users, unlabelled)
+
+    def _shares_among(self, named: Array, level: float) -> dict[str, Array]:
         self._require_all_scores("shares(users=)")
-        named = self._rows_named(users)
-        sample = for_a_group(self._basis.sampled, named, self._basis.surveys)
-        rows = torch.from_numpy(named).to(self.scores.device)
-        core = self.core[torch.isin(self.core, rows)]
+        basis, rows = self._basis, torch.from_numpy(named).to(self.scores.device)
+        own, tally = basis.sampled and basis.sampled.speaking_for(named, basis.surveys), self._tally(rows)
         with fork_safe():
-            totals, labelled = (self.scores[some].sum(0, dtype=torch.float64) for some in (rows, core))
-            if sample and is_chosen_by_scores(sample, self.scores[rows[~torch.isin(rows, core)]]):
-                logging.getLogger(__name__).warning(
-                    "shares: these users seem to be chosen by their scores. The labelled ones among them are "
-                    "then no sample of the rest, so the shares rest on the scores alone, and have no "
-                    "intervals."
-                )
-                sample = None
-        return Basis(totals, labelled, len(rows), len(rows) - len(core), sample=sample)
+            is_chosen = own and is_chosen_by_scores(own, self.scores[rows[~torch.isin(rows, self.core)]])
+        if is_chosen:
+            logging.getLogger(__name__).warning(
+                "shares: these users seem to be chosen by their scores. The labelled ones among them are "
+                "then no sample of the rest, so there are only mean scores."
+            )
+            return estimate_shares(tally, None, level)
+        everyone = Everyone(basis.sample if basis.sampled else None, self._tally().others_score)
+        return shares_in_a_group(tally, own, everyone, ANY_GROUP, level)

@@ -4,6 +4,7 @@ import torch
 
 from ..core.split import Split
 from ..graph import Network
+from ..shares import SampleScores
 from . import Basis, Result
 from .numbers import without_intervals
 from .prediction import Prediction
@@ -22,6 +23,7 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
     estimates = prediction.estimates
     if split.numbers is not None and estimates is None and prediction.scores.layout == torch.strided:
         estimates = without_intervals(prediction.scores, split)
+    sampled = prediction.sample or _sample_alone(split)
     return Result(
         scores=prediction.scores,
         core=split.local(split.core),
@@ -43,8 +45,8 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
             users=len(network.side),
             unlabelled=unlabelled,
             side=split.side if is_whole else None,
-            sample=prediction.sample and prediction.sample.speaking_for(None, network.surveys),
-            sampled=prediction.sample if is_whole else None,  # its rows are those of the whole network
+            sample=sampled and sampled.speaking_for(None, network.surveys),
+            sampled=sampled if is_whole else None,  # its rows are those of the whole network
             surveys=network.surveys,
             caveat=network.caveat,
             meaning="likeness"
@@ -55,3 +57,11 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
             estimates=estimates,
         ),
     )
+
+
+def _sample_alone(split: Split) -> SampleScores | None:
+    """For a method that holds nobody out, and so leaves the shares to the sample."""
+    if split.sample is None or not len(places := split.sample.of_any_group.nonzero().squeeze(1)):
+        return None
+    truth = split.sparse_labels.take_rows(places).to_dense().cpu()
+    return SampleScores(split.core[places].cpu(), truth, torch.full_like(truth, torch.nan))

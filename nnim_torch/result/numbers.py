@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 
 from ..core.split import Split
-from ..means import Estimates, Scale
+from ..means import Borrowing, Estimates, Scale
 from ..runtime.arrays import Array
-from ..shares import SampleScores, Survey, for_a_group
+from ..shares import SampleScores, Survey
+from ..small_groups import ANY_GROUP, Trust
 
 _FEW = 3  # sampled users whose held-out estimates lie where none of the group's others do
 
@@ -31,22 +32,25 @@ def without_intervals(scores: Tensor, split: Split) -> Estimates:
     return Estimates.of(Scale.of(split.numbers), estimated, np.empty(0), core, known)
 
 
-def sample_for(estimates: Estimates, rows: Array | None, surveys: Sequence[Survey]) -> SampleScores | None:
-    """The sampled users who speak for those ``rows``, or for everyone."""
-    if rows is None:
-        return estimates.sample and estimates.sample.speaking_for(None, surveys)
-    sample, others = (
-        for_a_group(estimates.sample, rows, surveys),
-        estimates.values[rows][estimates.spreads[rows] > 0],
-    )
-    if sample is None or not len(others):
-        return sample
-    # As ``selection.py`` explains, a labelled user enters such a group by her own number.
-    outside = (sample.scores < others.min()) | (sample.scores > others.max())
-    if int(outside.sum()) < _FEW + 6 * len(outside) / len(others):
-        return sample
-    logging.getLogger(__name__).warning(
-        "average: these users seem to be chosen by their estimates. The labelled ones among them are then no "
-        "sample of the rest, so the mean rests on the estimates alone, and has no interval."
-    )
-    return None
+def mean_in_a_group(
+    estimates: Estimates, rows: Array, surveys: Sequence[Survey], trust: Trust, level: float
+) -> tuple[dict[str, Array], SampleScores | None]:
+    """The columns of :meth:`Estimates.mean_of`, and the sampled users who speak for those ``rows``."""
+    own = estimates.sample and estimates.sample.speaking_for(rows, surveys)
+    if own and trust is ANY_GROUP and _is_chosen_by(estimates, own, rows):
+        logging.getLogger(__name__).warning(
+            "average: these users seem to be chosen by their estimates. The labelled ones among them are "
+            "then no sample of the rest, so the mean rests on the estimates alone, and has no interval."
+        )
+        return estimates.mean_of(rows, None, level), None
+    everyones = estimates.sample and estimates.sample.speaking_for(None, surveys)
+    return estimates.mean_of(rows, own, level, Borrowing(everyones, trust)), own
+
+
+def _is_chosen_by(estimates: Estimates, own: SampleScores, rows: Array) -> bool:
+    """As ``selection.py`` explains, a labelled user enters such a group by her own number."""
+    others = estimates.values[rows][estimates.spreads[rows] > 0]
+    if not len(others):
+        return False
+    outside = (own.scores < others.min()) | (own.scores > others.max())
+    return int(outside.sum()) >= _FEW + 6 * len(outside) / len(others)

@@ -7,7 +7,7 @@ from ..core.split import Split
 from ..graph import Network
 from ..means import written
 from ..runtime.warning import warn
-from ..shares import percent
+from ..shares import NO_SAMPLE, percent
 
 if TYPE_CHECKING:
     from . import Result
@@ -20,7 +20,7 @@ UNCHECKED = (
 
 _MANY_UNREACHED = 0.1  # of the users
 _USING_FEATURES = ("nnim+", "logistic", "sgc", "gcn")
-_NO_SAMPLE = "No random sample has checked these estimates, so they may be far off."
+_UNCHECKED_ESTIMATES = "No random sample has checked these estimates, so they may be far off."
 _MEANINGS = {
     "likeness": ", which are no probabilities: nobody is known to lack a label",
     "unchecked": ", which only rank",
@@ -65,25 +65,28 @@ def caveat_on_estimates(result: "Result") -> str | None:
     estimates = result._basis.estimates
     if estimates is None or not len(estimates.errors):
         return None
-    return result._basis.caveat if estimates.is_checked else result._basis.caveat or _NO_SAMPLE
+    return result._basis.caveat if estimates.is_checked else result._basis.caveat or _UNCHECKED_ESTIMATES
 
 
 def _mean(result: "Result") -> str:
-    mean, low, high = result._average()
+    mean, low, high = result.average()
     whom, caveat = f"among {users_meant(result)}", result._basis.caveat
     if math.isnan(low):
-        return f"{whom}: about {written(mean, result._estimates('').scale.unit / 10)}. {caveat or _NO_SAMPLE}"
+        about = written(mean, result._estimates("").scale.unit / 10)
+        return f"{whom}: about {about}. {caveat or _UNCHECKED_ESTIMATES}"
     mean, low, high = (written(each, high - low) for each in (mean, low, high))
     return f"{whom}: {mean} (95% interval {low} to {high}). {caveat or ''}".strip()
 
 
 def _commonest(result: "Result") -> str:
     basis = result._basis
-    table = result._shares().sort_values("share", ascending=False, kind="stable").head(5)
-    whom = f"among {users_meant(result)}"
-    if table.low.isna().any():
-        listed = ", ".join(f"{label} {percent(share)}" for label, share in table.share.items())
-        return f"{whom}: {listed}. {(basis.sample and basis.caveat) or _NO_SAMPLE}"
+    table, whom = result._shares(), f"among {users_meant(result)}"
+    if table.share.isna().any():
+        listed = ", ".join(
+            f"{label} {percent(score)}" for label, score in table.mean_score.nlargest(5).items()
+        )
+        return f"by mean score, {whom}: {listed}. {NO_SAMPLE}"
+    table = table.nlargest(5, "share")
     listed = ", ".join(
         f"{row[0]} {percent(row.share)} ({percent(row.low)} to {percent(row.high)})"
         for row in table.itertuples()
