@@ -105,8 +105,8 @@ def near_miss_hint(unmatched: Any, node_ids: Any) -> str:
     return ""
 
 
-def warn_of_near_duplicates(names: Any, kind: str, origin: str) -> None:
-    """Warn of distinct ``names`` that look like one name written in two ways."""
+def warn_of_near_duplicates(names: Any, origin: str) -> None:
+    """Warn of distinct ``names`` that look like one id written in two ways."""
     for difference, loosen in _LOOSENINGS.items():
         loose = loosen(names)
         changed = pc.not_equal(loose, names)
@@ -115,6 +115,6 @@ def warn_of_near_duplicates(names: Any, kind: str, origin: str) -> None:
         codes = loose.dictionary_encode().indices.to_numpy()
         if len(alike := names.filter(np.bincount(codes)[codes] > 1)):
             warn(
-                f"{origin}: {len(alike):,} {kind} differ from another only in {difference}, and are kept "
+                f"{origin}: {len(alike):,} ids differ from another only in {difference}, and are kept "
                 f"apart: {examples(alike[:4].to_pylist())}. Write them alike if they are the same."
             )

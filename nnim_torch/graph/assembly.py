@@ -88,7 +88,7 @@ def assemble(
             before.guesses and before.guesses.take(slice(before.side.start, before.side.stop))
         )
     if guesses or topics:
-        known, guesses = with_one_list_of_names(known, guesses, topics)
+        known, guesses, topics = with_one_list_of_names(known, guesses, topics)
 
     network = with_surveys(Network.of(edges, known, of_followers, device))
     rows = np.arange(len(guesses.known) if guesses else 0) + network.side.start

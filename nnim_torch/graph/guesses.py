@@ -1,7 +1,7 @@
 """Guesses and topics: evidence of the labels, and never labels themselves."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..runtime.warning import warn
 from .edges import EdgeList
 from .label_objects import to_labels
 from .labels import Labels
+from .spellings import plain, spelled_alike
 
 
 def to_guesses(guesses: Any, source: Any, edges: EdgeList, of_followers: bool) -> Labels:
@@ -46,24 +47,23 @@ def to_topics(topics: Any) -> dict[Any, str]:
 
 def with_one_list_of_names(
     labels: Labels, guesses: Labels | None, topics: Mapping[Any, str]
-) -> tuple[Labels, Labels | None]:
-    """Both with a column for each topic, each label and each guessed label."""
-    guessed = guesses.names if guesses else ()
+) -> tuple[Labels, Labels | None, dict[Any, str]]:
+    """Both with a column for each topic, each label and each guessed label; and the topics.
+
+    All three spell a label as the labels do, or else as the topics do.
+    """
+    spellings = {plain(name): name for name in (*topics, *labels.names)}
+    topics = {spellings[plain(name)]: text for name, text in topics.items()}
+    guesses = guesses and spelled_alike(guesses, spellings)
+    guessed, used = guesses.names if guesses else (), [name for name, count in labels.counts.items() if count]
     for argument, new in {"topics": [*topics], "guesses": guessed}.items():
-        _warn_of_other_spellings(argument, new, [name for name, count in labels.counts.items() if count])
+        if len(new) and len(used) > 1 and not set(used) & set(new):
+            warn(
+                f"{argument}: none of {examples(new)} is among the labels, {examples(used)}, and so they "
+                "count as other labels. Write them alike."
+            )
     names = [*dict.fromkeys([*topics, *labels.names, *guessed])]
-    return _renamed(labels, names), guesses and _renamed(guesses, names)
-
-
-def _warn_of_other_spellings(argument: str, new: Sequence[Any], labels: Sequence[Any]) -> None:
-    plain, known = {str(name).strip().casefold() for name in labels}, set(labels)
-    if alike := [name for name in new if name not in known and str(name).strip().casefold() in plain]:
-        problem = f"{examples(alike)} are written another way among the labels"
-    elif len(new) and len(labels) > 1 and not known & set(new):
-        problem = f"none of {examples(new)} is among the labels, {examples(labels)}"
-    else:
-        return
-    warn(f"{argument}: {problem}, and so count as other labels. Write them alike.")
+    return _renamed(labels, names), guesses and _renamed(guesses, names), topics
 
 
 def _renamed(labels: Labels, names: list[Any]) -> Labels:

@@ -30,6 +30,7 @@ from .meanings.headers import ITEM_WORDS, names_an_id
 from .meanings.review import review
 from .number_objects import as_numbers
 from .on_device import labels_on_a_gpu
+from .spellings import spelled_alike
 
 
 def to_labels(
@@ -61,9 +62,9 @@ def to_labels(
     if labels is None:
         return no_labels(nodes)
     if is_frame(labels):
-        return _by_id(_from_frame(frame := indexed_by_id(labels)), frame.index.tolist(), edges)
+        return _by_id(spelled_alike(_from_frame(frame := indexed_by_id(labels))), frame.index.tolist(), edges)
     if isinstance(labels, Mapping) or is_a(labels, "pandas", "Series"):
-        named = from_entries([held for _, held in labels.items()])
+        named = spelled_alike(from_entries([held for _, held in labels.items()]))
         review(named.counts, "labels")
         return _by_id(named, list(labels.keys()), edges)
 
@@ -154,7 +155,7 @@ def _from_sparse(labels: Any) -> Labels:
 def _from_dense(labels: Any) -> Labels:
     array = np.fromiter(labels, dtype=object) if _lists_names(labels) else as_array(labels, "labels")
     if array.ndim == 1 and array.dtype.kind in "OUST":
-        return from_lists(array.tolist())
+        return spelled_alike(from_lists(array.tolist()))
     if array.ndim not in (1, 2) or array.dtype.kind not in "biuf":
         raise ValueError(
             f"labels: cannot read a {type(labels).__name__} of shape {array.shape} and type {array.dtype}. "

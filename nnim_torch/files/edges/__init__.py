@@ -71,7 +71,7 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
         places = [*threads.map(partial(rows_in, ids), sides)]
         numbered = threads.map(_renumber, codes, (places[0], places[-1]))
         for side in sides:
-            warn_of_near_duplicates(side, "ids", table.origin)
+            warn_of_near_duplicates(side, table.origin)
         followers, followed = numbered
     edges = EdgeList(followers, followed, TextIds(sides[-1]), declared.mutual, weights=weights)
     edges.types = None if types is None else Types(types, rows.type_names)

@@ -13,13 +13,14 @@ import pyarrow as pa
 from ...graph.edges import EdgeList
 from ...graph.label_objects import from_entries, to_labels
 from ...graph.labels import Labels
-from ...graph.meanings.marks import CANNOT_TELL, unknown_marks
+from ...graph.meanings.marks import says_cannot_tell, unknown_marks
 from ...graph.meanings.review import review
+from ...graph.spellings import commonest_spellings, spelled_alike
 from ...graph.text_ids import rows_in
 from ...runtime.arrays import examples
 from ...runtime.warning import warn
 from ..formats import json_documents
-from ..ids import cleaned, fault_of, near_miss_hint, warn_of_near_duplicates
+from ..ids import cleaned, fault_of, near_miss_hint
 from ..layout import Layout
 from ..parts import exists, open_table
 from ..records import Records
@@ -55,6 +56,9 @@ def read_labels(paths: list[Path], edges: Table, node_ids: Any, layout: Layout) 
     found += read_sheets(sheets, found, layout) if sheets else []
     for table in tables:
         table.account_for_the_rest()
+    if not layout.numeric:
+        spellings = commonest_spellings([each.labels for each in found])
+        found = [each._replace(labels=spelled_alike(each.labels, spellings)) for each in found]
     merge = merged_numbers if layout.numeric else merged
     labels = merge([each.origin for each in found], [_placed(*each, node_ids) for each in found], node_ids)
     if not labels.names or not labels.known.any():
@@ -112,7 +116,6 @@ def _placed(path: str, ids: Any, labels: Labels, how: str, node_ids: Any) -> Lab
             f"{path}: {len(labels.names):,} different labels are past the limit of {MOST_LABELS:,}. "
             "Is that a column of free text? Name the labels' column with --label-column."
         )
-    warn_of_near_duplicates(pa.array(labels.names, pa.string()), "labels", path)
     rows = rows_in(ids, node_ids)
     present = np.flatnonzero(rows >= 0)
     _report_unmatched(path, ids.filter(labels.known & (rows < 0)), int(labels.known.sum()), node_ids)
@@ -164,7 +167,7 @@ def _from_json(path: str, entries: dict[str, Any], node_ids: Any, layout: Layout
                 raise ValueError(f"{path}: the entry of {user!r} is not a list of labels. {cure}")
             if entry is None or (isinstance(entry, str) and entry in marks):
                 marked += 1
-                held |= {user: held.get(user)} if entry == CANNOT_TELL else {}
+                held |= {user: held.get(user)} if entry and says_cannot_tell(entry) else {}
             else:
                 names = [unicodedata.normalize("NFC", name.strip()) for name in names if name]
                 held[user] = (held.get(user) or []) + [*filter(None, names)]

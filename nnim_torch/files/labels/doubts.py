@@ -7,6 +7,7 @@ import numpy as np
 from ...graph.labels import Labels
 from ...graph.meanings.cells import as_names, as_number
 from ...graph.meanings.headers import word_set, words_in
+from ...graph.spellings import plain
 from ...runtime.arrays import examples
 from ...runtime.warning import warn
 from ..table import Table, Unread
@@ -75,7 +76,9 @@ def _answers(found: LabelLayout) -> list[set[str] | None]:
         lists = [as_names(cell, *found.separators) for cell in column.cells]
         by_column.append([lists[code] for code in column.codes.tolist()])
     return [
-        None if all(names is None for names in row) else {name for names in row for name in names or ()}
+        None
+        if all(names is None for names in row)
+        else {plain(name) for names in row for name in names or ()}
         for row in zip(*by_column, strict=True)
     ]
 

@@ -88,8 +88,7 @@ def slips(counts: Mapping[str, float]) -> Iterator[str]:
     for name in (name for name in counts if counts[name] <= _RARE):
         for other in {common[form] for form in _shortened(name)}:
             is_numbered = re.findall(r"\d+", name) != re.findall(r"\d+", other)
-            is_told_of = name.lower() == other.lower()  # as a difference in case
-            if counts[other] >= _COMMON * counts[name] and not is_numbered and not is_told_of:
+            if counts[other] >= _COMMON * counts[name] and not is_numbered:
                 yield f"{name} for {other}"
                 break
 
