@@ -15,7 +15,7 @@ from ..runtime.arrays import Array, examples, is_a
 from ..runtime.threads import slices
 from .draws import Draw, draws_in_tables
 from .meanings.cells import as_names, is_bracketed
-from .meanings.marks import CANNOT_TELL, note_marks, unknown_marks
+from .meanings.marks import note_marks, says_cannot_tell, unknown_marks
 from .ranges import Ranges
 from .text_ids import TextIds, part_of
 
@@ -108,8 +108,9 @@ def from_lists(held: Sequence[Any]) -> Labels:
     rows = np.repeat(np.arange(len(lists)), [len(entry or ()) for entry in lists])
     columns = np.fromiter(map(column_of.get, flat), dtype=np.int64, count=len(flat))
     labels = from_pairs(rows, columns, np.array([entry is not None for entry in lists], dtype=bool), names)
+    untold = set(filter(says_cannot_tell, marks))
     return replace(
-        labels, seen=np.array([isinstance(each, str) and each == CANNOT_TELL for each in held], dtype=bool)
+        labels, seen=np.array([isinstance(each, str) and each in untold for each in held], dtype=bool)
     )
 
 

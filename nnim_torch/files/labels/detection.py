@@ -32,6 +32,8 @@ class LabelLayout:
         form += f" split at {' and '.join(map(repr, self.separators))}" if self.separators else ""
         if marked := sum(column.marked for column in self.columns):
             form += f", {marked:,} marked unknown"
+        if words := sorted({word for column in self.columns for word in column.words_for_unknown} - {"?"}):
+            form += f" (by {examples(words)}, which --keep-na keeps as labels)"
         if self.unused:
             form += f", not using {examples([column.name for column in self.unused], 12)}"
         return f"ids in {self.users.name!r}, {form}"

@@ -1,6 +1,7 @@
 """Telling which columns of a sheet hold the users and which their labels."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...graph.meanings.cells import as_number, is_bracketed, list_separator
 from ...graph.meanings.headers import LABEL_WORDS, names_an_id, word_set, words_in
-from ...graph.meanings.marks import CANNOT_TELL, unknown_marks
+from ...graph.meanings.marks import says_cannot_tell, unknown_marks
 from ...graph.meanings.samples import NUMBER
 from ...runtime.arrays import Array, examples
 from ..table import Table
@@ -32,7 +33,8 @@ class Column:
     cells: list[str]
     codes: Array
     marked: int = 0  # rows that say "unknown"
-    untold: int = -1  # the code of the cell that said ``?``
+    untold: Sequence[int] = ()  # the codes of the cells that said ``?`` or the like
+    words_for_unknown: Sequence[str] = ()  # those cells
 
     @classmethod
     def of(cls, name: str, text: Any) -> "Column":
@@ -43,10 +45,11 @@ class Column:
         """With the marks for unknown as blanks. Among measurements, -1 is none."""
         marks = {mark for mark in unknown_marks(self.cells) if not (is_numeric and mark.startswith("-1"))}
         marked = int(np.array([cell in marks for cell in self.cells])[self.codes].sum())
-        untold = self.cells.index(CANNOT_TELL) if CANNOT_TELL in self.cells else -1
-        return Column(
-            self.name, ["" if cell in marks else cell for cell in self.cells], self.codes, marked, untold
-        )
+        untold = {
+            code: cell for code, cell in enumerate(self.cells) if cell in marks and says_cannot_tell(cell)
+        }
+        cells = ["" if cell in marks else cell for cell in self.cells]
+        return Column(self.name, cells, self.codes, marked, [*untold], [*untold.values()])
 
     def numbers(self) -> Array:
         """For each row: its number, NaN for a blank, or -1 for text."""

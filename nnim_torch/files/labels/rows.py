@@ -43,10 +43,11 @@ def read_ragged(table: Table, node_ids: Any) -> Table | None:
 
 def _by_user(table: Table, has_header: bool) -> Table:
     def as_cell(labels: list[str]) -> str:
-        is_unknown = not labels or (len(labels) == 1 and unknown_marks(labels))
+        is_unknown = not labels or (len(labels) == 1 and labels[0] in marks)
         return "".join(labels) if is_unknown else repr(labels)
 
     rows = [(line, without_padding(cells)) for line, cells in table.all_rows()][has_header:]
+    marks = unknown_marks({label for _, cells in rows for label in cells[1:]})
     columns = {"id": [cells[0] for _, cells in rows], "labels": [as_cell(cells[1:]) for _, cells in rows]}
     lines = [line for line, _ in rows]
     return Records(table.origin, f"{table.description}, a user a row", columns, lines=lines)

@@ -52,7 +52,7 @@ def labels_in(table: Table, found: LabelLayout) -> Labels:
         labels = _from_scores(table, found.lines, found.users, found.columns)
     else:
         labels = _from_names(found.users, found.columns, found.separators)
-    is_untold = np.any([column.codes == column.untold for column in found.columns], axis=0)
+    is_untold = np.any([np.isin(column.codes, column.untold) for column in found.columns], axis=0)
     return replace(labels, seen=np.bincount(found.users.codes[is_untold], minlength=len(labels.known)) > 0)
 
 

@@ -13,13 +13,7 @@ _RARE, _COMMON = 3, 5  # a slip has at most so many users, and what it is a slip
 _SHORTEST_SLIP = 4  # letters
 _JOINING = re.compile(r"\s*[,;:|#/\\+&·•、\n]\s*|\s+(?:and|or|und|et|y|-)\s+|\.\s+|(?:^|\s+)\d[.)]\s*")
 _REMARK = re.compile(r"\s*(\(.*\)|[*!.]+)$")
-_CANNOT_TELL = re.compile(
-    r"((account|profile|user) (is )?)?"
-    r"(unknown|unsure|unclear|uncertain|undecided|undetermined|unlabell?ed|not (sure|clear|known|found)"
-    r"|no (idea|info|data|bio)|(can ?not|can'?t|couldn'?t) (tell|say)|(do ?not|don'?t) know|idk|dunno|maybe"
-    r"|skip(ped)?|tbd|todo|private|protected|locked|deleted|suspended|unavailable|n\.a\.?|\?+|.*\w ?\?"
-    r"|unbekannt|unklar|inconnu)( account| profile| user)?"
-)
+_IN_DOUBT = re.compile(r"undecided|maybe|.*\w ?\?")
 _NOTHING = re.compile(r"none|nothing|no labels?|neither|-+|–|—|\[ ?\]")
 _DITTO = re.compile(r"""["'“”〃^]+|ditto|same|(same as|see|as) above""")
 _NESTED = re.compile(r"""[\[{]+['"].*""", re.DOTALL)
@@ -37,7 +31,7 @@ def doubts_about(counts: Mapping[Any, float]) -> list[str]:
     plain = {name: name.casefold().replace("’", "'").strip() for name in counts}
     findings = {
         "{} may mean that the labeller could not tell, but count as labels. Write ? for that.": [
-            name for name in counts if _CANNOT_TELL.fullmatch(plain[name])
+            name for name in counts if _IN_DOUBT.fullmatch(plain[name])
         ],
         "{} may mean that a user has no label, but count as labels. Write [] for that.": [
             name for name in counts if _NOTHING.fullmatch(plain[name])
