@@ -86,9 +86,13 @@ network_options = _all_of(
         is_flag=False,
         flag_value="",
         callback=lambda _, __, column: column or (None if column is None else True),
-        help="Use edge weights: this column, the file's own, or else the number of repeats.",
+        help="Weight the edges by this column, the file's own values, or else the number of repeats.",
     ),
-    click.option("--edge-types", metavar="COLUMN", help="Give each type of edge the same total weight."),
+    click.option("--no-weight", is_flag=True, help="Do not use a column that is called weight."),
+    click.option(
+        "--edge-types", metavar="COLUMN", help="Give each type in this column the same total weight."
+    ),
+    click.option("--no-edge-types", is_flag=True, help="Do not use a column that is called type."),
     click.option("--bipartite", is_flag=True, help="The two sides have separate ids: user 1 is not item 1."),
     click.option(
         "--where", metavar="COLUMN=VALUE", multiple=True, help="Keep only such rows; may be repeated."
@@ -172,6 +176,11 @@ def is_stated(name: str) -> bool:
 
 def layout_of(given: dict[str, Any]) -> Layout:
     stated: dict[str, Any] = {field.name: given.get(field.name) for field in fields(Layout)}
+    for name, option in {"weights": "weight", "edge_types": "edge-types"}.items():
+        if given.get(f"no_{option.replace('-', '_')}"):
+            if stated[name] is not None:
+                raise click.UsageError(f"--{option} does not go with --no-{option}.")
+            stated[name] = False
     return Layout(**stated | {"progress": "auto" if stated["progress"] is None else stated["progress"]})
 
 
@@ -185,7 +194,8 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
     if (edges := given["edges"]) is None:
         raise click.UsageError("Missing argument 'EDGES'.")
     layout = layout_of(given)
-    if edges in datasets.NAMES and not os.path.isfile(edges):
+    is_her_own = os.path.isfile(edges) or (os.path.isdir(edges) and not given["root"])
+    if edges in datasets.NAMES and not is_her_own:
         if (
             given["labels"]
             or given["features"]

@@ -98,7 +98,8 @@ def explain(**given: Any) -> None:
 
 def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph":
     from ..graph.meanings.ends import Witnesses
-    from ..model import accounts_of, has_two_sides
+    from ..graph.stored import is_stored
+    from ..model import accounts_of, has_two_sides, reading_of
 
     if given["labels"]:
         raise click.UsageError("A model brings its labels along. Leave out --labels, or --model.")
@@ -109,6 +110,10 @@ def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph"
         "features": None,
         "feature_column": (),
     }
+    if not (given["edges"] and is_stored(Path(given["edges"]).expanduser())):  # which has been read already
+        layout = arguments.layout_of(given)
+        changed["weights"], changed["edge_types"] = reading_of(model, layout.weights, layout.edge_types)
+        changed["no_weight"] = changed["no_edge_types"] = False
     changed["witnesses"] = Witnesses(accounts_of(model).share_known)
     return arguments.load_graph(given | changed, **options)
 

@@ -23,6 +23,7 @@ from .matrices import sent_to_their_owners
 from .ranks import Ranks
 
 _CONVERT = "Store the graph with nnim convert --edge-types, and give every rank that file."
+_POOL = "Or let all types count alike, with --no-edge-types."
 
 
 def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
@@ -38,9 +39,11 @@ def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
         copy = CSR(mapped.starts.clone(), mapped.columns.clone(), mapped.width, values)
         return _checked(replace(given, adjacency=copy), ranks)
     with ranks.together():
-        if given and given.layers:
-            raise ValueError(f"edge_types: a rank's share does not show the types' totals. {_CONVERT}")
         before, labels = edges_and_labels(source, labels)
+        if before.types:
+            raise ValueError(
+                f"edge_types: a rank's share does not show the types' totals. {_CONVERT} {_POOL}"
+            )
     edges, account_rows, follower_rows = _common_numbering(before.on_host(), ranks)
     with ranks.together():
         of_followers = bool(given and given.labels_followers)

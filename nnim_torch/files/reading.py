@@ -80,7 +80,8 @@ def read_graph(
         source, target: the columns of the follower and of the account that she follows.
         reverse: swap the two.
         directed: ``False`` makes every edge mutual.
-        weights: ``True`` for the file's own weights, or else the number of repeats; a column; or a vector.
+        weights: a column, by default one that is called ``weight``; a vector; ``False`` for none; or ``True``
+            for any values of the file's own, or else the number of repeats.
         bipartite: the two sides have separate ids, so that user 1 is not item 1.
         where: keep only some rows, as in ``"type=follows"`` or ``{"type": ["follows", "friend"]}``.
         shape: whether the rows are ``"edges"``, adjacency ``"lists"`` or a ``"matrix"``.
@@ -95,7 +96,8 @@ def read_graph(
         label_side: ``"follower"`` or ``"followed"``, for the labels of a bipartite graph.
         as_classes: take each number for a class, even where the numbers look like measurements.
         names: a file with a table by id, or such an object as :class:`Graph` takes.
-        edge_types: the column of each edge's type, or a vector. Each type gets the same total weight.
+        edge_types: the column of each edge's type, by default one that is called ``type`` or the like; a
+            vector; or ``False`` for none. Each type gets the same total weight.
         numeric: ``labels`` holds one measurement, such as an age, with a blank where it is unknown.
         text_model: as in :class:`Graph`.
         topics: as in :class:`Graph`, or a file with a name and perhaps a description in each row.

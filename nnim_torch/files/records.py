@@ -141,7 +141,9 @@ def matrix_table(
     ends = [pa.array(each[present].astype(np.int64) + first_id) for each in (entries.row, entries.col)]
     rows, columns = ([str(first_id + number) for number in range(size)] for size in matrix.shape)
     users = rows if len(rows) != len(columns) else ()
-    declared = replace(declared, bipartite=len(rows) != len(columns), node_ids=columns, follower_ids=users)
+    declared = replace(
+        declared, bipartite=len(rows) != len(columns), node_ids=columns, follower_ids=users, is_matrix=True
+    )
     edges = {"source": ends[0], "target": ends[1], "weight": pa.array(entries.data[present])}
     return Records(source, form, edges, declared)
 

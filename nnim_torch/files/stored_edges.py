@@ -26,8 +26,12 @@ def read_stored(path: Path, layout: Layout) -> tuple[EdgeList, list[Any]]:
     network = stored.read(path, layout.progress)
     asked = {option: bool(getattr(layout, name)) for name, option in _OF_TABLES.items()}
     asked["--bipartite"] = layout.bipartite and network.accounts is None
-    asked["--weight"] = _is_asked(layout.weights, network.follows.values is not None)
-    asked["--edge-types"] = _is_asked(layout.edge_types, network.layers is not None)
+    asked["--no-weight" if layout.weights is False else "--weight"] = _is_asked(
+        layout.weights, network.follows.values is not None
+    )
+    asked["--no-edge-types" if layout.edge_types is False else "--edge-types"] = _is_asked(
+        layout.edge_types, network.layers is not None
+    )
     for option in (option for option in asked if asked[option]):
         raise ValueError(
             f"{path}: a stored graph is read as it was converted. Pass {option} to nnim convert."
@@ -45,4 +49,6 @@ def read_stored(path: Path, layout: Layout) -> tuple[EdgeList, list[Any]]:
 
 def _is_asked(given: Any, is_stored: bool) -> bool:
     """Whether an option asks for what the file cannot give. It may be repeated from the conversion."""
-    return given is not None and given is not False and not (is_stored and isinstance(given, str | int))
+    if given is False:
+        return is_stored
+    return given is not None and not (is_stored and isinstance(given, str | int))

@@ -35,6 +35,7 @@ class Declared:
     node_ids: Sequence[str] = ()  # also those without edges; of a bipartite graph, the followed side's
     follower_ids: Sequence[str] = ()
     attributes: Mapping[str, Any] = field(default_factory=dict)  # each has a cell, or a matrix row, per node
+    is_matrix: bool = False  # its values count only by their sign, unless weights are asked for
 
 
 class Unread(NamedTuple):

@@ -36,18 +36,20 @@ class Graph:
         labels: an n×d matrix in [0, 1] (a row of NaN is unknown), a vector of classes (-1 is unknown),
             a mapping or Series from node id to labels, a table by node id, or the name of a node attribute.
         directed: ``False`` makes every edge mutual.
-        weights: ``None`` ignores edge values. ``True`` takes the object's own, or else counts the repeats.
-            The name of a column or attribute, or a vector with a value per edge, also does. Repeats add up.
+        weights: by default a column or attribute ``weight``, or PyG's ``edge_weight``; ``False`` uses none.
+            ``True`` takes any values of the object's own, or else counts the repeats. The name of a column
+            or attribute, or a vector with a value per edge, also does. Repeats add up.
         bipartite: the two sides have separate ids, so that user 1 is not item 1. The followed side's
             rows come first.
         features: what else is known of each user, for ``nnim+``: a dense or sparse matrix with a row per
-            node, or a table by node id whose columns are numbers, categories or text. ``True`` takes PyG's
-            ``x``.
+            node, or a table by node id whose columns are numbers, categories or text. By default PyG's ``x``;
+            ``False`` uses none.
         random_sample: the ids of the labelled users who were drawn at random. They tell what holds for the
             unlabelled, so they give calibrated scores, intervals for shares and an honest ``evaluate``.
             Or a table of ``suggest``, or a list of them, which also says whom each sample was drawn from.
         edge_types: a type for each edge, such as follow or repost, or the name of a column or attribute.
-            ``True`` takes those of a ``HeteroData``. Each type then gets the same total weight.
+            By default one that is called ``type`` or the like; ``False`` uses none. ``True`` takes those of
+            a ``HeteroData``. Each type then gets the same total weight.
         numeric: the labels are one measurement, such as an age, with NaN where it is unknown. Scores are
             then those of its ranges, and :meth:`Result.estimates` gives each user's value.
         text_model: a sentence-transformers model, by name or folder, or ``"default"``. It turns the features'

@@ -99,9 +99,8 @@ def assemble(
         return _with_features(network, given, text_model)
     if before is not None and before.labels_followers == of_followers and features is None:
         network = replace(network, features=before.features, encoding=before.encoding)
-        network = _with_its_leak(network, is_quiet=True) if before.features else network
-        return replace(network, has_unused_x=before.has_unused_x)
-    return replace(network, has_unused_x="x" in (pyg_nodes(source, of_followers) or ()))
+        return _with_its_leak(network, is_quiet=True) if before.features else network
+    return network
 
 
 def text_model_for(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import as_array, as_sparse, is_a, is_on_a_gpu, is_sparse
+from .edge_columns import with_attributes
 from .edge_types import checked_types, named_types
 from .edges import EdgeList, checked_weights, numbered, whole_numbers
 from .frames import from_frame, is_frame
@@ -22,7 +23,6 @@ def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False, type
     """Check ``source``, and number its nodes. The arguments are those of ``Graph``."""
     if isinstance(source, str | os.PathLike):
         raise TypeError("graph: got text. Use read_graph() for a file, or datasets.load() for a data set.")
-    weights, types = (None if each is False else each for each in (weights, types))
     if types is True and is_a(source, "torch_geometric.data", "HeteroData"):
         return _from_each_edge_type(source, weights, bipartite)
     if _is_listed_by_row(source) and any(isinstance(end, str) for end in source[0][:2]):
@@ -30,13 +30,54 @@ def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False, type
     if is_frame(source):
         edges = from_frame(source, weights, bipartite, types)
     else:
-        name = weights if isinstance(weights, str) else None
-        edges, own = _read(source, name, weights is True, bipartite)
-        if weights is not None:
-            edges = _weighted(edges, own if name or weights is True else weights, name)
-        if types is not None:
-            edges = _typed(edges.on_host(), source, types)
+        edges = _from_an_object(source, weights, bipartite, types)
     return edges.two_sided() if bipartite else edges
+
+
+def _from_an_object(source: Any, weights: Any, bipartite: bool, types: Any) -> EdgeList:
+    name = weights if isinstance(weights, str) else None
+    edges, own = _read(source, name, weights is True, bipartite)
+    has_asked_for_weights = weights is not None and weights is not False
+    if has_asked_for_weights:
+        edges = _weighted(edges, own if name or weights is True else weights, name)
+    elif weights is False:
+        edges = replace(edges, weights=None)
+    if types is False:
+        edges = replace(edges, types=None)
+    elif types is not None:
+        edges = _typed(edges.on_host(), source, types)
+    if attributes := _edge_attributes(source):
+        return with_attributes(edges, attributes, weights, types)
+    if has_asked_for_weights or own is None or isinstance(source, EdgeList):
+        return edges
+    return _by_their_values(edges, own, are_weights=weights is None and _has_edge_weight(source))
+
+
+def _by_their_values(edges: EdgeList, values: Any, are_weights: bool) -> EdgeList:
+    """Without the edges whose ``values`` are negative. A matrix's count only by that."""
+    if is_on_a_gpu(values) != is_on_a_gpu(edges.followers):
+        edges = edges.on_host()
+    values = (values if is_on_a_gpu(edges.followers) else as_array(values, "weights")).reshape(-1)
+    if len(values) == len(edges.followers) and (is_against := values < 0).any():
+        edges, values = edges.keep(~is_against), values[~is_against]
+    return _weighted(edges, values, None).without_idle_values(types=False) if are_weights else edges
+
+
+def _has_edge_weight(source: Any) -> bool:
+    if is_a(source, "torch_geometric.data", "HeteroData"):
+        return all("edge_weight" in source[kind] for kind in source.edge_types)
+    return is_a(source, "torch_geometric.data", "Data") and "edge_weight" in source and "edge_index" in source
+
+
+def _edge_attributes(source: Any) -> dict[Any, list[Any]]:
+    """Of a graph of NetworkX or igraph: each attribute's value for every edge."""
+    if is_a(source, "igraph", "Graph"):
+        return {name: source.es[name] for name in source.es.attributes()}
+    if not is_a(source, "networkx", "Graph"):
+        return {}
+    data = [each for *_, each in source.edges(data=True)]
+    names = dict.fromkeys(name for each in data for name in each if isinstance(name, str))
+    return {name: [each.get(name) for each in data] for name in names}
 
 
 def _is_listed_by_row(source: Any) -> bool:
@@ -69,9 +110,9 @@ def _read(source: Any, name: str | None, wants_own: bool, bipartite: bool) -> Re
     if is_a(source, "igraph", "Graph"):
         return _from_igraph(source, name or "weight", bipartite)
     if is_a(source, "torch_geometric.data", "HeteroData"):
-        return _from_hetero_data(source, name)
+        return _from_hetero_data(source, name, wants_own)
     if is_a(source, "torch_geometric.data", "Data"):
-        return _from_data(source, name, bipartite)
+        return _from_data(source, name, wants_own, bipartite)
     edges, values = _from_matrix(source, bipartite) if is_sparse(source) else _from_pairs(source, wants_own)
     return edges, None if name else values
 
@@ -148,11 +189,11 @@ def _from_matrix(source: Any, bipartite: bool) -> Read:
     return edges, matrix.data[present]
 
 
-def _from_store(store: Any, name: str | None) -> Read:
+def _from_store(store: Any, name: str | None, wants_own: bool) -> Read:
     """The edges of PyG's ``Data``, or of one edge type."""
     if "edge_index" in store:
         values = store.get(name or "edge_weight")
-        if values is None and not name and "edge_attr" in store and store.edge_attr.shape[1:] in ((), (1,)):
+        if values is None and wants_own and "edge_attr" in store and store.edge_attr.shape[1:] in ((), (1,)):
             values = store.edge_attr
         return _from_pairs(store.edge_index)[0], values
     if (key := next((key for key in ("adj_t", "adj") if key in store), None)) is None:
@@ -175,21 +216,21 @@ def _sized(store: Any, named: int) -> range | None:
     return numbered(store.num_nodes)
 
 
-def _from_data(data: Any, name: str | None, bipartite: bool) -> Read:
-    edges, values = _from_store(data.stores[0], name)
+def _from_data(data: Any, name: str | None, wants_own: bool, bipartite: bool) -> Read:
+    edges, values = _from_store(data.stores[0], name, wants_own)
     nodes = _sized(data, len(edges.node_ids))
     if nodes is not None:
         edges = replace(edges, node_ids=nodes, open_ended=False, follower_ids=nodes if bipartite else None)
     return edges, values
 
 
-def _from_hetero_data(data: Any, name: str | None) -> Read:
+def _from_hetero_data(data: Any, name: str | None, wants_own: bool) -> Read:
     if len(data.edge_types) != 1:
         raise ValueError(
             f"graph: this HeteroData has {len(data.edge_types)} edge types, {data.edge_types}. Keep the one "
             "that means 'follows': data.edge_type_subgraph([edge_type]). Or pass edge_types=True."
         )
-    edges, values = _from_store(data[data.edge_types[0]], name)
+    edges, values = _from_store(data[data.edge_types[0]], name, wants_own)
     return _with_its_nodes(edges, data), values
 
 
@@ -210,12 +251,13 @@ def _from_each_edge_type(data: Any, weights: Any, bipartite: bool) -> EdgeList:
             "those among the users: data.edge_type_subgraph([...])."
         )
     name = weights if isinstance(weights, str) else None
-    parts = [_from_store(data[kind], name) for kind in data.edge_types]
+    parts = [_from_store(data[kind], name, weights is True) for kind in data.edge_types]
     pairs = np.concatenate([[each.on_host().followers, each.on_host().followed] for each, _ in parts], axis=1)
     edges = _with_its_nodes(_from_pairs(pairs)[0], data)
+    weights = _has_edge_weight(data) if weights is None else weights
     if name or weights is True:
         weights = np.concatenate([_weighted(each, own, name).on_host().weights for each, own in parts])
-    edges = edges if weights is None else _weighted(edges, weights, None)
+    edges = edges if weights is False else _weighted(edges, weights, None)
     codes = np.arange(len(parts)).repeat([len(each.followers) for each, _ in parts])
     types = named_types(codes, [relation for _, relation, _ in data.edge_types], "edge_types", str)
     return replace(edges.two_sided() if bipartite else edges, types=types)

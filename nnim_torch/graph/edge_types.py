@@ -18,10 +18,10 @@ from ..runtime.sparse import CSR
 from ..runtime.warning import warn
 from .adjacency import to_adjacency
 from .edges import EdgeList, Types
-from .meanings.attributes import check_all_are_follows
+from .meanings.attributes import MOST_TYPES, check_all_are_follows
 from .meanings.review import slips
 
-_MOST_TYPES = 100
+_UNTYPED = "no type"
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,8 @@ class Layers:
         return to_adjacency(replace(edges, weights=weighted, types=None), nodes, device)
 
 
-def checked_types(values: Any, edges: int, row_name: Callable[[int], str]) -> Types:
-    """From a type for each edge. ``row_name`` says where in the user's input a row is."""
+def checked_types(values: Any, edges: int, row_name: Callable[[int], str] | None) -> Types:
+    """From a type for each edge. ``row_name`` is as for :func:`named_types`."""
     import pandas as pd
 
     values = as_array(values, "edge_types")
@@ -98,16 +98,27 @@ def checked_types(values: Any, edges: int, row_name: Callable[[int], str]) -> Ty
     return named_types(codes, written, "edge_types", row_name)
 
 
-def named_types(codes: Array, written: list[str], origin: str, row_name: Callable[[int], str]) -> Types:
-    """``codes`` are places in ``written``, or -1 for none. Case and outer spaces do not matter."""
+def named_types(
+    codes: Array, written: list[str], origin: str, row_name: Callable[[int], str] | None
+) -> Types:
+    """``codes`` are places in ``written``, or -1 for none. Case and outer spaces do not matter.
+
+    ``row_name`` says where in the user's input a row without a type is. Where nobody asked for the types it
+    is None, and such rows are a type of their own.
+    """
     plain = [unicodedata.normalize("NFKC", name).strip().lower() for name in written]
-    if len(names := sorted(set(plain) - {""})) > _MOST_TYPES:
+    if row_name is None:
+        plain = [name or _UNTYPED for name in plain] + ([_UNTYPED] if (codes < 0).any() else [])
+        codes = np.where(codes < 0, len(plain) - 1, codes)
+    if len(names := sorted(set(plain) - {""})) > MOST_TYPES:
         raise ValueError(
             f"{origin}: {len(names):,} types of edge, such as {examples(names)}, are past the limit of "
-            f"{_MOST_TYPES}. Is that the right column?"
+            f"{MOST_TYPES}. Is that the right column?"
         )
     codes = np.array([*(names.index(name) if name else -1 for name in plain), -1], dtype=np.int32)[codes]
-    for row in np.flatnonzero(codes < 0)[:1].tolist():
-        raise ValueError(f"{row_name(row)}: this edge has no type. Give it one, or leave that row out.")
+    if row_name and len(untyped := np.flatnonzero(codes < 0)):
+        raise ValueError(
+            f"{row_name(int(untyped[0]))}: this edge has no type. Give it one, or leave that row out."
+        )
     check_all_are_follows(names, origin, "Keep only the rows that show a liking, as with --where.")
     return Types(codes, names)

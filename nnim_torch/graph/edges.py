@@ -57,6 +57,20 @@ class EdgeList:
         types = self.types and self.types.take(np.r_[: len(rows), np.flatnonzero(rows)])
         return replace(self, followers=followers, followed=followed, weights=weights, types=types)
 
+    def without_idle_values(self, weights: bool = True, types: bool = True) -> "EdgeList":
+        """Without weights that are all alike, or a lone type. Pass False for those that were asked for."""
+        edges = self
+        if (
+            weights
+            and self.weights is not None
+            and len(self.weights)
+            and 0 < self.weights.min() == self.weights.max()
+        ):
+            edges = replace(edges, weights=None)
+        if types and self.types and len(self.types.names) < 2:
+            edges = replace(edges, types=None)
+        return edges
+
     def ids_on_side(self, of_followers: bool) -> Sequence[Any]:
         return self.follower_ids if of_followers and self.follower_ids is not None else self.node_ids
 

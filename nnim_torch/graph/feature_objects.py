@@ -29,7 +29,9 @@ class GivenFeatures:
 
     @classmethod
     def of(cls, features: Any, pyg_nodes: Any = None) -> "GivenFeatures | None":
-        """From the argument ``features``. ``True`` means the ``x`` of ``pyg_nodes``, a PyG graph's store."""
+        """From the argument ``features``. ``True`` and None mean the ``x`` of ``pyg_nodes``, a PyG store."""
+        if features is None and _tells_users_apart((pyg_nodes or {}).get("x")):
+            features = True
         if features is None or features is False or isinstance(features, GivenFeatures):
             return features or None
         if features is True and (features := (pyg_nodes or {}).get("x")) is None:
@@ -91,6 +93,16 @@ class GivenFeatures:
             rows = np.array([row_of[user] for user in ids])
         is_in_place = np.array_equal(rows, np.arange(len(node_ids)))
         return encoding, features if is_in_place else features.placed(torch.from_numpy(rows), len(node_ids))
+
+
+def _tells_users_apart(x: Any) -> bool:
+    """Many PyG graphs have a column of ones, or the identity matrix, only because a layer needs some x."""
+    if getattr(x, "ndim", 0) not in (1, 2):
+        return False
+    values = as_matrix(x)
+    if values.shape[0] == values.shape[1] == (values != 0).sum() and values.diagonal().all():
+        return False
+    return bool(values.nnz if sp.issparse(values) else (values != values[:1]).any())
 
 
 def as_table(features: Any, argument: str = "features", unnamed: str = "feature") -> Any:

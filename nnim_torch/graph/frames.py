@@ -1,30 +1,19 @@
 """Edges from a table in memory: pandas', or any that speaks the Arrow interface, such as Polars'."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..runtime.arrays import Array, as_array, examples, is_a
-from .edge_types import checked_types
+from ..runtime.arrays import Array, examples, is_a
+from .edge_columns import SELECT, EdgeColumns
 from .edges import EdgeList, checked_weights
-from .meanings.attributes import (
-    Attributes,
-    check_all_are_follows,
-    check_direction,
-    check_one_type,
-    is_mutual,
-    is_negative,
-    warn_of_negative,
-    warn_of_states,
-)
 from .meanings.ends import AmbiguousError, are_numbered_apart, choose_ends
 from .meanings.headers import side_named
 from .meanings.samples import SAMPLE_ROWS, Pair, Sample
 
 _COLUMN_KINDS = (("pandas", "Series"), ("polars", "Series"), ("pyarrow", "ChunkedArray"))
-_SELECT = "Select the follower's column and the followed account's: frame[[follower, followed]]."
+_ROWS_OF_A_PAIR = 2_000  # are enough to judge a table that has only the two ends
 
 
 def is_frame(value: Any) -> bool:
@@ -53,69 +42,21 @@ def as_pandas(frame: Any) -> Any:
 def from_frame(source: Any, weights: Any, bipartite: bool, types: Any = None) -> EdgeList:
     frame = as_pandas(source)
     if _is_adjacency_matrix(frame):
-        if types is not None:
+        if types is not None and types is not False:
             raise ValueError("edge_types: an adjacency matrix has none. Pass a table with an edge a row.")
         return _from_adjacency_matrix(frame, weights)
     frame = _with_its_index(frame)
     if frame.shape[1] < 2:
-        raise ValueError(f"graph: a DataFrame of edges needs two columns, not {frame.shape[1]}. {_SELECT}")
-    columns = [_sample(frame, number) for number in range(frame.shape[1])]
-    named, typed = _called(weights, frame, columns, "weights"), _called(types, frame, columns, "edge_types")
-    ends = _ends([column for column in columns if column not in named + typed])
-    attributes = Attributes.among([column for column in columns if column not in typed], ends)
-    if types is True and not (typed := [*filter(None, [attributes.type])]):
-        raise ValueError(f"edge_types: name the column of types among {examples(frame.columns, 12)}.")
-
-    def cells(column: Sample) -> Any:
-        return frame.iloc[:, column.number]
-
-    for kind in dict.fromkeys(filter(None, [*typed, attributes.type])):
-        kinds, cure = [str(each) for each in cells(kind).dropna().unique()], "Or keep the rows of one type."
-        if types is None:
-            check_one_type(kind, kinds, "graph", cure, f"edge_types={frame.columns[kind.number]!r}")
-        else:
-            check_all_are_follows(kinds, f"graph: {kind}", "Keep only the rows that show a liking.")
-        if "follower" not in ends[0].words:
-            check_direction(kind, kinds, "graph", _SELECT)
-    used = (*ends, *named, *typed, attributes.type, attributes.sign)
-    warn_of_states(
-        [c for c in columns if c not in used], "graph", "Keep the right rows, and drop that column."
-    )
-    edges, row_of_edge = _numbered(cells(ends[0]), cells(ends[1]))
-    if types is not None:
-        given = cells(typed[0]).to_numpy() if typed else types
-        by_row = checked_types(
-            given, len(frame), lambda row: f"edge_types: row {examples(frame.index[[row]])}"
-        )
-        edges = replace(edges, types=by_row.take(row_of_edge))
+        raise ValueError(f"graph: a DataFrame of edges needs two columns, not {frame.shape[1]}. {SELECT}")
+    columns = EdgeColumns(frame, weights, types, SAMPLE_ROWS if frame.shape[1] > 2 else _ROWS_OF_A_PAIR)
+    ends = _ends(columns.unnamed)
+    edges, row_of_edge = _numbered(*map(columns.cells, ends))
     if not bipartite and are_numbered_apart(*ends) and edges.sides_overlap():
         raise ValueError(
             f"graph: {ends[0]} and {ends[1]} seem to be numbered apart, yet share numbers. If so, pass "
             "bipartite=True. If a number means one account in both, call the columns 'source' and 'target'."
         )
-    if weights is not None:
-        column = named[0] if named else attributes.weight
-        if named or weights is True:
-            weights = cells(column).to_numpy() if column else np.ones(len(frame))
-        weights, index = as_array(weights, "weights"), frame.index
-        values = checked_weights(weights, len(frame), lambda row: f"weights: row {examples(index[[row]])}")
-        edges = replace(edges, weights=values[row_of_edge])
-    kept = np.ones(len(edges.followers), dtype=bool)
-    if attributes.sign:
-        kept = ~_judged(cells(attributes.sign), is_negative)[row_of_edge]
-        warn_of_negative(int((~kept).sum()), attributes.sign, "graph")
-        edges = edges.keep(kept)
-    if attributes.direction and not bipartite:
-        edges = edges.with_reversed(_judged(cells(attributes.direction), is_mutual)[row_of_edge][kept])
-    return edges
-
-
-def _called(name: Any, frame: Any, columns: list[Sample], argument: str) -> list[Sample]:
-    """The columns of that ``name``, if it is a name."""
-    named = [column for column in columns if isinstance(name, str) and name == frame.columns[column.number]]
-    if isinstance(name, str) and not named:
-        raise ValueError(f"{argument}: there is no column {name!r} among {examples(frame.columns, 12)}.")
-    return named
+    return columns.applied(edges, ends, row_of_edge, bipartite)
 
 
 def _with_its_index(frame: Any) -> Any:
@@ -142,28 +83,13 @@ def _with_its_index(frame: Any) -> Any:
     return frame.reset_index() if is_named and is_an_end else frame
 
 
-def _sample(frame: Any, number: int) -> Sample:
-    name, head = frame.columns[number], frame.iloc[: SAMPLE_ROWS if frame.shape[1] > 2 else 2000, number]
-    if head.dtype.kind == "f" and (head.dropna() % 1 == 0).all():
-        head = head.map("{:.0f}".format, na_action="ignore")
-    cells = ["" if is_gap else str(cell) for cell, is_gap in zip(head.tolist(), head.isna(), strict=True)]
-    return Sample(number, name if isinstance(name, str) else "", cells)
-
-
 def _ends(columns: list[Sample]) -> Pair:
     if len(columns) < 2:
         raise ValueError("graph: beside the weights, a DataFrame of edges needs two columns.")
     try:
         return choose_ends([c for c in columns if not c.name.startswith("Unnamed: ") or len(columns) == 2])
     except AmbiguousError as error:
-        raise ValueError(f"graph: {error} {_SELECT}") from None
-
-
-def _judged(column: Any, judge: Any) -> Array:
-    """(rows,) bool: what ``judge`` says of each cell as text."""
-    codes, values = column.factorize()
-    verdicts: Array = np.array([*(judge(str(value)) for value in values), False])[codes]
-    return verdicts
+        raise ValueError(f"graph: {error} {SELECT}") from None
 
 
 def _numbered(followers: Any, followed: Any) -> tuple[EdgeList, Array | slice]:
@@ -201,7 +127,8 @@ def _is_adjacency_matrix(frame: Any) -> bool:
 def _from_adjacency_matrix(frame: Any, weights: Any) -> EdgeList:
     ids = frame.index.tolist()
     values = frame[ids].fillna(0).to_numpy(dtype=np.float64)
-    rows, columns = values.nonzero()
+    weights = None if weights is False else weights
+    rows, columns = (values > 0 if weights is None else values).nonzero()
     if weights is not None:
         weights = values[rows, columns] if weights is True else weights
         weights = checked_weights(weights, len(rows), lambda entry: f"weights: row {ids[rows[entry]]!r}")

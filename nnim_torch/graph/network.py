@@ -38,7 +38,6 @@ class Network:
     labels_followers: bool = False  # of a bipartite graph: whether the labels are on the followers' side
     features: Features | None = None  # everyone's
     encoding: Encoding | None = None  # which made them
-    has_unused_x: bool = False  # it came from a PyG graph with features, which were not asked for
     surveys: Sequence[Survey] = ()
     names: Names | None = None
     leak: str | None = None  # a warning of a feature by which the labelled users are easier than the others
@@ -90,6 +89,12 @@ class Network:
     @property
     def edge_count(self) -> int:
         return len(self.adjacency.columns)
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the edges came with weights, beside those of their types."""
+        matrices = self.layers.matrices if self.layers else [self.adjacency]
+        return any(matrix.values is not None for matrix in matrices)
 
     def edges_and_labels(self) -> tuple[EdgeList, Labels]:
         """What :meth:`of` makes this network of."""

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from ..core.split import split_network
-from ..graph import Network, network_of
+from ..graph import Graph, Network, network_of
 from ..options import Options, check_integer
 from ..plus import fit_plus
 from ..result import Result
@@ -30,7 +30,16 @@ from .queries import Queries
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Model", "accounts_of", "fit", "has_two_sides", "load_model", "predict_in_batches", "write_model"]
+__all__ = [
+    "Model",
+    "accounts_of",
+    "fit",
+    "has_two_sides",
+    "load_model",
+    "predict_in_batches",
+    "reading_of",
+    "write_model",
+]
 
 _BATCH_CELLS = 1 << 24
 
@@ -179,6 +188,8 @@ class Model:
         self, edges: Any, weights: Any, features: Any, types: Any = None, only: list[Any] | None = None
     ) -> Queries:
         contents = self._contents
+        if not isinstance(edges, Graph):  # which has been read already
+            weights, types = contents.reading(weights, types)
         with fork_safe():
             network = network_of_new_edges(edges, weights, contents.accounts, contents.is_bipartite, types)
             network = with_type_weights(network, contents.type_weights)
@@ -213,6 +224,10 @@ def write_model(model: Model, path: Path) -> None:
 
 def has_two_sides(model: Model) -> bool:
     return model._contents.is_bipartite
+
+
+def reading_of(model: Model, weights: Any, types: Any) -> tuple[Any, Any]:
+    return model._contents.reading(weights, types)
 
 
 def accounts_of(model: Model) -> Accounts:

@@ -17,7 +17,7 @@ from ..runtime.memory import empty_matrix, require
 from ..runtime.privacy import Readers
 from ..runtime.tensor_files import Checksum, Pieces, bytes_of
 
-VERSION = 3
+VERSION = 4
 FORMAT = "nnim-torch model"
 
 

@@ -48,6 +48,7 @@ class Contents:
     label_names: list[Any]
     validation: Validation
     type_weights: dict[str, float] | None = None  # if it was fitted with types of edge
+    is_weighted: bool = False  # whether it was fitted with weights. Before version 4 that was not recorded
 
     @classmethod
     def of(cls, fitted: Fitted, network: Network, label_names: Sequence[Any]) -> "Contents":
@@ -64,6 +65,14 @@ class Contents:
             label_names=list(label_names),
             validation=fitted.validation,
             type_weights=network.layers.balancing_weights if network.layers else None,
+            is_weighted=network.is_weighted,
+        )
+
+    def reading(self, weights: Any, types: Any) -> tuple[Any, Any]:
+        """Those arguments of ``predict``. Unasked, new edges' columns count only if the fitted edges' did."""
+        return (
+            False if weights is None and not self.is_weighted else weights,
+            False if types is None and not self.type_weights else types,
         )
 
     def scores_of(

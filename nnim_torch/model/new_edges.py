@@ -47,7 +47,9 @@ def with_type_weights(network: Network, weights: dict[str, float] | None) -> Net
     if network.layers and weights:
         return replace(network, adjacency=network.layers.mixed(weights, len(network.node_ids))[0])
     if network.layers:
-        raise ValueError("edge_types: this model was fitted without any. Leave them out, or fit it anew.")
+        raise ValueError(
+            "edge_types: this model was fitted without any. Pass edge_types=False, or fit it anew."
+        )
     if weights and len(weights) > 1 and network.edge_count:
         warn(
             f"edge_types: this model was fitted with the types {examples(weights, 12)}, and these edges have "

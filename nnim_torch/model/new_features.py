@@ -20,6 +20,8 @@ def new_features(
     features: Any, edges: Any, followers: Sequence[Any], encoding: Encoding | None
 ) -> tuple[Sequence[Any], Features] | None:
     """Some users' ids, and a row of features for each. None for a model that uses no features."""
+    if features is None and (encoding is None or encoding.is_table):  # so a PyG graph's x is not the model's
+        features = False
     given = GivenFeatures.of(features, pyg_nodes(edges, of_followers=False))
     if encoding is None:
         if given is not None:

@@ -1,4 +1,4 @@
-"""Format versions 2 and 3 of a model's file. docs/model-file.md describes it.
+"""Format versions 2 to 4 of a model's file. docs/model-file.md describes it.
 
 The file is a tree of parts. ``PARTS`` gives each kind of part and each of its keys a name in the file, beside
 the class and the attribute that hold it in the code. The code's names may change. The file's may not.
@@ -180,7 +180,7 @@ def put_together(saved: Any, tensors: dict[str, Tensor], device: torch.device) -
     if "named" in saved:
         return {name: put_together(item, tensors, device) for name, item in saved["named"].items()}
     part = PARTS[saved["part"]]
-    keys = part.keys.keys() & saved.keys()  # version 2 lacks some
+    keys = part.keys.keys() & saved.keys()  # the older versions lack some
     items = {key: put_together(saved[key], tensors, CPU if key in part.names else device) for key in keys}
     for key in keys & set(part.names):
         (names,) = unpacked(items[key])

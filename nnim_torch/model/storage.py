@@ -34,6 +34,7 @@ def to_container(contents: Contents) -> Container:
         return Container(1, predictor.tensors | tensors, predictor.values | values)
     values["predictor"] = taken_apart(predictor, "predictor", tensors)
     values["type_weights"] = contents.type_weights
+    values["is_weighted"] = contents.is_weighted
     values["encoding"] = taken_apart(contents.encoding, "encoding", tensors)
     return Container(VERSION, {name: _on_its_own(tensor) for name, tensor in tensors.items()}, values)
 
@@ -59,6 +60,7 @@ def from_container(container: Container, device: torch.device) -> Contents:
         label_names=unpacked(names),
         validation=values["validation"],
         type_weights=values.get("type_weights"),
+        is_weighted=values.get("is_weighted", False),
     )
 
 

@@ -116,8 +116,4 @@ def unused_input(network: Network, split: Split, method: str) -> dict[str, str]:
         warn(f"{method} cannot use guesses or topics, and ignores them. Use nnim+.")
     if network.features is not None and method not in _USING_FEATURES:
         notes["features"] = f"{method} ignores them; nnim+ uses them."
-    elif network.has_unused_x:
-        notes["features"] = (
-            "the PyG graph's x was not used. For nnim+ to use it, pass Graph(data, features=True)."
-        )
     return notes

@@ -76,6 +76,8 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
     edges = EdgeList(followers, followed, TextIds(sides[-1]), declared.mutual, weights=weights)
     edges.types = None if types is None else Types(types, rows.type_names)
     edges.follower_ids = TextIds(sides[0]) if bipartite else None
+    # Another rank's share may have other weights.
+    edges = edges.without_idle_values(layout.weights is None and share.among == 1, layout.edge_types is None)
     if mutual is not None and not bipartite:
         edges = edges.with_reversed(mutual)
     if edges.followers.min(initial=0) < 0:  # empty rows
@@ -93,7 +95,7 @@ def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, li
 def _streamed(rows: EdgeRows, layout: Layout, share: Share) -> tuple[list[Array], Any, list[Any]]:
     """The two ends' codes, the ids that those stand for, and the other fields of the batches."""
     table, fields = rows.table, list[list[Array]]([[], [], []])
-    is_weighted = layout.weights is not None and layout.weights is not False
+    is_weighted = rows.is_weighted
 
     def require_room(count: int, what: str, held: int = 0) -> None:
         size = (count * (_BYTES_PER_ROW + _BYTES_PER_WEIGHT * is_weighted) - held) // share.among

@@ -13,6 +13,7 @@ from ...graph.meanings.cells import is_bracketed
 from ...graph.meanings.ends import ONE_ACCOUNTS_OWN, AmbiguousError, Witnesses, choose_ends
 from ...graph.meanings.headers import ITEM_WORDS, SIDE_WORDS, is_header_word, names_an_id, words_in
 from ...graph.meanings.samples import NUMBER, SAMPLE_ROWS, Pair, Sample
+from ...graph.meanings.states import State, states_in
 from ...options import is_integer
 from ...runtime.arrays import examples
 from ..ids import cleaned, stands_out
@@ -32,6 +33,7 @@ class EdgeLayout:
     weight: Sample | None  # the column that is used as one
     type: Sample | None  # likewise
     conditions: dict[Sample, set[str]]
+    states: list[State]
     others: list[Sample]
 
     def __str__(self) -> str:
@@ -73,14 +75,24 @@ def detect_edges(table: Table, layout: Layout) -> EdgeLayout:
     if attributes.sign and not attributes.sign.name and None not in (layout.source, layout.target):
         attributes = replace(attributes, sign=None)  # the user has said which columns count
     attributes = replace(attributes, weight=weight or attributes.weight)
+    if layout.weights is True:
+        weight = attributes.weight
+    elif layout.weights is None and not table.declared.is_matrix:
+        weight = attributes.called_weight
+    if layout.edge_types is None and (called := attributes.called_type):
+        kind = None if len(conditions.get(called, ())) == 1 else called
+    used = (*ends, weight, kind, attributes.type, attributes.sign, *conditions)
+    cure = "Keep the right rows with --where. If all count, name --source and --target."
+    are_ends_named = None not in (layout.source, layout.target)
     return EdgeLayout(
         has_header=None if table.named else table.has_header,
         ends=ends,
         is_reversed=layout.reverse,
         attributes=attributes,
-        weight=attributes.weight if weight or layout.weights is True else None,
+        weight=weight,
         type=kind,
         conditions=conditions,
+        states=states_in([c for c in columns if c not in used], table.origin, cure, is_quiet=are_ends_named),
         others=[column for column in columns if column not in ends],
     )
 

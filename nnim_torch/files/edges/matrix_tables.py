@@ -84,7 +84,7 @@ def from_matrix(table: Table, title: int, layout: Layout) -> Table:
             f"{table.origin}: this matrix has {len(users):,} rows and {len(names):,} columns that are not "
             "the same nodes. For users and items, pass --bipartite; for no matrix, --shape edges."
         )
-    declared = Declared(True, table.declared.mutual, node_ids=names, follower_ids=users)
+    declared = Declared(True, table.declared.mutual, node_ids=names, follower_ids=users, is_matrix=True)
     return edge_rows_table(table, "adjacency matrix", edges, declared)
 
 

@@ -1,5 +1,6 @@
 """The rows of a table that are follows, with their weights and directions."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -14,12 +15,12 @@ from ...graph.edges import checked_weights
 from ...graph.meanings.attributes import (
     check_all_are_follows,
     check_direction,
-    check_one_type,
     is_mutual,
     is_negative,
-    warn_of_negative,
-    warn_of_states,
+    note_negative,
 )
+from ...graph.meanings.cells import as_number
+from ...graph.meanings.states import note_ended
 from ...runtime.arrays import Array, as_array, examples
 from ..ids import cleaned
 from ..layout import Layout
@@ -42,16 +43,18 @@ class EdgeRows:
 
     def __init__(self, table: Table, columns: EdgeLayout, layout: Layout) -> None:
         self.table, self.columns, self.count = table, columns, 0
-        self._is_weighted = layout.weights is not None and layout.weights is not False
-        is_vector = self._is_weighted and not isinstance(layout.weights, str | int)
+        # What nobody has asked for is read leniently: a missing weight is 1, and a missing type is a type.
+        self._wants_weights = layout.weights is not None and layout.weights is not False
+        self._wants_types = layout.edge_types is not None
+        self.is_weighted = self._wants_weights or columns.weight is not None
+        is_vector = self._wants_weights and not isinstance(layout.weights, str | int)
         self._vector = as_array(layout.weights, "weights") if is_vector else None
         self._weight, self.type_names = columns.weight, list[str]()
         is_typed_by_a_vector = not isinstance(layout.edge_types, str | int | None)
         self._types = (
             checked_types(layout.edge_types, len(layout.edge_types), str) if is_typed_by_a_vector else None
         )
-        self._are_ends_named = None not in (layout.source, layout.target)
-        is_stated = layout.reverse or not layout.directed or self._are_ends_named
+        is_stated = layout.reverse or not layout.directed or None not in (layout.source, layout.target)
         self._is_direction_stated = is_stated or "follower" in columns.ends[0].words
 
     def __iter__(self) -> Iterator[Batch]:
@@ -59,16 +62,23 @@ class EdgeRows:
         sign, direction = attributes.sign, attributes.direction
         kind = attributes.type if attributes.type not in (*conditions, self.columns.type) else None
         needed = (*ends, self._weight, sign, direction, kind, self.columns.type, *conditions)
+        states = self.columns.states
+        needed += tuple(state.column for state in states)
         numbers = [*dict.fromkeys(column.number for column in needed if column)]
         types: set[str] = set()
-        negative = seen = 0
+        negative = ended = seen = 0
         for first, batch in self.table.batches(numbers):
             cells = dict(zip(numbers, batch, strict=True))
             kept = self.wanted(cells)
-            weights = self._weights(cells, first, kept, seen) if self._is_weighted else None
-            if sign:
-                is_no_follow = _judged(cells[sign.number], is_negative) & kept
-                negative, kept = negative + int(is_no_follow.sum()), kept & ~is_no_follow
+            for state in states:
+                has_ended = _judged(cells[state.column.number], state.ends_the_follow) & kept
+                ended, kept = ended + int(has_ended.sum()), kept & ~has_ended
+            is_against = (
+                _judged(cells[sign.number], is_negative, r"^\s*[-−]") & kept if sign else np.zeros_like(kept)
+            )
+            weighted = kept if self._wants_weights else kept & ~is_against  # a negative weight is an error
+            weights = self._weights(cells, first, weighted, seen) if self.is_weighted else None
+            negative, kept = negative + int(is_against.sum()), kept & ~is_against
             typed, seen = self._type_codes(cells, first, kept, seen), seen + len(kept)
             if not kept.all():
                 cells = {number: column.filter(kept) for number, column in cells.items()}
@@ -86,21 +96,15 @@ class EdgeRows:
             count = len(self._types.codes)
             raise ValueError(f"edge_types: got {count:,} for {seen:,} rows. Pass one type per row.")
         origin = self.table.origin
+        note_ended(ended, states, origin)
         if sign:
-            warn_of_negative(negative, sign, origin)
-        if kind:
-            name = kind.name or kind.number + 1
-            cure = f"Keep one with --where {name}=TYPE."
-            if self.type_names:
-                check_all_are_follows(sorted(types - {""}), f"{origin}: {kind}", cure)
-            else:
-                check_one_type(kind, [*types], origin, cure, f"--edge-types {name}")
+            note_negative(negative, sign, origin)
+        if kind and (self.type_names or len(types - {""}) > 1):
+            cure = f"Keep one with --where {kind.name or kind.number + 1}=TYPE."
+            check_all_are_follows(sorted(types - {""}), f"{origin}: {kind}", cure)
         for column, kinds in ((kind, [*types]), (self.columns.type, self.type_names)):
             if column and not self._is_direction_stated:
                 check_direction(column, kinds, origin, "Pass --reverse, or name --source and --target.")
-        if not self._are_ends_named:
-            cure = "Keep the right rows with --where. If all count, name --source and --target."
-            warn_of_states([column for column in self.columns.others if column not in needed], origin, cure)
         if self.count == 0:
             shown = "".join(f" {c} holds {examples(sorted(c.distinct), 6)}." for c in conditions)
             raise ValueError(f"{origin}: no row is left as an edge.{shown} Check --where, and the signs.")
@@ -124,14 +128,15 @@ class EdgeRows:
             attributes.type,
             self.columns.type,
             *self.columns.conditions,
+            *(state.column for state in self.columns.states),
         ]
-        if self._is_weighted:
+        if self.is_weighted:
             unnamed = "repeats" if self._vector is None else "the values given"
             notes.append(f"weighted by {self._weight or unnamed}")
         elif attributes.weight and len(attributes.weight.distinct) > 1:
             notes.append(f"ignoring {attributes.weight} without --weight")
             used.append(attributes.weight)
-        if self.type_names:
+        if len(self.type_names) > 1:
             notes.append(f"the same total weight for each of {examples(sorted(self.type_names), 12)}")
         if unused := [
             str(column) for column in self.columns.others if column.distinct and column not in used
@@ -152,7 +157,7 @@ class EdgeRows:
             encoded.indices.to_numpy(),
             [*encoded.dictionary.to_pylist(), *self.type_names],
             f"{self.table.origin}: {self.columns.type}",
-            lambda row: self.table.place_of(first + rows[row]),
+            (lambda row: self.table.place_of(first + rows[row])) if self._wants_types else None,
         )
         self.type_names += [name for name in names if name not in self.type_names]
         codes[rows] = np.array([*map(self.type_names.index, names)], dtype=np.int32)[own]
@@ -160,6 +165,8 @@ class EdgeRows:
 
     def _weights(self, cells: Cells, first: int, kept: Array, seen: int) -> Array:
         weights, rows = np.ones(len(kept)), _filled(cells, kept)
+        if self._weight and not self._wants_weights:
+            rows = rows[~_judged(cells[self._weight.number].take(rows), _is_blank, r"^\s*(\D|$)")]
         if self._weight:
             values = self._numbers(cells[self._weight.number].take(rows), rows + first)
         elif self._vector is not None and self._vector.ndim == 1 and len(self._vector) >= seen + len(kept):
@@ -190,9 +197,14 @@ def _filled(cells: Cells, kept: Array) -> Array:
     return np.flatnonzero(kept & (filled > 0))
 
 
-def _judged(cells: Any, judge: Callable[[str], bool]) -> Array:
-    """(rows,) bool: what ``judge`` says of each cell. It sees each distinct one once, and no plain number."""
-    distinct = pc.unique(cells.filter(pc.match_substring_regex(cells, r"^\s*[^\d\s]")))
+def _is_blank(cell: str) -> bool:
+    number = as_number(cell.strip())
+    return number is not None and math.isnan(number)
+
+
+def _judged(cells: Any, judge: Callable[[str], bool], start: str = "") -> Array:
+    """(rows,) bool: what ``judge`` says of each cell. It sees each distinct one with that ``start``."""
+    distinct = pc.unique(cells.filter(pc.match_substring_regex(cells, start)) if start else cells)
     approved = pa.array([cell for cell in distinct.to_pylist() if judge(cell)], pa.string())
     verdicts: Array = pc.is_in(cells, value_set=approved).to_numpy(zero_copy_only=False)
     return verdicts

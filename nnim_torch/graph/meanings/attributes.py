@@ -1,5 +1,6 @@
 """What the other columns of a table say of its edges: weight, sign, direction and type."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,12 +17,8 @@ _MUTUAL = {"undirected", "mutual"}
 _BACKWARD = re.compile(r"followers?|fans?|subscribers?|(is.)?followed.by|in|incoming|inbound", re.IGNORECASE)
 _FORWARD = re.compile(r"(?i)follow(s|ings?|ees?|ed)?|friends?|subscri(ptions?|bed)|out|outgoing|outbound")
 _HOSTILE = re.compile(r"(?i)block|mute|unfollow|unfriend|unsubscribe|distrust|dislike|foe|enemy|negative")
-_NOT_IN_FORCE = re.compile(
-    r"(?i)(blocked|muted|unfollow(ed)?|deleted?|removed?|undo|ended|expired|cancell?ed|inactive"
-    r"|pending|requested|rejected|declined)"
-)
-_IN_FORCE_WORDS = {"active", "accepted", "approved", "confirmed", "current"}
 _FEW_VALUES = 8
+MOST_TYPES = 100
 
 
 @dataclass(frozen=True)
@@ -53,6 +50,19 @@ class Attributes:
         found = weights + third, signs + unnamed, directions, [c for c in types if c not in directions]
         return cls(*(next(iter(each), None) for each in found))
 
+    @property
+    def called_weight(self) -> Sample | None:
+        """The column that weights the edges unless the user says otherwise."""
+        column = self.weight
+        is_called_so = column and column.words - _EDGE_WORDS in ({"weight"}, {"weights"})
+        return column if column and is_called_so and column.mostly(NUMBER, 0.5) else None
+
+    @property
+    def called_type(self) -> Sample | None:
+        """Likewise, the column of types."""
+        column = self.type
+        return column if column and column.words & TYPE_WORDS and len(column.distinct) <= MOST_TYPES else None
+
 
 def is_mutual(cell: str) -> bool:
     return cell.strip().lower() in _MUTUAL
@@ -80,17 +90,6 @@ def check_direction(column: Sample, types: Sequence[str], origin: str, cure: str
         warn(f"{problem}, yet all are read as follows.")
 
 
-def check_one_type(column: Sample, types: Sequence[str], origin: str, cure: str, option: str) -> None:
-    """Rows of several ``types`` are all taken for follows, with a warning, unless some plainly are none."""
-    if len(types := sorted(set(types) - {""})) < 2:
-        return
-    check_all_are_follows(types, f"{origin}: {column}", cure)
-    warn(
-        f"{origin}: {column} has several types of edge: {examples(types, 6)}. All are read as follows, so "
-        f"the commonest may drown the rest. Give each type the same total weight with {option}. {cure}"
-    )
-
-
 def check_all_are_follows(types: Sequence[str], origin: str, cure: str) -> None:
     problem = f"{origin} has edges of the type{'s' * (len(types) > 1)}: {examples(types, 6)}."
     if any(map(_HOSTILE.match, types)):
@@ -101,16 +100,10 @@ def check_all_are_follows(types: Sequence[str], origin: str, cure: str) -> None:
         )
 
 
-def warn_of_states(unused: Sequence[Sample], origin: str, cure: str) -> None:
-    """Of a column such as ``unfollowed_at`` or ``status``, by which some follows are not in force."""
-    for column in (column for column in unused if len(set(column.cells)) > 1):
-        words, values = column.words - {"is"}, column.distinct if len(column.distinct) <= _FEW_VALUES else ()
-        if any(map(_NOT_IN_FORCE.fullmatch, [*words, *values])) or (words and words <= _IN_FORCE_WORDS):
-            said = f"{column} may say that some rows are no follows, yet all are read as follows."
-            warn(f"{origin}: {said} {cure}")
-
-
-def warn_of_negative(count: int, column: Sample, origin: str) -> None:
-    if count:
-        said = f"{count:,} rows are negative in {column}, so no follows, and are left out."
-        warn(f"{origin}: {said}")
+def note_negative(count: int, column: Sample, origin: str) -> None:
+    """Without a header, the column may hold anything, so that is a warning."""
+    said = f"{origin}: {count:,} rows are negative in {column}, so no follows, and are left out."
+    if count and column.name:
+        logging.getLogger(__name__).warning(said)
+    elif count:
+        warn(said)
