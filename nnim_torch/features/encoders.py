@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ..runtime.arrays import Array
 from ..runtime.threads import slices
+from .personal import EMAIL
 from .words import words_of
 
 _LEAST_HOLDERS = 2  # a word or category of one user alone can tell nothing of another
@@ -119,8 +120,9 @@ class Text:
         from sklearn.feature_extraction.text import CountVectorizer
 
         counter = CountVectorizer(analyzer=words_of, min_df=_LEAST_HOLDERS, max_features=_MOST_TOKENS)
-        try:
-            counts = counter.fit_transform(cells.iloc[:: 1 + len(cells) // (10 * _SAMPLED_ROWS)])
+        some = cells.iloc[:: 1 + len(cells) // (10 * _SAMPLED_ROWS)]
+        try:  # the names in e-mail addresses stay out of the vocabulary, which a model keeps
+            counts = counter.fit_transform(EMAIL.sub(" ", cell) if "@" in cell else cell for cell in some)
         except ValueError:  # no word is shared by two users
             return cls(column, [], torch.empty(0, dtype=torch.float32, device="cpu"))
         return cls(column, counter.get_feature_names_out().tolist(), _rarity(counts))

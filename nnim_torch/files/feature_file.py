@@ -33,14 +33,16 @@ def read_features(features: Any, node_ids: Any, layout: Layout, is_whole: bool =
     elif holds_a_matrix(features):
         given = GivenFeatures(as_matrix(_matrix_in(features)), str(features))
     else:
-        return _from_table(open_table(features, layout), node_ids, layout)
+        given = _from_table(open_table(features, layout), node_ids, layout)
+        return replace(given, are_chosen=bool(layout.feature_column), file=features)
     assert given is not None
     if given.ids is not None:
         table = given.values.rename(index=str)
         if absent := [name for name in layout.feature_column if name not in table]:
             names = examples(table.columns, 12)
             raise ValueError(f"feature_column: there is no {absent[0]!r} among {names}.")
-        return replace(given, values=table[list(layout.feature_column)] if layout.feature_column else table)
+        table = table[list(layout.feature_column)] if layout.feature_column else table
+        return replace(given, values=table, are_chosen=bool(layout.feature_column))
     if layout.feature_column:
         raise ValueError(f"{given.origin}: a matrix has no columns to name. Leave out --feature-column.")
     rows, users = given.values.shape[0], node_ids.to_pylist()

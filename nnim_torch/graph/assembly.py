@@ -95,8 +95,10 @@ def assemble(
     network = replace(network, guesses=guesses and guesses.placed(rows, len(network.node_ids)), topics=topics)
     if before is None or random_sample is not None:
         _warn_of_a_small_sample(network.labels)
-    if given is not None:
-        return _with_features(network, given, text_model)
+    if given and (usable := given.anonymous()):
+        return _with_features(network, usable, text_model)
+    if given and text_model:
+        raise ValueError(f"{given.origin}: no column of text is left, which text_model and topics need.")
     if before is not None and before.labels_followers == of_followers and features is None:
         network = replace(network, features=before.features, encoding=before.encoding)
         return _with_its_leak(network, is_quiet=True) if before.features else network

@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import torch
 from ..features.cells import refuse_infinite
 from ..features.encoding import Encoding
 from ..features.matrix import Features
+from ..features.personal import identifying
 from ..features.text_models import TextModel
 from ..options import is_integer
 from ..runtime.arrays import Array, as_array, as_sparse, examples, is_a, is_sparse
@@ -26,6 +28,8 @@ class GivenFeatures:
     values: Any  # a NumPy or SciPy CSR matrix with a row per user, or a pandas table indexed by id
     origin: str = "features"
     row_ids: list[Any] | None = None  # of a matrix, if they are not its row numbers
+    are_chosen: bool = False  # whether the user has named these very columns
+    file: Path | None = None
 
     @classmethod
     def of(cls, features: Any, pyg_nodes: Any = None) -> "GivenFeatures | None":
@@ -74,6 +78,19 @@ class GivenFeatures:
         logging.getLogger(__name__).warning("%s: %s.", self.origin, said)
         continues = isinstance(node_ids, range) and set(new) == set(range(nodes, nodes + len(new)))
         return range(nodes + len(new)) if continues else [*node_ids, *new]
+
+    def anonymous(self) -> "GivenFeatures | None":
+        """Without the columns that identify people, unless the user has chosen them. None if none is left."""
+        if self.are_chosen or not is_a(self.values, "pandas", "DataFrame"):
+            return self
+        if not (columns := identifying(self.values)):
+            return self
+        said = f"leaving out {examples(columns, 12)}, which would identify people"
+        cure = "To use such a column all the same, name it with --feature-column"
+        cure = cure if self.file else "To use a column that does not, give it another name"
+        logging.getLogger(__name__).warning("%s: %s. %s.", self.origin, said, cure)
+        rest = self.values.drop(columns=columns)
+        return replace(self, values=rest) if rest.shape[1] else None
 
     def encoded(self, node_ids: Sequence[Any], text_model: TextModel | None) -> tuple[Encoding, Features]:
         """With a row for each of ``node_ids``, among which all of this table's are."""
