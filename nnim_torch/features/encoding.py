@@ -20,6 +20,7 @@ from .matrix import Features
 from .text_models import TextModel
 from .vectors import Vectors, are_unit_vectors
 
+COUNTS = "the counts"  # stands for all columns of those together
 _LEAST_COUNTS = 32  # columns that are mostly 0 are counts if there are more than so many, and else numbers
 
 
@@ -102,25 +103,13 @@ class Encoding:
         tokens = CSR.from_scipy(sp.csr_array((0, self.tokens), dtype=np.float32))
         return Features(numbers, tokens, numbers.new_empty(0, dtype=torch.bool))
 
-    def filled_shares(self, features: Features) -> dict[Any, float]:
-        """For each of the input's columns, the share of these users who have a value. Counts go as one."""
-        # A missing number is encoded as 0, which a real one hardly ever is.
-        by_number, sources = (
-            (features.numbers != 0).float().mean(0).tolist(),
-            self._formats_of(self.numbers.columns),
-        )
-        shares = {each.column: share for each, share in zip(sources, by_number, strict=True)}
-        first, tokens = 0, features.tokens
-        parts: list[Any] = [self.counts, *self.worded]
-        for part in filter(None, parts):
-            last = first + len(part.names)
-            has = tokens.keep((tokens.columns >= first) & (tokens.columns < last)).row_counts() > 0
-            shares[part.columns[0] if isinstance(part, Counts) else part.column], first = (
-                float(has.float().mean()),
-                last,
-            )
-        given = features.vectors.is_given.float().mean(0).tolist() if features.vectors else []
-        return shares | dict(zip(self.vector_names, given, strict=True))
+    @property
+    def sources(self) -> tuple[list[Any], list[Any], list[Any]]:
+        """The input's column behind each encoded number, each token, and each vector. Counts go as one."""
+        tokens = [COUNTS] * (len(self.counts.columns) if self.counts else 0)
+        tokens += [part.column for part in self.worded for _ in part.names]
+        vectors = self.vector_names if self.are_vectors else [*(self.embedded or ())]
+        return [each.column for each in self._formats_of(self.numbers.columns)], tokens, vectors
 
     def equals(self, other: "Encoding") -> bool:
         def tensors(encoding: Encoding) -> list[torch.Tensor]:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..features.leaks import lacked_by_the_others, repeated_labels
 from ..features.text_models import TextModel
 from ..runtime.device import CPU
 from ..runtime.warning import warn
@@ -17,6 +16,7 @@ from .feature_objects import GivenFeatures
 from .guesses import to_guesses, to_topics, with_one_list_of_names
 from .label_objects import are_by_id, has_own_ids, to_labels
 from .labels import Labels
+from .leaks import without_leaks
 from .network import Network
 from .number_objects import hint_at_a_measurement
 from .surveys import with_surveys
@@ -96,13 +96,14 @@ def assemble(
     if before is None or random_sample is not None:
         _warn_of_a_small_sample(network.labels)
     if given and (usable := given.anonymous()):
-        return _with_features(network, usable, text_model)
-    if given and text_model:
+        network = _with_features(network, usable, text_model)
+    elif given and text_model:
         raise ValueError(f"{given.origin}: no column of text is left, which text_model and topics need.")
-    if before is not None and before.labels_followers == of_followers and features is None:
-        network = replace(network, features=before.features, encoding=before.encoding)
-        return _with_its_leak(network, is_quiet=True) if before.features else network
-    return network
+    elif before is not None and before.labels_followers == of_followers and features is None:
+        network = replace(
+            network, features=before.features, encoding=before.encoding, left_out=before.left_out
+        )
+    return without_leaks(network, before)
 
 
 def text_model_for(
@@ -137,26 +138,12 @@ def _with_features(network: Network, given: GivenFeatures, text_model: TextModel
     if network.accounts is not None:
         rows = torch.arange(network.side.start, network.side.stop, device=CPU)
         features = features.placed(rows, len(network.node_ids))
-    return _with_its_leak(replace(network, features=features, encoding=encoding))
-
-
-def _with_its_leak(network: Network, is_quiet: bool = False) -> Network:
-    """A feature that repeats a label may truly be known of everyone. One that the others lack is not."""
-    features, encoding, labels = network.features, network.encoding, network.labels
-    assert features is not None and encoding is not None
-    tested = labels.known if labels.drawn is None else labels.drawn
-    repeated = repeated_labels(features, encoding.names, labels.values, labels.known)
-    lacking = lacked_by_the_others(features, encoding, tested, network.is_open.numpy())
-    for warning in filter(None, () if is_quiet else (repeated, lacking)):
-        warn(f"features: {warning}")
-    return replace(
-        network, leak=lacking and f"The feature {lacking}", repeated=repeated and f"The feature {repeated}"
-    )
+    return replace(network, features=features, encoding=encoding)
 
 
 def _warn_of_a_small_sample(labels: Labels) -> None:
     if labels.drawn is not None and (size := int(labels.drawn.sum())) < LEAST_SAMPLE:
         warn(
-            f"The random sample has only {size} labelled users. Under {LEAST_SAMPLE} it gives no intervals, "
+            f"The random sample has only {size} labelled users. Under {LEAST_SAMPLE} it gives no shares, "
             "and tells little of the others. Label more users at random."
         )

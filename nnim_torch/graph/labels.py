@@ -33,9 +33,8 @@ class Labels:
     caveat: str | None = None  # why that sample may not stand for everyone
     draws: Sequence[Draw] = ()  # by id. If there are any, ``surveys.py`` sets the two above from them
     seen: Array | None = None  # (n,) bool: those whom a labeller looked at and left without an answer
-    numbers: Array | None = (
-        None  # (n,) float64 of a measurement, NaN where unknown. The labels are its ranges
-    )
+    numbers: Array | None = None  # (n,) float64 of a measurement, or NaN. The labels are its ranges
+    was_core: Array | None = None  # (n,) bool: where these are our predictions, whom they were learned from
 
     def take(self, rows: Array | slice) -> "Labels":
         some: Any = {name: each[rows] for name, each in self._by_user.items()}
@@ -44,6 +43,7 @@ class Labels:
     @property
     def _by_user(self) -> dict[str, Array]:
         vectors = {"known": self.known, "drawn": self.drawn, "seen": self.seen, "numbers": self.numbers}
+        vectors["was_core"] = self.was_core
         return {name: each for name, each in vectors.items() if each is not None}
 
     @property

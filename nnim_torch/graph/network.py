@@ -40,8 +40,8 @@ class Network:
     encoding: Encoding | None = None  # which made them
     surveys: Sequence[Survey] = ()
     names: Names | None = None
-    leak: str | None = None  # a warning of a feature by which the labelled users are easier than the others
-    repeated: str | None = None  # a warning of a feature that repeats a label
+    leak: str | None = None  # why the labelled users may be easier to predict than the others
+    left_out: str | None = None  # a sentence on the features that plainly made them so
     layers: Layers | None = None  # where the edges have types
     guesses: Labels | None = None  # with the labels' columns
     topics: Mapping[Any, str] = field(default_factory=dict)  # some of the labels, each with a description

@@ -67,7 +67,7 @@ def render(findings: Findings, **settings: Any) -> str:
 def _warnings(findings: Findings) -> list[str]:
     """All that was warned of about the figures, since the page is what gets handed on."""
     network, validation = findings.network, findings.result.validation
-    said = [network.labels.caveat, network.leak, network.repeated]
+    said = [network.labels.caveat, network.leak]
     said += [f"The labels {doubt}" for doubt in doubts_about(network.labels.counts)]
     if validation and not validation["held_out"] and not (findings.is_likeness or findings.is_unchecked):
         said.append(f"There were {validation['note']}.")

@@ -116,4 +116,6 @@ def unused_input(network: Network, split: Split, method: str) -> dict[str, str]:
         warn(f"{method} cannot use guesses or topics, and ignores them. Use nnim+.")
     if network.features is not None and method not in _USING_FEATURES:
         notes["features"] = f"{method} ignores them; nnim+ uses them."
+    elif network.left_out:
+        notes["features"] = network.left_out
     return notes

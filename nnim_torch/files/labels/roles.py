@@ -21,7 +21,7 @@ _FLAG_WORDS = word_set(
 _CLASS_WORDS = word_set("party type kind group community segment cluster department team role")
 # In the tables that we write.
 _OUR_COLUMNS = ({"followers", "adds", "engaged_coverage"}, {"role", "side"}, {"role"})
-_ROLES = {"core", "periphery", "indirect", "unreached"}
+ROLES = {"core", "periphery", "indirect", "unreached"}
 _MANY_VALUES = 20
 
 
@@ -94,7 +94,7 @@ def guess_label_columns(table: Table, users: Column, others: list[Column]) -> li
                 "Add a column of interests, or name that one with --label-column."
             )
     is_ours = next((names for names in _OUR_COLUMNS if names < {column.name for column in others}), set())
-    if "role" not in is_ours or any(_ROLES.issuperset(column.cells) for column in others):
+    if "role" not in is_ours or any(ROLES.issuperset(column.cells) for column in others):
         others = [column for column in others if column.name not in is_ours]
     scores = [column for column in others if column.is_scores()]
     text = [column for column in others if column not in scores]

@@ -22,7 +22,7 @@ from ..user_table import filled_rows
 from .detection import LabelLayout, detect_labels
 from .doubts import check_table
 from .numbers import numbers_in
-from .roles import Column
+from .roles import ROLES, Column
 from .rows import read_ragged
 
 
@@ -40,8 +40,18 @@ def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels
     labels = labels_in(table, found)
     if not found.is_numeric:
         check_table(table, found, labels, are_stated=bool(layout.label_column))
+    labels = replace(labels, was_core=_core_of_predictions(found))
     how = f"{table.description}, {'header' if table.has_header else 'no header'}; {found}"
     return pa.array(found.users.cells, pa.string()), labels, how
+
+
+def _core_of_predictions(found: LabelLayout) -> Array | None:
+    """(users,) bool, if the table is what ``nnim predict`` wrote."""
+    for column in found.unused:
+        if column.name.lstrip("_") == "role" and "core" in column.cells and ROLES.issuperset(column.cells):
+            is_core = column.codes == column.cells.index("core")
+            return np.bincount(found.users.codes[is_core], minlength=len(found.users.cells)) > 0
+    return None
 
 
 def labels_in(table: Table, found: LabelLayout) -> Labels:
