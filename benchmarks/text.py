@@ -14,7 +14,7 @@ import torch
 from harness import isolated, peak_gb, print_table, run_parts, saved_network, side_by_side, timed
 
 import nnim_torch
-from nnim_torch.features.text_models import DEFAULT
+from nnim_torch.features.text_models import ENGLISH
 from nnim_torch.graph import network_of
 
 NETWORKS = ("fb-pages-text", "debian", "cora-text", "congress-state")
@@ -85,7 +85,7 @@ def _seconds_to_embed(root: Path, device: str, by_the_library: bool) -> float:
         if by_the_library:
             from sentence_transformers import SentenceTransformer
 
-            model = SentenceTransformer(DEFAULT, device=device, local_files_only=True)
+            model = SentenceTransformer(ENGLISH, device=device, local_files_only=True)
             model.encode(pd.unique(network["text"]).tolist())
         else:
             graph = _graph(network, np.empty(0, dtype=int), "vectors", np.random.default_rng(0))

@@ -1,5 +1,6 @@
 """From a matrix or a table of features to tensors. No label goes into it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -12,7 +13,7 @@ from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.sparse import CSR
 from ..runtime.warning import warn
-from .cells import are_categories, as_text, refuse_infinite
+from .cells import are_categories, as_text, refuse_infinite, some_text
 from .encoders import Categories, Counts, Numbers, Text
 from .formats import Format, Kind, detect_format
 from .guessed import guessed_numbers
@@ -42,7 +43,7 @@ class Encoding:
     are_vectors: bool = False  # whether the numeric columns together are unit vectors
 
     @classmethod
-    def fit(cls, source: Any, text_model: TextModel | None = None) -> "Encoding":
+    def fit(cls, source: Any, text_model: TextModel | None = None, topics: Sequence[str] = ()) -> "Encoding":
         is_table = is_a(source, "pandas", "DataFrame")
         detected = {name: detect_format(name, source[name]) for name in source} if is_table else {}
         formats = [each for each in detected.values() if each]
@@ -51,7 +52,11 @@ class Encoding:
         values = _numeric(source, columns, formats, is_quiet=True)
         # Short texts that repeat pass for categories, but a text model was not asked for in vain.
         embedded = ([name for name in worded if not worded[name]] or [*worded]) if text_model else []
-        worded = {name: each for name, each in worded.items() if name not in embedded}
+        # Their words count too, since a model may not know a script, a jargon or an emoji.
+        if text_model and embedded:
+            text_model = text_model.for_texts(
+                [cell for name in embedded for cell in some_text(source[name])], topics
+            )
         are_vectors = not embedded and are_unit_vectors(values)
         is_count, varies = (
             (np.zeros(len(columns), dtype=bool),) * 2 if are_vectors else _judge_columns(values)
@@ -143,7 +148,8 @@ class Encoding:
         """Those of the input that are used."""
         numeric = [*self.numbers.columns, *(self.counts.columns if self.counts else ())]
         numeric = self.numeric_columns if self.are_vectors else numeric
-        return [*self._sources_of(numeric), *(part.column for part in self.worded), *(self.embedded or ())]
+        worded = dict.fromkeys([*(part.column for part in self.worded), *(self.embedded or ())])
+        return [*self._sources_of(numeric), *worded]
 
     def _sources_of(self, numeric: list[Any], kind: str | None = None) -> list[Any]:
         """The input's columns that give those ``numeric`` ones; or only those of one ``kind`` of format."""

@@ -134,7 +134,7 @@ def _labels_followers(label_side: str | None, edges: EdgeList, labels: Any, befo
 
 
 def _with_features(network: Network, given: GivenFeatures, text_model: TextModel | None) -> Network:
-    encoding, features = given.encoded(network.side_ids, text_model)
+    encoding, features = given.encoded(network.side_ids, text_model, [*network.topics.values()])
     if network.accounts is not None:
         rows = torch.arange(network.side.start, network.side.stop, device=CPU)
         features = features.placed(rows, len(network.node_ids))

@@ -92,9 +92,11 @@ class GivenFeatures:
         rest = self.values.drop(columns=columns)
         return replace(self, values=rest) if rest.shape[1] else None
 
-    def encoded(self, node_ids: Sequence[Any], text_model: TextModel | None) -> tuple[Encoding, Features]:
+    def encoded(
+        self, node_ids: Sequence[Any], text_model: TextModel | None, topics: Sequence[str]
+    ) -> tuple[Encoding, Features]:
         """With a row for each of ``node_ids``, among which all of this table's are."""
-        encoding = Encoding.fit(self.values, text_model)
+        encoding = Encoding.fit(self.values, text_model and replace(text_model, source=self.file), topics)
         if text_model and not encoding.text_model:
             raise ValueError(f"{self.origin}: it has no column of text, which text_model and topics need.")
         if not encoding.columns:

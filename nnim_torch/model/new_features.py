@@ -1,6 +1,7 @@
 """The features of the users whom a model is to score, encoded as the model's own were."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ def new_features(
             f"{examples(followers[:4])}. So each is scored as another user. Write them alike if they are the "
             "same."
         )
+    if encoding.text_model:
+        encoding = replace(encoding, text_model=replace(encoding.text_model, source=given.file))
     return ids, encoding(values)
 
 

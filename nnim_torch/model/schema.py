@@ -129,7 +129,7 @@ PARTS = {
         },
         ("numeric columns", "embedded"),
     ),
-    "text model": Part(TextModel, {"name": "name", "probes": "probes"}),
+    "text model": Part(TextModel, {"name": "name", "probes": "probes", "prepares texts": "prepares_texts"}),
     "format": Part(
         Format,
         {

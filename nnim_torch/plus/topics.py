@@ -47,7 +47,7 @@ def _closeness(topics: Topics, data: TrainingData) -> tuple[Tensor, Tensor]:
     assert data.users.features is not None and data.users.features.vectors is not None
     vectors, device = data.users.features.vectors, data.core.device
     described, has_text = (
-        topics.model.vectors(topics.descriptions, device).to(device).float(),
+        topics.model.vectors(topics.descriptions, device, are_topics=True).to(device).float(),
         vectors.is_given.any(1),
     )
     cosines = described.new_empty(len(has_text), len(described))

@@ -1,13 +1,14 @@
-"""The vectors of texts that have been embedded before, in one SQLite file for each text model.
+"""The vectors of texts that have been embedded before, in an SQLite file.
 
-It holds digests and vectors, and no text. A vector tells much of its text all the same, so only its owner
-may read it. It can be deleted at any time.
+It holds digests and vectors, and no text. A vector tells much of its text all the same, so the file lies
+beside the one that the texts came from, and only its owner may read it. It can be deleted at any time.
 """
 
 import hashlib
 import logging
 import os
 import sqlite3
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -25,24 +26,33 @@ _PATIENCE = 30  # seconds, while another process writes
 class Cache:
     """Without a ``database`` it holds nothing. A fault of the file costs only the time that it would save."""
 
-    def __init__(self, database: sqlite3.Connection | None, path: Path | None = None) -> None:
-        self._database, self._path = database, path
+    def __init__(self, database: sqlite3.Connection | None, path: Path | None = None, key: str = "") -> None:
+        """The ``key`` stands for all that a vector depends on, beside its text."""
+        self._database, self._path, self._key = database, path, key
 
     def found(self, texts: Sequence[str]) -> Iterator[tuple[list[int], Array]]:
-        """Places in ``texts``, and their vectors."""
+        """Places in ``texts``, and their vectors. A damaged one is not found."""
         for run in slices(len(texts) if self._database else 0, _KEYS_AT_ONCE):
-            place_of = {_digest(texts[place]): place for place in range(run.start, run.stop)}
-            query = f"SELECT digest, vector FROM vectors WHERE digest IN ({','.join('?' * len(place_of))})"
+            digests = [self._digest(text) for text in texts[run]]
+            query = (
+                f"SELECT digest, vector, crc FROM vectors WHERE digest IN ({','.join('?' * len(digests))})"
+            )
             with self.tolerating():
-                if self._database and (rows := self._database.execute(query, [*place_of]).fetchall()):
-                    vectors = np.frombuffer(b"".join(vector for _, vector in rows), dtype="<f2")
-                    yield [place_of[digest] for digest, _ in rows], vectors.reshape(len(rows), -1)
+                rows = self._database.execute(query, digests).fetchall() if self._database else []
+                sound = {digest: vector for digest, vector, crc in rows if _crc(digest, vector) == crc}
+                if places := [place for place, digest in enumerate(digests) if digest in sound]:
+                    vectors = np.frombuffer(b"".join(sound[digests[place]] for place in places), dtype="<f2")
+                    yield [run.start + place for place in places], vectors.reshape(len(places), -1)
 
     def keep(self, texts: Sequence[str], vectors: Array) -> None:
         if self._database:
+            pairs = zip(map(self._digest, texts), map(bytes, vectors.astype("<f2")), strict=True)
             with self.tolerating(), self._database:
-                rows = zip(map(_digest, texts), map(bytes, vectors.astype("<f2")), strict=True)
-                self._database.executemany("INSERT OR IGNORE INTO vectors VALUES (?, ?)", rows)
+                rows = ((digest, vector, _crc(digest, vector)) for digest, vector in pairs)
+                self._database.executemany("INSERT OR REPLACE INTO vectors VALUES (?, ?, ?)", rows)
+
+    def _digest(self, text: str) -> bytes:
+        return hashlib.blake2b(f"{self._key}\0{text}".encode(errors="surrogatepass"), digest_size=16).digest()
 
     @contextmanager
     def tolerating(self) -> Iterator[None]:
@@ -59,29 +69,39 @@ class Cache:
 
 
 @contextmanager
-def opened_cache(identity: str) -> Iterator[Cache]:
-    folder = os.environ.get("NNIM_TEXT_CACHE", "~/.cache/nnim-torch/text")
-    if folder.lower() in _OFF:
+def opened_cache(identity: str, prompts: Sequence[str], source: Path | None) -> Iterator[Cache]:
+    """For the text model with that ``identity``, and texts from the file ``source``, if any."""
+    if (path := _path_for(identity, source)) is None:
         yield Cache(None)
         return
-    path, database = Path(folder).expanduser() / f"{identity}.sqlite", None
+    database = None
     with Cache(None, path).tolerating():
         if not path.exists():
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             path.touch(mode=0o600)
             logging.getLogger(__name__).info(
                 "The texts' vectors are kept in %s. They are personal data; NNIM_TEXT_CACHE=off keeps none.",
-                path.parent,
+                path,
             )
         database = sqlite3.connect(path, timeout=_PATIENCE)
-    cache = Cache(database, path)
+    cache = Cache(database, path, repr((identity, *prompts)))
     with closing(database or sqlite3.connect(":memory:")) as opened:
         with cache.tolerating():
             opened.execute(
-                "CREATE TABLE IF NOT EXISTS vectors (digest BLOB PRIMARY KEY, vector BLOB NOT NULL)"
+                "CREATE TABLE IF NOT EXISTS vectors (digest BLOB PRIMARY KEY, vector BLOB, crc INTEGER)"
             )
         yield cache
 
 
-def _digest(text: str) -> bytes:
-    return hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=16).digest()
+def _path_for(identity: str, source: Path | None) -> Path | None:
+    if (folder := os.environ.get("NNIM_TEXT_CACHE")) is not None:
+        return None if folder.lower() in _OFF else Path(folder).expanduser() / f"{identity}.sqlite"
+    if source is None or not (source.is_file() or source.is_dir()):  # such as a pattern, or what a pipe gave
+        return None
+    source = source.resolve()
+    return source.with_name(f"{source.name}.vectors.sqlite")
+
+
+def _crc(digest: object, vector: object) -> int:
+    """-1 where damage has changed even their types."""
+    return zlib.crc32(digest + vector) if isinstance(digest, bytes) and isinstance(vector, bytes) else -1
