@@ -1,5 +1,6 @@
 """``Classifier``: a method on one graph, as a scikit-learn estimator whose samples are the graph's users."""
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -81,7 +82,11 @@ class Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return (scores >= 0.5).astype(np.int64) if self._is_multilabel else self.classes_[scores.argmax(1)]
 
     def __sklearn_clone__(self) -> "Classifier":
-        return type(self)(**self.get_params(deep=False))
+        """Unlike scikit-learn's own, it shares the graph."""
+        clone = type(self)(**self.get_params(deep=False))
+        if hasattr(self, "_metadata_request"):
+            clone._metadata_request = deepcopy(self._metadata_request)
+        return clone
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -103,7 +108,8 @@ def _as_matrix(y: Any) -> tuple[Array, Array, bool]:
         raise ValueError("Classifier requires y to be passed, but the target y is None.")
     check_classification_targets(y := y.toarray() if sp.issparse(y) else as_array(y, "y"))
     if type_of_target(y) == "multilabel-indicator":
-        return np.arange(y.shape[1]), y > 0, True
+        # scikit-learn's scorers take any two classes for a binary problem, so two labels go by their values.
+        return np.array([[0, 1], [0, 1]]) if y.shape[1] == 2 else np.arange(y.shape[1]), y > 0, True
     classes, codes = np.unique(column_or_1d(y, warn=True), return_inverse=True)
     return classes, codes[:, None] == np.arange(len(classes)), False
 
