@@ -26,7 +26,7 @@ SIDE_WORDS = FOLLOWER_WORDS | FOLLOWED_WORDS
 ITEM_WORDS = word_set(
     "item artist movie film product book song track album game app page group business venue place location "
     "poi tag hashtag topic repo video repository project article post course subreddit community channel "
-    "brand show anime recipe event podcast playlist shop store company team club"
+    "brand show anime recipe event podcast playlist shop store company team club sku isbn asin"
 )
 WEIGHT_WORDS = word_set(
     "weight weights w count counts strength value score rating plays freq frequency amount n"
