@@ -3,10 +3,10 @@
 import json
 import re
 import threading
+from collections import Counter
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlparse
 
-import pytest
 from conftest import ROOT, facts
 
 FOLLOWS = {
@@ -14,6 +14,7 @@ FOLLOWS = {
 }
 FANS = {account: [user for user in FOLLOWS if account in FOLLOWS[user]] for account in FOLLOWS}
 GONE = "did:2"
+PAGE, TOKENS_LIFE = 10, 9  # so a token never lasts for all of a star's followers
 
 
 class Bluesky(BaseHTTPRequestHandler):
@@ -22,7 +23,10 @@ class Bluesky(BaseHTTPRequestHandler):
         method, query = urlparse(self.path).path.rpartition(".")[2], parse_qs(urlparse(self.path).query)
         if self.server.calls == 3:
             return self.answer(429, {"error": "RateLimitExceeded"})
-        if self.headers["Authorization"] == "Bearer old" and self.server.calls > 9:
+        if self.server.calls % 7 == 0:
+            return self.answer(502, {"error": "UpstreamFailure"})
+        self.server.uses[token := self.headers["Authorization"]] += 1
+        if self.server.uses[token] > TOKENS_LIFE:
             return self.answer(400, {"error": "ExpiredToken"})
         if query.get("actor") == [GONE] or len(query.get("actors", [])) > 25:
             return self.answer(400, {"error": "InvalidRequest"})
@@ -31,8 +35,8 @@ class Bluesky(BaseHTTPRequestHandler):
             return self.answer(200, {"profiles": profiles})
         key, lists = {"getFollows": ("follows", FOLLOWS), "getFollowers": ("followers", FANS)}[method]
         accounts, first = lists[query["actor"][0]], int(query.get("cursor", [0])[0])
-        cursor = {"cursor": str(first + 100)} if first + 100 < len(accounts) else {}
-        return self.answer(200, {key: [{"did": each} for each in accounts[first : first + 100]], **cursor})
+        cursor = {"cursor": str(first + PAGE)} if first + PAGE < len(accounts) else {}
+        return self.answer(200, {key: [{"did": each} for each in accounts[first : first + PAGE]], **cursor})
 
     def answer(self, status, content):
         self.send_response(status)
@@ -44,7 +48,7 @@ class Bluesky(BaseHTTPRequestHandler):
         pass
 
 
-def test_the_example_skips_a_gone_account_and_survives_an_expired_token(tmp_path, monkeypatch):
+def test_the_example_skips_a_gone_account_and_outlasts_its_tokens_and_bad_gateways(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("no_proxy", "*")
     example = {}
@@ -52,12 +56,16 @@ def test_the_example_skips_a_gone_account_and_survives_an_expired_token(tmp_path
         re.search(r"(?s)```python\n(import json.*?)```", (ROOT / "docs" / "live.md").read_text())[1], example
     )
     with HTTPServer(("127.0.0.1", 0), Bluesky) as server:
-        server.calls, address = 0, f"http://127.0.0.1:{server.server_port}"
+        server.calls, server.uses, address = 0, Counter(), f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
-            with pytest.raises(example["BlueskyError"], match="ExpiredToken"):
-                example["crawl_bluesky"](address, "old", ["did:100"], 4)
-            graph = example["crawl_bluesky"](address, "new", ["did:100"], 4)
+            for token in range(12):
+                try:
+                    graph = example["crawl_bluesky"](address, token, ["did:100"], 4)
+                    break
+                except example["BlueskyError"] as error:
+                    assert error.args == ("ExpiredToken",)
         finally:
             server.shutdown()
     assert facts(graph)[0] == {(fan, star) for star in ("did:0", "did:1", "did:3") for fan in FANS[star]}
+    assert token > 3 and not any(file.stat().st_mode & 0o077 for file in tmp_path.iterdir())
