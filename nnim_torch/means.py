@@ -99,7 +99,11 @@ class Estimates:
             unseen_below, unseen_above = _unseen(sample, least, most, level)
             centre = others + shift
             ends = widened(
-                centre - below - unseen_below, centre + above + unseen_above, sample.missed, least, most
+                centre - below - unseen_below,
+                centre + above + unseen_above,
+                min(sample.missed / part, 1),
+                least,
+                most,
             )
             mean, low, high = (mean + part * (each - others) for each in (centre, *ends))
         columns = {"mean": mean, "low": low, "high": high}

@@ -92,6 +92,10 @@ class Tally(NamedTuple):
         """(d,) the mean among the unlabelled."""
         return self.predicted / max(self.unlabelled, 1)
 
+    def missed_by(self, sample: SampleScores) -> float:
+        """The share of the unlabelled for whom it cannot speak. Those whom it misses are all among them."""
+        return min(sample.missed * self.users / max(self.unlabelled, 1), 1)
+
     def columns(self, share: Array, low: Array, high: Array) -> dict[str, Array]:
         """Those of all these users, from a share and its interval among the unlabelled ones."""
         of_others = {"share": share, "low": low, "high": high, "mean_score": self.others_score}
@@ -117,7 +121,7 @@ def estimate_shares(tally: Tally, sample: SampleScores | None, level: float) -> 
         return tally.columns(unknown, unknown, unknown)
     share = corrected(tally.others_score, sample)
     low, high = _interval(share, sample.errors(tally.others_score), sample.shares, tally.unlabelled, level)
-    return tally.columns(share, *widened(low, high, sample.missed))
+    return tally.columns(share, *widened(low, high, tally.missed_by(sample)))
 
 
 def corrected(mean_score: Array, sample: SampleScores) -> Array:

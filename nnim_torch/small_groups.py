@@ -69,7 +69,7 @@ def shares_in_a_group(
     usual = baseline.clip(1 / size_of(sample), 1 - 1 / size_of(sample))
     bolder = _from_log_odds(_log_odds(share) + further * (_log_odds(share) - _log_odds(usual)))
     lows, highs = wilson(np.stack([share, bolder]), worth, z_for(level))
-    low, high = widened(lows.min(0), highs.max(0), sample.missed)
+    low, high = widened(lows.min(0), highs.max(0), tally.missed_by(sample))
     users = max(tally.unlabelled, 1)  # whole ones, so that "all of them" and "none" can be inside
     return tally.columns(share, np.floor(low * users) / users, np.ceil(high * users) / users)
 

@@ -3,6 +3,7 @@
 import json
 import logging
 
+import networkx as nx
 import pandas as pd
 import pytest
 from conftest import facts
@@ -71,16 +72,31 @@ def test_edges_are_not_invented(content, cause, read):
         ("unfollowed_at", ["", "2021-01-03"]),
         ("is_active", [1, 0]),
         ("status", ["accepted", "pending"]),
-        ("operation", ["create", "delete"]),
+        ("Deleted At", ["9999-12-31", "3 Jan 2021"]),
+        ("follow_state", ["ACTIVE", "Blocked"]),
     ],
 )
-def test_a_column_that_ends_some_follows_gets_a_warning(name, values, read):
-    frame = FRAME.assign(**{name: [values[row % 5 == 0] for row in range(len(FRAME))]})
+def test_rows_that_have_ended_are_no_follows(name, values, read, caplog):
+    frame, in_force = with_a_fifth_otherwise(name, values), {p for row, p in enumerate(PAIRS) if row % 5}
+    ends = dict(zip(("source", "target"), FRAME.columns, strict=False))
+    library = nx.from_pandas_edgelist(frame, *ends.values(), name, nx.DiGraph)
+    assert read(frame.to_csv(index=False))[0] == read(frame.to_csv(index=False), **ends)[0] == in_force
+    assert facts(Graph(frame))[0] == facts(Graph(library))[0] == in_force
+    assert f"no follows by '{name}'" in caplog.text
+    assert read(frame.to_csv(index=False), where={name: values[1]})[0] == set(PAIRS[::5])
+
+
+def with_a_fifth_otherwise(name, values):
+    return FRAME.assign(**{name: [values[row % 5 == 0] for row in range(len(FRAME))]})
+
+
+def test_a_column_that_only_may_end_some_follows(read):
+    frame = with_a_fifth_otherwise("operation", ["create", "delete"])
     for reading in (lambda: read(frame.to_csv(index=False)), lambda: Graph(frame)):
-        with pytest.warns(UserWarning, match=f"'{name}' may say that some rows are no follows"):
+        with pytest.warns(UserWarning, match="'operation' may say that some rows are no follows"):
             reading()
-    kept = read(frame.to_csv(index=False), where={name: values[0]})[0]
-    assert kept == {pair for row, pair in enumerate(PAIRS) if row % 5}
+    with pytest.raises(ValueError, match="a log of events"):
+        Graph(with_a_fifth_otherwise("status", ["follow", "unfollow"]))
 
 
 def test_parts_by_a_list_or_a_pattern(tmp_path):

@@ -97,9 +97,12 @@ def test_an_audiences_sample_does_not_pass_for_everyones(graph):
     assert result.shares().low.isna().all() and result.shares(followers(0)).low.notna().all()
 
 
-def test_the_most_followed_are_the_default_and_few_sampled_followers_give_no_interval(graph):
+def test_every_one_of_the_most_followed_gets_an_interval(graph):
     table = affinity(graph)
-    assert table.account.nunique() == 20 and set(table.account[table.low.notna()]) == {0, 1}
+    truth = np.array([true_shares(followers(row.account))[row.label] for row in table.itertuples()])
+    assert table.account.nunique() == 20 and ((table.low <= truth) & (truth <= table.high)).mean() > 0.9
+    widths = (table.high - table.low).groupby(table.followers > 100).mean()
+    assert widths[True] < 0.2 and widths[False] < 0.6  # the others have about twenty followers
     with pytest.raises(ValueError, match="accounts: 1 of its ids are not nodes"):
         affinity(graph, ["nobody"])
 
@@ -112,12 +115,16 @@ def test_a_group_that_the_scores_chose_gets_no_interval(caplog):
 
 def test_last_weeks_sample_needs_one_of_the_newcomers():
     old = drawn(100, OLD_EDGES)
-    with pytest.warns(UserWarning, match="miss about 400 of today's 1,600 users.*--since"):
-        assert run(labelled(old), method="nnim+").shares().low.isna().all()
+    result = run(labelled(old))
+    assert re.search("miss about 400 of today's 1,600 users.*--since", repr(result))
+    assert (
+        holds((wide := result.shares(level=0.99)).low, wide.high, true_shares())
+        and (wide.high - wide.low).max() < 0.4
+    )
     new = drawn(50, since=Graph(OLD_EDGES))
     assert new.id.min() >= OLD
     shares = run(labelled(old, new), method="nnim+").shares(level=0.99)
-    assert holds(shares.low, shares.high, true_shares())
+    assert holds(shares.low, shares.high, true_shares()) and (shares.high - shares.low).max() < 0.2
     with pytest.raises(ValueError, match="nobody is new"):
         drawn(5, since=Graph(EDGES))
 
@@ -142,7 +149,7 @@ def test_the_commands_with_names(nnim, folder):
     assert "Warning" not in nnim("affinity", *given, "--accounts", "0", "-o", "likes.csv").stderr
     first = pd.read_csv(folder / "likes.csv").iloc[0]
     assert (first["name"], first.label) == ("person0", "jazz") and first.low < first.share < first.high
-    nnim("predict", *given, "--method", "nnim+", "--shares", "shares.csv", "-o", "scores.csv")
+    nnim("predict", *given, "--shares", "shares.csv", "-o", "scores.csv")
     shares = pd.read_csv(folder / "shares.csv", index_col=0)
     assert holds(shares.low, shares.high, true_shares())
     assert pd.read_csv(folder / "scores.csv", index_col="id").handle[7] == "person7"
@@ -177,7 +184,40 @@ def test_known_buyers_beside_a_sample_are_no_signal():
 def test_a_feature_that_only_labelled_users_have_is_named_on_the_page(tmp_path, without_the_map):
     sample = drawn(100)
     answers = pd.Series(NAMES[CLASSES[sample.id] * (sample.id % 4 > 0)], sample.id).reindex(range(N))
-    with pytest.warns(UserWarning, match="'survey'"):
-        report(labelled(sample, features=answers.to_frame("survey")), tmp_path / "page.html")
-    text = text_of(tmp_path / "page.html")
-    assert "'survey'" in text and "holds for the unlabelled" not in text
+    graph = labelled(sample, features=answers.to_frame("survey"))
+    report(graph, tmp_path / "page.html")
+    assert "'survey' are left out" in text_of(tmp_path / "page.html")
+    assert run(graph).scores.equal(run(labelled(sample)).scores)
+
+
+def test_without_a_sample_there_are_only_mean_scores():
+    graph = Graph(EDGES, {user: NAMES[CLASSES[user]] for user in range(0, N, 10)})
+    table, result = affinity(graph, [0]).set_index("label"), run(graph, method="nnim+")
+    shares = result.shares()
+    assert shares.share.isna().all() and table.share.isna().all() and "by mean score" in repr(result)
+    np.testing.assert_allclose(shares.mean_score, result.scores.mean(0), atol=1e-5)
+    np.testing.assert_allclose(table.lift, table.mean_score / shares.mean_score[table.index], rtol=1e-4)
+    assert table.index[0] == "jazz"
+
+
+def test_a_label_that_nobody_has_leads_no_audience():
+    sample = drawn(100)
+    labels = pd.DataFrame(np.eye(12)[CLASSES[sample.id]], sample.id)
+    table = affinity(Graph(EDGES, labels, random_sample=sample))
+    assert (table.groupby("account").label.first() < 3).all()
+    assert not (table.lift > 1.001 * N / table.followers).any()
+
+
+def test_unanswered_rows_widen_an_interval():
+    sample = drawn(600)
+    answers = pd.Series(NAMES[CLASSES[sample.id]], sample.id)
+    answers[answers.index[answers == "golf"][:55]] = "?"
+    shares = run(Graph(EDGES, answers, random_sample=sample), method="nnim").shares()
+    assert holds(shares.low, shares.high, true_shares()) and shares.share["golf"] < 0.22
+
+
+def test_users_with_only_features_are_no_newcomers():
+    ages = pd.DataFrame({"age": np.arange(N + 200) % 50})
+    then = drawn(40, Graph(pd.DataFrame(OLD_EDGES.T), features=ages.drop(range(OLD, N))))
+    today = Graph(pd.DataFrame(EDGES.T), dict.fromkeys(then.id, "jazz"), features=ages, random_sample=then)
+    assert drawn(5, today, since=Graph(OLD_EDGES)).group_size[0] == N - OLD

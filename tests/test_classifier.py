@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+import sklearn
 from sklearn.base import clone
 from sklearn.ensemble import StackingClassifier
 from sklearn.exceptions import NotFittedError
@@ -61,3 +62,14 @@ def test_it_is_cloned_and_pickled(three, device):
 )
 def test_scikit_learns_checks_that_need_no_matrix_of_features(check):
     getattr(estimator_checks, f"check_{check}")("Classifier", Classifier(Graph([(0, 1)])))
+
+
+def test_it_keeps_its_requests_and_is_scored_on_two_labels(three):
+    edges, users, classes = three
+    with sklearn.config_context(enable_metadata_routing=True):
+        asking = Classifier(edges).set_score_request(sample_weight=True)
+        assert clone(asking).get_metadata_routing().score.requests == {"sample_weight": True}
+    has = np.c_[classes != "chess", classes != "jazz"].astype(int)
+    classifier = Classifier(edges, method="nnim")
+    assert cross_val_score(classifier, users, has, cv=2, scoring="roc_auc", error_score="raise").min() > 0.8
+    assert cross_val_predict(classifier, users, has, cv=2, method="predict_proba").shape == has.shape

@@ -42,9 +42,9 @@ def test_formulas_stay_text_in_csv_only(nnim, tmp_path):
     safe = pd.read_csv(tmp_path / "safe.csv", dtype=str)
     assert list(safe) == ["_id", "role", "'+cmd", "id"]
     assert safe["_id"].tolist() == ["-5", "'=1+1", "'@star"]
-    nnim(*PREDICT, "-o", "exact.csv", "--exact-names", "--top", 1)
+    nnim(*PREDICT, "-o", "exact.csv", "--exact-names", "--top", 1, "--method", "nnim")
     assert pd.read_csv(tmp_path / "exact.csv").iloc[1].tolist() == ["=1+1", "periphery", "+cmd", 1]
-    nnim(*PREDICT, "-o", "exact.jsonl")
+    nnim(*PREDICT, "-o", "exact.jsonl", "-k", 1)
     line = (tmp_path / "exact.jsonl").read_text().splitlines()[1]
     assert json.loads(line) == {"_id": "=1+1", "role": "periphery", "+cmd": 1, "id": 1}
 
@@ -132,3 +132,9 @@ def test_it_ends_quietly(ending, files):
         assert process.stderr.read().strip() == b""
         assert process.wait() == (130 if slow else 1)
     assert sorted(os.listdir(files)) == ["edges.csv", "labels.csv"]
+
+
+def test_a_folder_is_read_even_if_a_data_set_has_its_name(nnim, files):
+    (files / "github").mkdir()
+    (files / "edges.csv").rename(files / "github" / "part-0.csv")
+    assert "2,500" in nnim("stats", "github").stdout

@@ -2,6 +2,7 @@
 
 import io
 import logging
+from contextlib import nullcontext
 
 import networkx as nx
 import pandas as pd
@@ -124,15 +125,16 @@ def test_what_a_file_declares_counts(opening, is_mutual, read):
 
 @pytest.mark.parametrize("content", ["source,target,rating\n1,2,5\n3,2,-1\n", "1 2 +1\n3 2 -1\n"])
 def test_a_negative_row_is_no_follow(content, read):
-    with pytest.warns(UserWarning, match="1 rows are negative"):
+    with nullcontext() if "rating" in content else pytest.warns(UserWarning, match="1 rows are negative"):
         assert read(content)[0] == {("1", "2")}
     with pytest.raises(ValueError, match=r"line \d: the weight -1.0 is negative"):
         read(content, weights=True)
 
 
-def test_several_types_of_edge_get_a_warning(read):
-    with pytest.warns(UserWarning, match="'like', 'share'.*--where type=TYPE"):
-        assert len(read("source,target,type\n1,2,like\n3,2,share\n")[0]) == 2
+def test_a_column_called_weight_is_read_leniently(tmp_path):
+    (path := tmp_path / "edges.csv").write_text("source,target,Weight\n1,2,4\n3,2,\n4,2,-1\n")
+    for graph in (read_graph(path), Graph(pd.read_csv(path))):
+        assert graph.edge_weight.tolist() == [4, 1]
 
 
 @pytest.mark.parametrize(
@@ -148,7 +150,8 @@ def test_several_types_of_edge_get_a_warning(read):
 def test_weights_in_a_file(content, weights, expected, tmp_path):
     (tmp_path / "edges").write_text(content)
     assert read_graph(tmp_path / "edges", weights=weights).edge_weight.tolist() == pytest.approx(expected)
-    assert read_graph(tmp_path / "edges").edge_weight is None
+    assert read_graph(tmp_path / "edges", weights=False).edge_weight is None
+    assert (read_graph(tmp_path / "edges").edge_weight is None) == ("weight" not in content)
 
 
 @pytest.mark.parametrize(

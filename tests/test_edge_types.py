@@ -57,12 +57,10 @@ def test_each_type_gets_the_same_total_weight(name):
 def test_types_in_a_file_go_with_weights(tmp_path, ending):
     path = tmp_path / f"edges.{ending}"
     getattr(table(weight=[1, 2, 3, 8, 2, 50]), f"to_{ending}")(path, index=False)
-    assert weights_of(nnim_torch.read_graph(path, edge_types="type")) == BALANCED
-    assert weights_of(nnim_torch.read_graph(path, edge_types=TYPES)) == BALANCED
-    weighted = nnim_torch.read_graph(path, edge_types="type", weights=True)
-    assert weights_of(weighted) == {(0, 1): 3 + 8, (0, 2): 2, (1, 2): 3}
-    with pytest.warns(UserWarning, match="--edge-types type"):
-        nnim_torch.read_graph(path)
+    for types in (None, "type", TYPES):
+        assert weights_of(nnim_torch.read_graph(path, edge_types=types, weights=False)) == BALANCED
+    assert weights_of(nnim_torch.read_graph(path)) == {(0, 1): 3 + 8, (0, 2): 2, (1, 2): 3}
+    assert nnim_torch.read_graph(path, edge_types=False, weights=False).edge_weight is None
 
 
 def test_bad_types_are_refused(tmp_path):
@@ -117,3 +115,32 @@ def test_a_model_keeps_the_weights_of_the_types(noisy, tmp_path):
 def test_a_slip_that_would_weigh_as_a_whole_type_gets_a_warning():
     with pytest.warns(UserWarning, match="'folow for follow' may be slips"):
         Graph([(n, n + 1) for n in range(21)], edge_types=["follow"] * 20 + ["folow"])
+
+
+@pytest.mark.parametrize("name", ["column", "NetworkX"])
+def test_a_column_of_types_is_used_unasked(name):
+    source = SOURCES[name]()[0]
+    assert weights_of(Graph(source)) == BALANCED and Graph(source, edge_types=False).edge_weight is None
+
+
+def test_signs_weights_and_blocks_in_objects():
+    ends, values = torch.tensor([[0, 1, 2], [1, 2, 0]]), torch.tensor([2.0, -1, 3])
+    library = nx.DiGraph()
+    library.add_weighted_edges_from(zip(*ends.tolist(), values.tolist(), strict=True))
+    for source in (library, Data(edge_index=ends, edge_weight=values)):
+        assert weights_of(Graph(source)) == {(0, 1): 2, (2, 0): 3}
+        assert Graph(source, weights=False).edge_weight is None
+    matrix = Graph(torch.sparse_coo_tensor(ends, values, check_invariants=True))
+    assert matrix.edge_index.tolist() == [[0, 2], [1, 0]] and matrix.edge_weight is None
+    nx.set_edge_attributes(library, {(0, 1): "block", (2, 0): "follow"}, "type")
+    with pytest.raises(ValueError, match="Not all are follows"):
+        Graph(library)
+
+
+def test_a_model_uses_new_edges_columns_only_if_it_was_fitted_with_such(network, tmp_path):
+    plain = pd.DataFrame({"source": "ada", "target": [1, 2, 3]})
+    more = plain.assign(weight=[9, 1, 1], type=["follow", "follow", "repost"])
+    for weights in (None, torch.rand(network.num_edges) + 1):
+        nnim_torch.fit(Graph(network, weights=weights), core=30).save(tmp_path / "model")
+        model = nnim_torch.load_model(tmp_path / "model")
+        assert model.predict(more).scores.equal(model.predict(plain).scores) == (weights is None)

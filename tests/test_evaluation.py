@@ -57,7 +57,8 @@ def test_part_of_the_core_is_held_out_where_only_it_has_labels(network):
     labels = torch.full_like(network.labels, torch.nan)
     labels[:300] = torch.eye(12).repeat(25, 1)  # no signal, so a high AUC would be a leak
     with pytest.warns(UserWarning, match="75 of its 300 accounts were held out"):
-        table = evaluate(Graph(network, labels), ["cf", "label-spreading", "nnim+"])
+        table = evaluate(Graph(network, labels), ["cf", "label-spreading", "nnim+"], users="periphery")
+    assert set(evaluate(Graph(network, labels), "cf").scored_on) == {"5 folds"}
     assert set(table.scored_on) == {"held-out core"}
     assert table.auc_micro.max() < 62
 

@@ -72,7 +72,7 @@ def test_the_baselines_that_need_features(name, device):
 
 def test_a_line_says_how_each_column_was_read(tmp_path, caplog):
     pd.DataFrame(NOISE_EDGES.T, columns=["source", "target"]).to_csv(tmp_path / "edges.csv", index=False)
-    PROFILES.assign(handle=[f"h{n}" for n in range(N)]).to_csv(tmp_path / "profiles.csv", index_label="user")
+    PROFILES.assign(code=[f"h{n}" for n in range(N)]).to_csv(tmp_path / "profiles.csv", index_label="user")
     with caplog.at_level(logging.INFO):
         read_graph(tmp_path / "edges.csv", features=tmp_path / "profiles.csv")
         read_graph(tmp_path / "edges.csv", features=tmp_path / "profiles.csv", feature_column="Age")
@@ -80,7 +80,7 @@ def test_a_line_says_how_each_column_was_read(tmp_path, caplog):
         read_graph(tmp_path / "edges.csv", features=tmp_path / "x.npz")
     for said in (
         "'age' as numbers; 'country' as 3 categories; 'bio' as text",
-        "not using 'handle'",
+        "not using 'code'",
         "'age' as numbers; 4",
         "300 columns as counts",
     ):
@@ -89,10 +89,9 @@ def test_a_line_says_how_each_column_was_read(tmp_path, caplog):
 
 def test_the_summary_says_what_was_not_used():
     data = Data(edge_index=torch.from_numpy(NOISE_EDGES), y=torch.from_numpy(CLASSES), x=torch.rand(N, 2))
-    assert "x was not used" in repr(run(data, max_iter=0))
-    with_x = run(Graph(data, features=True), max_iter=0)
+    with_x = run(data, max_iter=0)
     assert "nnim ignores them" in repr(with_x)
-    assert with_x.scores.equal(run(data, max_iter=0).scores)
+    assert with_x.scores.equal(run(Graph(data, features=False), max_iter=0).scores)
 
 
 @pytest.mark.parametrize(("bio", "label"), [("sax and blues", 0), ("ферзь, мат", 1)])
@@ -161,9 +160,9 @@ def test_explain_names_the_features_that_count(graph, device):
     assert set(table.account.dropna()) == {1, 2}
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_stored_model_opens_and_scores_as_it_did(version, device):
-    """Their gates were all opened by hand, so that every kind of part counts in their scores."""
+    """The gates of the first two were opened by hand, so that every kind of part counts in their scores."""
     fixtures = Path(__file__).with_name("fixtures")
     expected = json.loads((fixtures / f"model-{version}.json").read_text())
     model = load_model(fixtures / f"model-{version}.safetensors", device=device)
@@ -216,3 +215,28 @@ def test_many_weak_features_are_learned_from_guessed_labels_too(monkeypatch):
     with_guesses = top1()
     monkeypatch.setitem(STAGES, "self-training", lambda it: None)
     assert with_guesses > top1() + 2
+
+
+@pytest.mark.parametrize("filler", ["", "unknown"])
+def test_answers_that_only_the_labelled_have_are_left_out(filler, tmp_path):
+    labels, answers = np.where(np.arange(N) < 150, CLASSES, -1), np.array(["a", "b", "c"])[CLASSES]
+    with_answers = Graph(NOISE_EDGES, features=PROFILES.assign(answer=np.where(labels < 0, filler, answers)))
+    result = run(with_answers, labels)
+    assert "'answer' are left out" in repr(result)
+    torch.testing.assert_close(result.scores, run(Graph(NOISE_EDGES, labels, features=PROFILES)).scores)
+    fit(with_answers, labels).save(tmp_path / "model")
+    assert load_model(tmp_path / "model").predict(None, features=PROFILES).scores.shape == (N, 3)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [
+        ("contact", "given{}.family{}@mail.example"),
+        ("Last Name", "x{} family{}"),
+        ("about", "I like tea. Write to given{}.family{}@mail.example"),
+    ],
+)
+def test_a_model_holds_nobodys_name(column, cell, tmp_path):
+    profiles = PROFILES.assign(**{column: [cell.format(user, user // 2) for user in range(N)]})
+    fit(Graph(NOISE_EDGES, CLASSES, features=profiles), core=CORE).save(tmp_path / "model")
+    assert b"family" not in (content := (tmp_path / "model").read_bytes()) and b"jazz" in content

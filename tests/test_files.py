@@ -193,11 +193,10 @@ def test_labelled_ids_that_the_edges_lack_are_counted(read):
         assert read("1,2\n3,2\n", "id,label\n2,a\n3.0,a\n9,b\n")[1] == {"2": {"a": 1}}
 
 
-def test_names_written_in_two_ways_are_kept_apart_with_a_warning(read):
+def test_ids_written_in_two_ways_are_kept_apart_and_labels_are_not(read):
     with pytest.warns(UserWarning, match="2 ids differ from another only in a final"):
         assert read("1,2\n3,2.0\n")[0] == {("1", "2"), ("3", "2.0")}
-    with pytest.warns(UserWarning, match="2 labels differ from another only in letter case"):
-        read(EDGES, "id,label\nbob,Jazz\ndan,jazz\n")
+    assert read(EDGES, "id,label\nbob,Jazz\ndan,jazz\n")[1] == {"bob": {"jazz": 1}, "dan": {"jazz": 1}}
 
 
 def test_a_cover_sheet_is_passed_over(tmp_path):

@@ -125,7 +125,7 @@ def test_the_graph_is_a_copy_and_the_callers_objects_stay():
         ({"core": 0}, "core: got 0"),
         ({"graph": np.empty((2, 0), int)}, "graph: it has no edges"),
         ({"graph": [(1, 1)]}, "graph: it has no edges"),
-        ({"graph": EDGES[::-1]}, "core: nobody.*reversed"),
+        ({"graph": EDGES[::-1], "method": "nnim"}, "core: nobody.*reversed"),
         ({"graph": [(0, -1)]}, "graph: node number -1 is negative"),
         ({"graph": EDGES * 1.0}, "graph: node numbers must be integers"),
         ({"graph": np.zeros((3, 3), int)}, "graph: edges must have shape"),

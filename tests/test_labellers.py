@@ -56,12 +56,12 @@ def test_a_cell_means_what_the_labeller_meant(form, cells, expected, read):
         (sheet([*PLAIN, *["jazz chess"] * 8]), "'jazz chess' are made of other labels"),
         (sheet([*PLAIN, "jazz；chess", "1. jazz 2. chess"]), "'1. jazz 2. chess', 'jazz；chess' are made of"),
         (sheet([*PLAIN, "jazz (probably)"]), r"'jazz \(probably\)' are other labels with a remark"),
-        (sheet([*PLAIN, "private account"]), "could not tell"),
+        (sheet([*PLAIN, "undecided"]), "could not tell"),
         (sheet([*PLAIN, "same as above"]), "may stand for the row above"),
         (sheet([*PLAIN, "jazz;[]"]), "may mean that a user has no label"),
         (table(['"[{""result"": [{""choices"": [""jazz""]}]}]"', *PLAIN]), "parts of nested records"),
         (sheet([*PLAIN, "cookign", "jaz", "chesss"]), "chesss for chess.*cookign for cooking.*jaz for jazz"),
-        (sheet([*PLAIN, "Not sure", "jazz?"]), "'Not sure', 'jazz\\?' may mean.*could not tell|jazz\\? for"),
+        (sheet([*PLAIN, "Not sure", "jazz?"]), "'jazz\\?' may mean.*could not tell|jazz\\? for"),
         (sheet([*PLAIN, "nothing"]), r"Write \[\]"),
         (sheet([*PLAIN, "jazz,golf"], ","), "not reading what stands in 'column 4'"),
         (table([f"{cell},{cell}" for cell in PLAIN], "id,label,second"), "not reading the column 'second'"),
@@ -149,8 +149,7 @@ def test_objects_are_read_as_files_are():
     edges = [(0, 1), (2, 1)]
     printed = pd.Series({0: "['jazz', 'golf']", 1: "None", 2: "[]"})
     assert facts(Graph(edges, printed))[1] == {0: {"jazz": 1, "golf": 1}, 2: {}}
-    with pytest.warns(UserWarning, match="'unsure' may mean"):
-        Graph(edges, {0: "jazz", 1: "unsure"})
+    assert facts(Graph(edges, {0: "jazz", 1: "unsure"}))[1] == {0: {"jazz": 1}}
     mask = torch.tensor([[True], [True], [False]])
     data = Data(edge_index=torch.tensor(edges).T, y=torch.tensor([0, 1, 1]), train_mask=mask)
     assert facts(Graph(data))[1] == {0: {0: 1}, 1: {1: 1}}
@@ -164,3 +163,20 @@ def test_rs_named_vector(read):
     assert read(EDGES, '"","x"\n"u0","jazz"\n"u1","golf"\n')[1] == {"u0": {"jazz": 1}, "u1": {"golf": 1}}
     assert read(EDGES, '"x"\n"u0" "jazz"\n"u1" "golf"\n"u2" "golf"\n')[1]["u0"] == {"jazz": 1}
     assert read(NUMBERED, '"","x"\n"5","jazz"\n"9","golf"\n')[1]["9"] == {"golf": 1}
+
+
+@pytest.mark.parametrize(
+    ("cells", "labels"),
+    [
+        (["jazz", "chess", "Private account", "can't tell"], ["jazz", "chess", None, None]),
+        (["public", "charter", "private", "public"], ["public", "charter", "private", "public"]),
+        (["ok", "suspended", "ok", "ok"], ["ok", "suspended", "ok", "ok"]),
+        (["Jazz", "jazz", "jazz", "ＣＨＥＳＳ"], ["jazz", "jazz", "jazz", "ＣＨＥＳＳ"]),
+        (["Hip  Hop", "hip hop", "Hip  Hop", "chess"], ["Hip  Hop", "Hip  Hop", "Hip  Hop", "chess"]),
+    ],
+)
+def test_what_people_type_means_the_same_in_a_file_and_in_a_dict(cells, labels, read):
+    users, right = "abcd", {user: {label: 1} for user, label in zip("abcd", labels, strict=True) if label}
+    rows = "".join(f"{user},{cell}\n" for user, cell in zip(users, cells, strict=True))
+    assert read("source,target\na,b\nc,d\n", f"id,label\n{rows}")[1] == right
+    assert facts(Graph([("a", "b"), ("c", "d")], dict(zip(users, cells, strict=True))))[1] == right

@@ -145,7 +145,7 @@ def test_a_spoiled_file_is_refused_with_its_cause(spoil, cause, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "cause"), [({"version": "4"}, "newer.*Upgrade"), ({"format": "pt"}, "not a model")]
+    ("change", "cause"), [({"version": "5"}, "newer.*Upgrade"), ({"format": "pt"}, "not a model")]
 )
 def test_a_newer_or_foreign_file_is_refused(change, cause, tmp_path):
     with safe_open(FIXTURES / "model-1.safetensors", "pt") as file:
@@ -158,10 +158,10 @@ def test_a_failed_save_leaves_the_old_file(model, tmp_path, monkeypatch):
     def full_disk(tensor):
         raise OSError("no space")
 
-    (tmp_path / "model").write_text("old")
+    (tmp_path / "model.safetensors").write_text("old")
     monkeypatch.setattr("nnim_torch.runtime.tensor_files.bytes_of", full_disk)
     with pytest.raises(OSError, match="no space"):
-        model.save(tmp_path / "model")
+        model.save(tmp_path / "model.safetensors")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 

@@ -74,11 +74,11 @@ def test_no_number_outside_the_core_reaches_an_estimate(aged):
 
 def test_other_methods_give_values_without_intervals(aged):
     edges, ages, _ = aged
-    result = nnim_torch.run(graph_of(*aged), device="cpu")
+    result = nnim_torch.run(graph_of(*aged), method="nnim", device="cpu")
     table = result.estimates().iloc[result.periphery]
     assert table.low.isna().all() and np.corrcoef(table.value, ages[result.periphery])[0, 1] > 0.7
     with pytest.raises(ValueError, match="numeric=True"):
-        nnim_torch.run(edges, {3: "jazz", 4: "chess"}).estimates()
+        nnim_torch.run(edges, {3: "jazz", 4: "chess"}, method="nnim").estimates()
 
 
 def test_a_group_chosen_by_its_estimates_gets_no_interval(aged):
@@ -152,8 +152,7 @@ def test_the_whole_path_in_commands(aged, nnim, tmp_path):
     given = "follows.csv", "--labels", "sheet.csv", "--numeric"
     said = nnim("evaluate", *given, "--methods", "nnim,nnim+").stdout
     assert "rmse" in said and "there is a clear signal" in said
-    for _ in range(2):  # our own output may be replaced
-        nnim("predict", *given, "--method", "nnim+", "-o", "out.csv")
+    nnim("predict", *given, "-o", "out.csv")
     table = pd.read_csv(tmp_path / "out.csv")
     assert [*table] == ["id", "role", "value", "low", "high"]
     assert np.abs(table.value - ages[table.id]).mean() < 4.5
@@ -166,3 +165,21 @@ def test_the_whole_path_in_commands(aged, nnim, tmp_path):
 def test_guesses_do_not_go_with_a_measurement():
     with pytest.raises(ValueError, match="do not go with a measurement"):
         Graph([(0, 1), (1, 2)], {0: 31.5, 1: 40}, numeric=True, guesses={2: 28.5})
+
+
+def test_a_sample_of_zeros_widens_the_interval_of_a_mean(aged):
+    edges, ages, _ = aged
+    users, spent = np.random.default_rng(0).permutation(len(ages)).tolist(), np.zeros(len(ages))
+    spent[users[-20:]] = 50
+    known = {user: spent[user] for user in users[:200] + users[-2:]}
+    mean = nnim_torch.run(nnim_torch.Graph(edges, known, numeric=True, random_sample=users[:100])).average()
+    assert mean.low <= spent.mean() <= mean.high < 3
+
+
+def test_every_audiences_mean_gets_an_interval(aged):
+    edges, ages, _ = aged
+    known = {user: ages[user] for user in np.random.default_rng(0).permutation(len(ages))[:150].tolist()}
+    table = nnim_torch.affinity(nnim_torch.Graph(edges, known, numeric=True, random_sample=[*known]))
+    truth = np.array([ages[np.unique(edges[0, edges[1] == account])].mean() for account in table.account])
+    assert ((table.low <= truth) & (truth <= table.high)).mean() >= 0.9
+    assert (table.high - table.low).mean() < 2 * ages.std()

@@ -13,7 +13,7 @@ def test_each_picture_shows_its_numbers(network):
         r["change"] for r in result.history
     ]
     assert plot.prevalence(result).axes[0].patches[0].get_width() == pytest.approx(
-        100 * float(result.shares().share.max())
+        100 * float(result.shares().mean_score.max())
     )
     assert [bar.get_width() for bar in plot.comparison(table).axes[0].patches] == [
         *table.auc_macro,

@@ -1,4 +1,4 @@
-"""No command replaces a file that it reads, or one that could hold someone's labels."""
+"""No command loses what someone has written, or shows what was private."""
 
 import os
 import signal
@@ -8,49 +8,80 @@ import tracemalloc
 
 import pandas as pd
 import pytest
+from conftest import facts
 
-from nnim_torch.files.output.replaceable import refuse_inputs, refuse_labels
+from nnim_torch import Graph, fit, load_model, read_graph
+from nnim_torch.cli import outputs
+from nnim_torch.files.output.replaceable import may_hold_work, refuse_inputs
 
 openpyxl = pytest.importorskip("openpyxl")
 
-UNTOUCHED = "id,drawn,labels\nann,random,\nbob,chosen,\n"
-PREDICTIONS = "id,role,jazz,chess\nann,core,1,0\nbob,periphery,0.25,1e-05\n"
+PREDICTIONS = pd.DataFrame({"id": ["ann", "bob"], "role": ["core", "periphery"], "jazz": [1, 0.25]})
+PREDICT = "predict", "edges.csv", "--labels", "labels.csv", "--max-iter", 0
 
 
-def is_replaced(path, **options):
+def is_replaced(path):
+    return not may_hold_work(path)
+
+
+def test_only_our_own_tables_for_programs_are_replaced_unasked(tmp_path):
+    PREDICTIONS.to_csv(tmp_path / "ours.csv", index=False)
+    PREDICTIONS.to_parquet(tmp_path / "ours.parquet")
+    PREDICTIONS.assign(checked=["yes", None]).to_parquet(tmp_path / "checked.parquet")
+    (tmp_path / "cut.parquet").write_text("PAR1 and no more")
+    (tmp_path / "empty.csv").touch()
+    assert {path.name for path in tmp_path.iterdir() if is_replaced(path)} == {"ours.parquet", "empty.csv"}
+
+
+def test_a_table_is_replaced_only_when_told_to_and_an_input_never(nnim, files):
+    (files / "out.csv").write_text("mine")
+    assert "--overwrite" in nnim(*PREDICT, "-o", "out.csv", code=1).stderr
+    assert (files / "out.csv").read_text() == "mine"
+    nnim(*PREDICT, "-o", "out.csv", "--overwrite")
+    assert "role" in pd.read_csv(files / "out.csv")
+    assert "is an input" in nnim(*PREDICT, "-o", "labels.csv", "--overwrite", code=1).stderr
+    assert "same file" in nnim(*PREDICT, "-o", "new.csv", "--shares", "new.csv", code=2).stderr
+
+
+def test_at_a_terminal_it_asks_once_unless_the_file_changes(tmp_path, monkeypatch):
+    answers, given = [True, False], {}
+    for stream in (sys.stdin, sys.stderr):
+        monkeypatch.setattr(stream, "isatty", lambda: True)
+    monkeypatch.setattr("click.confirm", lambda *_, **__: answers.pop(0))
+    (path := tmp_path / "out.csv").write_text("mine")
+    outputs.check(given, path)
+    outputs.writing(given, path)
+    os.utime(path, (1, 1))
+    with pytest.raises(ValueError, match="would be lost"):
+        outputs.writing(given, path)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs modes")
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o644])
+def test_outputs_are_as_private_as_the_most_private_input(mode, nnim, files):
+    (files / "edges.csv").chmod(0o644)
+    (files / "labels.csv").chmod(mode)
+    before = os.umask(0o022)
     try:
-        refuse_labels(path, **options)
-    except ValueError as error:
-        assert "would be lost" in str(error)
-        return False
-    return True
+        graph = Graph(read_graph(files / "edges.csv", files / "labels.csv"), directed=False)
+        graph.save_edges(files / "graph.safetensors")
+        fit(graph, core=12).save(files / "model")
+        load_model(files / "model").save(files / "copy")
+        nnim(*PREDICT, "-o", "out.csv")
+    finally:
+        os.umask(before)
+    modes = [
+        (files / name).stat().st_mode & 0o777 for name in ("graph.safetensors", "model", "copy", "out.csv")
+    ]
+    assert modes[:3] == [mode] * 3 and modes[3] & ~mode == 0
 
 
-@pytest.mark.parametrize(
-    ("content", "by_a_table", "by_a_sheet"),
-    [
-        ("", True, True),
-        (UNTOUCHED, True, True),
-        ("old", True, False),
-        (PREDICTIONS, True, False),
-        ("id,role,label_1,score_1\nann,core,jazz,1\n", True, False),
-        ("id,followers,adds,engaged_coverage\nann,9,9,50\n", True, False),
-        ("id,followers,adds,engaged_coverage,kind\nann,9,9,50,jazz\n", False, False),
-        ("id,role,jazz,checked\nann,core,1,1\nbob,periphery,0.25,\n", False, False),
-        (UNTOUCHED + "cy,chosen,?\n", False, False),
-        (UNTOUCHED + "cy,jazz,\n", False, False),
-        (UNTOUCHED + "cy,chosen,,jazz\n", False, False),
-        (UNTOUCHED + "# ann likes jazz\n", False, False),
-        (UNTOUCHED.replace("labels", "interests"), False, False),
-        ("ann\nbob\n", False, False),
-        ('{"ann": ["jazz"]}', False, False),
-        ("PK\3\4 a workbook that was cut short", False, False),
-    ],
-    ids=lambda value: repr(value)[-24:],
-)
-def test_only_what_is_plainly_ours_or_harmless_is_replaced(content, by_a_table, by_a_sheet, tmp_path):
-    (path := tmp_path / "out.csv").write_text(content)
-    assert (is_replaced(path), is_replaced(path, is_for_a_sheet=True)) == (by_a_table, by_a_sheet)
+def test_a_stored_graph_that_is_overwritten_stays_as_it_was_read(tmp_path):
+    Graph([(0, 1), (2, 1)]).save_edges(path := tmp_path / "graph.safetensors")
+    graph = read_graph(path)
+    with path.open("r+b") as file:
+        file.write(bytes(path.stat().st_size))
+    assert facts(graph)[0] == {("0", "1"), ("2", "1")}
 
 
 def test_earlier_predictions_are_recognised_without_holding_their_rows(tmp_path):
@@ -66,7 +97,7 @@ def test_earlier_predictions_are_recognised_without_holding_their_rows(tmp_path)
         tracemalloc.stop()
 
 
-def test_a_workbook_offers_the_known_labels_and_is_kept_once_anyone_has_written_in_it(nnim, files):
+def test_a_workbook_offers_the_known_labels_and_is_kept(nnim, files):
     known = files / "labels.csv"
     known.write_text("".join(known.read_text().splitlines(keepends=True)[:9]))
     nnim("suggest", "edges.csv", "--labels", "labels.csv", "--size", 5, "--random", 5, "-o", "sheet.xlsx")
@@ -78,18 +109,8 @@ def test_a_workbook_offers_the_known_labels_and_is_kept_once_anyone_has_written_
         "[]",
         "?",
     ]
-    assert is_replaced(files / "sheet.xlsx", is_for_a_sheet=True)
-
-    for change in (
-        lambda book: book.create_sheet("mine").append(["u1 likes jazz"]),
-        lambda book: setattr(book.active["A3"], "comment", openpyxl.comments.Comment("jazz", "")),
-        lambda book: book.active.cell(4, 9, "jazz"),
-    ):
-        change(book := openpyxl.load_workbook(files / "sheet.xlsx"))
-        book.save(files / "worked.xlsx")
-        assert not is_replaced(files / "worked.xlsx", is_for_a_sheet=True)
     for command in (["core"], ["predict", "--labels", "labels.csv"], ["fit", "--labels", "labels.csv"]):
-        assert "would be lost" in nnim(*command, "edges.csv", "-o", "worked.xlsx", code=1).stderr
+        assert "would be lost" in nnim(*command, "edges.csv", "-o", "sheet.xlsx", code=1).stderr
 
 
 @pytest.mark.parametrize("given", ["parts", "parts/*.csv", "parts/a.csv/member.csv"])

@@ -34,7 +34,7 @@ def text_of(graph, path, **options):
 def test_it_shows_the_runs_own_shares_and_users(tmp_path):
     graph = Graph(EDGES, LABELS, random_sample=IDS[:60])
     text, result = text_of(graph, tmp_path), run(graph, method="nnim+")
-    share, low, high = result.shares().loc["a & b"]
+    share, low, high, _ = result.shares().loc["a & b"]
     assert f"a & b {share:.0%} {low:.0%} to {high:.0%}" in text
     assert result.audience("a & b", 41).index[-1] in text  # the first after the 40 known to have it
     for sentence in ("There is a clear signal", "the 60 users who were drawn at random", "personal data"):
@@ -48,7 +48,11 @@ def test_it_is_frank_without_a_signal_or_a_sample(tmp_path, device):
         zip(LABELS, np.random.default_rng(1).permutation([*LABELS.values()]).tolist(), strict=True)
     )
     text = text_of(Graph(EDGES, shuffled), tmp_path, device=device)
-    for sentence in ("No signal has been shown", "There is no random sample", "may be far off"):
+    for sentence in (
+        "No signal has been shown",
+        "There is no random sample",
+        "may be far from the true shares",
+    ):
         assert sentence in text
 
 

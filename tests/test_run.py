@@ -64,7 +64,7 @@ def test_the_result(network, method, search, device):
     unreached = np.setdiff1d(np.arange(len(labels)), torch.cat([core, periphery, result.indirect.cpu()]))
     torch.testing.assert_close(scores[unreached], labels[core].mean(0).expand(len(unreached), -1))
     torch.testing.assert_close(result.prevalence.cpu(), scores[periphery].mean(0))
-    assert (result.search, result.method) == (search, method)
+    assert (result.search, result.method) == (search if method == "nnim" else None, method)
     assert f"device {device}" in repr(result)
 
 
@@ -162,3 +162,22 @@ def test_wide_states_as_mixtures_give_the_same_best_labels(options, monkeypatch,
 def test_with_top_a_table_has_zeros_for_the_scores_that_were_cut(network):
     result = run(network, top=2, max_iter=0, device="cpu")
     assert (result.to_pandas().sparse.to_dense().to_numpy() == result.scores.to_dense().numpy()).all()
+
+
+def test_auto_is_the_papers_method_in_the_papers_setting(network):
+    def taken(graph, **options):
+        result = run(graph, device="cpu", **options)
+        return result.method, repr(result).partition("taken since ")[2].partition("\n")[0]
+
+    def with_only(users, **options):
+        return Graph(network.edge_index, pd.DataFrame(network.labels[users].numpy(), users), **options)
+
+    famous = network.edge_index[1].bincount().argsort(descending=True).tolist()
+    few = famous[1000:1040]
+    assert taken(network)[0] == "nnim" and "select_core" in taken(network)[1]
+    assert taken(with_only(famous[:100]))[0] == "nnim"
+    assert taken(with_only(few))[0] == "nnim+"
+    assert taken(with_only(few), alpha=0.0) == ("nnim", "alpha is an argument of its rounds.")
+    sampled = with_only(famous[:100], random_sample=famous[:40])
+    assert taken(sampled) == ("nnim+", "the graph has a random sample.")
+    assert taken(sampled, method="nnim") == ("nnim", "")

@@ -14,7 +14,7 @@ from nnim_torch.plus.calibration import calibrated
 from nnim_torch.plus.record import Record
 from nnim_torch.plus.targets import LabelShares
 from nnim_torch.runtime.sparse import CSR
-from nnim_torch.shares import SampleScores, estimate_shares, wilson
+from nnim_torch.shares import SampleScores, Tally, estimate_shares, wilson
 from nnim_torch.suggestion.greedy import most_informative
 
 N, FAMOUS = 2000, 60
@@ -52,9 +52,9 @@ def test_suggestions_are_new_distinct_and_repeatable(device):
 
 def test_it_chooses_a_user_from_each_community_that_lacks_labels():
     cliques = [(a, b) for a in range(120) for b in range(120) if a // 20 == b // 20]
-    assert sorted(suggest(cliques, 6).id // 20) == [0, 1, 2, 3, 4, 5]
+    assert sorted(suggest(cliques, 6, random=0).id // 20) == [0, 1, 2, 3, 4, 5]
     with_labels = Graph(cliques, {0: "a", 21: "b", 119: "a"})
-    assert sorted(suggest(with_labels, 3).id // 20) == [2, 3, 4]
+    assert sorted(suggest(with_labels, 3, random=0).id // 20) == [2, 3, 4]
 
 
 def test_the_greedy_choice_is_that_of_the_formula():
@@ -127,7 +127,9 @@ def test_shares_hold_the_truth_and_say_of_whom_they_are(result):
     assert "among all 2,000 users, with 95% intervals" in repr(result)
     assert "all 2,000 users" in plot.prevalence(result).legends[0].get_texts()[0].get_text()
     assert result.shares(range(FAMOUS)).share.tolist() == [1, 0, 0, 0]
-    assert result.shares(range(100)).low.isna().all() and result.shares(np.arange(N) < 1000).low.notna().all()
+    # The scores cannot know how a group was chosen, so few sampled members leave its interval wide.
+    hidden = np.flatnonzero((CLASSES == 2) & (result.scores.argmax(1).numpy() != 2))[:40]
+    assert result.shares(range(1000)).eval("high - low").max() < 0.2 < 0.6 < result.shares(hidden).high[2]
 
 
 @pytest.mark.parametrize("share", [0.005, 0.3])
@@ -137,7 +139,7 @@ def test_intervals_cover_even_where_the_scores_are_biased(share):
         truth = (random.random((5100, 1)) < share) * 1.0
         scores = 0.5 * truth * random.random(truth.shape) + 0.1
         sample = SampleScores(None, torch.from_numpy(truth[:100]), torch.from_numpy(scores[:100]))
-        found = estimate_shares(truth[:100].sum(0), scores[100:].sum(0), 5100, 5000, sample, 0.95)
+        found = estimate_shares(Tally(truth[:100].sum(0), scores[100:].sum(0), 5100, 5000), sample, 0.95)
         covered += found["low"] <= truth.mean() <= found["high"]
     assert covered >= 0.92 * 400
 
@@ -146,7 +148,7 @@ def test_intervals_cover_even_where_the_scores_are_biased(share):
 def test_with_top_the_shares_are_from_before_the_cut(graph, method):
     whole, cut = (run(graph, method=method, top=top) for top in (None, 1))
     pd.testing.assert_frame_equal(cut.shares(), whole.shares(), atol=1e-4)
-    assert whole.shares().low.isna().all() == (method == "nnim")
+    assert whole.shares().low.notna().all()
     np.testing.assert_allclose(whole.shares().share, whole.shares(range(N)).share, atol=1e-4)
     for ask in (lambda: cut.shares([1]), lambda: cut.audience(0)):
         with pytest.raises(ValueError, match="without top"):
@@ -189,7 +191,7 @@ def test_lookalikes_rank_the_others_and_give_no_shares(device, tmp_path):
         result.shares()
     fit(graph, device=device).save(tmp_path / "model")
     assert "no probabilities" in repr(load_model(tmp_path / "model").predict({"ada": [100]}))
-    for work in (run, lambda graph: evaluate(graph, "constant", folds=2)):
+    for work in (lambda graph: run(graph, method="nnim"), lambda graph: evaluate(graph, "constant", folds=2)):
         with pytest.warns(UserWarning, match="the same labels"):
             work(graph)
 
@@ -238,9 +240,7 @@ def test_skipped_random_rows_put_a_warning_on_every_figure(sheets):
     with pytest.warns(UserWarning, match="only for users like those"):
         evaluate(graph, "constant")
     result = run(graph, method="nnim+")
-    assert "only for users like those" in repr(result)
-    with pytest.warns(UserWarning, match="only for users like those"):
-        result.shares()
+    assert "only for users like those" in repr(result) and result.shares().eval("high - low").min() > 0.33
 
 
 def test_the_path_from_a_follows_file(nnim, sheets, tmp_path):
@@ -259,7 +259,7 @@ def test_the_path_from_a_follows_file(nnim, sheets, tmp_path):
         shown.splitlines()[-1].startswith("On the 40 users drawn at random, nnim+ finds")
         and "rmse" not in shown
     )
-    assert "with 95% intervals" in nnim("predict", *given, "--method", "nnim+").stdout
+    assert "with 95% intervals" in nnim("predict", *given).stdout
 
 
 def test_a_slip_in_a_sheet_is_named(read):

@@ -14,6 +14,7 @@ from tiny_text_model import OTHER_WORDS, TOPICS
 import nnim_torch
 from nnim_torch import Graph
 from nnim_torch.features import text_models
+from nnim_torch.features.text_models import languages
 from nnim_torch.files.layout import Layout
 from nnim_torch.files.topic_file import read_topics
 from nnim_torch.graph import network_of
@@ -55,7 +56,7 @@ def test_vectors_know_words_that_no_labelled_user_has(edges, bios, text_model):
 def test_topics_give_an_unchecked_answer(edges, bios, text_model, device, caplog):
     graph = Graph(edges, features=bios, topics=NAMES)
     network_of(graph).features.to(torch.device("cpu"))  # the stand-in cannot run another library's model
-    text_models.TextModel.named("default").vectors(NAMES.tolist(), torch.device("cpu"))
+    text_models.TextModel.named("default").vectors(NAMES.tolist(), torch.device("cpu"), are_topics=True)
     result = nnim_torch.run(graph, method="nnim+", device=device)
     assert result.label_names == NAMES.tolist() and len(result.core) == 0
     assert (result.top(1).label_1 == NAMES[CLASSES]).mean() > 0.75
@@ -64,7 +65,7 @@ def test_topics_give_an_unchecked_answer(edges, bios, text_model, device, caplog
         with pytest.raises(ValueError, match="Nothing has checked"):
             refused()
     with pytest.raises(ValueError, match=r"only nnim\+"):
-        nnim_torch.run(graph, device=device)
+        nnim_torch.run(graph, method="nnim", device=device)
 
 
 def test_labels_take_over_from_wrong_topics(edges, bios, text_model):
@@ -97,7 +98,7 @@ def test_a_guess_is_never_a_label(edges):
     assert result.to_pandas().loc[0, "jazz"] == 1 and 0 < result.to_pandas().loc[100, "chess"] < 1
     assert "yoga" in result.label_names and nnim_torch.evaluate(graph, "constant").scored.iloc[0] == 60
     with pytest.warns(UserWarning, match="nnim cannot use guesses"):
-        nnim_torch.run(graph)
+        nnim_torch.run(graph, method="nnim")
 
 
 def test_guesses_that_copy_the_labels_do_not_flatter_the_validation(edges):
@@ -109,7 +110,9 @@ def test_guesses_that_copy_the_labels_do_not_flatter_the_validation(edges):
 def test_texts_are_embedded_once(edges, bios, text_model, tmp_path, monkeypatch):
     seen, encoded = [], text_models._encoded
     monkeypatch.setattr(
-        text_models, "_encoded", lambda model, texts: seen.extend(texts) or encoded(model, texts)
+        text_models,
+        "_encoded",
+        lambda model, texts, *rest: seen.extend(texts) or encoded(model, texts, *rest),
     )
 
     def vectors(cache):
@@ -126,6 +129,60 @@ def test_texts_are_embedded_once(edges, bios, text_model, tmp_path, monkeypatch)
     assert len(seen) == 3 * distinct
 
 
+def test_vectors_lie_beside_their_file_and_a_damaged_one_is_made_again(
+    edges, bios, text_model, tmp_path, monkeypatch
+):
+    monkeypatch.delenv("NNIM_TEXT_CACHE")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    pd.DataFrame(edges.T, columns=["source", "target"]).to_csv(tmp_path / "edges.csv", index=False)
+    bios.to_csv(tmp_path / "bios.csv", index_label="id")
+
+    def vectors(features):
+        graph = nnim_torch.read_graph(tmp_path / "edges.csv", features=features, text_model=text_model)
+        return network_of(graph).features.to(torch.device("cpu")).vectors.table
+
+    vectors(bios)
+    assert len([*tmp_path.iterdir()]) == 2
+    first, cache = vectors(tmp_path / "bios.csv"), tmp_path / "bios.csv.vectors.sqlite"
+    some = first[3].numpy().tobytes()[:32]
+    assert some in cache.read_bytes()
+    cache.write_bytes(cache.read_bytes().replace(some, b"\xff" * 32))
+    assert vectors(tmp_path / "bios.csv").allclose(first, atol=1e-3)
+
+
+def test_words_count_where_the_model_knows_none_and_styled_letters_are_plain(edges, text_model):
+    emoji = pd.DataFrame({"bio": [f"{'🎷♟🥾'[each]} coffee {user}" for user, each in enumerate(CLASSES)]})
+    with pytest.warns(UserWarning, match="merely repeats"):
+        assert top1(Graph(edges, labels(range(60)), features=emoji, text_model=text_model)) > 0.95
+    bold, plain = text_models.TextModel.named(text_model).vectors(["𝐣𝐚𝐳𝐳", "jazz"], torch.device("cpu"))
+    assert bold.allclose(plain, atol=1e-3)
+
+
+def test_the_default_model_goes_by_the_language(text_model):
+    def is_english(*texts):
+        return languages.is_english(texts, text_model, languages.LEAST_OF_TEXTS)
+
+    assert is_english("Saxophone & swing, by Zoltan", "coffee")
+    assert not is_english("Ich spiele Saxophon und jazz")
+    assert not is_english("saxophone swing records coffee", "шахматы")
+
+
+def test_earlier_predictions_are_no_guesses(edges, tmp_path, nnim):
+    noise = dict(
+        zip(np.unique(edges).tolist(), np.random.default_rng(0).choice(NAMES, 100).tolist(), strict=False)
+    )
+    earlier = nnim_torch.run(edges, noise, method="nnim+").to_pandas()
+    with pytest.warns(UserWarning, match="guesses are left out"):
+        assert network_of(Graph(edges, noise, guesses=earlier)).guesses is None
+    with pytest.warns(UserWarning, match="guesses repeat the labels"):
+        assert network_of(Graph(edges, noise, guesses=earlier.idxmax(axis=1))).leak
+    pd.DataFrame(edges.T, columns=["source", "target"]).to_csv(tmp_path / "edges.csv", index=False)
+    pd.Series(noise, name="label").to_csv(tmp_path / "labels.csv", index_label="id")
+    nnim("predict", "edges.csv", "--labels", "labels.csv", "--top", 2, "-o", "best.csv")
+    with pytest.warns(UserWarning, match="guesses are left out"):
+        nnim_torch.read_graph(tmp_path / "edges.csv", tmp_path / "labels.csv", guesses=tmp_path / "best.csv")
+
+
 def test_a_saved_model_knows_its_text_model(edges, bios, text_model, tmp_path):
     folder = shutil.copytree(text_model, tmp_path / "text")
     model = nnim_torch.fit(Graph(edges, labels(range(30)), features=bios, text_model=folder, topics=NAMES))
@@ -136,9 +193,15 @@ def test_a_saved_model_knows_its_text_model(edges, bios, text_model, tmp_path):
     )
     assert loaded.predict(None, features=new).top(1).label_1.tolist() == ["chess", "hiking"]
     assert loaded.predict(None, features=new).scores.equal(model.predict(None, features=new).scores)
-    assert loaded.explain({"ada": [1]}, "ada", features=new).feature.dropna().tolist() == ["bio"]
+    assert loaded.explain({"ada": [1]}, "ada", features=new).feature.dropna().tolist() == [
+        "bio",
+        "bio: blitz",
+    ]
     assert loaded.predict({"ada": [1]}).scores.isfinite().all()
+    dates = {file: file.stat().st_mtime_ns for file in folder.iterdir()}
     tiny_text_model.save(folder, seed=1)
+    for file, date in dates.items():
+        os.utime(file, ns=(date, date))
     with pytest.raises(ValueError, match="gives other vectors"):
         loaded.predict(None, features=new)
 
@@ -208,9 +271,7 @@ def test_the_real_default_model_knows_what_bios_mean(tmp_path):
     ]
     (tmp_path / "follows.csv").write_text("follower,followed\nu0,u3\nu1,u4\nu2,u5\n")
     pd.DataFrame({"id": ["u0", "u1", "u2"], "bio": bios}).to_csv(tmp_path / "bios.csv", index=False)
-    command = (
-        "predict follows.csv --features bios.csv --topics jazz,chess,hiking --method nnim+ --top 1 -o out.csv"
-    )
+    command = "predict follows.csv --features bios.csv --topics jazz,chess,hiking --top 1 -o out.csv"
     own_hub = os.environ | {"HF_HUB_CACHE": str(tmp_path / "hub")}
     subprocess.run(
         [sys.executable, "-m", "nnim_torch", *command.split()], cwd=tmp_path, env=own_hub, check=True

@@ -25,7 +25,6 @@ from .selection import bgmc
 LEAST_CORE = 10  # to hold anyone out
 
 _BYTES_PER_EDGE, _BYTES_WITH_KERNELS = 28, 12
-_NEARLY_ALL, _FAR_MORE = 0.9, 1.25
 
 ONLY_EXAMPLES = (
     "Everyone in the core has the same labels, and nobody in it lacks them, so nnim scores everyone alike."
@@ -100,7 +99,7 @@ class Split:
             side,
             numbers,
             names,
-            _guesses(network, rows, core.device),
+            _guesses(network, core.device),
             _topics(network, core.device),
         )
 
@@ -170,17 +169,10 @@ class Split:
         return self.follows_core.take_rows(self.periphery).mean_of(self.labels)
 
 
-def _guesses(network: Network, core: Array, device: torch.device) -> Guesses | None:
-    """Where nearly all of the core has guesses and fewer others do, they may be copies of its labels."""
+def _guesses(network: Network, device: torch.device) -> Guesses | None:
     if (guesses := network.guesses) is None:
         return None
-    is_guessed = guesses.known.copy()
-    in_core = is_guessed[core].sum()
-    among_others = (is_guessed.sum() - in_core) / max(len(network.side) - len(core), 1)
-    if in_core > max(_NEARLY_ALL, _FAR_MORE * among_others) * len(core):
-        is_guessed[core] = False
-    if not len(rows := np.flatnonzero(is_guessed)):
-        return None
+    rows = np.flatnonzero(guesses.known)
     return Guesses(torch.from_numpy(rows).to(device), CSR.from_scipy(guesses.values[rows]).to(device))
 
 

@@ -17,7 +17,7 @@ from .network import Network
 
 _LEAST_TAUGHT = 10  # labelled users from whom the guesses were learned. Fewer cannot flatter a test
 _LEAST_ALIKE = 30  # fewer may all be guessed rightly by chance
-_NEARLY_ALL = 0.99
+_NEARLY_ALL, _MOST, _FAR_MORE = 0.99, 0.9, 1.25
 
 
 def without_leaks(network: Network, before: Network | None) -> Network:
@@ -85,6 +85,13 @@ def _with_honest_guesses(network: Network) -> tuple[Network, list[str]]:
             "they add nothing, and would make every test look perfect."
         )
         return replace(network, guesses=None), []
+    among_others = (guesses.known.sum() - len(both)) / max(len(network.side) - labels.known.sum(), 1)
+    if len(both) > max(_MOST, _FAR_MORE * among_others) * labels.known.sum():
+        # So many more labelled users than others have guesses that theirs may be copies of their labels.
+        rows = np.flatnonzero(guesses.known & ~labels.known)
+        return replace(
+            network, guesses=guesses.take(rows).placed(rows, len(labels.known)) if len(rows) else None
+        ), []
     hits = np.count_nonzero(guesses.values[both].multiply(labels.values[both]).sum(1) >= 1)
     if hits >= max(_LEAST_ALIKE, _NEARLY_ALL * np.count_nonzero(labels.values.sum(1))):
         return network, [

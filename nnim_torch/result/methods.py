@@ -26,7 +26,7 @@ def method_for(wanted: str, core: Any, network: Network, split: Split) -> tuple[
     }
     if given := [name for name, is_given in beyond_the_paper.items() if is_given]:
         return "nnim+", f"the graph has {' and '.join(given)}"
-    if split.has_only_examples:
+    if split.has_only_examples and len(split.core) > 1:
         return "nnim+", "all labelled users have the same labels, so it ranks their lookalikes"
     if is_integer(core) or (isinstance(core, str) and network.known.all()):
         return "nnim", "there are only edges and labels, and select_core chose the core, as in the paper"

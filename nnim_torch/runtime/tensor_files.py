@@ -109,8 +109,16 @@ def format_name_of(path: Path) -> str | None:
     return name if str(name).startswith("nnim-torch ") else None
 
 
+def is_replaceable(path: Path, form: str) -> bool:
+    """Whether nothing is lost by writing a file of that format over it: an earlier one, or a damaged one."""
+    if not path.is_file() or not path.stat().st_size or format_name_of(path) == form:
+        return True
+    header = header_of(path)
+    return path.suffix == ".safetensors" and not (header and header[0])
+
+
 def check_destination(path: Path, form: str) -> None:
-    """Only an empty file, or an earlier one of that format, may be replaced."""
     check_writable(path)
-    if path.exists() and path.stat().st_size and format_name_of(path) != form:
-        raise ValueError(f"{path}: this file is no {form}, and would be lost. Choose another name.")
+    if not is_replaceable(path, form):
+        kind = form.removeprefix("nnim-torch ")
+        raise ValueError(f"{path}: this file is no stored {kind}, and would be lost. Choose another name.")

@@ -20,6 +20,7 @@ from ...graph.meanings.attributes import (
     note_negative,
 )
 from ...graph.meanings.cells import as_number
+from ...graph.meanings.samples import Sample
 from ...graph.meanings.states import note_ended
 from ...runtime.arrays import Array, as_array, examples
 from ..ids import cleaned
@@ -100,8 +101,7 @@ class EdgeRows:
         if sign:
             note_negative(negative, sign, origin)
         if kind and (self.type_names or len(types - {""}) > 1):
-            cure = f"Keep one with --where {kind.name or kind.number + 1}=TYPE."
-            check_all_are_follows(sorted(types - {""}), f"{origin}: {kind}", cure)
+            check_all_are_follows(sorted(types - {""}), f"{origin}: {kind}", _keep_one(kind))
         for column, kinds in ((kind, [*types]), (self.columns.type, self.type_names)):
             if column and not self._is_direction_stated:
                 check_direction(column, kinds, origin, "Pass --reverse, or name --source and --target.")
@@ -153,10 +153,12 @@ class EdgeRows:
             return None
         rows, codes = _filled(cells, kept), np.zeros(len(kept), dtype=np.int32)
         encoded = cleaned(cells[self.columns.type.number].take(rows)).dictionary_encode()
+        column, origin = self.columns.type, f"{self.table.origin}: {self.columns.type}"
+        check_all_are_follows(sorted(filter(None, encoded.dictionary.to_pylist())), origin, _keep_one(column))
         own, names = named_types(
             encoded.indices.to_numpy(),
             [*encoded.dictionary.to_pylist(), *self.type_names],
-            f"{self.table.origin}: {self.columns.type}",
+            origin,
             (lambda row: self.table.place_of(first + rows[row])) if self._wants_types else None,
         )
         self.type_names += [name for name in names if name not in self.type_names]
@@ -189,6 +191,10 @@ class EdgeRows:
         with suppress(pa.ArrowInvalid):
             cells = cells.cast(pa.float64())
         return np.asarray(cells.to_numpy(zero_copy_only=False))
+
+
+def _keep_one(types: Sample) -> str:
+    return f"Keep one with --where {types.name or types.number + 1}=TYPE."
 
 
 def _filled(cells: Cells, kept: Array) -> Array:

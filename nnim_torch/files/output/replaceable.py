@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...graph.meanings.samples import NUMBER
-from ...runtime.tensor_files import format_name_of
+from ...runtime.tensor_files import is_replaceable
 from ..layout import Layout
 from ..parts import files_named, open_table
 from ..table import Table
@@ -39,7 +39,7 @@ def may_hold_work(path: Path, format_name: str | None = None) -> bool:
     if not path.is_file() or not path.stat().st_size:
         return False
     if format_name:
-        return format_name_of(path) != format_name
+        return not is_replaceable(path, format_name)
     if path.suffix.lower() not in _TABLES_FOR_PROGRAMS:
         return path.suffix.lower() not in _PAGES_AND_PICTURES
     try:
