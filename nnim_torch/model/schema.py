@@ -102,7 +102,7 @@ PARTS = {
     "community": Part(Community, {"coordinates": "coordinates", "centroids": "centroids"}),
     "factors": Part(Factors, {"by follows": "by_follows", "by followers": "by_followers"}),
     "degrees": Part(Degrees, {"log degree": "log_degree", "mean": "mean", "spread": "spread"}),
-    "features": Part(FeatureEmbedding, {"reduction": "reduction", "tables": "tables"}),
+    "features": Part(FeatureEmbedding, {"reduction": "reduction", "tables": "tables", "words": "words"}),
     "reduction": Part(
         Reduction,
         {

@@ -17,7 +17,9 @@ from ..effort import Effort
 from ..users import Users
 from .eigenvectors import TINY, leading_subspace
 
-NAMES = ("own features", "near features", "far features")
+_OF_FEATURES = ("own features", "near features", "far features")
+_OF_WORDS = ("own words", "near words", "far words")
+NAMES = (*_OF_FEATURES, *_OF_WORDS)
 
 _SAMPLED_USERS = 30_000  # on whom the components are found
 _STEPS = 4  # of subspace iteration
@@ -85,14 +87,24 @@ class FeatureEmbedding:
 
     reduction: Reduction
     tables: Tensor  # (n, 2 width): each account's first two vectors, times its weight
+    # Beside a text's vectors, the tokens have so many columns of their own, the first. The blend then weighs
+    # the two by held-out users, since either may be useless.
+    words: int = 0
 
     def __call__(self, users: Users) -> dict[str, Tensor]:
         assert users.features is not None
-        own, weight = self.reduction(users.features), _weight(users)
+        own, weight = _words_first(self.reduction, users.features, self.words), _weight(users)
         one_step, two_steps = users.sum_of(self.tables).float().chunk(2, dim=1)
-        near = normalize(torch.addcmul(one_step, weight, own))
-        far = normalize(torch.addcmul(two_steps, weight, near))
-        return {name: _LENGTH * vectors for name, vectors in zip(NAMES, (own, near, far), strict=True)}
+        near = _directions(torch.addcmul(one_step, weight, own), self.words)
+        far = _directions(torch.addcmul(two_steps, weight, near), self.words)
+        blocks = {_OF_FEATURES: slice(self.words, None)} | (
+            {_OF_WORDS: slice(self.words)} if self.words else {}
+        )
+        return {
+            name: _LENGTH * vectors[:, columns]
+            for names, columns in blocks.items()
+            for name, vectors in zip(names, (own, near, far), strict=True)
+        }
 
 
 def fit(
@@ -112,16 +124,36 @@ def fit(
     n, width, weight = len(everyone), reduction(sample.take(slice(0, 1))).shape[1], _weight(everyone)
     dtype = effort.dtype_for(everyone.network_size * width)
     own, tables = (empty_matrix(n, columns, weight.device, dtype) for columns in (width, 2 * width))
-    runs = slices(n, _ROWS_AT_ONCE)
-    for_each(lambda rows: own[rows].copy_(reduction(features.take(rows)).mul_(weight[rows])), runs)
+    runs, words = slices(n, _ROWS_AT_ONCE), reduction.token_axes.shape[1] if features.vectors else 0
+    for_each(
+        lambda rows: own[rows].copy_(_words_first(reduction, features.take(rows), words).mul_(weight[rows])),
+        runs,
+    )
     sums = everyone.contacts.sum_of(own)
 
     def fill(rows: slice) -> None:
-        near = normalize(sums[rows].float() + own[rows])
+        near = _directions(sums[rows].float() + own[rows], words)
         tables[rows, :width], tables[rows, width:] = own[rows], near * weight[rows]
 
     for_each(fill, runs)
-    return FeatureEmbedding(reduction, tables)
+    return FeatureEmbedding(reduction, tables, words)
+
+
+def _words_first(reduction: Reduction, features: Features, words: int) -> Tensor:
+    """X, with its columns of the tokens, which are so many ``words``, moved to the front."""
+    if not words:
+        return reduction(features)
+    numbers, tokens, vectors = reduction(features).tensor_split(
+        [first := reduction.number_axes.shape[1], first + words], 1
+    )
+    return torch.cat([tokens, numbers, vectors], 1)
+
+
+def _directions(vectors: Tensor, words: int) -> Tensor:
+    """With unit length in the first so many columns, and in the rest."""
+    if not words:
+        return normalize(vectors)
+    return torch.cat([normalize(vectors[:, :words]), normalize(vectors[:, words:])], 1)
 
 
 def _centred(vectors: Vectors, mean: Tensor) -> Tensor:
