@@ -1,6 +1,7 @@
 """Text models, topics and guesses: python benchmarks/text.py --data ROOT [PART ...]
 
-The first run downloads the default text model, and embeds the texts for a few minutes.
+It downloads the default text models, and embeds the texts for a few minutes. Their vectors are
+kept in a temporary folder, unless NNIM_TEXT_CACHE names another.
 """
 
 import os
@@ -77,6 +78,27 @@ def accuracy(root: Path, device: str) -> None:
     print_table(f"Top-1, as the mean of {len(DRAWS)} draws", table.reset_index().to_dict("records"))
 
 
+def _french(root: Path, model: str | None, draw: int, device: str) -> dict:
+    """The follows tell a politician's party by themselves, so they are shuffled, and only her bio can."""
+    network, random = saved_network("french-politicians", root), np.random.default_rng(draw)
+    users = random.permutation(np.flatnonzero(network["y"].any(1) & (network["text"] != "")))
+    bios, parties = pd.DataFrame({"text": network["text"][users]}), network["y"][users].argmax(1)
+    labels = np.where(np.arange(len(users)) < 100, parties, -1)
+    graph = nnim_torch.Graph(
+        random.integers(len(users), size=(2, 3000)), labels, features=bios, text_model=model
+    )
+    best = nnim_torch.run(graph, device=device, seed=draw).scores.argmax(1).numpy(force=True)
+    return {"text model": str(model), "top-1": 100 * (best == parties)[100:].mean()}
+
+
+def french(root: Path, device: str) -> None:
+    rows = [_french(root, model, draw, device) for model in (None, ENGLISH, "default") for draw in DRAWS]
+    table = pd.DataFrame(rows).groupby("text model", sort=False).mean()
+    print_table(
+        "French politicians' parties from their bios, with 100 labels", table.reset_index().to_dict("records")
+    )
+
+
 def _seconds_to_embed(root: Path, device: str, by_the_library: bool) -> float:
     """In a new process, with the time to import the library and to load the model."""
     network = _network("debian", root)
@@ -122,4 +144,6 @@ def memory(root: Path, device: str) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, accuracy, embedding, memory)
+    with tempfile.TemporaryDirectory() as cache_folder:
+        os.environ.setdefault("NNIM_TEXT_CACHE", cache_folder)
+        run_parts(__doc__, accuracy, french, embedding, memory)
