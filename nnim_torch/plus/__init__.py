@@ -19,6 +19,7 @@ from ..runtime.memory import Workspace
 from ..runtime.progress import progress_bar, stage
 from ..shares import SampleScores
 from .data import TrainingData, training_data
+from .embeddings.features import OF_WORDS
 from .estimator import fit_estimator
 from .guessing import by_her_own, joined
 from .lookalikes import fit_lookalikes, lookalikes_of
@@ -78,6 +79,9 @@ def fit_plus(split: Split, options: Options, workspace: Workspace, afterwards: i
 def _fitted_to(guesses: Guesses, data: TrainingData, seed: int) -> Predictor:
     """As if they were the labels."""
     data = data.with_core(guesses.rows, RandomState(seed, data.core.device))
+    # Words would only learn by heart the keywords that the guesses came from, and held-out guesses agree.
+    embedded = {name: each for name, each in data.members.embedded.items() if name not in OF_WORDS}
+    data = replace(data, members=replace(data.members, embedded=embedded))
     mean = guesses.labels.transposed().row_sums() / len(guesses.rows)
     if ((mean == 0) | (mean == 1)).all():
         return lookalikes_of(data, mean)

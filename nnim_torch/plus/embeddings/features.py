@@ -18,8 +18,8 @@ from ..users import Users
 from .eigenvectors import TINY, leading_subspace
 
 _OF_FEATURES = ("own features", "near features", "far features")
-_OF_WORDS = ("own words", "near words", "far words")
-NAMES = (*_OF_FEATURES, *_OF_WORDS)
+OF_WORDS = ("own words", "near words", "far words")
+NAMES = (*_OF_FEATURES, *OF_WORDS)
 
 _SAMPLED_USERS = 30_000  # on whom the components are found
 _STEPS = 4  # of subspace iteration
@@ -98,7 +98,7 @@ class FeatureEmbedding:
         near = _directions(torch.addcmul(one_step, weight, own), self.words)
         far = _directions(torch.addcmul(two_steps, weight, near), self.words)
         blocks = {_OF_FEATURES: slice(self.words, None)} | (
-            {_OF_WORDS: slice(self.words)} if self.words else {}
+            {OF_WORDS: slice(self.words)} if self.words else {}
         )
         return {
             name: _LENGTH * vectors[:, columns]
