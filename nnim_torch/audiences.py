@@ -22,6 +22,7 @@ from .runtime.arrays import Array
 from .runtime.device import CPU, plain_arithmetic, resolve_device
 from .runtime.memory import Workspace
 from .runtime.sparse import CSR
+from .runtime.warning import warn
 from .shares import NO_SAMPLE, SampleScores, Tally, check_level, estimate_shares, is_enough
 from .small_groups import AN_AUDIENCE, Everyone, shares_in_a_group, size_of
 
@@ -89,6 +90,8 @@ def affinity(
         )
         if split.is_unchecked:
             raise ValueError(f"affinity: {UNCHECKED}")
+        if network.caveat:
+            warn(network.caveat)
         if split.numbers is not None:
             result = result_of(nnim_plus(split, options), network, split, "nnim+")
             return _table_of_means(network, result, rows, rival, level)

@@ -115,12 +115,9 @@ def test_a_group_that_the_scores_chose_gets_no_interval(caplog):
 
 def test_last_weeks_sample_needs_one_of_the_newcomers():
     old = drawn(100, OLD_EDGES)
-    result = run(labelled(old))
-    assert re.search("miss about 400 of today's 1,600 users.*--since", repr(result))
-    assert (
-        holds((wide := result.shares(level=0.99)).low, wide.high, true_shares())
-        and (wide.high - wide.low).max() < 0.4
-    )
+    with pytest.warns(UserWarning, match="miss about 400 of today's 1,600 users.*--since"):
+        wide = run(labelled(old)).shares(level=0.99)
+    assert holds(wide.low, wide.high, true_shares()) and (wide.high - wide.low).max() < 0.4
     new = drawn(50, since=Graph(OLD_EDGES))
     assert new.id.min() >= OLD
     shares = run(labelled(old, new), method="nnim+").shares(level=0.99)
@@ -184,7 +181,8 @@ def test_known_buyers_beside_a_sample_are_no_signal():
 def test_a_feature_that_only_labelled_users_have_is_named_on_the_page(tmp_path, without_the_map):
     sample = drawn(100)
     answers = pd.Series(NAMES[CLASSES[sample.id] * (sample.id % 4 > 0)], sample.id).reindex(range(N))
-    graph = labelled(sample, features=answers.to_frame("survey"))
+    with pytest.warns(UserWarning, match="'survey' are left out"):
+        graph = labelled(sample, features=answers.to_frame("survey"))
     report(graph, tmp_path / "page.html")
     assert "'survey' are left out" in text_of(tmp_path / "page.html")
     assert run(graph).scores.equal(run(labelled(sample)).scores)

@@ -221,10 +221,12 @@ def test_many_weak_features_are_learned_from_guessed_labels_too(monkeypatch):
 def test_answers_that_only_the_labelled_have_are_left_out(filler, tmp_path):
     labels, answers = np.where(np.arange(N) < 150, CLASSES, -1), np.array(["a", "b", "c"])[CLASSES]
     with_answers = Graph(NOISE_EDGES, features=PROFILES.assign(answer=np.where(labels < 0, filler, answers)))
-    result = run(with_answers, labels)
+    with pytest.warns(UserWarning, match="'answer' are left out"):
+        graph = Graph(with_answers, labels)
+    result = run(graph)
     assert "'answer' are left out" in repr(result)
     torch.testing.assert_close(result.scores, run(Graph(NOISE_EDGES, labels, features=PROFILES)).scores)
-    fit(with_answers, labels).save(tmp_path / "model")
+    fit(graph).save(tmp_path / "model")
     assert load_model(tmp_path / "model").predict(None, features=PROFILES).scores.shape == (N, 3)
 
 

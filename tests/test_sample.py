@@ -240,7 +240,9 @@ def test_skipped_random_rows_put_a_warning_on_every_figure(sheets):
     with pytest.warns(UserWarning, match="only for users like those"):
         evaluate(graph, "constant")
     result = run(graph, method="nnim+")
-    assert "only for users like those" in repr(result) and result.shares().eval("high - low").min() > 0.33
+    assert "only for users like those" in repr(result)
+    with pytest.warns(UserWarning, match="intervals are wider"):
+        assert result.shares().eval("high - low").min() > 0.33
 
 
 def test_the_path_from_a_follows_file(nnim, sheets, tmp_path):

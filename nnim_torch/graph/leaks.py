@@ -3,7 +3,6 @@
 What plainly leaks them is left out. What only may is kept, and no figure is then said to hold for everyone.
 """
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -46,7 +45,7 @@ def _with_honest_features(network: Network) -> tuple[Network, list[str]]:
         said = (
             f"The features {examples(leaking, 12)} are left out, since mostly only labelled users have them."
         )
-        logging.getLogger(__name__).warning(said)
+        warn(said)
         encoding, features = without(leaking, encoding, features)
         is_any_left = bool(encoding.columns)
         network = replace(

@@ -116,6 +116,8 @@ class Result:
         table = self._shares(users, level)
         if table.share.isna().any():
             logging.getLogger(__name__).info("shares: %s", NO_SAMPLE)
+        elif self._basis.caveat:
+            warn(self._basis.caveat)
         return table
 
     def estimates(self, level: float = 0.95) -> "pd.DataFrame":
@@ -144,6 +146,8 @@ class Result:
             columns = estimates.mean_of(np.arange(self._side.start, self._side.stop), sample, level)
         else:
             columns = mean_in_a_group(estimates, self._rows_named(users), surveys, ANY_GROUP, level)[0]
+        if self._basis.caveat and self._basis.sampled:
+            warn(self._basis.caveat)
         return pd.DataFrame(columns).iloc[0].rename(None)
 
     def audience(self, label: Any, n: int = 100) -> "pd.DataFrame":
