@@ -240,5 +240,6 @@ def test_answers_that_only_the_labelled_have_are_left_out(filler, tmp_path):
 )
 def test_a_model_holds_nobodys_name(column, cell, tmp_path):
     profiles = PROFILES.assign(**{column: [cell.format(user, user // 2) for user in range(N)]})
+    profiles["phone"] = ["android", "apple"] * (N // 2)
     fit(Graph(NOISE_EDGES, CLASSES, features=profiles), core=CORE).save(tmp_path / "model")
-    assert b"family" not in (content := (tmp_path / "model").read_bytes()) and b"jazz" in content
+    assert b"family" not in (content := (tmp_path / "model").read_bytes()) and b"android" in content

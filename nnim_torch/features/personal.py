@@ -15,16 +15,21 @@ _HEADERS = re.compile(
 )
 _PHONE = re.compile(r"[+(]\d[\d ()/-]{7,}\d|\d{3}-\d{3}-\d{4}")
 _HANDLE = re.compile(r"@[\w.]+")
+_FEW_VALUES = 20
 _MOSTLY = 0.8  # of the cells
 
 
 def identifying(table: Any) -> list[Any]:
     """Those columns of a pandas table that hold names, addresses or the like, by their header or cells."""
-    return [column for column in table if _is_called_so(column) or _holds_such(table[column])]
+    return [column for column in table if _is_called_so(column, table[column]) or _holds_such(table[column])]
 
 
-def _is_called_so(column: Any) -> bool:
-    return isinstance(column, str) and bool(_HEADERS.fullmatch(re.sub(r"[\W_]+", "", column.casefold())))
+def _is_called_so(column: Any, cells: Any) -> bool:
+    """With only a few values, a column such as "phone" says whether she has one, or of which make."""
+    if not (isinstance(column, str) and _HEADERS.fullmatch(re.sub(r"[\W_]+", "", column.casefold()))):
+        return False
+    text = some_text(cells)
+    return bool(text.nunique() > min(_FEW_VALUES, len(text) / 4))
 
 
 def _holds_such(cells: Any) -> bool:

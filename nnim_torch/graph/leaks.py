@@ -88,9 +88,8 @@ def _with_honest_guesses(network: Network) -> tuple[Network, list[str]]:
     if len(both) > max(_MOST, _FAR_MORE * among_others) * labels.known.sum():
         # So many more labelled users than others have guesses that theirs may be copies of their labels.
         rows = np.flatnonzero(guesses.known & ~labels.known)
-        return replace(
-            network, guesses=guesses.take(rows).placed(rows, len(labels.known)) if len(rows) else None
-        ), []
+        others = guesses.take(rows).placed(rows, len(labels.known)) if len(rows) else None
+        return replace(network, guesses=others), []
     hits = np.count_nonzero(guesses.values[both].multiply(labels.values[both]).sum(1) >= 1)
     if hits >= max(_LEAST_ALIKE, _NEARLY_ALL * np.count_nonzero(labels.values.sum(1))):
         return network, [
