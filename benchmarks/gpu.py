@@ -50,6 +50,7 @@ def check(given: argparse.Namespace) -> Iterator[Step]:
         "--continue-on-collection-errors",
         "-m",
         "cuda",
+        "tests",
     ]
     if find_spec("xdist"):
         tests += ["-n", str(min(os.cpu_count() or 1, 8))]

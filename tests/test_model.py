@@ -9,7 +9,7 @@ import torch
 from safetensors import safe_open
 from safetensors.torch import load_file, save_file
 
-from nnim_torch import Graph, datasets, fit, load_model, plot, run, select_core
+from nnim_torch import Graph, datasets, fit, load_model, run, select_core
 from nnim_torch.metrics import macro_auc
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -83,6 +83,7 @@ def test_an_effect_is_what_removing_the_edge_does(model, follows, weights):
         assert (feature, score) == (None, pytest.approx(scores[label], abs=1e-6))
         without = model.predict(frame[frame[1] != account], weights=True).to_pandas().loc["ada", label]
         assert effect == pytest.approx(scores[label] - without, abs=1e-5)
+    plot = pytest.importorskip("nnim_torch.plot", exc_type=ImportError)
     assert len(plot.explanation(table).axes[0].patches) == 6
 
 

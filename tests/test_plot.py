@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import nnim_torch
-from nnim_torch import plot
+
+plot = pytest.importorskip("nnim_torch.plot", exc_type=ImportError)
 
 
 def test_each_picture_shows_its_numbers(network):

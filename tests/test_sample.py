@@ -7,7 +7,7 @@ import torch
 from conftest import facts
 from scipy.sparse import csr_array
 
-from nnim_torch import Graph, evaluate, fit, load_model, plot, read_graph, run, suggest
+from nnim_torch import Graph, evaluate, fit, load_model, read_graph, run, suggest
 from nnim_torch.metrics import auc
 from nnim_torch.plus.blend import Blend
 from nnim_torch.plus.calibration import calibrated
@@ -125,6 +125,7 @@ def test_shares_hold_the_truth_and_say_of_whom_they_are(result):
     low, high = wilson(np.bincount(CLASSES[SAMPLE]) / 200, 200, 2.576)
     assert (shares.high - shares.low).mean() < 0.9 * (high - low).mean()
     assert "among all 2,000 users, with 95% intervals" in repr(result)
+    plot = pytest.importorskip("nnim_torch.plot", exc_type=ImportError)
     assert "all 2,000 users" in plot.prevalence(result).legends[0].get_texts()[0].get_text()
     assert result.shares(range(FAMOUS)).share.tolist() == [1, 0, 0, 0]
     # The scores cannot know how a group was chosen, so few sampled members leave its interval wide.
