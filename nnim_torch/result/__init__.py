@@ -138,17 +138,10 @@ class Result:
 
         It is to a measurement what :meth:`shares` is to labels, and takes the same arguments.
         """
-        import pandas as pd
-
-        estimates, surveys = self._estimates("average", level), self._basis.surveys
-        if users is None:
-            sample = estimates.sample and estimates.sample.speaking_for(None, surveys)
-            columns = estimates.mean_of(np.arange(self._side.start, self._side.stop), sample, level)
-        else:
-            columns = mean_in_a_group(estimates, self._rows_named(users), surveys, ANY_GROUP, level)[0]
+        mean = self._average(users, level)
         if self._basis.caveat and self._basis.sampled:
             warn(self._basis.caveat)
-        return pd.DataFrame(columns).iloc[0].rename(None)
+        return mean
 
     def audience(self, label: Any, n: int = 100) -> "pd.DataFrame":
         """The n users most likely to have a ``label``, indexed by node id, with ``score`` and ``role``.
@@ -226,6 +219,17 @@ class Result:
             self._require_all_scores(what)
         assert self._basis.estimates is not None
         return self._basis.estimates
+
+    def _average(self, users: Any = None, level: float = 0.95) -> "pd.Series":
+        import pandas as pd
+
+        estimates, surveys = self._estimates("average", level), self._basis.surveys
+        if users is None:
+            sample = estimates.sample and estimates.sample.speaking_for(None, surveys)
+            columns = estimates.mean_of(np.arange(self._side.start, self._side.stop), sample, level)
+        else:
+            columns = mean_in_a_group(estimates, self._rows_named(users), surveys, ANY_GROUP, level)[0]
+        return pd.DataFrame(columns).iloc[0].rename(None)
 
     def _rows_named(self, users: Any) -> Array:
         if not len(rows := np.unique(rows_named(users, self.node_ids, self._side, "users"))):

@@ -69,7 +69,7 @@ def caveat_on_estimates(result: "Result") -> str | None:
 
 
 def _mean(result: "Result") -> str:
-    mean, low, high = result.average()
+    mean, low, high = result._average()
     whom, caveat = f"among {users_meant(result)}", result._basis.caveat
     if math.isnan(low):
         about = written(mean, result._estimates("").scale.unit / 10)
