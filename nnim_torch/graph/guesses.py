@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..runtime.arrays import examples, is_a
 from ..runtime.warning import warn
@@ -63,11 +62,4 @@ def with_one_list_of_names(
                 "count as other labels. Write them alike."
             )
     names = [*dict.fromkeys([*topics, *labels.names, *guessed])]
-    return _renamed(labels, names), guesses and _renamed(guesses, names), topics
-
-
-def _renamed(labels: Labels, names: list[Any]) -> Labels:
-    column_of, entries = {name: column for column, name in enumerate(names)}, labels.values.tocoo()
-    columns = np.array([column_of[name] for name in labels.names], dtype=np.int64)[entries.col]
-    values = sp.csr_array((entries.data, (entries.row, columns)), (len(labels.known), len(names)))
-    return replace(labels, values=values, names=names)
+    return labels.in_columns(names), guesses and guesses.in_columns(names), topics

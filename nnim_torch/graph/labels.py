@@ -68,6 +68,13 @@ class Labels:
         values = sp.csr_array((entries.data, (rows[entries.row], entries.col)), (nodes, len(self.names)))
         return replace(self, values=values, **{name: moved(each) for name, each in self._by_user.items()})
 
+    def in_columns(self, names: list[Any]) -> "Labels":
+        """With a column for each of the ``names``, among which are all of its own."""
+        column_of, entries = {name: column for column, name in enumerate(names)}, self.values.tocoo()
+        columns = np.array([column_of[name] for name in self.names], dtype=np.int64)[entries.col]
+        values = sp.csr_array((entries.data, (entries.row, columns)), (len(self.known), len(names)))
+        return replace(self, values=values, names=names)
+
     def with_sample(self, ids: Any, node_ids: Sequence[Any]) -> "Labels":
         """With the argument ``random_sample``, checked."""
         if (draws := as_draws(ids)) is not None:

@@ -40,8 +40,8 @@ def _with_honest_features(network: Network) -> tuple[Network, list[str]]:
     repeats = repeated_labels(features, encoding, labels.values, labels.known, others)
     lacked = lacked_by_the_others(features, encoding, tested, others, network.has_only_examples)
     needed = (encoding.embedded or []) if network.topics else []
-    leaking = [column for column in dict.fromkeys([*lacked, *repeats.only_there]) if column not in needed]
-    if leaking:
+    scarce = [*dict.fromkeys([*lacked, *repeats.only_there])]
+    if leaking := [column for column in scarce if column not in needed]:
         said = (
             f"The features {examples(leaking, 12)} are left out, since mostly only labelled users have them."
         )
@@ -56,7 +56,7 @@ def _with_honest_features(network: Network) -> tuple[Network, list[str]]:
         )
         return _with_honest_features(network)
     doubts = []
-    if scarce := [*dict.fromkeys([*lacked, *repeats.only_there])]:
+    if scarce:
         doubts.append(
             f"The topics need {examples(scarce)}, which far fewer of the unlabelled users have than of the "
             "labelled. So the accuracy does not hold for those."

@@ -7,9 +7,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-import scipy.sparse as sp
-
 from ..runtime.arrays import examples
 from .labels import Labels
 
@@ -43,9 +40,7 @@ def spelled_alike(labels: Labels, spellings: dict[Any, Any] | None = None) -> La
     names = [*dict.fromkeys(renamed)]
     if [*labels.names] == sorted(labels.names, key=str):
         names.sort(key=str)
-    column_of, entries = {name: column for column, name in enumerate(names)}, labels.values.tocoo()
-    columns = np.array([column_of[name] for name in renamed], dtype=np.int64)[entries.col]
-    values = sp.csr_array((entries.data, (entries.row, columns)), (len(labels.known), len(names)))
-    values.sum_duplicates()
-    values.data = values.data.clip(max=1)
-    return replace(labels, values=values, names=names)
+    merged = replace(labels, names=renamed).in_columns(names)
+    merged.values.sum_duplicates()
+    merged.values.data = merged.values.data.clip(max=1)
+    return merged

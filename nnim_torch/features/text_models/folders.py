@@ -32,7 +32,7 @@ def folder_of(name: str) -> Path:
         _download(name)
     if (folder := folder or _downloaded(name)) is None:
         raise ValueError(f"text_model: {name} has no weights that can be read. Name another model.")
-    return _checked(folder)
+    return folder
 
 
 def identity_of(folder: Path) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...graph.meanings.samples import NUMBER
 from ...runtime.tensor_files import is_replaceable
+from ..labels.roles import ROLES
 from ..layout import Layout
 from ..parts import files_named, open_table
 from ..table import Table
@@ -22,7 +23,6 @@ _OUR_ENDS = (
     ("account", "difference_high"),
     ("account", "mean_score"),
 )
-_ROLES = {"core", "periphery", "indirect", "unreached"}
 
 
 def refuse_inputs(path: Path, inputs: Iterable[Path]) -> None:
@@ -57,7 +57,7 @@ def _is_ours(table: Table) -> bool:
         return True
     columns = dict(zip(header, zip(*rows, strict=True), strict=False))
     role = next((name for name in header[1:4] if name.lstrip("_") == "role"), None)
-    if role is None or not _ROLES.issuperset(columns[role]):
+    if role is None or not ROLES.issuperset(columns[role]):
         return False
     scores = [name for name in header[header.index(role) + 1 :] if not re.fullmatch(r"label_\d+", name)]
     if scores == ["value", "low", "high"]:  # not every method gives the intervals
