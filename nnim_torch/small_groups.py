@@ -33,7 +33,7 @@ class Trust(NamedTuple):
 
 
 # The model sees who follows an account, and has learned from the sampled followers too. So each counts twice,
-# and their errors add little. With these, 95% intervals held on eleven networks with 300 random labels.
+# and their errors add little. These were set on eleven networks with 300 random labels.
 AN_AUDIENCE = Trust(at_most=15, per_member=2, halfway=40)
 # Any other group may have been chosen by something that the model cannot see.
 ANY_GROUP = Trust(at_most=2, per_member=1, halfway=2)
