@@ -28,6 +28,8 @@ def test_only_our_own_tables_for_programs_are_replaced_unasked(tmp_path):
     PREDICTIONS.to_csv(tmp_path / "ours.csv", index=False)
     PREDICTIONS.to_parquet(tmp_path / "ours.parquet")
     PREDICTIONS.assign(checked=["yes", None]).to_parquet(tmp_path / "checked.parquet")
+    noted = {"label": ["jazz"], "note": "too high", "share": 0.3, "low": 0.2, "high": 0.4}
+    pd.DataFrame(noted).to_parquet(tmp_path / "noted.parquet")
     (tmp_path / "cut.parquet").write_text("PAR1 and no more")
     (tmp_path / "empty.csv").touch()
     assert {path.name for path in tmp_path.iterdir() if is_replaced(path)} == {"ours.parquet", "empty.csv"}

@@ -13,11 +13,13 @@ from ..table import Table
 
 _PAGES_AND_PICTURES = (".html", ".htm", ".png", ".svg", ".pdf")
 _TABLES_FOR_PROGRAMS = (".parquet", ".pq", ".jsonl", ".ndjson")
-# The first and the last column of our tables of figures.
+_OUR_HEADERS = (
+    ["id", "followers", "adds", "engaged_coverage"],
+    ["label", "share", "low", "high"],
+    ["label", "share", "low", "high", "mean_score"],
+)
+# The first and the last column of our tables of figures whose other columns vary.
 _OUR_ENDS = (
-    ("id", "engaged_coverage"),
-    ("label", "high"),
-    ("label", "mean_score"),
     ("method", "macro_labels"),
     ("method", "mae_se"),
     ("account", "difference_high"),
@@ -53,7 +55,7 @@ def _is_ours(table: Table) -> bool:
     if len(table.head) < 2:
         return True
     header, *rows = table.head
-    if (header[0], header[-1]) in _OUR_ENDS:
+    if header in _OUR_HEADERS or (header[0], header[-1]) in _OUR_ENDS:
         return True
     columns = dict(zip(header, zip(*rows, strict=True), strict=False))
     role = next((name for name in header[1:4] if name.lstrip("_") == "role"), None)
