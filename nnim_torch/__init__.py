@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from .audiences import affinity
     from .classifier import Classifier
     from .core.coverage import coverage, coverage_curve
-    from .core.crawling import crawl
     from .core.selection import select_core
+    from .crawling import crawl
     from .dynamics.stochastic import simulate
     from .evaluation.compare import evaluate
     from .evaluation.homophily import homophilic_index
@@ -59,7 +59,7 @@ _HOMES = {
     "affinity": "audiences",
     "coverage": "core.coverage",
     "coverage_curve": "core.coverage",
-    "crawl": "core.crawling",
+    "crawl": "crawling",
     "evaluate": "evaluation.compare",
     "fit": "model",
     "homophilic_index": "evaluation.homophily",

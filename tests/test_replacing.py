@@ -12,7 +12,7 @@ from conftest import facts
 
 from nnim_torch import Graph, fit, load_model, read_graph
 from nnim_torch.cli import outputs
-from nnim_torch.files.output.replaceable import may_hold_work, refuse_inputs
+from nnim_torch.output.replaceable import may_hold_work, refuse_inputs
 
 openpyxl = pytest.importorskip("openpyxl")
 

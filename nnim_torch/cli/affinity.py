@@ -36,8 +36,8 @@ def affinity(**given: Any) -> None:
       nnim affinity follows.csv --labels sheet.xlsx --accounts ada --against bob
     """
     from .. import audiences
-    from ..files.output.tables import check_text
     from ..graph import network_of
+    from ..output.tables import check_text
 
     options = arguments.run_options(given)
     check_table_output(given)

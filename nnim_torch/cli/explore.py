@@ -33,7 +33,7 @@ def core(**given: Any) -> None:
       nnim core github -o core.csv --plot coverage.png
     """
     from ..core.coverage import coverage_curve
-    from ..files.output.tables import check_text
+    from ..output.tables import check_text
 
     check_table_output(given)
     settings = {name: given[name] for name in ("size", "exponent", "gamma", "min_degree")}
@@ -137,7 +137,7 @@ def demo(**given: Any) -> None:
 def _save_example(folder: Path, users: int, seed: int) -> None:
     """With the sheet that ``nnim suggest`` would write, filled in."""
     from ..datasets.example import example_tables
-    from ..files.output.sheet import as_sheet
+    from ..output.sheet import as_sheet
     from ..suggestion import suggest
 
     tables, size = example_tables(users, seed), min(300, users // 2)

@@ -47,7 +47,7 @@ def readers(given: dict[str, Any]) -> Readers:
 
 def check(given: dict[str, Any], *paths: Path | None, format_name: str | None = None) -> None:
     """Check the picture and the ``paths``, whose ``format_name`` is given if they are safetensors files."""
-    from ..files.output.replaceable import may_hold_work, refuse_inputs
+    from ..output.replaceable import may_hold_work, refuse_inputs
 
     if picture := given.get("plot"):
         from .. import plot  # noqa: F401  (says so now if Matplotlib is missing)

@@ -76,10 +76,10 @@ def _refuse_options_of_a_run(given: dict[str, Any]) -> None:
 
 
 def _predict_from_model(given: dict[str, Any]) -> None:
-    from ..files.output.tables import format_of, write_batches
     from ..graph import network_of
     from ..model import load_model, predict_in_batches
     from ..model.new_edges import no_edges
+    from ..output.tables import format_of, write_batches
 
     path = _destination(given["output"], rank=0, ranks=1)
     outputs.check(given, path)
@@ -101,14 +101,14 @@ def _predict_from_model(given: dict[str, Any]) -> None:
 
 
 def _tables(results: Iterable["Result"], names: "Names | None", given: dict[str, Any]) -> Iterator[Any]:
-    from ..files.output.tables import prediction_batches
+    from ..output.tables import prediction_batches
 
     return (table for result in results for table in prediction_batches(result, given["top"], names))
 
 
 def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
-    from ..files.output.tables import format_of, write_batches
     from ..graph import network_of
+    from ..output.tables import format_of, write_batches
     from ..pipeline import run
     from ..result.summary import UNCHECKED
     from ..runtime.device import resolve_device
@@ -142,8 +142,8 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
     from ..distributed.pipeline import check_spread, run_on
     from ..distributed.ranks import joined
     from ..distributed.shards import deal
-    from ..files.output.tables import format_of
     from ..model import load_model, predict_in_batches
+    from ..output.tables import format_of
 
     if given["model"]:
         spread.refuse(given, "features")
@@ -191,7 +191,7 @@ def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
 def _check_fits(
     path: Path | None, users: Collection[Any], labels: list[Any], names: "Names | None", given: dict[str, Any]
 ) -> None:
-    from ..files.output.tables import check_fits, check_text
+    from ..output.tables import check_fits, check_text
 
     if path:  # beside the scores: the id, the role, and perhaps the side and the name
         scores = 2 * min(given["top"], len(labels)) if given["top"] else len(labels)
@@ -205,7 +205,7 @@ def _is_folder(output: str | None) -> bool:
 
 def _destination(output: str | None, rank: int, ranks: int) -> Path | None:
     """The file that ``-o`` means for this rank."""
-    from ..files.output.tables import format_of
+    from ..output.tables import format_of
 
     if output is None:
         return None

@@ -59,8 +59,8 @@ def suggest(**given: Any) -> None:
       nnim suggest follows.csv --labels sheet.xlsx --size 100 -o second_sheet.xlsx
       nnim suggest follows.csv --labels sheet.xlsx --followers-of ada --size 50 --random 50 -o ada.xlsx
     """
-    from ..files.output.sheet import as_sheet
-    from ..files.output.workbook import Help
+    from ..output.sheet import as_sheet
+    from ..output.workbook import Help
 
     network, table = _on_ranks(given) if is_spread() else _alone(given)
     size, random = len(table), int((table.drawn == "random").sum())
@@ -133,7 +133,7 @@ def _on_ranks(given: dict[str, Any]) -> tuple["Network", Any]:
 def _among(given: dict[str, Any], network: "Network") -> Any:
     """The ids that ``--among`` names. It also makes sure that the sheet can hold any id."""
     from ..files.id_file import read_ids
-    from ..files.output.tables import check_text
+    from ..output.tables import check_text
 
     check_text(given["output"], network.side_ids, network.labels.names)
     return given["among"] and read_ids(given["among"].expanduser(), network.side_ids)

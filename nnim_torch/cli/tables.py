@@ -6,11 +6,11 @@ from . import outputs
 from .screen import say, show_table
 
 if TYPE_CHECKING:
-    from ..files.output.workbook import Notes
+    from ..output.workbook import Notes
 
 
 def check_table_output(given: dict[str, Any], rows: int = 0) -> None:
-    from ..files.output.tables import check_fits
+    from ..output.tables import check_fits
 
     if given["output"]:
         check_fits(given["output"], rows, 1)
@@ -21,7 +21,7 @@ def deliver(table: Any, given: dict[str, Any], notes: "Notes | None" = None, **s
     """Write a DataFrame to ``-o``, or else show it. A workbook gets the ``notes`` on its columns."""
     import pyarrow as pa
 
-    from ..files.output.tables import format_of, write_batches
+    from ..output.tables import format_of, write_batches
 
     if not (path := given["output"]):
         return show_table(table.reset_index(), index=False, **style)

@@ -8,7 +8,7 @@ from typing import Any
 
 import torch.distributed as dist
 
-from ..files.output.tables import format_of, write_batches
+from ..output.tables import format_of, write_batches
 from ..runtime.atomic import replacing
 from ..runtime.memory import release_freed
 from ..runtime.privacy import Readers

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ...output.workbook import CHOICES_TAB
 from ..layout import Layout
-from ..output.workbook import CHOICES_TAB
 from ..records import Rows
 from ..source import Source, opened_zip, reading_as, zip_names
 from ..table import Table

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from ...graph.draws import GROUP_COLUMNS, Draw, Group, draws_in
 from ...graph.meanings.headers import plain_name
+from ...output.sheet import CHECK, copied_columns
 from ...runtime.arrays import Array, examples
 from ..layout import Layout
-from ..output.sheet import CHECK, copied_columns
 from ..table import Table, Unread
 from ..user_table import UserRows, filled_rows
 from .detection import LabelLayout, columns_of, refuse_measurements, separators_of

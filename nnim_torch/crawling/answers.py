@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...options import is_integer
-from ...runtime.arrays import examples
+from ..options import is_integer
+from ..runtime.arrays import examples
 from .journal import Visit
 
 _RESPONSE_KEYS = frozenset(

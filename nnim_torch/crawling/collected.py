@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...graph import Graph
-from ...graph.edges import EdgeList
-from ...runtime.arrays import Array
+from ..graph import Graph
+from ..graph.edges import EdgeList
+from ..runtime.arrays import Array
 
 
 class Collected:

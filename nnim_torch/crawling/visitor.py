@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ...runtime.arrays import examples
+from ..runtime.arrays import examples
 from .answers import ask
 from .journal import Journal, Visit
 

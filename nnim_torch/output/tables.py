@@ -14,10 +14,10 @@ import pyarrow.csv
 import pyarrow.parquet
 import torch
 
-from ...graph.names import Names
-from ...result import Result
-from ...result.best_labels import top_columns, unused_name
-from ...runtime.best import rows_of_scores
+from ..graph.names import Names
+from ..result import Result
+from ..result.best_labels import top_columns, unused_name
+from ..runtime.best import rows_of_scores
 from .workbook import Notes, check_fits_a_sheet, check_fits_cells, write_workbook
 
 _FORMATS = {".pq": "parquet", ".ndjson": "jsonl"} | {f".{f}": f for f in ("csv", "parquet", "jsonl", "xlsx")}

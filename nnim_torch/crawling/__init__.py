@@ -10,11 +10,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ...graph import Graph
-from ...options import check_choice, check_integer
-from ...runtime.arrays import examples
-from ...runtime.progress import progress_bar
-from ...runtime.warning import warn
+from ..graph import Graph
+from ..options import check_choice, check_integer
+from ..runtime.arrays import examples
+from ..runtime.progress import progress_bar
+from ..runtime.warning import warn
 from .answers import Spellings, plain_items
 from .collected import Collected
 from .journal import Journal, Visit
