@@ -130,11 +130,9 @@ def stored(folder: Path) -> None:
 
 def ranks(folder: Path) -> None:
     """Start-up is what a process holds with all its libraries and kernels loaded, before any data."""
-    loading = (
-        "import nnim_torch.kernels.ids, nnim_torch.kernels.sparse, nnim_torch.files.output.tables, pandas"
-    )
+    loading = "import nnim_torch.kernels.ids, nnim_torch.kernels.sparse, nnim_torch.output.tables, pandas"
     start_up = _job(
-        ["-c", f"{loading}, nnim_torch.distributed, nnim_torch.files.reading, time; time.sleep(1)"]
+        ["-c", f"{loading}, nnim_torch.distributed, nnim_torch.graph.reading, time; time.sleep(1)"]
     )["peak GB"]
     rows = [{"ranks": count, **_predict(folder, ranks=count)[0]} for count in (0, 4)]
     above = [

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from .dynamics.stochastic import simulate
     from .evaluation.compare import evaluate
     from .evaluation.homophily import homophilic_index
-    from .files.reading import read_graph
     from .graph import Graph
+    from .graph.reading import read_graph
     from .model import Model, fit, load_model
     from .pipeline import run
     from .reporting import report
@@ -64,7 +64,7 @@ _HOMES = {
     "fit": "model",
     "homophilic_index": "evaluation.homophily",
     "load_model": "model",
-    "read_graph": "files.reading",
+    "read_graph": "graph.reading",
     "report": "reporting",
     "run": "pipeline",
     "select_core": "core.selection",

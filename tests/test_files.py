@@ -10,8 +10,8 @@ import pytest
 from conftest import facts, short_name
 
 from nnim_torch import read_graph
-from nnim_torch.files import text
-from nnim_torch.files.id_file import read_ids
+from nnim_torch.inputs.id_file import read_ids
+from nnim_torch.tables import text
 
 IDS = [
     "007",

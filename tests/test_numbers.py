@@ -6,8 +6,8 @@ import pytest
 
 import nnim_torch
 from nnim_torch import Graph
+from nnim_torch.arrays.ranges import Ranges
 from nnim_torch.graph import network_of
-from nnim_torch.graph.ranges import Ranges
 
 USERS = 1500
 

@@ -15,9 +15,9 @@ import nnim_torch
 from nnim_torch import Graph
 from nnim_torch.features import text_models
 from nnim_torch.features.text_models import languages
-from nnim_torch.files.layout import Layout
-from nnim_torch.files.topic_file import read_topics
 from nnim_torch.graph import network_of
+from nnim_torch.inputs.layout import Layout
+from nnim_torch.inputs.topic_file import read_topics
 
 NAMES, N = np.array([*TOPICS][:3]), 900
 CLASSES = np.arange(N) % 3

@@ -67,7 +67,7 @@ def affinity(**given: Any) -> None:
 
 def _accounts(options: list[str], ids: Any) -> list[Any] | None:
     """An id may hold a comma, or be the name of a file, so ids come first."""
-    from ..files.id_file import read_ids
+    from ..inputs.id_file import read_ids
 
     by_text, accounts = {str(account): account for account in ids} if options else {}, []
     for text in options:

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..files.layout import SHAPES, Layout
+from ..inputs.layout import SHAPES, Layout
 from ..options import METHODS, ROUND_ARGUMENTS, SEARCHES, SIDES, Options
 from .outputs import overwrite_option, readers
 from .screen import say
 
 if TYPE_CHECKING:
-    from ..files.edges import Share
     from ..graph import Graph, Network
+    from ..inputs.edges.reading import Share
 
 Command = Callable[..., Any]
 
@@ -187,9 +187,9 @@ def layout_of(given: dict[str, Any]) -> Layout:
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":
     """The graph in the files, or the data set, that the ``given`` options name."""
     from .. import datasets
-    from ..files.parts import exists
-    from ..files.reading import read_files
     from ..graph import restricted
+    from ..graph.reading import read_files
+    from ..tables.parts import exists
 
     if (edges := given["edges"]) is None:
         raise click.UsageError("Missing argument 'EDGES'.")
@@ -243,7 +243,7 @@ def account_named(text: str | None, network: "Network") -> Any:
 
 def load_core(text: str, network: "Network") -> Any:
     """The argument ``core`` from ``--core``."""
-    from ..files.id_file import read_ids
+    from ..inputs.id_file import read_ids
 
     if text == "auto" or text.lstrip("-").isdecimal():
         return text if text == "auto" else int(text)

@@ -47,8 +47,8 @@ def evaluate(**given: Any) -> None:
     """
     from ..evaluation import compare
     from ..evaluation.verdict import verdict
-    from ..files.id_file import read_ids
     from ..graph import network_of
+    from ..inputs.id_file import read_ids
 
     check_table_output(given)
     users, folds = given["users"], given["folds"]

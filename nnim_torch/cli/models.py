@@ -97,8 +97,8 @@ def explain(**given: Any) -> None:
 
 
 def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph":
-    from ..graph.meanings.ends import Witnesses
     from ..graph.stored import is_stored
+    from ..inputs.meanings.ends import Witnesses
     from ..model import accounts_of, has_two_sides, reading_of
 
     if given["labels"]:
@@ -129,7 +129,7 @@ def _refuse_what_it_brings(given: dict[str, Any]) -> None:
 def load_features(given: dict[str, Any], user_ids: Sequence[Any]) -> Any:
     import pyarrow as pa
 
-    from ..files.feature_file import read_features
+    from ..inputs.features.tables import read_features
 
     _refuse_what_it_brings(given)
     if not given["features"]:

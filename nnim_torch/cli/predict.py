@@ -15,7 +15,7 @@ from .screen import is_spread, say, show, show_top
 from .tables import deliver
 
 if TYPE_CHECKING:
-    from ..graph.names import Names
+    from ..inputs.names import Names
     from ..result import Result
 
 

@@ -6,15 +6,15 @@ from . import arguments
 
 if TYPE_CHECKING:
     from ..distributed.ranks import Ranks
-    from ..files.edges import Share
     from ..graph import Network
+    from ..inputs.edges.reading import Share
 
 
 def share_of(ranks: "Ranks") -> "Share":
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    from ..files.edges import Share
+    from ..inputs.edges.reading import Share
 
     def pool(own: Any) -> Any:
         """Most ids are in every rank's share, so each rank in turn sends only those that are new."""

@@ -132,7 +132,7 @@ def _on_ranks(given: dict[str, Any]) -> tuple["Network", Any]:
 
 def _among(given: dict[str, Any], network: "Network") -> Any:
     """The ids that ``--among`` names. It also makes sure that the sheet can hold any id."""
-    from ..files.id_file import read_ids
+    from ..inputs.id_file import read_ids
     from ..output.tables import check_text
 
     check_text(given["output"], network.side_ids, network.labels.names)
@@ -141,7 +141,7 @@ def _among(given: dict[str, Any], network: "Network") -> Any:
 
 def _on_the_intervals(network: Any, table: Any, random: int) -> str:
     """Their width goes with the root of 1 / sample - 1 / group."""
-    from ..graph.draws import Group
+    from ..arrays.draws import Group
     from ..shares import LEAST_SAMPLE
 
     group = Group.parse(table.group[0], size := int(table.group_size[0]))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays.edges import EdgeList
 from ..graph import Graph
-from ..graph.edges import EdgeList
 from ..runtime.arrays import Array
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ..graph.plain_ids import from_json, to_json
+from ..arrays.plain_ids import from_json, to_json
 
 _FORMAT, _VERSION = "nnim-torch crawl", 2
 _OWNER_ONLY = 0o600  # it says who follows whom

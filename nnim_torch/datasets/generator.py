@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..arrays.edges import EdgeList
+from ..arrays.labels import from_pairs
 from ..graph import Graph
-from ..graph.edges import EdgeList
-from ..graph.labels import from_pairs
 from ..options import check_integer, check_number, check_seed
 from ..runtime.arrays import Array
 from ..runtime.device import CPU

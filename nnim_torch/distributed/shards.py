@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..arrays.edges import EdgeList
+from ..arrays.labels import Labels, rows_of
+from ..arrays.text_ids import TextIds
 from ..graph import Graph, Network, edges_and_labels, network_of
 from ..graph.adjacency import LEAST_WEIGHT, to_adjacency
-from ..graph.edges import EdgeList
-from ..graph.label_objects import to_labels
-from ..graph.labels import Labels, rows_of
 from ..graph.surveys import with_surveys
-from ..graph.text_ids import TextIds
+from ..inputs.labels.objects import to_labels
 from ..runtime.arrays import Array
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR

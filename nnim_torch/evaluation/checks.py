@@ -12,6 +12,7 @@ import psutil
 import torch
 from torch import Tensor
 
+from ..arrays.edges import EdgeList
 from ..core.split import split_network
 from ..datasets import synthetic
 from ..dynamics.meanfield import Population, iterate
@@ -19,7 +20,6 @@ from ..dynamics.mixtures import MixedPopulation, Mixtures
 from ..dynamics.projection import Projection, fit_projection
 from ..graph import Graph, network_of
 from ..graph.adjacency import WORTH_SENDING, to_adjacency
-from ..graph.edges import EdgeList
 from ..metrics import macro_auc
 from ..model import fit
 from ..neighbors import choose_search

@@ -9,6 +9,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..arrays.edges import EdgeList
+from ..inputs.edges.objects import to_edge_list
+from ..inputs.names import Names
 from ..options import SIDES, check_choice
 from ..runtime.device import CPU
 from ..runtime.memory import naming_the_cure
@@ -17,9 +20,6 @@ from ..runtime.tensor_files import check_destination
 from ..runtime.threads import fork_safe
 from . import stored
 from .assembly import Arguments, assemble
-from .edge_objects import to_edge_list
-from .edges import EdgeList
-from .names import Names
 from .network import Network
 
 __all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "network_of", "restricted"]

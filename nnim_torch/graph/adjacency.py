@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..arrays.edges import EdgeList
 from ..runtime.arrays import as_tensor
 from ..runtime.device import CPU
 from ..runtime.memory import empty_matrix, free_bytes, require
@@ -15,7 +16,6 @@ from ..runtime.progress import progress_bar
 from ..runtime.sparse import CSR, MOST_ENTRIES
 from ..runtime.speedup import kernels_for
 from ..runtime.threads import each, own_threads, slices
-from .edges import EdgeList
 
 LEAST_WEIGHT = 1e-30  # of the largest
 _EDGES_AT_ONCE = 1 << 18

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..arrays.edges import EdgeList
+from ..arrays.labels import Labels
 from ..features.text_models import TextModel
+from ..inputs.edges.objects import pyg_nodes
+from ..inputs.features.objects import GivenFeatures
+from ..inputs.guesses import to_guesses, to_topics, with_one_list_of_names
+from ..inputs.labels.number_objects import hint_at_a_measurement
+from ..inputs.labels.objects import are_by_id, has_own_ids, to_labels
 from ..runtime.device import CPU
 from ..runtime.warning import warn
 from ..shares import LEAST_SAMPLE
-from .edge_objects import pyg_nodes
-from .edges import EdgeList
-from .feature_objects import GivenFeatures
-from .guesses import to_guesses, to_topics, with_one_list_of_names
-from .label_objects import are_by_id, has_own_ids, to_labels
-from .labels import Labels
 from .leaks import without_leaks
 from .network import Network
-from .number_objects import hint_at_a_measurement
 from .surveys import with_surveys
 
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..arrays.edges import EdgeList, Types
+from ..inputs.meanings.attributes import MOST_TYPES, check_all_are_follows
+from ..inputs.meanings.review import slips
 from ..runtime.arrays import Array, as_array, examples
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR
 from ..runtime.warning import warn
 from .adjacency import to_adjacency
-from .edges import EdgeList, Types
-from .meanings.attributes import MOST_TYPES, check_all_are_follows
-from .meanings.review import slips
 
 _UNTYPED = "no type"
 

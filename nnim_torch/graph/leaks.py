@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays.labels import Labels
 from ..features.leaks import lacked_by_the_others, repeated_labels
 from ..features.narrowing import without
 from ..runtime.arrays import Array, examples
 from ..runtime.warning import warn
-from .labels import Labels
 from .network import Network
 
 _LEAST_TAUGHT = 10  # labelled users from whom the guesses were learned. Fewer cannot flatter a test

@@ -9,8 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..arrays.edges import EdgeList
+from ..arrays.labels import Labels, rows_named
+from ..arrays.text_ids import joined, part_of
 from ..features.encoding import Encoding
 from ..features.matrix import Features
+from ..inputs.names import Names
+from ..inputs.on_device import DeviceMatrix
 from ..runtime.arrays import Array, is_on_a_gpu
 from ..runtime.device import CPU
 from ..runtime.memory import require
@@ -19,11 +24,6 @@ from ..runtime.sparse import CSR
 from ..shares import Survey
 from .adjacency import to_adjacency
 from .edge_types import Layers
-from .edges import EdgeList
-from .labels import Labels, rows_named
-from .names import Names
-from .on_device import DeviceMatrix
-from .text_ids import joined, part_of
 
 
 @dataclass(frozen=True)

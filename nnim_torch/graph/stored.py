@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 import torch
 from torch import Tensor
 
+from ..arrays.labels import no_labels
+from ..arrays.text_ids import TextIds
 from ..runtime import tensor_files
 from ..runtime.arrays import examples
 from ..runtime.device import CPU
@@ -18,9 +20,7 @@ from ..runtime.memory import require
 from ..runtime.progress import progress_bar
 from ..runtime.sparse import CSR
 from .edge_types import Layers
-from .labels import no_labels
 from .network import Network
-from .text_ids import TextIds
 
 FORMAT, VERSION = "nnim-torch graph", 1
 _BYTES_AT_ONCE = 1 << 24

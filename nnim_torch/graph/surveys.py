@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays.draws import Draw, Group
+from ..arrays.labels import Labels
+from ..arrays.text_ids import TextIds
 from ..runtime.arrays import Array
 from ..shares import MOST_MISSED, Survey
-from .draws import Draw, Group
-from .labels import Labels
 from .network import Network
-from .text_ids import TextIds
 
 _MOST_SKIPPED = 0.1  # of the random rows up to the last filled one
 

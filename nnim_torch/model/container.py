@@ -9,7 +9,7 @@ import torch
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
-from ..graph.plain_ids import from_json, to_json
+from ..arrays.plain_ids import from_json, to_json
 from ..runtime import tensor_files
 from ..runtime.atomic import nameable
 from ..runtime.device import CPU

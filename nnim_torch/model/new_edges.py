@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..arrays.edges import EdgeList
 from ..graph import Graph, Network, edges_and_labels
-from ..graph.edge_objects import from_named_rows
-from ..graph.edges import EdgeList
-from ..graph.label_objects import to_labels
+from ..inputs.edges.objects import from_named_rows
+from ..inputs.labels.objects import to_labels
 from ..runtime.arrays import examples, is_sparse
 from ..runtime.warning import warn
 from .accounts import Accounts

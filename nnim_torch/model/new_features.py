@@ -9,8 +9,8 @@ import numpy as np
 from ..features.encoding import Encoding
 from ..features.matrix import Features
 from ..graph import Graph, network_of
-from ..graph.edge_objects import pyg_nodes
-from ..graph.feature_objects import GivenFeatures, as_matrix
+from ..inputs.edges.objects import pyg_nodes
+from ..inputs.features.objects import GivenFeatures, as_matrix
 from ..options import is_integer
 from ..runtime.arrays import examples
 from ..runtime.warning import warn

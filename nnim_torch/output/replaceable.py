@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..files.labels.roles import ROLES
-from ..files.layout import Layout
-from ..files.parts import files_named, open_table
-from ..files.table import Table
-from ..graph.meanings.samples import NUMBER
+from ..inputs.labels.roles import ROLES
+from ..inputs.layout import Layout
+from ..inputs.meanings.samples import NUMBER
 from ..runtime.tensor_files import is_replaceable
+from ..tables.parts import files_named, open_table
+from ..tables.table import Table
 
 _PAGES_AND_PICTURES = (".html", ".htm", ".png", ".svg", ".pdf")
 _TABLES_FOR_PROGRAMS = (".parquet", ".pq", ".jsonl", ".ndjson")

@@ -6,9 +6,9 @@ import zlib
 from collections.abc import Sequence
 from typing import Any
 
-from ..graph.draws import GROUP_COLUMNS
-from ..graph.meanings.headers import plain_name
-from ..graph.names import Names
+from ..arrays.draws import GROUP_COLUMNS
+from ..inputs.meanings.headers import plain_name
+from ..inputs.names import Names
 
 FRONT = ("id", "drawn", "labels")
 CHECK = "check"  # the last column of a sheet with names: a checksum of each row's

@@ -14,7 +14,7 @@ import pyarrow.csv
 import pyarrow.parquet
 import torch
 
-from ..graph.names import Names
+from ..inputs.names import Names
 from ..result import Result
 from ..result.best_labels import top_columns, unused_name
 from ..runtime.best import rows_of_scores

@@ -10,7 +10,7 @@ import jinja2
 import torch
 
 from .. import __version__
-from ..graph.meanings.review import doubts_about
+from ..inputs.meanings.review import doubts_about
 from ..means import written
 from ..result.summary import users_meant
 from ..shares import percent

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import torch
 from torch import Tensor
 
+from ..arrays.draws import GROUP_COLUMNS, Group
 from ..core.split import Split
 from ..graph import Network, network_of
-from ..graph.draws import GROUP_COLUMNS, Group
 from ..options import Options, check_integer
 from ..runtime.device import CPU, RandomState, plain_arithmetic, resolve_device
 from ..runtime.memory import Workspace

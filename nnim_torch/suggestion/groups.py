@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..files.reading import read_graph
+from ..arrays.draws import Group
+from ..arrays.labels import rows_of
 from ..graph import Network, network_of
-from ..graph.draws import Group
-from ..graph.labels import rows_of
+from ..graph.reading import read_graph
 
 
 def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Tensor]:

@@ -1,0 +1,1 @@
+"""Who follows whom, from a table or from another library's object."""

@@ -1,0 +1,1 @@
+"""What else is known of the users, from a table or from a matrix."""

@@ -1,0 +1,182 @@
+"""The sheets that ``nnim suggest`` writes, filled in wholly or in part."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...arrays.draws import GROUP_COLUMNS, Draw, Group, draws_in
+from ...output.sheet import CHECK, copied_columns
+from ...runtime.arrays import Array, examples
+from ...tables.table import Table, Unread
+from ..layout import Layout
+from ..meanings.headers import plain_name
+from ..user_table import UserRows, filled_rows
+from .detection import LabelLayout, columns_of, refuse_measurements, separators_of
+from .doubts import refuse_disagreement
+from .merging import Found
+from .roles import Column, holds_scores
+from .table import labels_in
+
+_MOSTLY = 0.8  # of the cells in ``drawn`` say random or chosen, in a sheet of ours
+_LONG_RUN = 10  # rows. So many random ids are not in order by chance
+_MOST_TURNS = 7  # between random and chosen rows, in a few sheets that were pasted under each other
+_NONE = "[]"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Its rows, in their order."""
+
+    table: Table
+    lines: Array
+    users: Column
+    is_random: Array
+    columns: list[Column]  # one, unless the labeller has added a column for each label
+    groups: list[Column]  # the ``GROUP_COLUMNS``; version 1 has none
+
+
+def sheets_in(table: Table, node_ids: Any, layout: Layout) -> list[Sheet]:
+    """The table if it is a sheet; and each other visible tab that is one, as for a second labeller."""
+    if not (first := _as_sheet(table, node_ids, layout)):
+        return []
+    others = {
+        tab: _as_sheet(tab, node_ids, layout) for tab in table.other_tabs if "hidden" not in tab.description
+    }
+    table.other_tabs = [tab for tab in table.other_tabs if not others.get(tab)]
+    table.passed_over = [
+        *table.passed_over,
+        *(each for tab in others if others[tab] for each in tab.unread()),
+    ]
+    return [first, *filter(None, others.values())]
+
+
+def _as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
+    """None unless it has a column ``drawn`` whose cells are ``random`` and ``chosen``."""
+    if not any(plain_name(cell) == "drawn" for _, cells in table.rows[:20] for cell in cells):
+        return None
+    names = [plain_name(name) for name in table.head[0]]
+    if "drawn" not in names or len(table.head) < 2:
+        return None
+    table.has_header = True
+    said = pc.utf8_lower(filled_rows(table)[1][names.index("drawn")]).to_numpy(zero_copy_only=False)
+    if np.isin(said, ["random", "chosen"]).sum() <= _MOSTLY * (said != "").sum():
+        return None
+    key = layout.id_column if table.mentions(layout.id_column) else "id" if "id" in names else None
+    rows = UserRows.of(table, node_ids, key, has_header=True)
+    drawn = said[: len(rows.lines)]
+    for row in np.flatnonzero(~np.isin(drawn, ["random", "chosen", ""]))[:1]:  # or the sample would be lost
+        raise table.error(rows.lines[row], f"{drawn[row]!r} in 'drawn' is not random or chosen. Mend it.")
+    columns = columns_of(table, rows, node_ids, layout)
+    described = [names.index(name) for name in map(plain_name, GROUP_COLUMNS) if name in names]
+    if "groupsize" not in names and not any(
+        re.match("all users|(new )?followers of|new users", c) for c in _cells(columns, names, "group")
+    ):
+        described = []
+    elif len(described) < len(GROUP_COLUMNS):
+        raise ValueError(
+            f"{table.origin}: this sheet has lost one of the columns {examples(GROUP_COLUMNS)}, which say "
+            "whom its sample speaks for. Put it back."
+        )
+    header = [name if name in ("labels", CHECK, GROUP_COLUMNS[0]) else "" for name in names]
+    copied = copied_columns(header, [*zip(*(column.to_pylist() for column in rows.columns), strict=True)])
+    ours = {
+        *described,
+        *copied,
+        *(n for n, name in enumerate(names) if name == "drawn" or (described and name == CHECK)),
+    }
+    stated = [
+        columns[table.find_column(n, "--label-column")] for n in layout.label_column if table.mentions(n)
+    ]
+    chosen = stated or _label_columns(
+        table, [columns[number] for number in rows.others if number not in ours]
+    )
+    return Sheet(
+        table, rows.lines, columns[rows.key], drawn == "random", chosen, [columns[n] for n in described]
+    )
+
+
+def _cells(columns: list[Column], names: list[str], name: str) -> list[str]:
+    return columns[names.index(name)].cells if name in names else []
+
+
+def _label_columns(table: Table, others: list[Column]) -> list[Column]:
+    """The one that is called "labels", or else the only one; or where that is empty, columns of ticks."""
+    filled = [column for column in others if any(column.cells)]
+    ours = [column for column in others if plain_name(column.name) == "labels"]
+    if (
+        len(filled) > 1
+        and not any(column in filled for column in ours)
+        and all(map(Column.is_scores, filled))
+    ):
+        return filled
+    if len(chosen := ours or filled or others[:1]) != 1 or (filled and chosen[0] not in filled):
+        where = f", and this one has text in {examples([column.name for column in filled], 12)}" * bool(
+            filled
+        )
+        raise ValueError(
+            f"{table.origin}: a sheet has its labels in one column{where}. Call that 'labels', and part a "
+            "user's labels with ';'. Or name each column of labels with --label-column."
+        )
+    if unused := [column.name for column in filled if column not in chosen]:
+        cure = "Move any labels there to the labels' column. Or end this warning with --label-column."
+        table.passed_over = [*table.passed_over, Unread(f"what stands in {examples(unused, 12)}", cure)]
+    return chosen
+
+
+def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> list[Found]:
+    """The sheets' cells are judged together, so that all are read alike, and as the ``others`` were."""
+    known_names = list(dict.fromkeys(name for found in others for name in found.labels.names))
+    lone = [sheet.columns[0] for sheet in sheets if len(sheet.columns) == 1]
+    cells = [column.cells[code] for column in lone for code in column.codes.tolist()]
+    answers = Column.of("labels", pa.array([cell for cell in cells if cell not in ("", _NONE)], pa.string()))
+    every_row = Column("id", [""] * len(answers.codes), np.arange(len(answers.codes)))
+    is_yes_or_no = len(known_names) < 2 and bool(answers.cells) and holds_scores(every_row, [answers])
+
+    found = []
+    for sheet in sheets:
+        columns, users = sheet.columns, sheet.users
+        are_scores = is_yes_or_no if len(columns) == 1 else holds_scores(users, columns)
+        are_scores = are_scores and not layout.numeric
+        if are_scores and len(columns) == 1:
+            with_none = ["0" if cell == _NONE else cell for cell in columns[0].cells]
+            columns = [replace(columns[0], name=(known_names or ["labels"])[0], cells=with_none)]
+        are_names = not (are_scores or layout.numeric)
+        separators = separators_of([answers, *columns], layout, is_pairs=False) if are_names else ()
+        detected = LabelLayout(sheet.lines, users, columns, are_scores, separators, [], layout.numeric)
+        if are_names and not layout.as_classes:
+            refuse_measurements(sheet.table, [answers])
+        if are_names:
+            refuse_disagreement(sheet.table, detected)
+        labels = labels_in(sheet.table, detected)
+        assert labels.seen is not None
+        is_answered = (labels.known | labels.seen)[users.codes]
+        labels.seen[users.codes[: len(np.trim_zeros(is_answered, "b"))]] = True  # those between were skipped
+        drawn = np.count_nonzero(labels.known[np.unique(users.codes[sheet.is_random])])
+        how = f"{sheet.table.description}, a sheet with {drawn:,} users drawn at random; {detected}"
+        found.append(Found(sheet.table.origin, pa.array(users.cells, pa.string()), labels, how))
+    return found
+
+
+def draws_of(sheet: Sheet) -> list[Draw]:
+    """A sheet without the columns that describe its draw speaks for all users, in the order of its rows."""
+    rows = np.flatnonzero(sheet.is_random).tolist()
+    ids = [sheet.users.cells[sheet.users.codes[row]] for row in rows]
+    is_filled = [any(column.cells[column.codes[row]] for column in sheet.columns) for row in rows]
+    blank = frozenset(ids) - {*compress(ids, is_filled)} if len(sheet.columns) == 1 else frozenset[str]()
+    if sheet.groups:
+        cells = [[column.cells[column.codes[row]] for column in sheet.groups] for row in rows]
+        return [replace(draw, blank=blank) for draw in draws_in(sheet.table.origin, ids, cells)]
+    orders = None if _is_sorted(sheet, ids) else [*range(1, len(ids) + 1)]
+    return [Draw(sheet.table.origin, Group(), ids, orders, blank)] * bool(ids)
+
+
+def _is_sorted(sheet: Sheet, drawn: list[str]) -> bool:
+    """Whether the random rows have lost the order in which they were drawn."""
+    orders = [sorted(drawn, key=key) for key in (str, str.casefold, lambda user: (len(user), user))]
+    is_by_id = len(drawn) >= _LONG_RUN and any(drawn in (order, order[::-1]) for order in orders)
+    return is_by_id or int(np.count_nonzero(np.diff(sheet.is_random))) > _MOST_TURNS

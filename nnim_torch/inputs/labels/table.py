@@ -1,0 +1,121 @@
+"""Reading a table of labels: pairs, lists in a cell, a class column, or a column per label."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import scipy.sparse as sp
+
+from ...arrays.labels import Labels, from_lists
+from ...arrays.text_ids import rows_in
+from ...runtime.arrays import Array
+from ...tables.table import Table
+from ..ids import as_in_the_edges, share_known
+from ..layout import Layout
+from ..meanings.cells import as_names
+from ..rounding import unrounded
+from ..user_table import filled_rows
+from .detection import LabelLayout, detect_labels
+from .doubts import check_table
+from .numbers import numbers_in
+from .roles import ROLES, Column
+from .rows import read_ragged
+
+
+def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:
+    """The distinct ids in ``table``, their labels, and a few words on how it was read."""
+    if not (layout.label_column or layout.id_column or layout.numeric) and (
+        ragged := read_ragged(table, node_ids)
+    ):
+        table, layout = ragged, replace(layout, id_column=1, label_column=[2])
+    if not table.head:
+        raise ValueError(f"{table.origin}: it has no rows. Export it again.")
+    if len(table.head[0]) < 2 and not layout.numeric:
+        return _from_a_list(table, node_ids)
+    found = detect_labels(table, node_ids, layout)
+    labels = labels_in(table, found)
+    if not found.is_numeric:
+        check_table(table, found, labels, are_stated=bool(layout.label_column))
+    labels = replace(labels, was_core=_core_of_predictions(found))
+    how = f"{table.description}, {'header' if table.has_header else 'no header'}; {found}"
+    return pa.array(found.users.cells, pa.string()), labels, how
+
+
+def _core_of_predictions(found: LabelLayout) -> Array | None:
+    """(users,) bool, if the table is what ``nnim predict`` wrote."""
+    for column in found.unused:
+        if column.name.lstrip("_") == "role" and "core" in column.cells and ROLES.issuperset(column.cells):
+            is_core = column.codes == column.cells.index("core")
+            return np.bincount(found.users.codes[is_core], minlength=len(found.users.cells)) > 0
+    return None
+
+
+def labels_in(table: Table, found: LabelLayout) -> Labels:
+    """With a row for each distinct id."""
+    if found.is_numeric:
+        labels = numbers_in(table, found.lines, found.users, found.columns)
+    elif found.are_scores:
+        labels = _from_scores(table, found.lines, found.users, found.columns)
+    else:
+        labels = _from_names(found.users, found.columns, found.separators)
+    is_untold = np.any([np.isin(column.codes, column.untold) for column in found.columns], axis=0)
+    return replace(labels, seen=np.bincount(found.users.codes[is_untold], minlength=len(labels.known)) > 0)
+
+
+def _from_a_list(table: Table, node_ids: Any) -> tuple[Any, Labels, str]:
+    """A lone column of ids, such as a list of buyers. Its users get one label, named for the file."""
+    table.has_header = table.named or not share_known(table.head[0], node_ids)
+    ids = unrounded(as_in_the_edges(filled_rows(table)[1][0], node_ids), node_ids, table.origin)
+    users = pc.unique(ids)
+    if len(users) < 0.9 * len(ids) or (rows_in(users, node_ids) >= 0).mean() < 0.5:
+        raise ValueError(
+            f"{table.origin}: it has one column, which is no list of users. If it has a line per user, add a "
+            "column of ids: a line number is never taken for one. Or name the separator with --sep."
+        )
+    name = PurePath(table.origin).name.partition(".")[0] or "listed"
+    how = f"{table.description}; a list of users who all have the label {name!r}"
+    return users, from_lists([[name]] * len(users)), how
+
+
+def _from_names(users: Column, columns: list[Column], separators: Sequence[str]) -> Labels:
+    held: list[list[str] | None] = [None] * len(users.cells)
+    for column in columns:
+        lists = [as_names(cell, *separators) for cell in column.cells]
+        for user, code in zip(users.codes.tolist(), column.codes.tolist(), strict=True):
+            if (names := lists[code]) is not None:
+                held[user] = (held[user] or []) + names
+    return from_lists(held)
+
+
+def _from_scores(table: Table, lines: Array, users: Column, columns: list[Column]) -> Labels:
+    names = [column.name for column in columns]
+    table.refuse_repeated(names)
+    stated = np.any([~np.isnan(column.numbers()) for column in columns], axis=0)
+    # Each user's first row with anything in it counts.
+    stating, first = np.unique(users.codes[stated], return_index=True)
+    first_row = np.zeros(len(users.cells), dtype=np.int64)
+    first_row[stating] = np.flatnonzero(stated)[first]
+
+    blocks = []
+    for column in columns:
+        numbers = column.numbers()
+        values = np.nan_to_num(numbers)
+        is_outside = (numbers < 0) | (numbers > 1)
+        # A blank is a no where a column only ticks the yeses, and a gap anywhere else.
+        is_gap = np.isnan(numbers) & (numbers < 1).any()
+        faults = {
+            "is not 0/1, yes/no or a probability. Mend it, or choose columns with --label-column": is_outside,
+            "is a gap in a filled row. Put 0 for no, or empty the whole row": is_gap,
+            "contradicts an earlier row of this user. Keep one row": values != values[first_row[users.codes]],
+        }
+        for problem, rows in faults.items():
+            for row in np.flatnonzero(rows & stated)[:1]:
+                cell = column.cells[column.codes[row]]
+                raise table.error(lines[row], f"{cell!r} in {column.name!r} {problem}.")
+        blocks.append(sp.csc_array(values[first_row[stating], None].astype(np.float32)))
+    everyone = np.ones(len(stating), dtype=bool)
+    return Labels(sp.hstack(blocks).tocsr(), everyone, names).placed(stating, len(users.cells))
