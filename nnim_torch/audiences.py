@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .arrays.labels import listed_ids, rows_of
 from .core.split import Split, split_network
 from .graph import Network, network_of
+from .inputs.matching import listed_ids, rows_of
 from .options import Options
 from .plus import Fitted, fit_plus
 from .plus.scoring import nnim_plus, summed_scores

@@ -12,9 +12,10 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
 from .arrays.edges import whole_numbers
-from .arrays.labels import Labels, rows_of
+from .arrays.labels import Labels
 from .core.split import split_network
 from .graph import Network, network_of
+from .inputs.matching import rows_of
 from .options import Options
 from .pipeline import predict
 from .result.methods import method_for

@@ -114,7 +114,7 @@ def test_the_graph_is_a_copy_and_the_callers_objects_stay():
         ({"labels": sp.csr_array(-LABELS)}, "labels: the value -1 is outside"),
         ({"labels": np.vstack([LABELS[:4], [[NAN, 1]]])}, "labels: row 4 is partly NaN"),
         ({"labels": [0, 1, -2, 0, 0]}, "labels: -2 is no class"),
-        ({"labels": pd.Series(["a", "b"], [0, 0])}, "labels: node 0 is listed more than once"),
+        ({"labels": pd.Series([1, 2], [0, 0])}, "labels: node 0 is listed more than once"),
         ({"labels": None}, "labels: the graph has no labels"),
         ({"labels": LABELS * NAN}, "labels: the graph has no labels"),
         ({"labels": "likes"}, "labels: 'likes' would name a node attribute"),

@@ -54,7 +54,7 @@ def test_a_cell_means_what_the_labeller_meant(form, cells, expected, read):
         (sheet([*PLAIN, "jazz/chess"]), "'jazz/chess' are made of other labels"),
         (sheet([*PLAIN, "jazz chess"]), "'jazz chess' are made of other labels"),
         (sheet([*PLAIN, *["jazz chess"] * 8]), "'jazz chess' are made of other labels"),
-        (sheet([*PLAIN, "jazz；chess", "1. jazz 2. chess"]), "'1. jazz 2. chess', 'jazz；chess' are made of"),
+        (sheet([*PLAIN, "1. jazz 2. chess"]), "'1. jazz 2. chess' are made of"),
         (sheet([*PLAIN, "jazz (probably)"]), r"'jazz \(probably\)' are other labels with a remark"),
         (sheet([*PLAIN, "undecided"]), "could not tell"),
         (sheet([*PLAIN, "same as above"]), "may stand for the row above"),

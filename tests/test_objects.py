@@ -72,7 +72,7 @@ def test_repeats_add_up_and_values_are_ignored_by_default():
 def test_a_bad_weight_names_its_row(value):
     with pytest.raises(ValueError, match="weights: row 1 of the edges, 2 → 1"):
         Graph(INDEX, weights=[1, value, 1])
-    with pytest.raises(ValueError, match="weights: row 'y'"):
+    with pytest.raises(ValueError, match="graph, row 'y'"):
         Graph(FRAME.assign(weight=[1, value, 1]).set_axis([*"xyz"]), weights=True)
 
 

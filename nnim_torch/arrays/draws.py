@@ -1,7 +1,6 @@
 """A random draw of users, and the columns in which a table of ``suggest`` or a sheet describes it."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,43 +47,3 @@ class Draw:
     orders: list[int] | None  # from 1, in which each was drawn; None where sorting has lost that
     # Not filled in here. A label from elsewhere may be there for a reason.
     blank: frozenset[str] = frozenset()
-
-
-def draws_in(origin: str, ids: Sequence[Any], cells: Sequence[Sequence[Any]]) -> list[Draw]:
-    """From the ``cells`` of the ``GROUP_COLUMNS``, a row for each of the random ``ids``."""
-    by_group: dict[Group, tuple[list[Any], list[int]]] = {}
-    for user, (order, description, size) in zip(ids, cells, strict=True):
-        try:
-            members, orders = by_group.setdefault(Group.parse(str(description), _whole(size)), ([], []))
-            orders.append(_whole(order))
-        except ValueError as error:
-            raise ValueError(
-                f"{origin}: the row of {user!r} does not say how she was drawn ({error}). Put back its cells "
-                f"in {', '.join(GROUP_COLUMNS)}. For a user whom you added yourself, write chosen in 'drawn'."
-            ) from None
-        members.append(user)
-    return [Draw(origin, group, *rows) for group, rows in by_group.items()]
-
-
-def draws_in_tables(tables: Sequence[Any]) -> list[Draw]:
-    """From the argument ``random_sample``, as DataFrames of ``suggest``."""
-    draws = []
-    for table in tables:
-        table = table if "id" in table else table.reset_index()
-        if "id" not in table or "drawn" not in table:
-            raise ValueError("random_sample: a table needs the columns of suggest(). Or pass a list of ids.")
-        random = table[table["drawn"] == "random"]
-        ids = random["id"].tolist()
-        if set(GROUP_COLUMNS) <= set(table):
-            draws += draws_in("random_sample", ids, random[[*GROUP_COLUMNS]].to_numpy().tolist())
-        else:
-            draws.append(Draw("random_sample", Group(), ids, [*range(1, len(ids) + 1)]))
-    return draws
-
-
-def _whole(cell: Any) -> int:
-    """As a spreadsheet may have written it again: 1500, 1500.0 or 1,500."""
-    digits = re.sub(r"[.,]0{1,2}$|[\s.,'](?=\d{3})", "", str(cell))
-    if not digits.isdecimal():
-        raise ValueError(f"{cell!r} is no whole number")
-    return int(digits)

@@ -1,15 +1,16 @@
 """A list of edges."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from torch import Tensor
 
-from ..runtime.arrays import Array, examples
+from ..runtime.arrays import Array
 from ..runtime.device import CPU
 from ..runtime.memory import require
+from ..runtime.threads import slices
 
 _BYTES_PER_NODE = 64  # a run keeps a handful of int64 vectors over the nodes
 _MOST_NODES = 2**31 - 1
@@ -36,6 +37,7 @@ class EdgeList:
     weights: Any = None  # checked, and float64
     follower_ids: Sequence[Any] | None = None  # if bipartite; ``node_ids`` then are the followed side's
     types: Types | None = None
+    read_with: Mapping[str, Any] | None = None  # the options by which a file was read
     stored: Any = None  # the network in a stored file, whose edges stand in for the pairs
 
     def on_host(self) -> "EdgeList":
@@ -77,11 +79,12 @@ class EdgeList:
     def with_ids_on_side(self, of_followers: bool, ids: Sequence[Any]) -> "EdgeList":
         return replace(self, follower_ids=ids) if of_followers else replace(self, node_ids=ids)
 
-    def sides_overlap(self) -> bool:
-        """Whether any node both follows and is followed."""
-        follows = np.zeros(len(self.node_ids), dtype=bool)
-        follows[self.followers] = True
-        return bool(follows[self.followed].any())
+    def share_on_both_sides(self) -> float:
+        """Of the followers or the followed, whichever are fewer: those who are among the others too."""
+        follows, is_followed = np.zeros((2, len(self.node_ids)), dtype=bool)
+        for run in slices(len(self.followers), 1 << 16):
+            follows[self.followers[run]] = is_followed[self.followed[run]] = True
+        return float((follows & is_followed).sum() / max(min(follows.sum(), is_followed.sum()), 1))
 
     def two_sided(self) -> "EdgeList":
         """With the followers and the followed as separate nodes, even where their ids are the same."""
@@ -110,29 +113,3 @@ def whole_numbers(values: Array) -> Array:
     if values.dtype.kind != "f" or not (np.abs(values) <= 2 ** np.finfo(values.dtype).nmant).all():
         return values
     return values.astype(np.int64) if (values % 1 == 0).all() else values
-
-
-def checked_weights(values: Any, edges: int, row_name: Callable[[int], str]) -> Array:
-    """(edges,) float64. ``row_name`` says where in the user's input a row is."""
-    if np.shape(values) == (edges, 1):
-        values = np.asarray(values)[:, 0]
-    if np.shape(values) != (edges,):
-        shape = np.shape(values)
-        raise ValueError(f"weights: got shape {shape} for {edges:,} edges. Pass one value per edge.")
-    values = np.asarray(values)
-    are_numbers = values.dtype.kind in "biuf"
-    weights = values.astype(np.float64) if are_numbers else np.array([*map(_as_float, values)])
-    for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1].tolist():
-        fault = "negative" if weights[row] < 0 else "infinite" if weights[row] > 0 else "missing or no number"
-        raise ValueError(
-            f"{row_name(row)}: the weight {examples(values[row : row + 1])} is {fault}. "
-            "Give every edge a finite weight of at least 0, or leave that row out."
-        )
-    return weights
-
-
-def _as_float(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        return np.nan

@@ -1,7 +1,6 @@
 """Who has which label, and building that from lists, pairs or a matrix."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,14 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 import torch
 
-from ..inputs.meanings.cells import as_names, is_bracketed
-from ..inputs.meanings.marks import note_marks, says_cannot_tell, unknown_marks
-from ..options import is_integer
-from ..runtime.arrays import Array, examples, is_a
+from ..runtime.arrays import Array, examples
 from ..runtime.threads import slices
-from .draws import Draw, draws_in_tables
+from .draws import Draw
 from .ranges import Ranges
-from .text_ids import TextIds, part_of
 
 _BLOCK_CELLS = 1 << 20
 
@@ -75,51 +70,6 @@ class Labels:
         values = sp.csr_array((entries.data, (entries.row, columns)), (len(self.known), len(names)))
         return replace(self, values=values, names=names)
 
-    def with_sample(self, ids: Any, node_ids: Sequence[Any]) -> "Labels":
-        """With the argument ``random_sample``, checked."""
-        if (draws := as_draws(ids)) is not None:
-            return replace(self, drawn=None, caveat=None, draws=draws)
-        rows = rows_of(listed_ids(ids, "random_sample"), node_ids, "random_sample")
-        if unlabelled := [node_ids[row] for row in rows[~self.known[rows]].tolist()]:
-            raise ValueError(
-                f"random_sample: {len(unlabelled):,} of its users have no labels: {examples(unlabelled)}. "
-                "Label them, with [] for a user who has none, or leave them out."
-            )
-        return replace(self, drawn=np.isin(np.arange(len(self.known)), rows), caveat=None, draws=())
-
-
-def as_draws(random_sample: Any) -> list[Draw] | None:
-    """If it is a table of ``suggest``, or a list of them."""
-    tables = random_sample if isinstance(random_sample, list | tuple) else [random_sample]
-    are_tables = tables and all(is_a(table, "pandas", "DataFrame") for table in tables)
-    return draws_in_tables(tables) if are_tables else None
-
-
-def from_lists(held: Sequence[Any]) -> Labels:
-    """Labels from one entry per user: a label, a collection of labels, or None or NaN for unknown."""
-    marks = unknown_marks({entry for entry in held if isinstance(entry, str)})
-    note_marks(marks)
-    lists = [None if isinstance(entry, str) and entry in marks else _as_list(entry) for entry in held]
-    flat = [label for entry in lists for label in entry or ()]
-    try:
-        names = list(dict.fromkeys(flat))
-    except TypeError:
-        raise ValueError("labels: a label must be text or a number, not a list within a list.") from None
-    if any(isinstance(name, float) and not name.is_integer() for name in names):
-        raise ValueError(
-            "labels: these have fractions, which are neither classes nor probabilities from 0 to 1. For a "
-            "measurement, such as an age, pass numeric=True (--numeric)."
-        )
-    names.sort(key=lambda name: (0, name) if isinstance(name, int | float) else (1, str(name)))
-    column_of = {name: column for column, name in enumerate(names)}
-    rows = np.repeat(np.arange(len(lists)), [len(entry or ()) for entry in lists])
-    columns = np.fromiter(map(column_of.get, flat), dtype=np.int64, count=len(flat))
-    labels = from_pairs(rows, columns, np.array([entry is not None for entry in lists], dtype=bool), names)
-    untold = set(filter(says_cannot_tell, marks))
-    return replace(
-        labels, seen=np.array([isinstance(each, str) and each in untold for each in held], dtype=bool)
-    )
-
 
 def no_labels(nodes: int) -> Labels:
     return Labels(sp.csr_array((nodes, 0), dtype=np.float32), np.zeros(nodes, dtype=bool), [])
@@ -163,24 +113,6 @@ def from_matrix(matrix: Array, names: Sequence[Any], row_names: Sequence[Any]) -
     return checked(Labels(values, known, names))
 
 
-def _as_list(entry: Any) -> list[Any] | None:
-    if hasattr(entry, "tolist"):
-        entry = entry.tolist()
-    if isinstance(entry, Mapping):
-        raise ValueError("labels: a node's labels must be a list. For a weight per label, pass a DataFrame.")
-    if isinstance(entry, Iterable) and not isinstance(entry, str | bytes):
-        return [label for label in entry if not _is_missing(label) and label != ""]
-    if isinstance(entry, str) and is_bracketed(entry):  # a list that was printed
-        return as_names(entry)
-    if isinstance(entry, str) and re.search(r"\w\s*[;|]\s*\w", entry):  # as in a file
-        return [label for part in re.split("[;|]", entry) if (label := part.strip())]
-    return None if _is_missing(entry) or entry == -1 else [entry]
-
-
-def _is_missing(value: Any) -> bool:
-    return value is None or is_a(value, "pandas.api.typing", "NAType") or bool(value != value)
-
-
 def refuse_partly_missing(rows: Sequence[Any]) -> None:
     if len(rows):
         cure = "Make the whole row NaN if the user is unknown, or put 0 for the labels that she lacks."
@@ -195,48 +127,3 @@ def checked(labels: Labels) -> Labels:
             "NaN for an unknown user; pass class numbers as a vector, and a measurement with numeric=True."
         )
     return labels
-
-
-def listed_ids(ids: Any, argument: str) -> list[Any]:
-    """The distinct ids in a list, an array or the like."""
-    ids = ids.tolist() if hasattr(ids, "tolist") else ids
-    if isinstance(ids, str) or not isinstance(ids, Iterable):
-        raise ValueError(f"{argument}: got {ids!r}. Pass a list of node ids.")
-    ids = list(ids)
-    if any(isinstance(node, bool | list) for node in ids):
-        raise ValueError(f"{argument}: pass a flat list of node ids. For a mask, pass its true places.")
-    return list(dict.fromkeys(ids))
-
-
-def rows_named(users: Any, node_ids: Sequence[Any], side: range, argument: str) -> Array:
-    """The rows that ``users`` names: by the ids on one ``side``, or by a boolean mask."""
-    is_mask = is_a(users, "pandas", "Series") and users.dtype == bool
-    if is_mask and not is_a(users.index, "pandas", "RangeIndex"):
-        users = users.index[users.to_numpy()]
-    listed = users.tolist() if hasattr(users, "tolist") else users
-    if isinstance(listed, list | tuple) and listed and all(isinstance(x, bool | np.bool_) for x in listed):
-        if len(listed) not in (len(node_ids), len(side)):
-            sizes = f"{len(listed):,} entries for {len(side):,} nodes"
-            raise ValueError(f"{argument}: the mask has {sizes}. Give each one.")
-        rows = np.flatnonzero(listed) + (side.start if len(listed) == len(side) else 0)
-        return rows[(rows >= side.start) & (rows < side.stop)]
-    return side.start + rows_of(listed_ids(listed, argument), part_of(node_ids, side), argument)
-
-
-def rows_of(ids: Sequence[Any], node_ids: Sequence[Any], argument: str) -> Array:
-    """The row number of each of ``ids``."""
-    if isinstance(node_ids, range):
-        rows = [node if is_integer(node) and 0 <= node < len(node_ids) else -1 for node in ids]
-    elif isinstance(node_ids, TextIds):
-        rows = node_ids.rows_of(ids).tolist()
-    else:
-        row_of = {node: row for row, node in enumerate(node_ids)}
-        rows = [row_of.get(node, -1) for node in ids]
-    if unmatched := [node for node, row in zip(ids, rows, strict=True) if row < 0]:
-        is_rounded = any(isinstance(node, float) and abs(node) >= 2**53 for node in unmatched)
-        raise ValueError(
-            f"{argument}: {len(unmatched):,} of its ids are not nodes of the graph: {examples(unmatched)}. "
-            f"{'A float has rounded them: read the ids as text or as integers. ' * is_rounded}"
-            f"Remove them, or write them as the graph does: {examples(node_ids[:4])}."
-        )
-    return np.array(rows, dtype=np.int64)

@@ -189,7 +189,8 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
     from .. import datasets
     from ..graph import restricted
     from ..graph.reading import read_files
-    from ..tables.parts import exists
+    from ..inputs.files import Beside
+    from ..tables.folders import exists
 
     if (edges := given["edges"]) is None:
         raise click.UsageError("Missing argument 'EDGES'.")
@@ -216,13 +217,17 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
             "Name the known interests with --labels FILE. `nnim suggest` says whose to collect."
         )
     sample = given["random_sample"] and Path(given["random_sample"]).expanduser()
-    others = {"features": given["features"], "random_sample": sample, "names": given["names"]}
-    others |= {
-        "text_model": given["text_model"],
-        "topics": _topics(given["topics"]),
-        "guesses": given["guesses"],
-    }
-    return restricted(read_files(edges, given["labels"], layout, share, **others), readers(given))
+    beside = Beside(
+        labels=given["labels"],
+        features=given["features"],
+        random_sample=sample,
+        names=given["names"],
+        guesses=given["guesses"],
+    )
+    graph = read_files(
+        edges, beside, layout, share, text_model=given["text_model"], topics=_topics(given["topics"])
+    )
+    return restricted(graph, readers(given))
 
 
 def _topics(text: str | None) -> Any:

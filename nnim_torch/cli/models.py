@@ -97,7 +97,7 @@ def explain(**given: Any) -> None:
 
 
 def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph":
-    from ..graph.stored import is_stored
+    from ..graph.stored import file_among
     from ..inputs.meanings.ends import Witnesses
     from ..model import accounts_of, has_two_sides, reading_of
 
@@ -110,7 +110,9 @@ def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph"
         "features": None,
         "feature_column": (),
     }
-    if not (given["edges"] and is_stored(Path(given["edges"]).expanduser())):  # which has been read already
+    if not (
+        given["edges"] and file_among([Path(given["edges"]).expanduser()])
+    ):  # which has been read already
         layout = arguments.layout_of(given)
         changed["weights"], changed["edge_types"] = reading_of(model, layout.weights, layout.edge_types)
         changed["no_weight"] = changed["no_edge_types"] = False

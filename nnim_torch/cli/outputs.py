@@ -40,7 +40,7 @@ def input_files(given: dict[str, Any]) -> list[Path]:
 
 def readers(given: dict[str, Any]) -> Readers:
     """Who may read all of the inputs."""
-    from ..tables.parts import readers_of
+    from ..tables.folders import readers_of
 
     return readers_of(input_files(given))
 

@@ -92,17 +92,13 @@ def _alone(given: dict[str, Any]) -> tuple["Network", Any]:
     check_table_output(given, rows=given["size"])
     network = network_of(graph := arguments.load_graph(given))
     among = _among(given, network)
-    # The older edges are read as today's are.
-    others = dict.fromkeys(("features", "random_sample", "names", "text_model", "topics", "guesses"))
-    older = {"edges": given["since"], "labels": (), "feature_column": ()} | others
-    side = {"label_side": "follower" if network.labels_followers else None}
     table = suggestion.suggest(
         graph,
         given["size"],
         random=given["random"],
         among=among,
         followers_of=arguments.account_named(given["followers_of"], network),
-        since=given["since"] and arguments.load_graph(given | older | side),
+        since=given["since"],
         device=given["device"],
         **options,
     )

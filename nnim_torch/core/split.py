@@ -9,10 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..arrays.labels import from_numbers, listed_ids
+from ..arrays.labels import from_numbers
 from ..features.matrix import Features
 from ..features.text_models import TextModel
 from ..graph import Network
+from ..inputs.matching import listed_ids
 from ..options import check_integer, is_integer
 from ..runtime.arrays import Array, examples
 from ..runtime.best import ScoreMatrix

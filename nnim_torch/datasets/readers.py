@@ -21,7 +21,10 @@ def facebook(edges: Path, features: Path, ego_features: Path, feature_names: Pat
     pairs = np.vstack([pairs, np.column_stack([np.full_like(friends, ego), friends])])
     rows = np.vstack([np.loadtxt(features, dtype=np.int64), [ego, *np.loadtxt(ego_features, dtype=np.int64)]])
     names = [line.split(" ", 1)[1] for line in feature_names.read_text(encoding="utf-8").splitlines()]
-    return Graph(pd.DataFrame(pairs), pd.DataFrame(rows[:, 1:], rows[:, 0], names).loc[[*friends, ego]])
+    return Graph(
+        pd.DataFrame(pairs, columns=["source", "target"]),
+        pd.DataFrame(rows[:, 1:], rows[:, 0], names).loc[[*friends, ego]],
+    )
 
 
 def facebook_pages(edges: Path, targets: Path) -> Graph:

@@ -10,12 +10,13 @@ import numpy as np
 import torch
 
 from ..arrays.edges import EdgeList
-from ..arrays.labels import Labels, rows_of
+from ..arrays.labels import Labels
 from ..arrays.text_ids import TextIds
 from ..graph import Graph, Network, edges_and_labels, network_of
 from ..graph.adjacency import LEAST_WEIGHT, to_adjacency
 from ..graph.surveys import with_surveys
 from ..inputs.labels.objects import to_labels
+from ..inputs.matching import rows_of
 from ..runtime.arrays import Array
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..runtime.arrays import Array, examples
 
-_MISSING = frozenset({"", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "None", "\\N", "."})
+MISSING = frozenset({"", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "None", "\\N", "."})
 # Among words, NA may well be Namibia.
-MISSING_NUMBER = _MISSING | {"NA", "na", "-", "?", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"}
+MISSING_NUMBER = MISSING | {"NA", "na", "-", "?", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"}
+YES = ("1", "1.0", "true", "yes", "y", "t", "x", "✓", "✔", "wahr", "ja", "vrai", "oui", "verdadero", "sí")
+NO = ("0", "0.0", "false", "no", "n", "f", "falsch", "nein", "faux", "non", "falso")
 _SAMPLED_CELLS = 5_000
 _MOST_WORDS_IN_A_CATEGORY, _FEW_VALUES = 3, 30
 _SECOND = np.timedelta64(1, "s")
@@ -23,7 +25,7 @@ def as_text(cells: Any) -> Any:
         return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
 
     text = cells.astype(object).map(written, na_action="ignore").astype(object)
-    return text.where(text.notna() & ~text.isin(_MISSING), "")
+    return text.where(text.notna() & ~text.isin(MISSING), "")
 
 
 def some_text(cells: Any) -> Any:

@@ -48,19 +48,19 @@ def seconds(text: Any, pattern: str, is_day_first: bool) -> Array:
     return values
 
 
-def is_day_first(text: Any, column: Any) -> bool:
+def is_day_first(text: Any, column: Any, origin: str = "features") -> bool:
     """A number over 12 tells. Otherwise points put the day first, and other signs need a warning."""
     parts = text.str.extract(f"^{_YEAR_LAST}$").dropna()
     days_first, days_second = ((parts[place].astype(int) > 12).sum() for place in (0, 2))
     if days_first and days_second:
         raise ValueError(
-            f"features: {column!r} has some dates with the day first, and some with the month first. Write "
+            f"{origin}: {column!r} has some dates with the day first, and some with the month first. Write "
             "them alike, best as 2020-12-31."
         )
     if days_first or days_second or (parts[1] == ".").all():
         return bool(len(parts) and not days_second)
     warn(
-        f"features: in {column!r}, dates such as {examples(text[parts.index.unique()], 2)} are taken to have "
+        f"{origin}: in {column!r}, dates such as {examples(text[parts.index.unique()], 2)} are taken to have "
         "the month first, but may have the day first. Write them as 2020-12-31."
     )
     return False

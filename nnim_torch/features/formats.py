@@ -12,13 +12,11 @@ import numpy as np
 from ..runtime.arrays import Array, examples
 from ..runtime.warning import warn
 from . import dates, numerals
-from .cells import MISSING_NUMBER, as_floats, as_text, some_text
+from .cells import MISSING_NUMBER, NO, YES, as_floats, as_text, some_text
 
 Kind = Literal["number", "date", "flag", "tick", "vector"]
 
-_YES = ("1", "1.0", "true", "yes", "y", "t", "x", "✓", "✔", "wahr", "ja", "vrai", "oui", "verdadero", "sí")
-_NO = ("0", "0.0", "false", "no", "n", "f", "falsch", "nein", "faux", "non", "falso")
-_FLAGS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
+_FLAGS = dict.fromkeys(YES, 1.0) | dict.fromkeys(NO, 0.0)
 _BETWEEN_ENTRIES = re.compile(r"[\s,;|'\"\[\](){}]+")
 _WRAPPERS = re.compile(r"(?:np\.\w+|array|tensor)\(|,\s*dtype=[\w.]+")  # as Python prints them
 _LIKE_A_NUMBER = r"[<>~≈]?\s*[+-]?\d[\d.,]*\s*[^\W\d]{0,9}\.?"  # perhaps with a unit
@@ -76,7 +74,7 @@ def detect_format(column: Any, cells: Any) -> Format | None:
         return Format(column, "tick" if is_ticks else "date" if cells.dtype.kind == "M" else "number")
     text = some_text(cells)
     values = set((given := text[~text.isin(MISSING_NUMBER)]).str.casefold())
-    if len(values) == 1 and not values & set(_NO) and (as_text(cells).isin(MISSING_NUMBER)).any():
+    if len(values) == 1 and not values & set(NO) and (as_text(cells).isin(MISSING_NUMBER)).any():
         return Format(column, "tick")
     if values and values <= set(_FLAGS) and len({_FLAGS[value] for value in values}) == min(len(values), 2):
         return Format(column, "flag")

@@ -53,7 +53,7 @@ def values(text: Any, thousands: str) -> Array:
     return np.asarray(numbers * np.nan_to_num(factors, nan=1.0))
 
 
-def thousands_mark(text: Any, column: Any) -> str:
+def thousands_mark(text: Any, column: Any, origin: str = "features") -> str:
     """The mark that stands between thousands in a column; "" if both mark decimals."""
     digits = _plain(text).str.replace(_SHORTENED, r"\1", regex=True)
     digits = digits[digits.str.fullmatch(r"[+-]?[\d.,]+")]
@@ -70,7 +70,7 @@ def thousands_mark(text: Any, column: Any) -> str:
     if len(pointed) >= _ENOUGH_TO_TELL or pointed.str.endswith("0").any():
         return "."
     warn(
-        f"features: in {column!r}, the point in {examples(pointed)} is taken to mark decimals, but may mark "
+        f"{origin}: in {column!r}, the point in {examples(pointed)} is taken to mark decimals, but may mark "
         "thousands. If so, save the numbers without it."
     )
     return ","

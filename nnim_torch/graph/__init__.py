@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ..arrays.edges import EdgeList
 from ..inputs.edges.objects import to_edge_list
+from ..inputs.layout import Layout
 from ..inputs.names import Names
 from ..options import SIDES, check_choice
 from ..runtime.device import CPU
@@ -176,18 +177,17 @@ class Graph:
         )
 
 
-def edges_and_labels(
-    source: Any, labels: Any, weights: Any = None, bipartite: bool = False, types: Any = None
-) -> tuple[EdgeList, Any]:
+def edges_and_labels(source: Any, labels: Any, layout: Layout | None = None) -> tuple[EdgeList, Any]:
     """The edges in ``source``, and ``labels``. A ``Graph`` brings its own labels, weights and sides along."""
+    layout = layout or Layout()
     if not isinstance(source, Graph):
-        return to_edge_list(source, weights, bipartite, types), labels
-    if bipartite and source._network.accounts is None:
+        return to_edge_list(source, layout), labels
+    if layout.bipartite and source._network.accounts is None:
         raise ValueError("bipartite: this Graph has joined its two sides already. Make it from its edges.")
     edges, own = source._network.edges_and_labels()
-    if edges.types and not all(isinstance(each, bool | None) for each in (weights, types)):
+    if edges.types and not all(isinstance(each, bool | None) for each in (layout.weights, layout.edge_types)):
         raise ValueError("graph: this Graph has mixed its types of edge already. Make it from its edges.")
-    return to_edge_list(edges, weights, types=types), own if labels is None else labels
+    return to_edge_list(edges, layout), own if labels is None else labels
 
 
 def as_graph(graph: Any, labels: Any = None) -> Graph:
@@ -210,7 +210,13 @@ def _network_from(source: Any, labels: Any, given: Arguments, device: torch.devi
     check_choice("label_side", given.label_side, (None, *SIDES))
     check_choice("numeric", given.numeric, (False, True))
     with fork_safe(), naming_the_cure(device):
-        edges, labels = edges_and_labels(source, labels, given.weights, given.bipartite, given.edge_types)
+        layout = Layout(
+            directed=given.directed,
+            weights=given.weights,
+            bipartite=given.bipartite,
+            edge_types=given.edge_types,
+        )
+        edges, labels = edges_and_labels(source, labels, layout)
         edges = replace(edges, mutual=edges.mutual or not given.directed)
         before = source._network if isinstance(source, Graph) else None
         network = assemble(edges, source, labels, given, before, device)

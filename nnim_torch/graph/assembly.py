@@ -10,10 +10,12 @@ from ..arrays.edges import EdgeList
 from ..arrays.labels import Labels
 from ..features.text_models import TextModel
 from ..inputs.edges.objects import pyg_nodes
-from ..inputs.features.objects import GivenFeatures
+from ..inputs.features.given import GivenFeatures
+from ..inputs.features.objects import given_features
 from ..inputs.guesses import to_guesses, to_topics, with_one_list_of_names
 from ..inputs.labels.number_objects import hint_at_a_measurement
 from ..inputs.labels.objects import are_by_id, has_own_ids, to_labels
+from ..inputs.labels.samples import with_sample
 from ..runtime.device import CPU
 from ..runtime.warning import warn
 from ..shares import LEAST_SAMPLE
@@ -50,7 +52,7 @@ def assemble(
     """If ``source`` is a ``Graph``, ``before`` is its network."""
     features, random_sample = arguments.features, arguments.random_sample
     of_followers = _labels_followers(arguments.label_side, edges, labels, before)
-    given = GivenFeatures.of(features, pyg_nodes(source, of_followers))
+    given = given_features(features, edges.ids_on_side(of_followers), pyg_nodes(source, of_followers))
     topics = {} if arguments.topics is None else to_topics(arguments.topics)
     text_model = text_model_for(arguments.text_model, bool(topics), given is not None, before)
 
@@ -77,7 +79,7 @@ def assemble(
     if len(ids) > len(known.known):
         known = known.placed(np.arange(len(known.known)), len(ids))
     if random_sample is not None:
-        known = known.with_sample(random_sample, ids)
+        known = with_sample(known, random_sample, ids)
 
     guesses = (
         None if arguments.guesses is None else to_guesses(arguments.guesses, source, edges, of_followers)

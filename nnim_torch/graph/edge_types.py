@@ -4,24 +4,19 @@ Pooled as they come, the commonest type would drown the rest. A mix that is lear
 under a point over equal totals.
 """
 
-import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import torch
 
 from ..arrays.edges import EdgeList, Types
-from ..inputs.meanings.attributes import MOST_TYPES, check_all_are_follows
 from ..inputs.meanings.review import slips
-from ..runtime.arrays import Array, as_array, examples
+from ..runtime.arrays import examples
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR
 from ..runtime.warning import warn
 from .adjacency import to_adjacency
-
-_UNTYPED = "no type"
 
 
 @dataclass(frozen=True)
@@ -54,6 +49,10 @@ class Layers:
         ]
         return {name: sum(totals) / len(totals) / own for name, own in zip(self.names, totals, strict=True)}
 
+    def enlarged(self, nodes: int) -> "Layers":
+        """With more nodes, who have no edges."""
+        return replace(self, matrices=[matrix.enlarged(nodes) for matrix in self.matrices])
+
     def edges(self) -> EdgeList:
         """With their types, and with their own weights."""
         nothing = np.empty(0, dtype=np.int32)
@@ -80,45 +79,3 @@ class Layers:
         factors = np.array([weights[name] for name in self.names], dtype=np.float64)[edges.types.codes]
         weighted = factors if edges.weights is None else factors * edges.weights
         return to_adjacency(replace(edges, weights=weighted, types=None), nodes, device)
-
-
-def checked_types(values: Any, edges: int, row_name: Callable[[int], str] | None) -> Types:
-    """From a type for each edge. ``row_name`` is as for :func:`named_types`."""
-    import pandas as pd
-
-    values = as_array(values, "edge_types")
-    values = values[:, 0] if values.shape == (edges, 1) else values
-    if values.shape != (edges,):
-        raise ValueError(
-            f"edge_types: got shape {values.shape} for {edges:,} edges. Pass one type per edge, or the name "
-            "of a column or attribute."
-        )
-    codes, distinct = pd.factorize(values)
-    written = [str(int(x)) if isinstance(x, float) and x.is_integer() else str(x) for x in distinct.tolist()]
-    return named_types(codes, written, "edge_types", row_name)
-
-
-def named_types(
-    codes: Array, written: list[str], origin: str, row_name: Callable[[int], str] | None
-) -> Types:
-    """``codes`` are places in ``written``, or -1 for none. Case and outer spaces do not matter.
-
-    ``row_name`` says where in the user's input a row without a type is. Where nobody asked for the types it
-    is None, and such rows are a type of their own.
-    """
-    plain = [unicodedata.normalize("NFKC", name).strip().lower() for name in written]
-    if row_name is None:
-        plain = [name or _UNTYPED for name in plain] + ([_UNTYPED] if (codes < 0).any() else [])
-        codes = np.where(codes < 0, len(plain) - 1, codes)
-    if len(names := sorted(set(plain) - {""})) > MOST_TYPES:
-        raise ValueError(
-            f"{origin}: {len(names):,} types of edge, such as {examples(names)}, are past the limit of "
-            f"{MOST_TYPES}. Is that the right column?"
-        )
-    codes = np.array([*(names.index(name) if name else -1 for name in plain), -1], dtype=np.int32)[codes]
-    if row_name and len(untyped := np.flatnonzero(codes < 0)):
-        raise ValueError(
-            f"{row_name(int(untyped[0]))}: this edge has no type. Give it one, or leave that row out."
-        )
-    check_all_are_follows(names, origin, "Keep only the rows that show a liking, as with --where.")
-    return Types(codes, names)

@@ -10,10 +10,11 @@ import torch
 from torch import Tensor
 
 from ..arrays.edges import EdgeList
-from ..arrays.labels import Labels, rows_named
+from ..arrays.labels import Labels
 from ..arrays.text_ids import joined, part_of
 from ..features.encoding import Encoding
 from ..features.matrix import Features
+from ..inputs.matching import rows_named
 from ..inputs.names import Names
 from ..inputs.on_device import DeviceMatrix
 from ..runtime.arrays import Array, is_on_a_gpu
@@ -45,6 +46,7 @@ class Network:
     layers: Layers | None = None  # where the edges have types
     guesses: Labels | None = None  # with the labels' columns
     topics: Mapping[Any, str] = field(default_factory=dict)  # some of the labels, each with a description
+    read_with: Mapping[str, Any] | None = None  # the options by which its edges were read from a table
     checksum: str | None = None  # of the stored file whose edges it has
     readers: Readers = EVERYONE  # of the files that it was read from
 
@@ -55,6 +57,7 @@ class Network:
         """``labels`` has a row for each node on its side."""
         node_ids, accounts = edges.node_ids, None
         stored: Network | None = edges.stored
+        read_with = edges.read_with
         if stored and not stored.fits(edges):
             pairs = stored.edges_and_labels()[0]
             pairs = replace(pairs, node_ids=edges.node_ids, follower_ids=edges.follower_ids)
@@ -66,20 +69,33 @@ class Network:
             labels = labels.placed(np.arange(len(labels.known)) + accounts * labels_followers, len(node_ids))
         if stored:
             follows = stored.follows.enlarged(len(node_ids))
+            layers = stored.layers and stored.layers.enlarged(len(node_ids))
             return replace(
-                stored, adjacency=follows, labels=labels, node_ids=node_ids, labels_followers=labels_followers
+                stored,
+                adjacency=follows,
+                layers=layers,
+                labels=labels,
+                node_ids=node_ids,
+                labels_followers=labels_followers,
             )
         n, layers = len(node_ids), edges.types and Layers.of(edges, len(node_ids))
         follows, weight_unit = (
             layers.mixed(layers.balancing_weights, n, device) if layers else to_adjacency(edges, n, device)
         )
-        return cls(follows, labels, node_ids, weight_unit, accounts, labels_followers, layers=layers)
+        return cls(
+            follows,
+            labels,
+            node_ids,
+            weight_unit,
+            accounts,
+            labels_followers,
+            layers=layers,
+            read_with=read_with,
+        )
 
     def fits(self, edges: EdgeList) -> bool:
         """Whether its matrix serves for a stored file's ``edges``, to which features may have added users."""
-        if edges.mutual or (self.accounts is not None and self.accounts != len(edges.node_ids)):
-            return False
-        return not self.layers or len(edges.node_ids) + len(edges.follower_ids or ()) == len(self.node_ids)
+        return not edges.mutual and self.accounts in (None, len(edges.node_ids))
 
     @cached_property
     def follows(self) -> CSR:
@@ -105,6 +121,7 @@ class Network:
             weights = None if values is None else values.double().numpy() * self.weight_unit
             followers, followed = self.follows.rows().numpy(), self.follows.columns.numpy()
             edges = EdgeList(followers, followed, self.account_ids, weights=weights)
+        edges = replace(edges, read_with=self.read_with)
         if (first := self.accounts) is None:
             return edges, self.labels
         forward = edges.followers >= first

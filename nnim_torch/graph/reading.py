@@ -1,8 +1,6 @@
 """``read_graph``: from a user's own files to a ``Graph``."""
 
 import os
-import shutil
-import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -11,24 +9,19 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..arrays.labels import as_draws, listed_ids
-from ..arrays.text_ids import TextIds
-from ..inputs.edges.frames import is_frame
-from ..inputs.edges.reading import Share, read_edges
-from ..inputs.features.tables import holds_a_matrix, read_features, read_names
+from ..arrays.edges import EdgeList
+from ..inputs.edges.reading import ALL_ROWS, Share, read_edges
+from ..inputs.files import Beside, read_beside, rereadable
 from ..inputs.guesses import to_topics
-from ..inputs.id_file import read_ids
-from ..inputs.labels.files import first_ids, read_labels
-from ..inputs.labels.objects import are_by_id, indexed_by_id
-from ..inputs.labels.side import side_of
+from ..inputs.labels.files import first_ids
 from ..inputs.layout import Layout
 from ..inputs.meanings.ends import Witnesses
 from ..inputs.meanings.samples import Sample
+from ..inputs.opening import open_table
 from ..inputs.topic_file import read_topics
 from ..runtime.device import CPU
 from ..runtime.memory import naming_the_cure
-from ..tables.in_memory import Records
-from ..tables.parts import exists, open_table, readers_of
+from ..tables.folders import readers_of
 from . import Graph, restricted, stored
 from .assembly import text_model_for
 from .stored_edges import read_stored
@@ -83,7 +76,7 @@ def read_graph(
         weights: a column, by default one that is called ``weight``; a vector; ``False`` for none; or ``True``
             for any values of the file's own, or else the number of repeats.
         bipartite: the two sides have separate ids, so that user 1 is not item 1.
-        where: keep only some rows, as in ``"type=follows"`` or ``{"type": ["follows", "friend"]}``.
+        where: rows to keep: ``"type!=block"``, ``["rating>=4", "year<2024"]`` or ``{"type": ["a", "b"]}``.
         shape: whether the rows are ``"edges"``, adjacency ``"lists"`` or a ``"matrix"``.
         header: whether the first row of ``edges`` names its columns.
         id_column, label_column: the columns of ``labels`` with the users and with their labels.
@@ -128,118 +121,67 @@ def read_graph(
         edge_types=edge_types,
         numeric=numeric,
     )
-    others = {"features": features, "random_sample": random_sample, "names": names, "guesses": guesses}
-    return read_files(edges, _listed(labels), layout, **others, text_model=text_model, topics=topics)
+    beside = Beside(
+        labels=_listed(labels), features=features, random_sample=random_sample, names=names, guesses=guesses
+    )
+    return read_files(edges, beside, layout, text_model=text_model, topics=topics)
 
 
 def read_files(
     edges: File | Sequence[File],
-    labels: Sequence[File],
+    beside: Beside,
     layout: Layout,
     share: Share | None = None,
     *,
-    features: Any = None,
-    random_sample: Any = None,
-    names: Any = None,
     text_model: Any = None,
     topics: Any = None,
-    guesses: Any = None,
 ) -> Graph:
     """The graph in some files; with a ``share``, all its nodes and labels but only some of its edges."""
-    if layout.feature_column and features is None:
+    if layout.feature_column and beside.features is None:
         raise ValueError("feature_column: there are no features. Name their file with --features.")
-    inputs = [*_listed(edges), *labels, features, random_sample, names, topics, guesses]
-    readers = readers_of(Path(each).expanduser() for each in inputs if isinstance(each, str | os.PathLike))
+    if not (paths := [Path(file).expanduser() for file in _listed(edges)]):
+        raise ValueError("edges: the list of files is empty. Name at least one.")
+    readers = readers_of([*paths, *beside.paths])
     if isinstance(topics, str | os.PathLike):
-        topics = read_topics(Path(topics).expanduser(), layout)
+        readers &= readers_of([topics := Path(topics).expanduser()])
+        topics = read_topics(topics, layout)
     topics = None if topics is None else {str(name): text for name, text in to_topics(topics).items()}
-    text_model = text_model_for(text_model, bool(topics), features is not None)  # before the long read
+    text_model = text_model_for(text_model, bool(topics), beside.features is not None)  # before the long read
     with ExitStack() as copies, naming_the_cure(CPU):
-        guesses = _rereadable(guesses, copies) if isinstance(guesses, str | os.PathLike) else guesses
-        paths = [_rereadable(file, copies) for file in labels]
-        features = _rereadable(features, copies) if isinstance(features, str | os.PathLike) else features
-        if not (parts := [_rereadable(file, copies) for file in _listed(edges)]):
-            raise ValueError("edges: the list of files is empty. Name at least one.")
-        names = _rereadable(names, copies) if isinstance(names, str | os.PathLike) else names
-        is_stored = len(parts) == 1 and stored.is_stored(parts[0])
-        table = Records(str(parts[0]), "a stored graph", {}) if is_stored else open_table(parts, layout)
-        for path in [
-            *[*paths, guesses] * (not table.declared.attributes),
-            features,
-            names,
-        ]:  # say so before the long read
-            if isinstance(path, Path) and not exists(path):
-                raise FileNotFoundError(f"{path}: there is no such file. Check the name and the folder.")
-        has_a_choice_of_ids = table.rows and len(table.rows[0][1]) > 3
-        if has_a_choice_of_ids and paths and paths[0].is_file():
-            layout = replace(layout, witnesses=Witnesses(labelled=first_ids(paths[0], layout)))
-        if is_stored:
-            (listed, sides), ends = (
-                read_stored(parts[0], layout),
-                (Sample(0, "follower", []), Sample(1, "followed", [])),
-            )
-        else:
-            listed, sides, ends = read_edges(table, layout, share or Share())
-        table.account_for_the_rest()
-
-        side = layout.label_side
-        telling = [path for path in [*paths, features] if isinstance(path, Path) and exists(path)]
-        if side is None and len(sides) > 1 and telling and not holds_a_matrix(telling[0]):
-            side = side_of(telling[0], sides, ends, layout)
-        node_ids = sides[0 if side == "follower" else -1]
-        if features is not None:
-            features = read_features(features, node_ids, layout)
-            node_ids = pa.array(features.extended(node_ids.to_pylist(), False, has_own_ids=True), pa.string())
-            listed = listed.with_ids_on_side(side == "follower", TextIds(node_ids))
-        known = read_labels(paths, table, node_ids, layout) if paths else None
-        if isinstance(guesses, Path):
-            as_guesses = replace(layout, id_column=None, label_column=())  # those name the labels' columns
-            guesses = replace(read_labels([guesses], table, node_ids, as_guesses), draws=())
-        elif are_by_id(guesses):
-            guesses = _by_text(guesses)
-        names = (
-            read_names(names, pa.concat_arrays([node_ids, *sides]), layout)
-            if isinstance(names, Path)
-            else names
-        )
-    listed.is_share = share is not None
-    del table
+        paths = [rereadable(path, copies) for path in paths]
+        listed, read, side = _read(paths, beside.as_paths(copies), layout, share or ALL_ROWS)
     pa.default_memory_pool().release_unused()  # the parsed text, which Arrow would keep for itself
-    if isinstance(random_sample, Path):
-        random_sample = read_ids(random_sample, node_ids.to_pylist())
-    if random_sample is not None and as_draws(random_sample) is None:
-        random_sample = [str(user) for user in listed_ids(random_sample, "random_sample")]
-    options = {"features": features, "random_sample": random_sample, "label_side": side, "names": names}
     graph = Graph(
-        listed,
-        known,
+        replace(listed, is_share=share is not None),
+        read.labels,
         directed=layout.directed,
+        features=read.features,
+        random_sample=read.random_sample,
+        label_side=side,
+        names=read.names,
         numeric=layout.numeric,
         text_model=text_model,
         topics=topics,
-        guesses=guesses,
-        **options,
+        guesses=read.guesses,
     )
     return restricted(graph, readers)
 
 
-def _by_text(entries: Any) -> Any:
-    """With its ids as text, as those of a file are."""
-    if isinstance(entries, Mapping):
-        return {str(user): entry for user, entry in entries.items()}
-    return (indexed_by_id(entries) if is_frame(entries) else entries).rename(index=str)
+def _read(
+    paths: list[Path], beside: Beside, layout: Layout, share: Share
+) -> tuple[EdgeList, Beside, str | None]:
+    """As :func:`read_beside` gives them."""
+    if path := stored.file_among(paths):
+        beside.require_files(None)
+        ends = Sample(0, "follower", []), Sample(1, "followed", [])
+        return read_beside(beside, read_stored(path, layout), ends, None, layout)
+    table = open_table(paths, layout)
+    beside.require_files(table)
+    if table.width > 3 and beside.labels and beside.labels[0].is_file():  # the labels may tell its ids apart
+        layout = replace(layout, witnesses=Witnesses(labelled=first_ids(beside.labels[0], layout)))
+    edges, ends, _ = read_edges(table, layout, share)
+    return read_beside(beside, replace(edges, read_with=layout.of_the_edges()), ends, table, layout)
 
 
 def _listed(given: Any) -> Sequence[Any]:
     return () if given is None else [given] if isinstance(given, str | int | os.PathLike) else list(given)
-
-
-def _rereadable(file: File, copies: ExitStack) -> Path:
-    """``file`` itself, or a temporary copy of what comes through a pipe."""
-    path = Path(file).expanduser()
-    if not path.is_fifo():
-        return path
-    copy = Path(copies.enter_context(tempfile.TemporaryDirectory())) / path.name
-    with path.open("rb") as pipe, copy.open("wb") as stored:
-        shutil.copyfileobj(pipe, stored)
-    return copy

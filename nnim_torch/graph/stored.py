@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,11 @@ from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.progress import progress_bar
 from ..runtime.sparse import CSR
+from ..tables.folders import files_named
 from .edge_types import Layers
 from .network import Network
 
-FORMAT, VERSION = "nnim-torch graph", 1
+FORMAT, VERSION = "nnim-torch graph", 2
 _BYTES_AT_ONCE = 1 << 24
 _KINDS = {"starts": "I64", "columns": "I32", "weights": "F32", "id text": "U8", "id starts": "I32"}
 
@@ -38,7 +40,12 @@ def write(network: Network, path: Path) -> None:
     types = layers and [
         {"name": name, "weight unit": unit} for name, unit in zip(layers.names, layers.units, strict=True)
     ]
-    values = {"weight unit": network.weight_unit, "accounts": network.accounts, "types": types}
+    values = {
+        "weight unit": network.weight_unit,
+        "accounts": network.accounts,
+        "types": types,
+        "read with": network.read_with,
+    }
     tensor_files.write(path, FORMAT, VERSION, values, tensors, network.readers)
 
 
@@ -55,9 +62,16 @@ def _as_text(network: Network) -> Any:
     return ids
 
 
-def is_stored(path: Path) -> bool:
-    """Whether it is any safetensors file, or is named as one. :func:`read` tells what is wrong with it."""
-    return path.is_file() and (path.suffix == ".safetensors" or tensor_files.header_of(path) is not None)
+def file_among(paths: Sequence[Path]) -> Path | None:
+    """The safetensors file that the ``paths`` name, if that is all. It may be damaged."""
+    files = [file for path in paths for file in (files_named(path) if "*" in str(path) else [path])]
+    if len(files) != 1 or not files[0].is_file():
+        return None
+    return (
+        files[0]
+        if files[0].suffix == ".safetensors" or tensor_files.header_of(files[0]) is not None
+        else None
+    )
 
 
 def read(path: Path, progress: bool | str = False) -> Network:
@@ -181,4 +195,4 @@ def _network_in(content: Tensor, header: dict[str, Any], metadata: dict[str, str
         matrices = [matrix(f"types/{place}/") for place in range(len(types))]
         layers = Layers([each["name"] for each in types], matrices, [each["weight unit"] for each in types])
     parts = matrix(""), no_labels(nodes), TextIds(ids), values["weight unit"], values["accounts"]
-    return Network(*parts, layers=layers, checksum=metadata["crc32"])
+    return Network(*parts, layers=layers, read_with=values.get("read with"), checksum=metadata["crc32"])

@@ -1,54 +1,81 @@
 """A stored graph in place of a table of edges."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..arrays.edges import EdgeList
 from ..arrays.text_ids import TextIds
 from ..inputs.layout import Layout
+from ..inputs.meanings.headers import TYPE_WORDS, words_in
+from ..runtime.warning import warn
 from . import stored
+from .network import Network
 
-_OF_TABLES = {
+_OPTIONS = {
     "source": "--source",
     "target": "--target",
     "reverse": "--reverse",
     "where": "--where",
     "shape": "--shape",
+    "bipartite": "--bipartite",
+    "weights": "--weight",
+    "edge_types": "--edge-types",
 }
 
 
-def read_stored(path: Path, layout: Layout) -> tuple[EdgeList, list[Any]]:
-    """Its edges; and the ids of all nodes or of each side, in Arrow."""
+def read_stored(path: Path, layout: Layout) -> EdgeList:
     network = stored.read(path, layout.progress)
-    asked = {option: bool(getattr(layout, name)) for name, option in _OF_TABLES.items()}
-    asked["--bipartite"] = layout.bipartite and network.accounts is None
-    asked["--no-weight" if layout.weights is False else "--weight"] = _is_asked(
-        layout.weights, network.follows.values is not None
-    )
-    asked["--no-edge-types" if layout.edge_types is False else "--edge-types"] = _is_asked(
-        layout.edge_types, network.layers is not None
-    )
-    for option in (option for option in asked if asked[option]):
-        raise ValueError(
-            f"{path}: a stored graph is read as it was converted. Pass {option} to nnim convert."
-        )
-
+    _refuse_other_options(path, network, layout)
     assert isinstance(network.node_ids, TextIds)
     ids, nothing = network.node_ids.array, np.empty(0, dtype=np.int32)
-    sides = [ids] if network.accounts is None else [ids[network.accounts :], ids[: network.accounts]]
-    notes = ["weighted"] * (network.follows.values is not None) + ["two sides"] * (len(sides) > 1)
+    notes = ["a stored graph"]
+    if network.follows.values is not None:
+        notes.append("weighted")
+    if network.accounts is not None:
+        notes.append("two sides")
     counts = f"{network.edge_count:,} edges, {len(ids):,} users"
-    logging.getLogger(__name__).info("%s: %s; %s.", path, ", ".join(["a stored graph", *notes]), counts)
-    edges = EdgeList(nothing, nothing, TextIds(sides[-1]), stored=network)
-    return edges if len(sides) == 1 else replace(edges, follower_ids=TextIds(sides[0])), sides
+    logging.getLogger(__name__).info("%s: %s; %s.", path, ", ".join(notes), counts)
+    follower_ids = None if network.accounts is None else TextIds(ids[network.accounts :])
+    return EdgeList(
+        nothing,
+        nothing,
+        network.account_ids,
+        follower_ids=follower_ids,
+        read_with=network.read_with,
+        stored=network,
+    )
 
 
-def _is_asked(given: Any, is_stored: bool) -> bool:
-    """Whether an option asks for what the file cannot give. It may be repeated from the conversion."""
-    if given is False:
-        return is_stored
-    return given is not None and not (is_stored and isinstance(given, str | int))
+def _refuse_other_options(path: Path, network: Network, layout: Layout) -> None:
+    """An option may be repeated from the conversion, or ask for what the file has anyway."""
+    has = {
+        "bipartite": network.accounts is not None,
+        "weights": network.is_weighted,
+        "edge_types": network.layers is not None,
+    }
+    given, defaults, before = layout.of_the_edges(), Layout().of_the_edges(), network.read_with
+    for name, option in _OPTIONS.items():
+        value = given.get(name, "a vector")
+        if value is defaults[name] or value == [] or value is has.get(name):
+            continue
+        if isinstance(value, str) and name in given and has.get(name):
+            if before is None:
+                warn(
+                    f"{path}: this stored graph does not say which column {option} was, and is read as it "
+                    "was converted."
+                )
+                continue
+            if before.get(name) is None and _is_taken_unasked(name, value):
+                continue
+        if str(value).casefold() != str((before or {}).get(name)).casefold():
+            option = option.replace("--", "--no-") if value is False else option
+            raise ValueError(
+                f"{path}: a stored graph is read as it was converted. Pass {option} to nnim convert."
+            )
+
+
+def _is_taken_unasked(argument: str, column: str) -> bool:
+    words = set(words_in(column))
+    return bool(words & ({"weight", "weights"} if argument == "weights" else TYPE_WORDS))

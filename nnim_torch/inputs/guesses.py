@@ -11,6 +11,7 @@ from ..arrays.edges import EdgeList
 from ..arrays.labels import Labels
 from ..runtime.arrays import examples, is_a
 from ..runtime.warning import warn
+from ..tables.cells import as_cell
 from .labels.objects import to_labels
 from .labels.spellings import plain, spelled_alike
 
@@ -31,9 +32,7 @@ def to_topics(topics: Any) -> dict[Any, str]:
     if isinstance(topics, str) or not hasattr(topics, "__iter__"):
         raise ValueError(f"topics: got {topics!r}. Pass a list of names, or a dict from name to description.")
     if isinstance(topics, Mapping) or (is_a(topics, "pandas", "Series") and topics.index.dtype.kind != "i"):
-        pairs = [
-            (name, text if isinstance(text, str) and text.strip() else name) for name, text in topics.items()
-        ]
+        pairs = [(name, _description(name, text)) for name, text in topics.items()]
     else:
         pairs = [(name.item() if isinstance(name, np.generic) else name,) * 2 for name in topics]
     if not pairs or not all(isinstance(text, str) and text.strip() for _, text in pairs):
@@ -42,6 +41,17 @@ def to_topics(topics: Any) -> dict[Any, str]:
         if len(set(each)) < len(each):
             raise ValueError(f"topics: the {kind} {max(each, key=each.count)!r} comes twice. Keep one.")
     return dict(pairs)
+
+
+def _description(name: Any, given: Any) -> Any:
+    """A list of words is one too. Without any, the name stands for itself."""
+    if isinstance(given, list | tuple) and all(isinstance(word, str) for word in given):
+        given = ", ".join(given)
+    if not isinstance(given, str) and as_cell(given) not in ("", "<NA>"):
+        raise ValueError(
+            f"topics: {name!r} is described by {given!r:.60}. Give it a text, or a list of words."
+        )
+    return given if isinstance(given, str) and given.strip() else name
 
 
 def with_one_list_of_names(

@@ -47,6 +47,15 @@ def cleaned(text: Any) -> Any:
     return pc.replace_with_mask(text, odd, pa.array(mended, text.type))
 
 
+def other_spellings(ids: Any, written: Any) -> dict[str, str]:
+    """For each of the cleaned ``ids`` that was never ``written`` so, one way in which it was."""
+    differs = pc.not_equal(ids, written)
+    if not pc.any(differs).as_py():
+        return {}
+    is_other = pc.and_not(differs, pc.is_in(ids, value_set=written))
+    return dict(zip(ids.filter(is_other).to_pylist(), written.filter(is_other).to_pylist(), strict=True))
+
+
 def whole_number(cell: str) -> str:
     """``1.200000000000000000e+01`` as ``12``, where a float holds it exactly. Any other cell as it is."""
     is_exact = _FULL_FLOAT.fullmatch(cell) and float(cell).is_integer() and float(cell) < 2**53

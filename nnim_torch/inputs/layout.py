@@ -1,12 +1,47 @@
 """What the user says about her files."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..options import SIDES, check_choice
+from ..options import SIDES, check_choice, is_integer
 
 SHAPES = ("edges", "lists", "matrix")
+
+
+_OF_EDGES = (
+    "source",
+    "target",
+    "reverse",
+    "directed",
+    "weights",
+    "bipartite",
+    "shape",
+    "header",
+    "sep",
+    "encoding",
+    "edge_types",
+)
+
+
+class Condition(NamedTuple):
+    """One ``--where``."""
+
+    column: str | int
+    operator: str
+    value: str
+
+    @classmethod
+    def parse(cls, text: str) -> "Condition":
+        if not (
+            found := re.fullmatch(r"(?s)([^=<>]+?)\s*(!=|<>|<=|>=|==|=|<|>)\s*(?![=<>])(.*)", text.strip())
+        ):
+            raise ValueError(
+                f"where: got {text!r}. Write it as COLUMN=VALUE, such as type=follows, or with !=, <, <=, "
+                "> or >=."
+            )
+        return cls(found[1], {"==": "=", "<>": "!="}.get(found[2], found[2]), found[3])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,16 +88,28 @@ class Layout:
     def is_for_a_model(self) -> bool:
         return bool(self.witnesses and self.witnesses.share_of_accounts)
 
-    def conditions(self) -> dict[str | int, set[str]]:
-        """``where``, as the values that each column may have."""
+    def conditions(self) -> list[Condition]:
+        """``where``, taken apart."""
         where = self.where or ()
         if isinstance(where, Mapping):
-            lists = {c: each if isinstance(each, list | tuple | set) else [each] for c, each in where.items()}
-            return {column: set(map(str, values)) for column, values in lists.items()}
-        wanted: dict[str | int, set[str]] = {}
-        for condition in [where] if isinstance(where, str) else where:
-            column, equals, value = str(condition).partition("=")
-            if not (column and equals):
-                raise ValueError(f"where: got {condition!r}. Write it as COLUMN=VALUE, such as type=follows.")
-            wanted.setdefault(column.strip(), set()).add(value.strip())
-        return wanted
+            lists = {
+                column: each if isinstance(each, list | tuple | set) else [each]
+                for column, each in where.items()
+            }
+            return [Condition(column, "=", str(value)) for column in lists for value in lists[column]]
+        return [Condition.parse(str(text)) for text in ([where] if isinstance(where, str) else where)]
+
+    def of_the_edges(self) -> dict[str, Any]:
+        """The options that say how to read a table of edges, as plain values. A vector is none."""
+        options = {name: getattr(self, name) for name in _OF_EDGES}
+        options["where"] = sorted(f"{column}{sign}{value}" for column, sign, value in self.conditions())
+        plain = {name: int(each) if is_integer(each) else each for name, each in options.items()}
+        return {
+            name: each
+            for name, each in plain.items()
+            if name == "where" or isinstance(each, str | int | None)
+        }
+
+    @property
+    def are_ends_named(self) -> bool:
+        return None not in (self.source, self.target)

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..features.cells import as_text
 from ..runtime.arrays import examples, is_a
-from .edges.frames import is_frame
-from .features.objects import as_table
+from ..tables.frames import is_frame
+from .features.objects import by_user
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Names:
             raise TypeError(
                 f"names: cannot read a {type(names).__name__}. Pass a dict, a Series or a table by id."
             )
-        table = as_table(names, "names", unnamed="name").rename(index=str, columns=str).apply(as_text)
+        table = by_user(names, node_ids, "names").rename(index=str, columns=str).apply(as_text)
         if not table.shape[1] or (len(node_ids) and not table.index.isin([*map(str, node_ids)]).any()):
             raise ValueError(
                 f"names: it has no names for any of the graph's ids, such as {examples(node_ids[:4])}. It "

@@ -9,11 +9,13 @@ from typing import Any
 
 from ..runtime.arrays import examples
 from ..tables.delimited import Delimited
-from ..tables.parts import open_table
 from ..tables.source import Source
 from ..tables.text import Text
+from .columns import all_rows_as_they_stand
 from .layout import Layout
 from .meanings.headers import plain_name, word_set
+from .opening import open_table
+from .unread import account_for_the_rest
 
 _OF_NAMES = word_set("topic topics name label labels interest")
 _OF_DESCRIPTIONS = word_set("description descriptions definition meaning text")
@@ -27,8 +29,8 @@ def read_topics(path: Path, layout: Layout) -> Any:
         table = open_table(path, layout)
         if isinstance(table, Delimited) and table.separator == " ":  # one column of names with spaces in them
             table = open_table(path, replace(layout, sep=","))
-        rows = [cells for _, cells in table.all_rows()]
-        table.account_for_the_rest()
+        rows = [cells for _, cells in all_rows_as_they_stand(table)]
+        account_for_the_rest(table)
     else:
         text = Text(Source(path), layout.encoding).whole(cost=4).decode()
         if path.suffix.lower() == ".json":

@@ -14,6 +14,8 @@ from ..arrays.edges import EdgeList
 from ..graph import Graph, Network, edges_and_labels
 from ..inputs.edges.objects import from_named_rows
 from ..inputs.labels.objects import to_labels
+from ..inputs.layout import Layout
+from ..inputs.meanings.ends import Witnesses
 from ..runtime.arrays import examples, is_sparse
 from ..runtime.warning import warn
 from .accounts import Accounts
@@ -31,7 +33,10 @@ def network_of_new_edges(
         )
     is_rectangular = is_sparse(source) and source.shape[0] != source.shape[-1]
     two_sided = (is_bipartite or is_rectangular) and not isinstance(source, Graph)
-    edges = edges_and_labels(source, None, weights, two_sided, types)[0].on_host()
+    layout = Layout(
+        weights=weights, bipartite=two_sided, edge_types=types, witnesses=Witnesses(accounts.share_known)
+    )
+    edges = edges_and_labels(source, None, layout)[0].on_host()
     if edges.follower_ids is None and len(edges.node_ids) > 2 * len(edges.followers):
         nodes, ends = np.unique(np.concatenate([edges.followers, edges.followed]), return_inverse=True)
         ids = [edges.node_ids[node] for node in nodes.tolist()]

@@ -10,7 +10,7 @@ from ..features.encoding import Encoding
 from ..features.matrix import Features
 from ..graph import Graph, network_of
 from ..inputs.edges.objects import pyg_nodes
-from ..inputs.features.objects import GivenFeatures, as_matrix
+from ..inputs.features.objects import as_matrix, given_features
 from ..options import is_integer
 from ..runtime.arrays import examples
 from ..runtime.warning import warn
@@ -23,7 +23,7 @@ def new_features(
     """Some users' ids, and a row of features for each. None for a model that uses no features."""
     if features is None and (encoding is None or encoding.is_table):  # so a PyG graph's x is not the model's
         features = False
-    given = GivenFeatures.of(features, pyg_nodes(edges, of_followers=False))
+    given = given_features(features, followers, pyg_nodes(edges, of_followers=False))
     if encoding is None:
         if given is not None:
             raise ValueError(

@@ -7,8 +7,10 @@ from pathlib import Path
 from ..inputs.labels.roles import ROLES
 from ..inputs.layout import Layout
 from ..inputs.meanings.samples import NUMBER
+from ..inputs.opening import open_table
 from ..runtime.tensor_files import is_replaceable
-from ..tables.parts import files_named, open_table
+from ..tables.folders import files_named
+from ..tables.parts import first_row_of
 from ..tables.table import Table
 
 _PAGES_AND_PICTURES = (".html", ".htm", ".png", ".svg", ".pdf")
@@ -29,7 +31,9 @@ _OUR_ENDS = (
 
 def refuse_inputs(path: Path, inputs: Iterable[Path]) -> None:
     """An input may be a folder, a pattern, or a member of an archive."""
-    if path.exists() and any(path.samefile(file) for name in inputs for file in files_named(name)):
+    if path.exists() and any(
+        file.exists() and path.samefile(file) for name in inputs for file in files_named(name)
+    ):
         raise ValueError(f"{path}: this is an input, which would be overwritten. Choose another name.")
 
 
@@ -52,9 +56,10 @@ def may_hold_work(path: Path, format_name: str | None = None) -> bool:
 
 def _is_ours(table: Table) -> bool:
     """Whether it is a table of our figures, or of predictions with nothing but scores after the role."""
-    if len(table.head) < 2:
+    table = table.with_header()
+    if not (rows := table.head):
         return True
-    header, *rows = table.head
+    header = [*first_row_of(table)]
     if header in _OUR_HEADERS or (header[0], header[-1]) in _OUR_ENDS:
         return True
     columns = dict(zip(header, zip(*rows, strict=True), strict=False))

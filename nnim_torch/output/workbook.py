@@ -8,6 +8,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 import pyarrow as pa
 
+from ..inputs.opening import CHOICES_TAB
+
 
 class Help(NamedTuple):
     """For whoever fills in a column."""
@@ -18,7 +20,7 @@ class Help(NamedTuple):
 
 Notes = dict[str, Help]  # by the column's name
 
-CHOICES_TAB = "nnim choices"  # hidden
+
 MOST_ROWS, MOST_COLUMNS = 1_048_575, 16_384  # of a sheet, below its header
 _LONGEST_TEXT = 32_767
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

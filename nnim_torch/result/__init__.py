@@ -11,7 +11,7 @@ import scipy.sparse as sp
 import torch
 from torch import Tensor
 
-from ..arrays.labels import rows_named
+from ..inputs.matching import rows_named
 from ..means import Estimates
 from ..options import check_integer
 from ..runtime.arrays import Array, examples

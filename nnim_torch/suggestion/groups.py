@@ -1,15 +1,18 @@
 """The group among which ``suggest`` chooses and draws."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from ..arrays.draws import Group
-from ..arrays.labels import rows_of
 from ..graph import Network, network_of
 from ..graph.reading import read_graph
+from ..graph.stored import file_among
+from ..inputs.matching import rows_of
+from ..runtime.device import CPU
 
 
 def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Tensor]:
@@ -23,7 +26,9 @@ def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Te
     if since is not None:
         older = _older(since, network)
         old_ids = {str(older.node_ids[row]) for row in _members(older, account)}
-        if account is None and older.features is None:
+        if account is not None:
+            _refuse_a_reversed_past(older, account, {str(network.node_ids[row]) for row in rows})
+        elif older.features is None:
             old_ids |= _known_by_features_then(network, old_ids)
         new_rows = [row for row in rows if str(network.node_ids[row]) not in old_ids]
         if not new_rows or (len(new_rows) == len(rows) and account is None):
@@ -71,5 +76,25 @@ def _members(network: Network, account: str | None) -> Any:
 def _older(since: Any, today: Network) -> Network:
     if not isinstance(since, str | os.PathLike):
         return network_of(since)
-    side = "follower" if today.labels_followers else None
-    return network_of(read_graph(since, bipartite=today.accounts is not None, label_side=side))
+    options = {} if file_among([Path(since).expanduser()]) else dict(today.read_with or {})
+    options |= {
+        "bipartite": today.accounts is not None,
+        "label_side": "follower" if today.labels_followers else None,
+    }
+    return network_of(read_graph(since, **options))
+
+
+def _refuse_a_reversed_past(older: Network, account: str, followers: set[str]) -> None:
+    """As where today's graph was reversed, and does not say so. ``followers`` are the account's, today."""
+    rows = [row for row, user in enumerate(older.account_ids) if str(user) == account]
+    followed = older.follows.take_rows(torch.tensor(rows, dtype=torch.int64, device=CPU)).columns.tolist()
+    kept, turned = (
+        len({str(older.node_ids[row]) for row in each} & followers)
+        for each in (_members(older, account), followed)
+    )
+    if turned > 2 * kept + 2:
+        raise ValueError(
+            f"since: its edges run against today's, since {account!r} there follows those who follow her "
+            "today. "
+            "Convert today's table anew, so that the stored graph keeps its options."
+        )

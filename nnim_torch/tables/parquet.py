@@ -1,73 +1,63 @@
-"""Parquet."""
+"""Parquet, and Arrow's own formats: the file, also called Feather, and the stream."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from ..inputs.layout import Layout
+from .columnar import Columnar
 from .source import Source, reading_as
-from .table import HEAD_ROWS, Table
+from .table import Table
 
 _BATCH_CELLS = 1 << 19
 _BUFFER = 1 << 20  # bytes of a column. Without it, a whole group of rows is read at once
+_STREAM = b"\xff" * 4
 
 
-def recognises(source: Source) -> bool:
+def is_parquet(source: Source) -> bool:
     return source.start.startswith(b"PAR1")
 
 
-def read(source: Source, layout: Layout) -> Table:
-    return Parquet(source)
+def read_parquet(source: Source) -> Table:
+    import pyarrow.parquet as pq
 
-
-class Parquet(Table):
-    named = True
-
-    def __init__(self, source: Source) -> None:
-        import pyarrow.parquet as pq
-
-        self.origin, self.description, self._source = str(source), f"Parquet{source.packing}", source
-        self._file = source.seekable()
-        try:
-            with pq.ParquetFile(self._file, buffer_size=_BUFFER, pre_buffer=False) as file:
-                self.row_count, self._names = file.metadata.num_rows, file.schema_arrow.names
-                first = next(file.iter_batches(HEAD_ROWS), None)
-        except (pa.ArrowException, OSError) as error:
-            raise ValueError(f"{source}: the Parquet file is damaged ({error}). Export it again.") from None
-        cells = [as_text(column).to_pylist() for column in first.columns] if first else []
-        header = ["" if name.startswith("__index_level_") else name.strip() for name in self._names]
-        self.rows = list(enumerate([header, *map(list, zip(*cells, strict=True))]))
-
-    def raw_batches(self, columns: Sequence[int]) -> Iterator[list[Any]]:
-        import pyarrow.parquet as pq
-
-        names = [self._names[column] for column in columns]
-        yield [pa.array([self.head[0][column]]) for column in columns]
-        rows = max(_BATCH_CELLS // len(names), 1)
-        with (
-            reading_as("Parquet file", self._source),
-            pq.ParquetFile(self._file, buffer_size=_BUFFER, pre_buffer=False) as file,
-        ):
-            for batch in file.iter_batches(rows, columns=[*dict.fromkeys(names)]):
-                yield [as_text(batch[name]) for name in names]
-
-    def place_of(self, row: int) -> str:
-        return f"{self.origin}, row {row}"
-
-
-def as_text(column: Any) -> Any:
-    """An Arrow array of any type, as text."""
-    if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
-        cells = ["" if cell is None else repr([*map(str, cell)]) for cell in column.to_pylist()]
-        return pa.array(cells, pa.string())
-    if pa.types.is_floating(column.type):
-        with suppress(pa.ArrowInvalid):  # whole numbers, which pandas makes floats of, are written as such
-            column.cast(pa.int64()).cast(column.type)  # raises where the float cannot hold them exactly
-            column = column.cast(pa.int64())
+    opened = partial(pq.ParquetFile, source.seekable(), buffer_size=_BUFFER, pre_buffer=False)
     try:
-        return pc.fill_null(column.cast(pa.string()), "")
-    except pa.ArrowException:  # a column that holds neither ids nor labels
-        return pa.array(["" if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
+        with opened() as file:
+            count, schema = file.metadata.num_rows, file.schema_arrow
+    except (pa.ArrowException, OSError) as error:
+        raise ValueError(f"{source}: the Parquet file is damaged ({error}). Export it again.") from None
+
+    def read(columns: Sequence[int]) -> Iterator[list[Any]]:
+        names = [schema.names[column] for column in columns]
+        with reading_as("Parquet file", source), opened() as file:
+            for batch in file.iter_batches(
+                max(_BATCH_CELLS // len(names), 1), columns=[*dict.fromkeys(names)]
+            ):
+                yield [batch[name] for name in names]
+
+    return Columnar(
+        origin=str(source),
+        description=f"Parquet{source.packing}",
+        width=len(schema),
+        names=["" if name.startswith("__index_level_") else name.strip() for name in schema.names],
+        has_header=True,
+        row_count=count,
+        types=schema.types,
+        read=read,
+    )
+
+
+def is_feather(source: Source) -> bool:
+    return source.start.startswith((b"ARROW1\0", _STREAM)) and not source.start.startswith(2 * _STREAM)
+
+
+def read_feather(source: Source) -> Table:
+    with reading_as("Feather file", source):
+        open_as = pa.ipc.open_stream if source.start.startswith(_STREAM) else pa.ipc.open_file
+        table = open_as(source.whole(cost=8)).read_all()
+        table.validate(full=True)
+    return Columnar.of(
+        source, f"Feather{source.packing}", zip(table.column_names, table.columns, strict=True)
+    )

@@ -1,12 +1,11 @@
 """A file's bytes, however they are packed."""
 
-import bz2
-import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -20,12 +19,12 @@ from ..runtime.memory import require
 _SNIFFED = 1 << 14
 _PIECE = 16 << 20
 _SUSPECT_RATIO = 100  # tables shrink far less, and may be larger than memory, since they are streamed
-_BZ2_MARKS = tuple(b"BZh%d%s" % (level, mark) for level in range(1, 10) for mark in (b"1AY", b"\x17rE"))
-_PACKINGS: dict[str, tuple[tuple[bytes, ...], Callable[[Any], Any]]] = {
-    "gzip": ((b"\x1f\x8b",), gzip.open),
-    "bz2": (_BZ2_MARKS, bz2.open),
-    "xz": ((b"\xfd7zXZ\0",), lzma.open),
-    "zstd": ((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"), lambda file: pa.CompressedInputStream(file, "zstd")),
+# A file's first bytes say how it is packed, whatever it is called.
+_PACKINGS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY|\x17rE)",
+    "xz": rb"\xfd7zXZ\0",
+    "zstd": rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18",
 }
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowInvalid)
 
@@ -35,12 +34,12 @@ class Source:
 
     def __init__(self, path: Path, member: zipfile.ZipInfo | None = None) -> None:
         self.path, self._member = path, member
-        self._size = member.file_size if member else path.stat().st_size
+        self.size = member.file_size if member else path.stat().st_size
         if member and member.file_size > _SUSPECT_RATIO * member.compress_size:
             self.require_room(member.file_size)
         with self._stored() as file:
             magic = file.read(8)
-        self._packing = next((name for name in _PACKINGS if magic.startswith(_PACKINGS[name][0])), None)
+        self._packing = next((name for name in _PACKINGS if re.match(_PACKINGS[name], magic)), None)
 
     def __str__(self) -> str:
         return str(self.path / self._member.filename if self._member else self.path)
@@ -73,7 +72,7 @@ class Source:
                 yield stored
                 return
             try:
-                yield io.BufferedReader(_Unpacking(self, stored, self._size, _PACKINGS[self._packing][1]))
+                yield io.BufferedReader(_Unpacking(self, stored, self._packing))
             except _DAMAGE as error:
                 raise self._damaged(self._packing, error) from None
 
@@ -83,7 +82,7 @@ class Source:
 
     def whole(self, cost: int = 2) -> bytes:
         """All the bytes, for a reader that needs ``cost`` times as much memory."""
-        self.require_room(cost * self._size)
+        self.require_room(cost * self.size)
         with self.open() as file:
             return self.joined(iter(lambda: file.read(_PIECE), b""), cost)
 
@@ -118,10 +117,16 @@ class Source:
 class _Unpacking(io.RawIOBase):
     """Unpacks a stream, and refuses it as soon as its growth so far says that it would outgrow memory."""
 
-    def __init__(self, source: Source, stored: IO[bytes], size: int, unpack: Callable[[Any], Any]) -> None:
-        self._source, self._size, self._given = source, size, 0
-        self._packed = _Metered(stored)
-        self._unpacked = unpack(self._packed)
+    def __init__(self, source: Source, stored: IO[bytes], packing: str) -> None:
+        from fsspec.compression import compr
+
+        self._source, self._packed, self._given = source, _Metered(stored), 0
+        # fsspec's zstd needs another package, and Arrow has one built in.
+        self._unpacked = (
+            pa.CompressedInputStream(self._packed, packing)
+            if packing == "zstd"
+            else compr[packing](self._packed, mode="rb")
+        )
 
     def readable(self) -> bool:
         return True
@@ -132,7 +137,7 @@ class _Unpacking(io.RawIOBase):
         self._given += len(piece)
         if self._given > max(_PIECE, _SUSPECT_RATIO * self._packed.taken):
             # A row of 4 bytes takes 24 once it is read.
-            self._source.require_room(6 * self._given * self._size // self._packed.taken)
+            self._source.require_room(6 * self._given * self._source.size // self._packed.taken)
         return len(piece)
 
 
@@ -153,7 +158,7 @@ class _Metered(io.RawIOBase):
 
 
 @contextmanager
-def reading_as(form: str, source: Source) -> Iterator[None]:
+def reading_as(form: str, source: Source | Path) -> Iterator[None]:
     """A block in which another library parses ``source``. On a broken file they raise all kinds of error."""
     try:
         yield

@@ -1,6 +1,7 @@
 """A user's text file as UTF-8 with plain line ends, however it was saved."""
 
 import codecs
+import math
 import re
 from collections.abc import Iterator
 from typing import IO
@@ -10,16 +11,9 @@ from .source import Source
 LONGEST_LINE = 4 << 20
 _BLOCK = 16 << 20
 _SNIFFED = 1 << 16
-_MARKS = {  # UTF-32's mark starts with UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-# Western text has accents here and there. A run of such bytes, or an unassigned one, is another code page.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
-_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|[\xe2-\xef][\x80-\xbf]{2}")
+_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # the first wins a tie
+# Western text has accents here and there. A run of such bytes is another script, and UTF-8's letters a mix.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc3-\xc5][\x80-\xbf]|[\xe2-\xef][\x80-\xbf]{2}")
 
 
 class Text:
@@ -65,24 +59,20 @@ class Text:
             start = end + 1
 
     def _utf8_pieces(self) -> Iterator[bytes]:
+        decoder = None  # while all is ASCII, the encoding does not matter
         try:
             with self.source.open() as file:
                 piece = _read(file, _SNIFFED)
-                marked = _marked_encoding(piece)
-                self.encoding = marked or self._stated or self.encoding
-                decoder = codecs.getincrementaldecoder(self.encoding)()
-                plain = True  # nothing but ASCII so far
                 while piece:
-                    is_ascii = self.encoding in ("utf-8", "cp1252") and piece.isascii()
-                    if not is_ascii or decoder.getstate()[0]:
-                        if plain and not marked and not self._stated and not _is_utf8(piece):
-                            self.encoding, decoder = "cp1252", codecs.getincrementaldecoder("cp1252")()
-                        if self.encoding == "cp1252" and not self._stated:
-                            _refuse_unless_western(piece)
-                        piece, plain = decoder.decode(piece).encode(), False
-                    yield piece
+                    if not decoder and (self._stated or not piece.isascii() or b"\0" in piece):
+                        self.encoding = self._stated or _encoding_of(piece)
+                        decoder = codecs.getincrementaldecoder(self.encoding)()
+                    if self.encoding == "cp1252" and not self._stated and (odd := _NOT_WESTERN.search(piece)):
+                        raise UnicodeDecodeError("cp1252", piece, *odd.span(), "another code page")
+                    yield decoder.decode(piece).removeprefix("\ufeff").encode() if decoder else piece
                     piece = _read(file, _BLOCK)
-                decoder.decode(b"", final=True)
+                if decoder:
+                    decoder.decode(b"", final=True)
         except UnicodeError as error:
             raise self._undecodable(error) from None
 
@@ -90,44 +80,33 @@ class Text:
         near = b""
         if isinstance(error, UnicodeDecodeError):
             near = error.object[max(error.start - 12, 0) : error.end + 12]
-        is_guessed = not self._stated and self.encoding in ("utf-8", "cp1252")
-        tried = "UTF-8 or Windows-1252" if is_guessed else self._stated or self.encoding
         return ValueError(
-            f"{self.source}: the text near {near!r} is not {tried}. Save the file as UTF-8, "
-            "or name its encoding with --encoding, such as cp1251 or gbk."
+            f"{self.source}: the text near {near!r} is not "
+            f"{self._stated or 'UTF-8, UTF-16 or Windows-1252'}. "
+            "Save the file as UTF-8, or name its encoding with --encoding, such as cp1251 or gbk."
         )
 
 
 def _read(file: IO[bytes], size: int) -> bytes:
-    """About ``size`` bytes. They end in an ASCII one if any is near, so that no letter is judged by half."""
+    """About ``size`` bytes. They end in ASCII if any is near, so that no letter is judged by half."""
     piece, tail = file.read(size), b""
-    while not (tail or piece)[-1:].isascii() and len(tail) < 4096 and (more := file.read(1)):
+    while not (tail or piece)[-2:].isascii() and len(tail) < 4096 and (more := file.read(4)):
         tail += more
     return piece + tail
 
 
-def _marked_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    # UTF-16 without a mark shows in the zero half of its ASCII characters.
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) // 4 > min(even, odd) * 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def _encoding_of(piece: bytes) -> str:
+    """Among those that fit, the one that gives lines.
 
+    The library's own ranking is for prose. In a table, it takes a UTF-8 tick for three Western letters.
+    """
+    from charset_normalizer import from_bytes
 
-def _is_utf8(piece: bytes) -> bool:
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(piece)
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _refuse_unless_western(piece: bytes) -> None:
-    if found := _NOT_WESTERN.search(piece) or _UTF8_LETTER.search(piece):
-        raise UnicodeDecodeError("cp1252", piece, found.start(), found.end(), "another code page, or a mix")
+    fitting = {
+        match.encoding: str(match) for match in from_bytes(piece, cp_isolation=_ENCODINGS, threshold=math.inf)
+    }
+    lines = {name: text.count("\n") + text.count("\r") - text.count("\0") for name, text in fitting.items()}
+    return codecs.lookup(max(_ENCODINGS, key=lambda name: lines.get(name, -math.inf))).name
 
 
 def _last_row_end(text: bytes) -> int:

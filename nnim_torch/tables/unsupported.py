@@ -2,13 +2,9 @@
 
 import re
 
-from ..inputs.layout import Layout
 from .source import Source, zip_names
-from .table import Table
-from .xml_text import has_root
 
 _PICKLE = "a Python pickle, which can run code and is never loaded. Load it yourself, and pass it to Graph"
-JOIN = "Join many in one CSV file, with a column that says whose follows they are"
 _DRAWN = "a table drawn for the screen, with a rule and perhaps a footer. Export it as with psql --csv"
 _KINDS = {
     rb"\x80[\x02-\x05]": _PICKLE,
@@ -17,29 +13,24 @@ _KINDS = {
     rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive. Unpack it, and name the file in it",
     rb"\x89HDF": "an HDF5 file. Save the table as Parquet or CSV",
     rb"SQLite format 3\0": "an SQLite database. Export the table as CSV",
+    rb"(?s).{8}DUCK": "a DuckDB database. Export the table as Parquet or CSV",
+    rb"ORC[\0-\x1f]|Obj\x01": "an ORC or Avro file. Save the table as Parquet",
+    rb"<stata_dta>|\$FL[23]": "a file of Stata or SPSS. Save the table as CSV",
     rb"%PDF-": "a PDF. Export the table as CSV",
     rb"RD[XA]\d\n|X\n\0\0\0": "an R data file. Save the table as CSV",
-    rb"(?i)\s*dl[\s,]+(n[rcm]?\s*=|n\s+\d|format\b)": "a UCINET DL file. Export it as an edge list",
-    rb"window\.YTD\.|(\xef\xbb\xbf)?Account address,": f"one account's export from X or Mastodon. {JOIN}",
     rb"(.*\n)?[ |+]*:?-{3,}[-+|: ]*[+| ][-+|: ]*-{2}:?[ |+]*\r?\n": _DRAWN,
     rb"version https://git-lfs": "a Git LFS pointer, not the data. Run git lfs pull",
     rb"(?i)\s*<(!doctype html|html)": "a web page, perhaps from a failed download. Fetch the data again",
-    rb'\s*(strict\s+)?(di)?graph\s*("[^"]*"|\w+)?\s*\{': "a Graphviz DOT file. Save it as GraphML",
 }
 _IN_ARCHIVES = {"data.pkl": _PICKLE, "mimetype": "an OpenDocument file. Save it as .xlsx or CSV"}
 
 
-def recognises(source: Source) -> bool:
-    return _kind_of(source) is not None
-
-
-def read(source: Source, layout: Layout) -> Table:
-    raise ValueError(f"{source}: this is {_kind_of(source)}.")
+def refuse_if_unsupported(source: Source) -> None:
+    if kind := _kind_of(source):
+        raise ValueError(f"{source}: this is {kind}.")
 
 
 def _kind_of(source: Source) -> str | None:
     kinds = [kind for mark, kind in _KINDS.items() if re.match(mark, source.start)]
     kinds += [kind for name in zip_names(source) for end, kind in _IN_ARCHIVES.items() if name.endswith(end)]
-    if source.start_text.startswith("<?xml") and not has_root(source, "(graphml|gexf)"):
-        kinds.append("XML, but neither GraphML nor GEXF. Save it as one of those, or as CSV")
     return next(iter(kinds), None)

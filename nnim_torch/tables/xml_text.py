@@ -21,7 +21,8 @@ def checked_xml(source: Source) -> IO[bytes]:
         raise ValueError(f"{source}: it declares the XML entity {name!r}, which is not expanded. Remove it.")
 
     def count_graphs(tag: str, _: object) -> None:
-        graphs.extend([tag] * (tag.rpartition(":")[2] == "graph"))
+        if tag.rpartition(":")[2] == "graph":
+            graphs.append(tag)
 
     graphs: list[str] = []
     content, parser = source.whole(cost=30), expat.ParserCreate()

@@ -1,62 +1,76 @@
-"""Edges from a table in memory: pandas', or any that speaks the Arrow interface, such as Polars'."""
+"""Edges in a frame. It is read as its file would be, and its ids then get their own types back."""
 
-from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from ...arrays.edges import EdgeList, checked_weights
-from ...runtime.arrays import Array, examples, is_a
-from ..meanings.ends import AmbiguousError, are_numbered_apart, choose_ends
+from ...arrays.edges import EdgeList
+from ...runtime.arrays import Array, is_a
+from ...tables.frames import Frame, table_of
+from ..layout import Layout
 from ..meanings.headers import side_named
-from ..meanings.samples import SAMPLE_ROWS, Pair, Sample
-from .edge_columns import SELECT, EdgeColumns
+from ..meanings.samples import SAMPLE_ROWS
+from ..wording import in_terms_of_frames
+from .reading import read_edges
+from .shapes import with_an_edge_a_row
+from .values import checked_weights
 
-_COLUMN_KINDS = (("pandas", "Series"), ("polars", "Series"), ("pyarrow", "ChunkedArray"))
-_ROWS_OF_A_PAIR = 2_000  # are enough to judge a table that has only the two ends
-
-
-def is_frame(value: Any) -> bool:
-    if is_a(value, "polars", "LazyFrame"):
-        raise TypeError("graph: got a LazyFrame. Call its collect() first.")
-    is_column = any(is_a(value, *kind) for kind in _COLUMN_KINDS)
-    return is_a(value, "pandas", "DataFrame") or (hasattr(value, "__arrow_c_stream__") and not is_column)
+_SELECT = (
+    "In a frame, keep only the rows and columns that count, and call the two ends 'source' and 'target'."
+)
 
 
-def as_pandas(frame: Any) -> Any:
+def from_frame(frame: Any, layout: Layout) -> EdgeList:
     if is_a(frame, "pandas", "DataFrame"):
-        return frame
-    import pandas as pd
-    import pyarrow as pa
+        if _is_adjacency_matrix(frame):
+            if layout.edge_types is not None and layout.edge_types is not False:
+                raise ValueError("edge_types: an adjacency matrix has none. Pass a table with an edge a row.")
+            return _from_adjacency_matrix(frame, layout.weights)
+        frame = _with_its_index(frame)
+    table = table_of(frame, "graph")
+    if table.width < 2:
+        raise ValueError(f"graph: a DataFrame of edges needs two columns, not {table.width}. {_SELECT}")
+    if not table.row_count:  # as a rank's share may be
+        return EdgeList(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), [])
+    with in_terms_of_frames(_SELECT):
+        shaped = with_an_edge_a_row(table, layout)
+        edges, ends, spellings = read_edges(shaped, replace(layout, shape="edges"))
+    columns = [end.number for end in ends] if shaped is table else [*range(table.width)]
+    as_given = partial(_as_given, table, columns, spellings)
+    node_ids, rows = as_given(edges.node_ids)
+    follower_ids, follower_rows = (None, rows) if edges.follower_ids is None else as_given(edges.follower_ids)
+    return replace(
+        edges,
+        followers=edges.followers if follower_rows is None else follower_rows[edges.followers],
+        followed=edges.followed if rows is None else rows[edges.followed],
+        node_ids=node_ids,
+        follower_ids=follower_ids,
+    )
 
-    def as_series(column: Any) -> Any:
-        # Through Python's own objects, which neither round long ids beside a null nor depend on versions.
-        is_plain = pa.types.is_primitive(column.type) and column.null_count == 0
-        is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
-        return column.to_pandas() if is_plain or is_text else pd.Series(column.to_pylist(), dtype=object)
 
-    table = pa.table(frame)
-    return pd.concat(map(as_series, table.columns), axis=1).set_axis(table.column_names, axis=1)
-
-
-def from_frame(source: Any, weights: Any, bipartite: bool, types: Any = None) -> EdgeList:
-    frame = as_pandas(source)
-    if _is_adjacency_matrix(frame):
-        if types is not None and types is not False:
-            raise ValueError("edge_types: an adjacency matrix has none. Pass a table with an edge a row.")
-        return _from_adjacency_matrix(frame, weights)
-    frame = _with_its_index(frame)
-    if frame.shape[1] < 2:
-        raise ValueError(f"graph: a DataFrame of edges needs two columns, not {frame.shape[1]}. {SELECT}")
-    columns = EdgeColumns(frame, weights, types, SAMPLE_ROWS if frame.shape[1] > 2 else _ROWS_OF_A_PAIR)
-    ends = _ends(columns.unnamed)
-    edges, row_of_edge = _numbered(*map(columns.cells, ends))
-    if not bipartite and are_numbered_apart(*ends) and edges.sides_overlap():
-        raise ValueError(
-            f"graph: {ends[0]} and {ends[1]} seem to be numbered apart, yet share numbers. If so, pass "
-            "bipartite=True. If a number means one account in both, call the columns 'source' and 'target'."
-        )
-    return columns.applied(edges, ends, row_of_edge, bipartite)
+def _as_given(
+    table: Frame, columns: list[int], spellings: dict[str, str], ids: Any
+) -> tuple[list[Any], Array | None]:
+    """The values that the ``ids`` stand for, in their own order; and each one's new row, if any has moved."""
+    types = {table.type_of(column) for column in columns}
+    if len(types) == 1 and pa.types.is_integer(*types):
+        numbers = ids.array.cast(*types).to_numpy()
+        order = np.argsort(numbers, kind="stable")
+        return numbers[order].tolist(), np.argsort(order).astype(np.int32) if (
+            np.diff(order) < 0
+        ).any() else None
+    values = table.values_by_text(columns)
+    given = [values.get(text, spellings.get(text, text)) for text in ids] if values or spellings else ids[:]
+    if not values:
+        return given, None
+    try:
+        order = np.array(sorted(range(len(given)), key=given.__getitem__))
+    except TypeError:  # ids of mixed kinds stay in the order of their text
+        return given, None
+    return [given[row] for row in order], np.argsort(order).astype(np.int32)
 
 
 def _with_its_index(frame: Any) -> Any:
@@ -72,48 +86,11 @@ def _with_its_index(frame: Any) -> Any:
     if index.nlevels == 2 and not any(index.names) and frame.shape[1] < 2:  # the index is the edge
         return frame.reset_index(names=["source", "target"])
     is_named = any(name is not None and name not in frame for name in index.names)
-    if (
-        index.names == [None]
-        and index.dtype.kind == "O"
-        and cells.size
-        and index.isin(cells.iloc[:, 0]).any()
-    ):
+    is_unnamed_text = index.names == [None] and index.dtype.kind == "O"
+    if is_unnamed_text and cells.size and index.isin(cells.iloc[:, 0]).any():
         return frame.reset_index(names="source")
     is_an_end = index.nlevels > 1 or not index.is_unique or side_named(str(index.name)) is not None
     return frame.reset_index() if is_named and is_an_end else frame
-
-
-def _ends(columns: list[Sample]) -> Pair:
-    if len(columns) < 2:
-        raise ValueError("graph: beside the weights, a DataFrame of edges needs two columns.")
-    try:
-        return choose_ends([c for c in columns if not c.name.startswith("Unnamed: ") or len(columns) == 2])
-    except AmbiguousError as error:
-        raise ValueError(f"graph: {error} {SELECT}") from None
-
-
-def _numbered(followers: Any, followed: Any) -> tuple[EdgeList, Array | slice]:
-    """The edges in two columns, and the row that each is from. One column may hold lists."""
-    import pandas as pd
-
-    columns, row_of_edge = [followers, followed], slice(None)
-    for side, column in enumerate(columns):
-        if column.dtype == object and any(isinstance(cell, list | set | np.ndarray) for cell in column):
-            items = column.reset_index(drop=True).explode().dropna().infer_objects()
-            row_of_edge = items.index.to_numpy()
-            columns[side], columns[1 - side] = items, columns[1 - side].iloc[row_of_edge]
-            break
-    for column in columns:
-        if (missing := column.isna().to_numpy()).any():
-            row = examples(column.index[missing][:1])
-            raise ValueError(f"graph: row {row} lacks an id. Fill it, or use dropna().")
-    if columns[0].dtype != columns[1].dtype or isinstance(columns[0].dtype, pd.CategoricalDtype):
-        columns = [column.astype(object) for column in columns]  # a common numeric type would round long ids
-    ends, ids = pd.factorize(pd.concat(columns, ignore_index=True))
-    with suppress(TypeError):  # ids of mixed kinds stay in order of appearance
-        order = ids.argsort()
-        ends, ids = np.argsort(order)[ends], ids[order]
-    return EdgeList(ends[: len(columns[0])], ends[len(columns[0]) :], ids.tolist()), row_of_edge
 
 
 def _is_adjacency_matrix(frame: Any) -> bool:

@@ -3,8 +3,10 @@
 import re
 from itertools import islice
 
-from ...tables.in_memory import edge_rows_table
-from ...tables.table import HEAD_ROWS, Declared, Row, Table
+from ...tables.table import HEAD_ROWS, Row, Table
+from ..columns import all_rows_as_they_stand, rows_as_they_stand
+from ..formats.declared import Declared, declared_by
+from ..formats.graph_tables import edge_rows_table
 from ..layout import Layout
 from ..meanings.samples import NUMBER
 
@@ -53,26 +55,32 @@ def refuse_broken_matrix(table: Table, rows: list[list[str]]) -> None:
         )
 
 
-def from_matrix(table: Table, title: int, layout: Layout) -> Table:
+def edges_in_matrix(table: Table, title: int, layout: Layout) -> Table:
     """The edges in the rows below the first ``title``. Without names, rows and columns count from 0."""
-    first, *body = (cells for _, cells in table.rows[title:HEAD_ROWS])
+    first, *body = rows_as_they_stand(table)[title:HEAD_ROWS]
     width = len(body[0]) if body else len(first)
     is_named = not (NUMBER.fullmatch(first[0]) or _ONE.fullmatch(first[0]))
     side = [row[0] for row in body]
     starts_with_values = first[0] and all(map(NUMBER.fullmatch, side)) and len(set(side)) < len(side)
     has_users = len(first) < width or (is_named and not starts_with_values)
-    is_numbered = len(set(first)) == width > 2 and sum(1 for _ in table.all_rows()) == title + width + 1
+    is_numbered = (
+        len(set(first)) == width > 2 and sum(1 for _ in all_rows_as_they_stand(table)) == title + width + 1
+    )
     has_names = has_users or is_named or is_numbered
-    names = first[has_users - width :] if has_names else [str(number) for number in range(width)]
+    columns = width - 1 if has_users else width
+    names = first[-columns:] if has_names else [str(number) for number in range(width)]
 
     users: list[str] = []
     edges: list[Row] = []
-    for line, cells in islice(table.all_rows(), title + has_names, None):
+    for line, cells in islice(all_rows_as_they_stand(table), title + has_names, None):
         place = f"{table.origin}, line {line}"
         if len(cells) != width:
             raise ValueError(f"{place}: {len(cells)} cells, where the matrix has {width}. Mend it.")
-        users.append(cells[0] if has_users else names[len(users)] if len(users) < width else str(len(users)))
-        for name, cell in zip(names, cells[has_users:], strict=True):
+        if has_users:
+            users.append(cells[0])
+        else:
+            users.append(names[len(users)] if len(users) < width else str(len(users)))
+        for name, cell in zip(names, cells[-columns:], strict=True):
             if cell != "0" and not _ZERO.fullmatch(cell):
                 if not (_ONE.fullmatch(cell) or NUMBER.fullmatch(cell)):
                     raise ValueError(f"{place}: {cell!r} in a matrix is no number. Mend it.")
@@ -84,7 +92,9 @@ def from_matrix(table: Table, title: int, layout: Layout) -> Table:
             f"{table.origin}: this matrix has {len(users):,} rows and {len(names):,} columns that are not "
             "the same nodes. For users and items, pass --bipartite; for no matrix, --shape edges."
         )
-    declared = Declared(True, table.declared.mutual, node_ids=names, follower_ids=users, is_matrix=True)
+    declared = Declared(
+        is_graph=True, mutual=declared_by(table).mutual, node_ids=names, follower_ids=users, is_matrix=True
+    )
     return edge_rows_table(table, "adjacency matrix", edges, declared)
 
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 from ...arrays.text_ids import text_buffers
 from ...runtime.arrays import Array
 from ...runtime.speedup import kernels_for
+from ...tables.cells import as_cells
 
 _MANY_ROWS = 1 << 20  # fewer are numbered at once, and sooner than a kernel is loaded
 _IDS_AT_ONCE = 1 << 16
@@ -17,28 +18,29 @@ _MOST_TEXT = 2**31 - 1  # bytes, which an Arrow array holds
 class Numbering:
     """``codes`` has an int32 for each follower and for each account, in the order of the rows."""
 
-    def __init__(self, expected_rows: int) -> None:
+    def __init__(self, expected_rows: int, id_type: Any = None) -> None:
         self.codes, self._done = [np.empty(expected_rows, dtype=np.int32) for _ in range(2)], 0
         self._waiting: tuple[list[Any], list[Any]] = ([], [])
-        self._ids = pa.array([], pa.string())
+        self._ids = pa.array([], id_type or pa.string())
         self._table: _HashTable | None = None
 
     def add(self, *ends: Any) -> None:
-        """Some rows' two ends, as Arrow text."""
+        """Some rows' two ends, in Arrow: text, or integers of the ``id_type``."""
         for chunks, ids in zip(self._waiting, ends, strict=True):
             chunks += ids.chunks if isinstance(ids, pa.ChunkedArray) else [ids]
         # Arrow makes its table anew for each call, so that waits for as many rows as there are ids.
         if self._table or sum(map(len, self._waiting[0])) > max(_MANY_ROWS, len(self._ids)):
-            if not self._table and not len(self._ids) and (fast := kernels_for("ids")):
+            is_first_text = not self._table and self._ids.type == pa.string() and not len(self._ids)
+            if is_first_text and (fast := kernels_for("ids")):
                 self._table = _HashTable(fast)
             self._number_the_waiting()
 
     def finish(self) -> Any:
-        """The id that each code stands for."""
+        """The id that each code stands for, as text."""
         self._number_the_waiting()
         self._resize()
         table, self._table = self._table, None
-        return table.ids() if table else self._ids
+        return table.ids() if table else as_cells(self._ids)
 
     def _resize(self) -> None:
         for codes in self.codes:
@@ -53,14 +55,11 @@ class Numbering:
             for chunks, codes in zip(self._waiting, self.codes, strict=True):
                 self._table.number(chunks, codes[rows])
         elif count:
-            parts = pa.chunked_array(
-                [self._ids, *self._waiting[0], *self._waiting[1]], pa.string()
-            ).dictionary_encode()
+            chunks = [self._ids, *self._waiting[0], *self._waiting[1]]
+            parts = pa.chunked_array(chunks, self._ids.type).dictionary_encode(null_encoding="encode")
             found = np.concatenate([chunk.indices.to_numpy() for chunk in parts.chunks])[len(self._ids) :]
-            (self.codes[0][rows], self.codes[1][rows]), self._ids = (
-                np.split(found, 2),
-                parts.chunks[-1].dictionary,
-            )
+            self.codes[0][rows], self.codes[1][rows] = np.split(found, 2)
+            self._ids = parts.chunks[-1].dictionary
         self._waiting = ([], [])
 
 

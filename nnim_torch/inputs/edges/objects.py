@@ -8,19 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays.edges import EdgeList, checked_weights, numbered, whole_numbers
-from ...graph.edge_types import checked_types, named_types
+from ...arrays.edges import EdgeList, numbered, whole_numbers
 from ...runtime.arrays import as_array, as_sparse, is_a, is_on_a_gpu, is_sparse
+from ...tables.frames import is_frame
+from ..layout import Layout
+from ..meanings.attributes import check_all_are_follows
 from ..on_device import entries_on_a_gpu, pairs_on_a_gpu, weights_on_a_gpu
-from .edge_columns import with_attributes
-from .frames import from_frame, is_frame
+from .frames import from_frame
+from .libraries import from_a_library, is_a_librarys_graph
+from .values import KEEP_LIKINGS, checked_types, checked_weights, named_types
 
 # An object's edges, and a value for each where it has what was asked for.
 Read = tuple[EdgeList, Any]
 
 
-def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False, types: Any = None) -> EdgeList:
-    """Check ``source``, and number its nodes. The arguments are those of ``Graph``."""
+def to_edge_list(source: Any, layout: Layout) -> EdgeList:
+    """Check ``source``, and number its nodes."""
+    weights, bipartite, types = layout.weights, layout.bipartite, layout.edge_types
     if isinstance(source, str | os.PathLike):
         raise TypeError("graph: got text. Use read_graph() for a file, or datasets.load() for a data set.")
     if types is True and is_a(source, "torch_geometric.data", "HeteroData"):
@@ -28,13 +32,15 @@ def to_edge_list(source: Any, weights: Any = None, bipartite: bool = False, type
     if _is_listed_by_row(source) and any(isinstance(end, str) for end in source[0][:2]):
         source = from_named_rows(source, weights is True)
     if is_frame(source):
-        edges = from_frame(source, weights, bipartite, types)
+        edges = from_frame(source, replace(layout, progress=False))
+    elif is_a_librarys_graph(source):
+        edges = from_a_library(source, replace(layout, progress=False))
     else:
-        edges = _from_an_object(source, weights, bipartite, types)
+        edges = _from_arrays(source, weights, bipartite, types)
     return edges.two_sided() if bipartite else edges
 
 
-def _from_an_object(source: Any, weights: Any, bipartite: bool, types: Any) -> EdgeList:
+def _from_arrays(source: Any, weights: Any, bipartite: bool, types: Any) -> EdgeList:
     name = weights if isinstance(weights, str) else None
     edges, own = _read(source, name, weights is True, bipartite)
     has_asked_for_weights = weights is not None and weights is not False
@@ -46,8 +52,6 @@ def _from_an_object(source: Any, weights: Any, bipartite: bool, types: Any) -> E
         edges = replace(edges, types=None)
     elif types is not None:
         edges = _typed(edges.on_host(), source, types)
-    if attributes := _edge_attributes(source):
-        return with_attributes(edges, attributes, weights, types)
     if has_asked_for_weights or own is None or isinstance(source, EdgeList):
         return edges
     return _by_their_values(edges, own, are_weights=weights is None and _has_edge_weight(source))
@@ -67,17 +71,6 @@ def _has_edge_weight(source: Any) -> bool:
     if is_a(source, "torch_geometric.data", "HeteroData"):
         return all("edge_weight" in source[kind] for kind in source.edge_types)
     return is_a(source, "torch_geometric.data", "Data") and "edge_weight" in source and "edge_index" in source
-
-
-def _edge_attributes(source: Any) -> dict[Any, list[Any]]:
-    """Of a graph of NetworkX or igraph: each attribute's value for every edge."""
-    if is_a(source, "igraph", "Graph"):
-        return {name: source.es[name] for name in source.es.attributes()}
-    if not is_a(source, "networkx", "Graph"):
-        return {}
-    data = [each for *_, each in source.edges(data=True)]
-    names = dict.fromkeys(name for each in data for name in each if isinstance(name, str))
-    return {name: [each.get(name) for each in data] for name in names}
 
 
 def _is_listed_by_row(source: Any) -> bool:
@@ -105,10 +98,6 @@ def _read(source: Any, name: str | None, wants_own: bool, bipartite: bool) -> Re
     """The edges; and their attribute ``name`` or, if it ``wants_own``, their weights, where there are any."""
     if isinstance(source, EdgeList):
         return source, None if name else source.weights
-    if is_a(source, "networkx", "Graph"):
-        return _from_networkx(source, name or ("weight" if wants_own else None), bipartite)
-    if is_a(source, "igraph", "Graph"):
-        return _from_igraph(source, name or "weight", bipartite)
     if is_a(source, "torch_geometric.data", "HeteroData"):
         return _from_hetero_data(source, name, wants_own)
     if is_a(source, "torch_geometric.data", "Data"):
@@ -260,6 +249,7 @@ def _from_each_edge_type(data: Any, weights: Any, bipartite: bool) -> EdgeList:
     edges = edges if weights is False else _weighted(edges, weights, None)
     codes = np.arange(len(parts)).repeat([len(each.followers) for each, _ in parts])
     types = named_types(codes, [relation for _, relation, _ in data.edge_types], "edge_types", str)
+    check_all_are_follows(types.names, "edge_types", KEEP_LIKINGS)
     return replace(edges.two_sided() if bipartite else edges, types=types)
 
 
@@ -268,41 +258,3 @@ def pyg_nodes(source: Any, of_followers: bool) -> Any:
     if is_a(source, "torch_geometric.data", "HeteroData"):
         return dict(source.node_items()).get(source.edge_types[0][0 if of_followers else 2], {})
     return source.stores[0] if is_a(source, "torch_geometric.data", "Data") else None
-
-
-def _from_networkx(graph: Any, name: str | None, bipartite: bool) -> Read:
-    row_of = {node: row for row, node in enumerate(graph)}
-    ends = np.fromiter((row_of[node] for edge in graph.edges() for node in edge), dtype=np.int64)
-    edges = EdgeList(ends[::2], ends[1::2], list(graph), mutual=not graph.is_directed())
-    values = [value for *_, value in graph.edges(data=name)] if name else []
-    if bipartite and edges.mutual:
-        edges = _oriented(edges, [side for _, side in graph.nodes(data="bipartite")], "bipartite")
-    return edges, np.fromiter(values, dtype=object) if any(value is not None for value in values) else None
-
-
-def _from_igraph(graph: Any, name: str, bipartite: bool) -> Read:
-    ends = np.array(graph.get_edgelist(), dtype=np.int64).reshape(-1, 2)
-    ids = igraph_ids(graph)
-    edges = EdgeList(ends[:, 0], ends[:, 1], ids, mutual=not graph.is_directed())
-    if bipartite and edges.mutual:
-        edges = _oriented(edges, graph.vs["type"] if "type" in graph.vs.attributes() else [None], "type")
-    return edges, np.fromiter(graph.es[name], dtype=object) if name in graph.es.attributes() else None
-
-
-def igraph_ids(graph: Any) -> list[Any]:
-    ids = graph.vs["name"] if "name" in graph.vs.attributes() else list(range(graph.vcount()))
-    if None in ids or len(set(ids)) < len(ids):
-        raise ValueError("graph: its vertex names are missing or repeated. Mend them, or delete vs['name'].")
-    return ids
-
-
-def _oriented(edges: EdgeList, sides: list[Any], attribute: str) -> EdgeList:
-    """Undirected edges, turned to run from side 0 to side 1."""
-    if not set(sides) <= {0, 1} or ((side := np.array(sides))[edges.followers] == side[edges.followed]).any():
-        raise ValueError(
-            f"bipartite: in an undirected graph, the node attribute {attribute!r} must be 0 for the "
-            "followers and 1 for the followed, and each edge must join the two."
-        )
-    backward = side[edges.followers] == 1
-    followers = np.where(backward, edges.followed, edges.followers)
-    return replace(edges, followers=followers, followed=np.where(backward, edges.followers, edges.followed))

@@ -1,11 +1,12 @@
 """Reading a table of who follows whom."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,23 +14,28 @@ import pyarrow.compute as pc
 
 from ...arrays.edges import EdgeList, Types
 from ...arrays.text_ids import TextIds, rows_in
-from ...runtime.arrays import Array
+from ...runtime.arrays import Array, as_array
 from ...runtime.device import CPU
 from ...runtime.memory import require
 from ...runtime.progress import progress_bar
 from ...runtime.threads import slices
+from ...tables.frames import arrow_column
+from ...tables.parts import Parts
 from ...tables.table import Table
-from ..ids import cleaned, fault_of, in_order, is_unusable, warn_of_near_duplicates
+from ...tables.widened import Widened
+from ..formats.declared import declared_by
+from ..ids import cleaned, in_order, is_unusable, other_spellings, warn_of_near_duplicates
 from ..layout import Layout
-from ..meanings.ends import are_numbered_apart
 from ..meanings.samples import Pair
+from ..unread import account_for_the_rest
 from .detection import detect_edges
+from .doubts import refuse_a_file_for_each_account, refuse_broken_rows, refuse_doubtful_ends
+from .header import with_its_header
 from .list_cells import with_lists_spread
 from .numbering import Numbering
 from .rows import EdgeRows
 from .shapes import with_an_edge_a_row
 
-_FIRST_ROWS = 100_000
 _CODES_AT_ONCE = 1 << 16
 _BYTES_PER_ROW = 12  # a pair of codes, and the matrix's entry
 _BYTES_PER_WEIGHT = 24  # on its way there
@@ -44,80 +50,131 @@ class Share:
     pool: Callable[[Any], Any] = lambda ids: ids
 
 
-def read_edges(table: Table, layout: Layout, share: Share) -> tuple[EdgeList, list[Any], Pair]:
-    """The edges in this ``share``; the ids of all nodes or of each side, in Arrow; and the two columns."""
-    table = with_an_edge_a_row(table, layout)
+ALL_ROWS = Share()
+
+
+class ReadEdges(NamedTuple):
+    edges: EdgeList  # whose ids are text
+    ends: Pair
+    spellings: dict[str, str]  # the ids that the table writes only another way, such as with a space behind
+
+
+def read_edges(table: Table, layout: Layout, share: Share = ALL_ROWS) -> ReadEdges:
+    """The edges in this ``share``, among all of the table's nodes."""
+    if isinstance(table, Parts) and not layout.are_ends_named:
+        refuse_a_file_for_each_account(table)
+    table = with_its_header(with_an_edge_a_row(table, layout), layout)
+    table, layout = _with_vectors_as_columns(table, layout)
     columns = detect_edges(table, layout)
-    table = with_lists_spread(table, columns, layout)
-    rows, declared = EdgeRows(table, columns, layout), table.declared
-    codes, raw_ids, (weights, mutual, types) = _streamed(rows, layout, share)
-    bipartite = layout.bipartite or declared.bipartite
+    rows = EdgeRows(with_lists_spread(table, columns, layout), columns, layout)
+    codes, written, (weights, is_mutual, types) = _streamed(rows, layout, share)
+
+    declared, ends = declared_by(rows.table), columns.ends
+    is_bipartite = layout.bipartite or declared.bipartite
     # The nodes of a graph that does not declare two sides are on neither, but for their edges.
     has_sides = declared.bipartite or declared.follower_ids
-    lone = [declared.follower_ids, declared.node_ids if has_sides or not bipartite else ()]
-    ends, ids = columns.ends, cleaned(raw_ids)  # ids are cleaned and checked once each, not once per edge
-    del raw_ids
+    lone = [declared.follower_ids, declared.node_ids if has_sides or not is_bipartite else ()]
     if layout.reverse:
         ends, codes, lone = (ends[1], ends[0]), codes[::-1], lone[::-1]
-    firsts = [ids.take(pc.unique(pa.array(end[:_FIRST_ROWS]))[:1000]) for end in codes]
-    lone_ids = [cleaned(pa.array(each, pa.string())) for each in lone]
-    sides = (
-        [[ids.filter(_is_among(codes[end], len(ids))), lone_ids[end]] for end in (0, 1)]
-        if bipartite
-        else [[ids, *lone_ids]]
-    )
-    sides = [_checked_ids(share.pool(pa.concat_arrays(side)), rows) for side in sides]
-    with ThreadPoolExecutor(2) as threads:
-        places = [*threads.map(partial(rows_in, ids), sides)]
-        numbered = threads.map(_renumber, codes, (places[0], places[-1]))
-        for side in sides:
-            warn_of_near_duplicates(side, table.origin)
-        followers, followed = numbered
-    edges = EdgeList(followers, followed, TextIds(sides[-1]), declared.mutual, weights=weights)
-    edges.types = None if types is None else Types(types, rows.type_names)
-    edges.follower_ids = TextIds(sides[0]) if bipartite else None
+    ids = cleaned(written)  # once each, and not once per edge
+    spellings = other_spellings(ids, written)
+    del written
+    edges = _numbered(codes, ids, lone, is_bipartite, rows, share)
+    edges = replace(edges, mutual=declared.mutual, weights=weights)
+    edges = replace(edges, types=None if types is None else Types(types, rows.type_names))
     # Another rank's share may have other weights.
     edges = edges.without_idle_values(layout.weights is None and share.among == 1, layout.edge_types is None)
-    if mutual is not None and not bipartite:
-        edges = edges.with_reversed(mutual)
+    if is_mutual is not None and not is_bipartite:
+        edges = edges.with_reversed(is_mutual)
     if edges.followers.min(initial=0) < 0:  # empty rows
         edges = edges.keep(edges.followers >= 0)
-    if None in (layout.source, layout.target):
-        _refuse_doubtful_ends(table, ends, firsts, edges, layout)
+    refuse_doubtful_ends(table, ends, edges, layout)
+    _say_how(rows, ends, edges)
+    account_for_the_rest(table)
+    return ReadEdges(edges, ends, spellings)
 
-    notes = ["mutual"] * edges.mutual + ["two sides"] * bipartite + rows.notes()
-    how = ", ".join([table.description, str(columns), *notes])
-    counts = f"{rows.count:,} rows, {sum(map(len, sides)):,} users"
-    logging.getLogger(__name__).info("%s: %s; %s.", table.origin, how, counts)
-    return edges, sides, ends
+
+def _with_vectors_as_columns(table: Table, layout: Layout) -> tuple[Table, Layout]:
+    """Weights or types that are given beside the table are then read as its own columns are."""
+    for argument in ("weights", "edge_types"):
+        values = getattr(layout, argument)
+        if values is None or isinstance(values, str | Integral):
+            continue
+        vector = as_array(values, argument)
+        if vector.shape[1:] not in ((), (1,)) or not vector.ndim:
+            raise ValueError(
+                f"{argument}: got shape {vector.shape}. Pass one value per row, or a column's name."
+            )
+        table = Widened.of(table, {argument: arrow_column(vector.ravel())})
+        its_column: dict[str, Any] = {argument: table.width}
+        layout = replace(layout, **its_column)
+    return table, layout
+
+
+def _numbered(
+    codes: list[Array], ids: Any, lone: list[Sequence[str]], is_bipartite: bool, rows: EdgeRows, share: Share
+) -> EdgeList:
+    """With the nodes in the order of their ids. ``codes`` are places in ``ids``, and are overwritten.
+
+    ``lone`` has the followers and the followed whom the table names apart from its edges.
+    """
+    lone_ids = [cleaned(pa.array(each, pa.string())) for each in lone]
+    if is_bipartite:
+        sides = [[ids.filter(_is_among(codes[end], len(ids))), lone_ids[end]] for end in (0, 1)]
+    else:
+        sides = [[ids, *lone_ids]]
+    side_ids = [_checked_ids(share.pool(pa.concat_arrays(side)), rows) for side in sides]
+    with ThreadPoolExecutor(2) as threads:
+        places = [*threads.map(partial(rows_in, ids), side_ids)]
+        numbered = threads.map(_renumber, codes, (places[0], places[-1]))
+        if rows.id_type == pa.string():
+            for side in side_ids:
+                warn_of_near_duplicates(side, rows.table.origin)
+        followers, followed = numbered
+    follower_ids = TextIds(side_ids[0]) if is_bipartite else None
+    return EdgeList(followers, followed, TextIds(side_ids[-1]), follower_ids=follower_ids)
+
+
+def _say_how(rows: EdgeRows, ends: Pair, edges: EdgeList) -> None:
+    table, reading = rows.table, f"{ends[0]} follows {ends[1]}"
+    if not table.is_named:
+        reading = f"{'header' if table.has_header else 'no header'}; {reading}"
+    notes = [table.description, reading]
+    if edges.mutual:
+        notes.append("mutual")
+    if edges.follower_ids is not None:
+        notes.append("two sides")
+    counts = f"{rows.count:,} rows, {len(edges.node_ids) + len(edges.follower_ids or ()):,} users"
+    logging.getLogger(__name__).info("%s: %s; %s.", table.origin, ", ".join([*notes, *rows.notes()]), counts)
 
 
 def _streamed(rows: EdgeRows, layout: Layout, share: Share) -> tuple[list[Array], Any, list[Any]]:
     """The two ends' codes, the ids that those stand for, and the other fields of the batches."""
     table, fields = rows.table, list[list[Array]]([[], [], []])
-    is_weighted = rows.is_weighted
+    bytes_per_row = _BYTES_PER_ROW + (_BYTES_PER_WEIGHT if rows.is_weighted else 0)
+    held_per_row = 16 if rows.is_weighted else 8
 
-    def require_room(count: int, what: str, held: int = 0) -> None:
-        size = (count * (_BYTES_PER_ROW + _BYTES_PER_WEIGHT * is_weighted) - held) // share.among
+    def require_room(size: int, what: str) -> None:
         cure = "Use a larger machine, or spread it over several with torchrun."
-        require(size, CPU, f"{table.origin}: {what}", cure)
+        require(size // share.among, CPU, f"{table.origin}: {what}", cure)
 
     expected = 0 if rows.columns.conditions else table.row_count or 0
-    require_room(expected, f"reading its {expected:,} rows")
-    numbering = Numbering(expected // share.among)
+    require_room(expected * bytes_per_row, f"reading its {expected:,} rows")
+    numbering = Numbering(expected // share.among, rows.id_type)
     style = {"total": table.row_count, "unit": " rows", "unit_scale": True}
     progress = layout.progress if share.number == 0 else False
     with ThreadPoolExecutor(1) as thread, progress_bar(progress, "Reading", **style) as bar:
         last = thread.submit(lambda: None)
         for batch in rows:  # while the thread numbers the batch before
             require_room(
-                rows.count, f"sorting its first {rows.count:,} edges", 8 * rows.count * (1 + is_weighted)
+                rows.count * (bytes_per_row - held_per_row), f"sorting its first {rows.count:,} edges"
             )
             bar.update(len(batch.followers))
             own = np.arange(share.number, len(batch.followers), share.among)
             parts = [part if part is None or share.among == 1 else part.take(own) for part in batch]
             for chunks, values in zip(fields, parts[2:], strict=True):
-                chunks += [] if values is None else [values]
+                if values is not None:
+                    chunks.append(values)
             last.result()
             last = thread.submit(numbering.add, *parts[:2])
         last.result()
@@ -143,36 +200,6 @@ def _renumber(codes: Array, rows: Array) -> Array:
 def _checked_ids(ids: Any, rows: EdgeRows) -> Any:
     ids = in_order(ids)
     if pc.any(is_unusable(ids)).as_py():
-        _refuse_broken_rows(rows)
+        refuse_broken_rows(rows)
         ids = ids.filter(pc.not_equal(ids, ""))
     return ids
-
-
-def _refuse_doubtful_ends(table: Table, ends: Pair, ids: Any, edges: EdgeList, layout: Layout) -> None:
-    """``ids`` are the first ones in each of the two ``ends``."""
-    known = [layout.share_of_accounts(side.to_pylist()) for side in ids]
-    if known[0] == 1 > 2 * known[1] and not layout.reverse:
-        raise ValueError(
-            f"{table.origin}: the model knows the followers in {ends[0]}, but not the accounts in {ends[1]}. "
-            "If the account comes first, pass --reverse. If not, name the columns with --source and --target."
-        )
-    if edges.follower_ids is None and are_numbered_apart(*ends) and edges.sides_overlap():
-        raise ValueError(
-            f"{table.origin}: {ends[0]} and {ends[1]} seem to be numbered apart, yet share numbers. "
-            "If so, pass --bipartite. If a number is one account in both, pass --source and --target."
-        )
-
-
-def _refuse_broken_rows(rows: EdgeRows) -> None:
-    """Raise for the first row with a missing or spoiled id. A row that is empty throughout is no fault."""
-    table, ends = rows.table, rows.columns.ends
-    numbers = range(len(table.head[0]))
-    for first, batch in table.batches(numbers):
-        kept = rows.wanted(dict(enumerate(batch)))
-        batch = [cleaned(column) for column in batch]
-        unusable = pc.or_(*(is_unusable(batch[end.number]) for end in ends)).to_numpy(zero_copy_only=False)
-        filled = sum(pc.binary_length(column).to_numpy() for column in batch) > 0
-        for row in np.flatnonzero(unusable & filled & kept)[:1].tolist():
-            ids = [batch[end.number][row].as_py() for end in ends]
-            lack = f"there is no id in {ends[bool(ids[0])]}. Mend or delete that row."
-            raise table.error(first + row, lack if "" in ids else str(fault_of(ids[0]) or fault_of(ids[1])))

@@ -12,24 +12,29 @@ import pyarrow.compute as pc
 import scipy.io
 import scipy.sparse as sp
 
-from ...arrays.text_ids import rows_in
+from ...arrays.text_ids import TextIds, rows_in
 from ...runtime.arrays import examples
 from ...runtime.warning import warn
-from ...tables.in_memory import Records
-from ...tables.parts import open_table
+from ...tables.cells import as_cell, is_number
 from ...tables.source import Source, reading_as, zip_names
 from ...tables.table import Table
+from ..columns import find_column, mentions, refuse_repeated
 from ..formats import matrix_market, numpy_arrays
+from ..formats.declared import declared_by
+from ..formats.graph_tables import node_table
 from ..ids import near_miss_hint
 from ..layout import Layout
-from ..user_table import UserRows
-from .objects import GivenFeatures, as_matrix
+from ..opening import open_table
+from ..unread import account_for_the_rest
+from ..user_table import UserRows, is_a_users_first_row, tab_of_users
+from .given import GivenFeatures
+from .objects import as_matrix, given_features
 
 
 def read_features(features: Any, node_ids: Any, layout: Layout, is_whole: bool = True) -> GivenFeatures:
     """From a path or an object, with ids as text. Unless the graph ``is_whole``, a matrix may be longer."""
     if not isinstance(features, Path):
-        given = GivenFeatures.of(features)
+        given = given_features(features, TextIds(node_ids))
     elif holds_a_matrix(features):
         given = GivenFeatures(as_matrix(_matrix_in(features)), str(features))
     else:
@@ -37,7 +42,7 @@ def read_features(features: Any, node_ids: Any, layout: Layout, is_whole: bool =
         return replace(given, are_chosen=bool(layout.feature_column), file=features)
     assert given is not None
     if given.ids is not None:
-        table = given.values.rename(index=str)
+        table = given.values.rename(index=as_cell)
         if absent := [name for name in layout.feature_column if name not in table]:
             names = examples(table.columns, 12)
             raise ValueError(f"feature_column: there is no {absent[0]!r} among {names}.")
@@ -61,17 +66,19 @@ def read_names(path: Path, node_ids: Any, layout: Layout) -> Any:
     """A pandas table of text by id. Of a user's rows, the first counts."""
     import pandas as pd
 
-    table = _of_users(open_table(path, layout))
-    rows = UserRows.of(table, node_ids, layout.id_column if table.mentions(layout.id_column) else None, False)
+    table = _of_users(open_table(path, layout), node_ids)
+    rows = UserRows.of(
+        table, node_ids, layout.id_column if mentions(table, layout.id_column) else None, needs_ids=False
+    )
+    table, is_first = rows.table, is_a_users_first_row(rows, [])
     names = [table.name_of(n) if table.has_header or n != rows.others[0] else "name" for n in rows.others]
-    table.refuse_repeated(names)
-    columns = dict(zip(names, (rows.columns[number].to_pylist() for number in rows.others), strict=True))
-    frame = pd.DataFrame(columns, index=pd.Index(rows.columns[rows.key].to_pylist(), dtype=object, name="id"))
-    table.account_for_the_rest()
+    refuse_repeated(table, names)
+    columns = {name: rows.text(column).to_pylist() for name, column in zip(names, rows.others, strict=True)}
+    account_for_the_rest(table)
     logging.getLogger(__name__).info(
         "%s: %s; names in %s.", table.origin, table.description, examples(names, 12)
     )
-    return frame[~frame.index.duplicated()]
+    return pd.DataFrame(columns, index=pd.Index(rows.ids.to_pylist(), dtype=object, name="id"))[is_first]
 
 
 def holds_a_matrix(path: Path) -> bool:
@@ -92,12 +99,14 @@ def _matrix_in(path: Path) -> Any:
         return saved[members[0] if len(members) == 1 else "x"] if members else saved
 
 
-def _of_users(table: Table) -> Table:
-    """Itself, or a graph file's node attributes."""
-    if attributes := {n: cells for n, cells in table.declared.attributes.items() if isinstance(cells, list)}:
-        columns = {"node id": list(table.declared.node_ids), **attributes}
-        table = Records(table.origin, "node attributes", columns)
-    if not table.head or len(table.head[0]) < 2:
+def _of_users(table: Table, node_ids: Any) -> Table:
+    """Itself, its right tab, or a graph file's node attributes."""
+    table = tab_of_users(table, node_ids)
+    if attributes := [
+        name for name, cells in declared_by(table).attributes.items() if isinstance(cells, list)
+    ]:
+        table = node_table(table, attributes)
+    if table.width < 2:
         raise ValueError(f"{table.origin}: it is empty or has one column. Mend it, or pass --sep.")
     return table
 
@@ -105,23 +114,19 @@ def _of_users(table: Table) -> Table:
 def _from_table(table: Table, node_ids: Any, layout: Layout) -> GivenFeatures:
     import pandas as pd
 
-    table = _of_users(table)
-    id_column = layout.id_column if table.mentions(layout.id_column) else None  # else it is the labels'
-    rows = UserRows.of(table, node_ids, id_column, table.mentions(*layout.feature_column))
-    chosen = [table.find_column(name, "--feature-column") for name in layout.feature_column] or rows.others
-    table.refuse_repeated([table.name_of(number) for number in chosen])
-
-    ids = rows.columns[rows.key]
-    is_first = ~pd.Index(ids.to_pylist()).duplicated()
-    if not is_first.all():  # a row that is repeated exactly counts once
-        cells = pd.DataFrame({n: rows.columns[n].to_pylist() for n in [rows.key, *chosen]})
-        for row in np.flatnonzero(~is_first & ~cells.duplicated().to_numpy())[:1]:
-            problem = f"{ids[row].as_py()!r} has other features in an earlier row. Give each user one row"
-            raise table.error(rows.lines[row], f"{problem}, with her id in {table.name_of(rows.key)!r}.")
-    frame = pd.DataFrame({table.name_of(n): _typed(rows.columns[n].filter(is_first)) for n in chosen})
-    frame.index = pd.Index(ids.filter(is_first).to_pylist(), dtype=object)
-    table.account_for_the_rest()
-    _warn_of_near_misses(ids, node_ids, table.origin)
+    table = _of_users(table, node_ids)
+    id_column = layout.id_column if mentions(table, layout.id_column) else None  # else it is the labels'
+    rows = UserRows.of(table, node_ids, id_column, mentions(table, *layout.feature_column), needs_ids=False)
+    table = rows.table
+    chosen = [find_column(table, name, "--feature-column") for name in layout.feature_column] or rows.others
+    refuse_repeated(table, [table.name_of(number) for number in chosen])
+    is_first = is_a_users_first_row(rows, chosen)
+    columns = {table.name_of(n): _typed(rows.text(n).filter(is_first), table.type_of(n)) for n in chosen}
+    frame = pd.DataFrame(
+        columns, index=pd.Index(rows.ids.filter(is_first).to_pylist(), dtype=object, name="id")
+    )
+    account_for_the_rest(table)
+    _warn_of_near_misses(rows.ids, node_ids, table.origin)
     return GivenFeatures(frame, table.origin)
 
 
@@ -133,12 +138,15 @@ def _warn_of_near_misses(ids: Any, node_ids: Any, origin: str) -> None:
         warn(f"{origin}: {said}{hint}")
 
 
-def _typed(cells: Any) -> Any:
+def _typed(cells: Any, stored_as: Any) -> Any:
     """As floats if all are plain numbers, which is faster than judging each cell later. Else as text.
 
     A leading zero marks a code, and the point in 12.400 may stand between thousands.
     """
     with suppress(pa.ArrowInvalid):
-        if not pc.any(pc.match_substring_regex(cells, r"^0\d|^[+-]?[1-9]\d{0,2}\.\d{3}$")).as_py():
+        if (
+            is_number(stored_as)
+            or not pc.any(pc.match_substring_regex(cells, r"^0\d|^[+-]?[1-9]\d{0,2}\.\d{3}$")).as_py()
+        ):
             cells = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64())
     return cells.to_numpy(zero_copy_only=False)

@@ -1,10 +1,10 @@
 """Gephi's GEXF, by NetworkX."""
 
-from ...tables.in_memory import networkx_table
 from ...tables.source import Source, reading_as
 from ...tables.table import Table
 from ...tables.xml_text import checked_xml, has_root
 from ..layout import Layout
+from .graph_tables import networkx_table
 
 
 def recognises(source: Source) -> bool:

@@ -2,11 +2,11 @@
 
 import re
 
-from ...tables.in_memory import as_cell, networkx_table
 from ...tables.source import Source, reading_as
 from ...tables.table import Table
 from ...tables.text import Text
 from ..layout import Layout
+from .graph_tables import cell_of, networkx_table
 
 _OPENING = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
 
@@ -24,5 +24,5 @@ def read(source: Source, layout: Layout) -> Table:
     with reading_as("GML file", source):
         graph = nx.parse_gml(text, label=None)
         has_names = any("name" in data for _, data in graph.nodes(data=True))
-        has_labels = len({as_cell(label) for _, label in graph.nodes(data="label")} - {""}) == len(graph)
+        has_labels = len({cell_of(label) for _, label in graph.nodes(data="label")} - {""}) == len(graph)
         return networkx_table(source, "GML", graph, "name" if has_names and not has_labels else "label")

@@ -3,11 +3,11 @@
 import io
 import re
 
-from ...tables.in_memory import matrix_table
 from ...tables.source import Source, reading_as
 from ...tables.table import Table
 from ...tables.text import Text
 from ..layout import Layout
+from .graph_tables import matrix_table
 
 
 def recognises(source: Source) -> bool:

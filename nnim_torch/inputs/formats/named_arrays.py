@@ -10,17 +10,17 @@ import scipy.sparse as sp
 
 from ...arrays.edges import whole_numbers
 from ...runtime.arrays import examples
-from ...tables.in_memory import Records, as_cell, matrix_table
 from ...tables.source import Source
-from ...tables.table import Declared
 from ..meanings.headers import side_named
+from .declared import Declared, GraphTable
+from .graph_tables import cell_of, edge_table, matrix_table
 
 _MATRICES = ("network", "a", "adj", "adjacency", "adj_matrix", "net", "graph", "w")
 _PAIRS = ("edge_index", "edges", "edge_list", "edgelist")
 _WEIGHTS = ("edge_weight", "edge_weights", "weight", "weights")
 
 
-def arrays_table(source: Source, form: str, arrays: Mapping[str, Any]) -> Records:
+def arrays_table(source: Source, form: str, arrays: Mapping[str, Any]) -> GraphTable:
     """The edges, by the arrays' names and shapes. Arrays with a row per node become its attributes."""
     named = {name.lower(): array for name, array in arrays.items()}
     mutual = "directed" in named and named["directed"].size == 1 and not named["directed"].item()
@@ -51,18 +51,17 @@ def arrays_table(source: Source, form: str, arrays: Mapping[str, Any]) -> Record
     rows = max((array.shape[0] for array in others.values()), default=0)
     ids = table.declared.node_ids or [str(row) for row in range(rows)]
     attributes = {name: _attribute(array) for name, array in others.items() if array.shape[0] == len(ids)}
-    table.declared = replace(table.declared, node_ids=ids, attributes=attributes)
-    return table
+    return replace(table, declared=replace(table.declared, node_ids=ids, attributes=attributes))
 
 
-def _pairs_table(source: Source, form: str, pairs: Any, weights: Any, declared: Declared) -> Records:
+def _pairs_table(source: Source, form: str, pairs: Any, weights: Any, declared: Declared) -> GraphTable:
     if len(pairs) != 2 or (weights is not None and len(weights) != pairs.shape[1]):
         raise ValueError(f"{source}: its edges must have shape 2×m or m×2, and a weight each if any has.")
     if (pairs := whole_numbers(pairs)).dtype.kind == "f":
         raise ValueError(f"{source}: its node numbers are fractions, or were rounded. Save them as integers.")
     columns = {"source": pairs[0], "target": pairs[1]} | ({} if weights is None else {"weight": weights})
     columns = {name: pa.array(np.ascontiguousarray(each)) for name, each in columns.items()}
-    return Records(source, form, columns, declared)
+    return edge_table(source, form, columns, declared)
 
 
 def _attribute(array: Any) -> Any:
@@ -70,4 +69,4 @@ def _attribute(array: Any) -> Any:
     if array.shape[1:] not in ((), (1,)) or sp.issparse(array):
         return array
     values = (v.item() if isinstance(v, np.ndarray) and v.size == 1 else v for v in array.ravel().tolist())
-    return [*map(as_cell, values)]
+    return [*map(cell_of, values)]

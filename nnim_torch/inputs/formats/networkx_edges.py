@@ -5,11 +5,11 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from ...tables.in_memory import graph_table
 from ...tables.source import Source
 from ...tables.table import Table
 from ...tables.text import Text
 from ..layout import Layout
+from .graph_tables import graph_table
 
 _LINE = re.compile(r"([^{]*)(\{(?:['\d].*)?\})\s*")
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...tables.in_memory import matrix_table
 from ...tables.source import Source, opened_zip, reading_as, zip_names
 from ...tables.table import Table
 from ..layout import Layout
+from .graph_tables import matrix_table
 from .named_arrays import arrays_table
 
 

@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from ...tables.in_memory import graph_table
 from ...tables.source import Source
 from ...tables.table import Table
 from ...tables.text import Text
 from ..layout import Layout
 from ..meanings.samples import NUMBER
+from .graph_tables import graph_table
 
 Edges = list[tuple[str, str, dict[str, Any]]]
 
@@ -71,5 +71,6 @@ def _table(source: Source, edges: Edges, names: dict[str, str], followers: int) 
         edges = [(min(u, v, key=int), max(u, v, key=int), {"weight": data["weight"]}) for u, v, data in edges]
     named = ((names[u], names[v], data) for u, v, data in edges)
     table = graph_table(source, "Pajek", named, {node: {} for node in ids[followers:]})
-    table.declared = replace(table.declared, bipartite=followers > 0, follower_ids=ids[:followers])
-    return table
+    return replace(
+        table, declared=replace(table.declared, bipartite=followers > 0, follower_ids=ids[:followers])
+    )

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...runtime.arrays import Array, examples
+from ...tables.cells import is_number
 from ...tables.table import Table
+from ..columns import find_column, mentions
 from ..ids import OUR_APOSTROPHE, as_in_the_edges
 from ..layout import Layout
-from ..meanings.cells import list_separator, more_separators
+from ..meanings.cells import LIST_SIGNS, list_separator, more_separators
 from ..user_table import UserRows
 from .numbers import guess_number_column
 from .roles import Column, guess_label_columns, holds_scores
@@ -17,6 +19,7 @@ from .roles import Column, guess_label_columns, holds_scores
 
 @dataclass(frozen=True)
 class LabelLayout:
+    table: Table  # with its header settled
     lines: Array  # the table's number for each row
     users: Column
     columns: list[Column]
@@ -40,18 +43,20 @@ class LabelLayout:
 
 
 def detect_labels(table: Table, node_ids: Any, layout: Layout) -> LabelLayout:
-    """What ``layout`` leaves open. It also settles ``table.has_header``."""
-    rows = UserRows.of(table, node_ids, layout.id_column, table.mentions(*layout.label_column))
-    columns = columns_of(table, rows, node_ids, layout)
-    users, is_named = columns[rows.key], [table.has_header and name for name in table.head[0]]
-    others = [columns[number] for number in rows.others if any(columns[number].cells) or is_named[number]]
+    """What ``layout`` leaves open."""
+    rows = UserRows.of(table, node_ids, layout.id_column, mentions(table, *layout.label_column))
+    table, columns = rows.table, columns_of(rows, node_ids, layout)
+    users = columns[rows.key]
+    others = [
+        columns[number] for number in rows.others if any(columns[number].cells) or table.name_at(number)
+    ]
     if not others and not layout.label_column:
         raise ValueError(f"{table.origin}: it has ids, but no labels beside them. Add a column of interests.")
-    chosen = [columns[table.find_column(name, "--label-column")] for name in layout.label_column]
+    chosen = [columns[find_column(table, name, "--label-column")] for name in layout.label_column]
     if layout.numeric:
         chosen = chosen or [guess_number_column(table, others)]
         unused = [column for column in others if column not in chosen and any(column.cells)]
-        return LabelLayout(rows.lines, users, chosen, False, (), unused, is_numeric=True)
+        return LabelLayout(table, rows.lines, users, chosen, False, (), unused, is_numeric=True)
     chosen = chosen or guess_label_columns(table, users, others)
     if len(users.codes) == len(users.cells) and not layout.as_classes:
         refuse_measurements(table, chosen)
@@ -59,19 +64,20 @@ def detect_labels(table: Table, node_ids: Any, layout: Layout) -> LabelLayout:
     is_pairs = len(users.codes) > 1.1 * len(users.cells)  # a few repeats are only untidy
     separators = () if are_scores else separators_of(chosen, layout, is_pairs)
     unused = [column for column in others if column not in chosen and any(column.cells)]
-    return LabelLayout(rows.lines, users, chosen, are_scores, separators, unused)
+    return LabelLayout(table, rows.lines, users, chosen, are_scores, separators, unused)
 
 
-def columns_of(table: Table, rows: UserRows, node_ids: Any, layout: Layout) -> list[Column]:
+def columns_of(rows: UserRows, node_ids: Any, layout: Layout) -> list[Column]:
     """All of them, with the marks for unknown as blanks."""
-    columns = [
-        Column.of(re.sub(OUR_APOSTROPHE, r"\1", table.name_of(number)), as_in_the_edges(cells, node_ids))
-        for number, cells in enumerate(rows.columns)
-    ]
-    return [
-        c if layout.keep_na or n == rows.key else c.without_marks(layout.numeric)
-        for n, c in enumerate(columns)
-    ]
+    columns = []
+    for number in range(rows.table.width):
+        name = re.sub(OUR_APOSTROPHE, r"\1", rows.table.name_of(number))
+        column = Column.of(name, as_in_the_edges(rows.text(number), node_ids))
+        column = replace(column, is_typed=is_number(rows.table.type_of(number)))
+        columns.append(
+            column if layout.keep_na or number == rows.key else column.without_marks(layout.numeric)
+        )
+    return columns
 
 
 def separators_of(columns: list[Column], layout: Layout, is_pairs: bool) -> list[str]:
@@ -83,7 +89,7 @@ def separators_of(columns: list[Column], layout: Layout, is_pairs: bool) -> list
         not (is_pairs or layout.as_classes),
     )
     first = [sign for sign in list_separator(cells) or "" if has_lists or sign != ","]
-    return first + more_separators(cells, first, ";|,\n#" if has_lists else "")
+    return first + more_separators(cells, first, LIST_SIGNS + "、，#" if has_lists else "")
 
 
 def refuse_measurements(table: Table, columns: list[Column]) -> None:

@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from ...arrays.labels import Labels
-from ...runtime.arrays import examples
+from ...runtime.arrays import Array, examples
 from ...runtime.warning import warn
-from ...tables.table import Table, Unread
+from ...tables.table import Table
 from ..meanings.cells import as_names, as_number
 from ..meanings.headers import word_set, words_in
+from ..unread import note_unread
 from .detection import LabelLayout
 from .roles import Column
 from .spellings import plain
@@ -36,7 +37,7 @@ def check_table(table: Table, found: LabelLayout, labels: Labels, are_stated: bo
             warn(problem)
         elif not are_stated and _could_hold_labels(column, found, labels):
             cure = "It may hold labels too. Name each column that does with --label-column."
-            table.passed_over = [*table.passed_over, Unread(f"the column {column.name!r}", cure)]
+            note_unread(table.origin, f"the column {column.name!r}", cure)
     if not found.are_scores:
         _check_labellers(table, found)
         warn_of_untouched(labels, table.origin)
@@ -49,12 +50,17 @@ def warn_of_untouched(labels: Labels, origin: str) -> None:
     is_empty = (np.diff(labels.values.indptr) == 0)[labels.known]
     for end, ordered in {"last": is_empty[::-1], "first": is_empty}.items():
         run = int(np.argmin(ordered)) if len(ordered) else 0
-        elsewhere = (is_empty.sum() - run + 1) / (len(is_empty) - run + 2)
-        if run >= _LEAST_RUN and elsewhere**run < _BY_CHANCE:
+        if is_untouched_run(run, is_empty):
             warn(
                 f"{origin}: its {end} {run:,} users all count as having no label. If nobody has looked at "
                 "them yet, delete their rows."
             )
+
+
+def is_untouched_run(run: int, is_empty: Array) -> bool:
+    """Whether so many users in a row without a label are more than chance, beside the other users."""
+    elsewhere = (is_empty.sum() - run + 1) / (len(is_empty) - run + 2)
+    return bool(run >= _LEAST_RUN and elsewhere**run < _BY_CHANCE)
 
 
 def refuse_disagreement(table: Table, found: LabelLayout) -> None:

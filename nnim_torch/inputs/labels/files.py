@@ -15,19 +15,26 @@ from ...arrays.labels import Labels
 from ...arrays.text_ids import rows_in
 from ...runtime.arrays import examples
 from ...runtime.warning import warn
-from ...tables.in_memory import Records
-from ...tables.parts import exists, open_table
+from ...tables.columnar import Columnar
+from ...tables.folders import exists
+from ...tables.json_text import Repeated
 from ...tables.table import Table
+from ..columns import rows_as_they_stand
 from ..formats import json_documents
+from ..formats.declared import GraphTable, declared_by
+from ..formats.graph_tables import node_table
 from ..ids import cleaned, fault_of, near_miss_hint
 from ..layout import Layout
 from ..meanings.marks import says_cannot_tell, unknown_marks
 from ..meanings.review import review
+from ..opening import open_table
 from ..rounding import unrounded
+from ..user_table import tab_of_users
 from .doubts import warn_of_untouched
+from .lists import from_entries
 from .merging import Found, merged
 from .numbers import merged_numbers
-from .objects import from_entries, to_labels
+from .objects import to_labels
 from .sheets import draws_of, read_sheets, sheets_in
 from .spellings import commonest_spellings, spelled_alike
 from .table import read_table
@@ -36,26 +43,26 @@ MOST_LABELS = 100_000
 _SHOWN_AT_EACH_END = 20
 
 
-def read_labels(paths: list[Path], edges: Table, node_ids: Any, layout: Layout) -> Labels:
+def read_labels(paths: list[Path], edges: Table | None, node_ids: Any, layout: Layout) -> Labels:
     """The labels in some files, in the rows of ``node_ids``. A path may name an attribute of ``edges``."""
-    found, sheets, tables = [], [], []
+    found, sheets = [], []
     for path in paths:
-        if not exists(path):
+        if edges and not exists(path):
             found.append(_from_attribute(edges, str(path), node_ids, layout))
-            continue
-        if (entries := json_documents.by_id(path, layout)) is not None:
-            found.append(Found(str(path), *_from_json(str(path), entries, node_ids, layout)))
-            continue
-        tables.append(table := open_table(path, layout))
-        if table.declared.attributes:
+        elif (entries := json_documents.by_id(path, layout)) is not None:
+            found.append(_from_json(str(path), entries, node_ids, layout))
+        elif declared_by(table := tab_of_users(open_table(path, layout), node_ids)).attributes:
             found.append(_from_attribute(table, next(iter(layout.label_column), None), node_ids, layout))
+        elif isinstance(table, GraphTable) and table.description.startswith("JSON graph"):
+            raise ValueError(
+                f"{path}: it holds edges, and its nodes have no labels. Name the labels' own file."
+            )
         elif its_sheets := sheets_in(table, node_ids, layout):
             sheets += its_sheets
         else:
-            found.append(Found(str(path), *read_table(table, node_ids, layout)))
-    found += read_sheets(sheets, found, layout) if sheets else []
-    for table in tables:
-        table.account_for_the_rest()
+            found.append(read_table(table, node_ids, layout))
+    if sheets:
+        found += read_sheets(sheets, found, layout)
     if not layout.numeric:
         spellings = commonest_spellings([each.labels for each in found])
         found = [each._replace(labels=spelled_alike(each.labels, spellings)) for each in found]
@@ -87,23 +94,21 @@ def first_ids(path: Path, layout: Layout) -> list[set[str]]:
     """The first cells of each column, any of which may be the users'."""
     if (entries := json_documents.by_id(path, layout)) is not None:
         return [set(entries)]
-    rows = (cells for _, cells in open_table(path, layout).rows)
+    rows = rows_as_they_stand(open_table(path, layout))
     return [*map(set, zip_longest(*rows, fillvalue=""))]
 
 
 def _from_attribute(table: Table, name: str | int | None, node_ids: Any, layout: Layout) -> Found:
     """The labels that a graph file's nodes carry under ``name``, or under their only attribute."""
-    attributes = table.declared.attributes
+    attributes = declared_by(table).attributes
     found = [key for key in attributes if name is None or key.casefold() == str(name).casefold()]
     if name not in attributes and len(found) != 1:
         names = examples(attributes, 12)
         raise ValueError(f"{table.origin}: --labels must name a file, or a node attribute: {names}.")
     name = name if isinstance(name, str) and name in attributes else found[0]
-    ids, values = list(table.declared.node_ids), attributes[name]
+    ids, values = list(declared_by(table).node_ids), attributes[name]
     if isinstance(values, list):
-        nodes = Records(table.origin, "node attributes", {"node id": ids, name: values})
-        layout = replace(layout, id_column=1, label_column=[2])
-        return Found(table.origin, *read_table(nodes, node_ids, layout))
+        return read_table(node_table(table, [name]), node_ids, replace(layout, id_column=1, label_column=[2]))
     labels = to_labels(values, None, EdgeList(np.empty(0), np.empty(0), ids), numeric=layout.numeric)
     labels = replace(labels, names=[str(column) for column in labels.names])
     return Found(table.origin, pa.array(ids), labels, f"a label per column of {name!r}")
@@ -139,19 +144,19 @@ def _report_unmatched(path: str, unmatched: Any, labelled: int, node_ids: Any) -
     warn(f"{path}: {said}{hint}")
 
 
-def _from_json(path: str, entries: dict[str, Any], node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:
+def _from_json(path: str, entries: dict[str, Any], node_ids: Any, layout: Layout) -> Found:
     if layout.numeric:
         pairs = [
             (user, each)
             for user, value in entries.items()
-            for each in (value if isinstance(value, json_documents.Repeated) else [value])
+            for each in (value if isinstance(value, Repeated) else [value])
         ]
         cells = {
             "id": [user for user, _ in pairs],
             "number": ["" if each is None else str(each) for _, each in pairs],
         }
         return read_table(
-            Records(path, "JSON", cells), node_ids, replace(layout, id_column=1, label_column=[2])
+            Columnar.of(path, "JSON", cells.items()), node_ids, replace(layout, id_column=1, label_column=[2])
         )
     marks = unknown_marks({each for each in entries.values() if isinstance(each, str) and not layout.keep_na})
     held: dict[str, list[str] | None] = {}
@@ -160,7 +165,7 @@ def _from_json(path: str, entries: dict[str, Any], node_ids: Any, layout: Layout
     for user, value in zip(users, entries.values(), strict=True):
         if fault := fault_of(user):
             raise ValueError(f"{path}: {fault}")
-        for entry in value if isinstance(value, json_documents.Repeated) else [value]:
+        for entry in value if isinstance(value, Repeated) else [value]:
             names = entry if isinstance(entry, list) else [entry]
             if not all(name is None or isinstance(name, str) for name in names):
                 cure = 'JSON labels look like {"id": ["label", "label"]}.'
@@ -179,4 +184,5 @@ def _from_json(path: str, entries: dict[str, Any], node_ids: Any, layout: Layout
     labels = replace(from_entries(lists), seen=np.array([names is None for names in lists], dtype=bool))
     labels = replace(labels, names=[str(name) for name in labels.names])
     warn_of_untouched(labels, path)
-    return pa.array(list(held), pa.string()), labels, "JSON" + f", {marked:,} marked unknown" * bool(marked)
+    how = f"JSON, {marked:,} marked unknown" if marked else "JSON"
+    return Found(path, pa.array(list(held), pa.string()), labels, how)

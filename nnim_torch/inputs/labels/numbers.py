@@ -75,4 +75,6 @@ def _read(column: Column) -> tuple[Array, Array]:
 
     text = pd.Series(column.cells, dtype=object)
     is_blank = text.isin({cell for cell in MISSING_NUMBER if not cell.endswith("!")}).to_numpy()
-    return numerals.values(text, numerals.thousands_mark(text, column.name)), is_blank
+    if column.is_typed:
+        return np.array([float(cell or "nan") for cell in column.cells]), is_blank
+    return numerals.values(text, numerals.thousands_mark(text, column.name, "labels")), is_blank

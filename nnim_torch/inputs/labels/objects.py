@@ -2,33 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...arrays.edges import EdgeList
-from ...arrays.labels import (
-    Labels,
-    checked,
-    from_lists,
-    from_matrix,
-    from_pairs,
-    no_labels,
-    refuse_partly_missing,
-    rows_of,
-)
+from ...arrays.labels import Labels, checked, from_matrix, from_pairs, no_labels, refuse_partly_missing
 from ...options import is_integer
 from ...runtime.arrays import Array, as_array, as_sparse, is_a, is_sparse
 from ...runtime.device import CPU
 from ...runtime.memory import require
 from ...runtime.warning import warn
-from ..edges.frames import as_pandas, is_frame
-from ..edges.objects import igraph_ids, pyg_nodes
-from ..meanings.headers import ITEM_WORDS, names_an_id
+from ...tables.frames import is_frame
+from ..edges.libraries import igraph_ids
+from ..edges.objects import pyg_nodes
+from ..matching import rows_of
 from ..meanings.review import review
 from ..on_device import labels_on_a_gpu
+from .frames import labels_in_frame
+from .lists import from_entries, from_lists
 from .number_objects import as_numbers
 from .spellings import spelled_alike
 
@@ -52,17 +45,18 @@ def to_labels(
         )
     if labels is None or isinstance(labels, str):
         labels = _node_attribute(source, labels, edges, of_followers, numeric)
+    if is_frame(labels) or (is_a(labels, "pandas", "Series") and _is_a_column_of_text(labels)):
+        return _by_id(*labels_in_frame(labels, edges.node_ids, numeric), edges)
     if numeric and are_by_id(labels):
-        by_id = indexed_by_id(labels) if is_frame(labels) else labels
-        ids = list(by_id) if isinstance(by_id, Mapping) else by_id.index.tolist()
-        cells = np.fromiter(by_id.values(), dtype=object) if isinstance(by_id, Mapping) else by_id.to_numpy()
+        ids = list(labels.keys())
+        cells = (
+            np.fromiter(labels.values(), dtype=object) if isinstance(labels, Mapping) else labels.to_numpy()
+        )
         return _by_id(as_numbers(cells, ids), ids, edges)
     if numeric:
         labels = as_numbers(np.full(nodes, np.nan) if labels is None else labels)
     if labels is None:
         return no_labels(nodes)
-    if is_frame(labels):
-        return _by_id(spelled_alike(_from_frame(frame := indexed_by_id(labels))), frame.index.tolist(), edges)
     if isinstance(labels, Mapping) or is_a(labels, "pandas", "Series"):
         named = spelled_alike(from_entries([held for _, held in labels.items()]))
         review(named.counts, "labels")
@@ -84,6 +78,12 @@ def to_labels(
     return table
 
 
+def _is_a_column_of_text(labels: Any) -> bool:
+    import pandas as pd
+
+    return bool(pd.api.types.infer_dtype(labels.astype(object)) == "string")
+
+
 def has_own_ids(source: Any, edges: EdgeList) -> bool:
     """Whether the nodes' order is ours, so that the user cannot match anything to it by position."""
     return is_frame(source) or (isinstance(source, list) and not isinstance(edges.node_ids, range))
@@ -91,49 +91,6 @@ def has_own_ids(source: Any, edges: EdgeList) -> bool:
 
 def are_by_id(labels: Any) -> bool:
     return isinstance(labels, Mapping) or is_a(labels, "pandas", "Series") or is_frame(labels)
-
-
-def from_entries(held: Sequence[Any]) -> Labels:
-    """Labels from one entry per user: her label, a list of her labels, or a 0/1 vector over all labels."""
-    numbers = [entry for entry in held if entry is not None]
-    if all(isinstance(entry, Real) for entry in numbers) and any(0 < entry < 1 for entry in numbers):
-        return from_matrix(np.array(held, dtype=np.float32)[:, None], range(1), range(len(held)))
-    vectors = [_as_vector(entry) for entry in held]
-    given = [vector for vector, entry in zip(vectors, held, strict=True) if entry is not None]
-    if not given or any(vector is None or len(vector) != len(given[0]) for vector in given):  # type: ignore[arg-type]
-        return from_lists(held)
-    # As a list of labels, a vector would name 0 or 1 twice. At length 2, [0, 1] beside [1, 0] tells too.
-    matrix = np.array(given)
-    if matrix.shape[1] == 2 and (matrix == [0, 1]).all():
-        return from_lists(held)
-    rows = np.flatnonzero([entry is not None for entry in held])
-    return from_matrix(matrix, range(matrix.shape[1]), rows.tolist()).placed(rows, len(held))
-
-
-def _as_vector(entry: Any) -> Array | None:
-    """``entry`` as two or more numbers from 0 to 1, if that is what it is."""
-    values = entry.tolist() if hasattr(entry, "tolist") else entry
-    if not isinstance(values, list | tuple) or len(values) < 2:
-        return None
-    fits = all(isinstance(value, Real) and not (float(value) < 0 or float(value) > 1) for value in values)
-    return np.array(values, dtype=np.float32) if fits else None
-
-
-def indexed_by_id(labels: Any) -> Any:
-    """A pandas frame with the ids as its index. A table without an index has them in a column."""
-    frame = as_pandas(labels)
-    named = [name for name in frame.columns if isinstance(name, str) and names_an_id(name, ITEM_WORDS)]
-    if frame is labels:
-        has_no_index = frame.index.name is None and is_a(frame.index, "pandas", "RangeIndex")
-        named = [name for name in named if frame[name].nunique() > 2 or frame[name].dtype.kind not in "biuf"]
-        if not (has_no_index and named[:1] == [frame.columns[0]] and frame.shape[1] > 1):
-            return frame
-    if frame.shape[1] < 2:
-        raise ValueError("labels: a table needs a column of node ids beside the labels.")
-    frame = frame.set_index((named or frame.columns)[0])
-    if frame.shape[1] == 1 and not frame.index.is_unique:  # pairs of id and label
-        return frame.groupby(level=0, sort=False).agg(list)
-    return frame
 
 
 def _from_sparse(labels: Any) -> Labels:
@@ -197,21 +154,6 @@ def _from_classes(classes: Array) -> Labels:
         codes, columns = np.unique(columns, return_inverse=True)
         names = codes.tolist()
     return from_pairs(np.flatnonzero(known), columns, known, names)
-
-
-def _from_frame(frame: Any) -> Labels:
-    if frame.shape[1] == 1 and frame.dtypes.iloc[0].kind in "iuf" and frame.iloc[:, 0].max() > 1:
-        return from_lists(frame.iloc[:, 0].tolist())  # class numbers
-    try:
-        matrix = frame.to_numpy(dtype=np.float32, na_value=np.nan)
-    except (TypeError, ValueError):
-        if frame.shape[1] == 1:
-            return from_entries(frame.iloc[:, 0].tolist())
-        raise ValueError(
-            "labels: a DataFrame needs the node ids as its index and a column of numbers per label. "
-            "Use set_index() for the ids, or pass one column of label names as a Series."
-        ) from None
-    return from_matrix(matrix, frame.columns.tolist(), frame.index)
 
 
 def _by_id(table: Labels, ids: Sequence[Any], edges: EdgeList) -> Labels:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...runtime.arrays import Array, examples
+from ...tables.parts import first_row_of
 from ...tables.table import Table
 from ..meanings.cells import as_number, is_bracketed, list_separator
 from ..meanings.headers import LABEL_WORDS, names_an_id, word_set, words_in
@@ -36,6 +37,8 @@ class Column:
     untold: Sequence[int] = ()  # the codes of the cells that said ``?`` or the like
     words_for_unknown: Sequence[str] = ()  # those cells
 
+    is_typed: bool = False  # it is stored as numbers, so that a point in a cell marks decimals
+
     @classmethod
     def of(cls, name: str, text: Any) -> "Column":
         encoded = text.dictionary_encode()
@@ -49,7 +52,9 @@ class Column:
             code: cell for code, cell in enumerate(self.cells) if cell in marks and says_cannot_tell(cell)
         }
         cells = ["" if cell in marks else cell for cell in self.cells]
-        return Column(self.name, cells, self.codes, marked, [*untold], [*untold.values()])
+        return replace(
+            self, cells=cells, marked=marked, untold=[*untold], words_for_unknown=[*untold.values()]
+        )
 
     def numbers(self) -> Array:
         """For each row: its number, NaN for a blank, or -1 for text."""
@@ -130,7 +135,7 @@ def _holds_display_names(table: Table, users: Column, column: Column) -> bool:
         return False
     pairs = zip(users.codes.tolist(), column.codes.tolist(), strict=True)
     is_like_ids = all(users.cells[user].lower() in column.cells[code].lower() for user, code in pairs)
-    is_gephis = table.head[0][:2] == ["Id", "Label"] and len(table.head[0]) > 2
+    is_gephis = first_row_of(table)[:2] == ["Id", "Label"] and table.width > 2
     return is_gephis or is_like_ids or len(column.codes) >= 10
 
 

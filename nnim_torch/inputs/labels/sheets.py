@@ -9,17 +9,25 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...arrays.draws import GROUP_COLUMNS, Draw, Group, draws_in
-from ...output.sheet import CHECK, copied_columns
+from ...arrays.draws import GROUP_COLUMNS, Draw, Group
+from ...arrays.labels import Labels
 from ...runtime.arrays import Array, examples
-from ...tables.table import Table, Unread
+from ...tables.cells import as_cells
+from ...tables.grid import Grid
+from ...tables.parts import first_row_of
+from ...tables.table import Table
+from ..columns import find_column, mentions, rows_as_they_stand
+from ..ids import cleaned
 from ..layout import Layout
 from ..meanings.headers import plain_name
-from ..user_table import UserRows, filled_rows
+from ..unread import account_for_the_rest, note_unread
+from ..user_table import UserRows
 from .detection import LabelLayout, columns_of, refuse_measurements, separators_of
-from .doubts import refuse_disagreement
+from .doubts import is_untouched_run, refuse_disagreement
 from .merging import Found
 from .roles import Column, holds_scores
+from .samples import draws_in
+from .sheet_columns import CHECK, copied_columns
 from .table import labels_in
 
 _MOSTLY = 0.8  # of the cells in ``drawn`` say random or chosen, in a sheet of ours
@@ -44,34 +52,36 @@ def sheets_in(table: Table, node_ids: Any, layout: Layout) -> list[Sheet]:
     """The table if it is a sheet; and each other visible tab that is one, as for a second labeller."""
     if not (first := _as_sheet(table, node_ids, layout)):
         return []
-    others = {
-        tab: _as_sheet(tab, node_ids, layout) for tab in table.other_tabs if "hidden" not in tab.description
-    }
-    table.other_tabs = [tab for tab in table.other_tabs if not others.get(tab)]
-    table.passed_over = [
-        *table.passed_over,
-        *(each for tab in others if others[tab] for each in tab.unread()),
-    ]
-    return [first, *filter(None, others.values())]
+    sheets, rest = [first], []
+    for tab in table.other_tabs:
+        is_visible = not (isinstance(tab, Grid) and tab.is_hidden)
+        if is_visible and (sheet := _as_sheet(tab, node_ids, layout)):
+            sheets.append(sheet)
+        else:
+            rest.append(tab)
+    for sheet in sheets:
+        account_for_the_rest(replace(sheet.table, other_tabs=rest if sheet is first else ()))
+    return sheets
 
 
 def _as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
     """None unless it has a column ``drawn`` whose cells are ``random`` and ``chosen``."""
-    if not any(plain_name(cell) == "drawn" for _, cells in table.rows[:20] for cell in cells):
+    if not any(plain_name(cell) == "drawn" for cells in rows_as_they_stand(table)[:20] for cell in cells):
         return None
-    names = [plain_name(name) for name in table.head[0]]
-    if "drawn" not in names or len(table.head) < 2:
+    table = table.with_header()
+    names = [plain_name(name) for name in first_row_of(table)]
+    if "drawn" not in names or not table.head:
         return None
-    table.has_header = True
-    said = pc.utf8_lower(filled_rows(table)[1][names.index("drawn")]).to_numpy(zero_copy_only=False)
+    (cells,) = table.whole_columns([names.index("drawn")])
+    said = pc.utf8_lower(cleaned(as_cells(cells))).to_numpy(zero_copy_only=False)
     if np.isin(said, ["random", "chosen"]).sum() <= _MOSTLY * (said != "").sum():
         return None
-    key = layout.id_column if table.mentions(layout.id_column) else "id" if "id" in names else None
+    key = layout.id_column if mentions(table, layout.id_column) else "id" if "id" in names else None
     rows = UserRows.of(table, node_ids, key, has_header=True)
-    drawn = said[: len(rows.lines)]
+    drawn = said[rows.lines]
     for row in np.flatnonzero(~np.isin(drawn, ["random", "chosen", ""]))[:1]:  # or the sample would be lost
         raise table.error(rows.lines[row], f"{drawn[row]!r} in 'drawn' is not random or chosen. Mend it.")
-    columns = columns_of(table, rows, node_ids, layout)
+    columns = columns_of(rows, node_ids, layout)
     described = [names.index(name) for name in map(plain_name, GROUP_COLUMNS) if name in names]
     if "groupsize" not in names and not any(
         re.match("all users|(new )?followers of|new users", c) for c in _cells(columns, names, "group")
@@ -83,14 +93,16 @@ def _as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
             "whom its sample speaks for. Put it back."
         )
     header = [name if name in ("labels", CHECK, GROUP_COLUMNS[0]) else "" for name in names]
-    copied = copied_columns(header, [*zip(*(column.to_pylist() for column in rows.columns), strict=True)])
+    copied = copied_columns(
+        header, [*zip(*(rows.text(n).to_pylist() for n in range(table.width)), strict=True)]
+    )
     ours = {
         *described,
         *copied,
         *(n for n, name in enumerate(names) if name == "drawn" or (described and name == CHECK)),
     }
     stated = [
-        columns[table.find_column(n, "--label-column")] for n in layout.label_column if table.mentions(n)
+        columns[find_column(table, n, "--label-column")] for n in layout.label_column if mentions(table, n)
     ]
     chosen = stated or _label_columns(
         table, [columns[number] for number in rows.others if number not in ours]
@@ -115,8 +127,8 @@ def _label_columns(table: Table, others: list[Column]) -> list[Column]:
     ):
         return filled
     if len(chosen := ours or filled or others[:1]) != 1 or (filled and chosen[0] not in filled):
-        where = f", and this one has text in {examples([column.name for column in filled], 12)}" * bool(
-            filled
+        where = (
+            f", and this one has text in {examples([column.name for column in filled], 12)}" if filled else ""
         )
         raise ValueError(
             f"{table.origin}: a sheet has its labels in one column{where}. Call that 'labels', and part a "
@@ -124,7 +136,7 @@ def _label_columns(table: Table, others: list[Column]) -> list[Column]:
         )
     if unused := [column.name for column in filled if column not in chosen]:
         cure = "Move any labels there to the labels' column. Or end this warning with --label-column."
-        table.passed_over = [*table.passed_over, Unread(f"what stands in {examples(unused, 12)}", cure)]
+        note_unread(table.origin, f"what stands in {examples(unused, 12)}", cure)
     return chosen
 
 
@@ -147,12 +159,16 @@ def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> lis
             columns = [replace(columns[0], name=(known_names or ["labels"])[0], cells=with_none)]
         are_names = not (are_scores or layout.numeric)
         separators = separators_of([answers, *columns], layout, is_pairs=False) if are_names else ()
-        detected = LabelLayout(sheet.lines, users, columns, are_scores, separators, [], layout.numeric)
+        detected = LabelLayout(
+            sheet.table, sheet.lines, users, columns, are_scores, separators, [], layout.numeric
+        )
         if are_names and not layout.as_classes:
             refuse_measurements(sheet.table, [answers])
         if are_names:
             refuse_disagreement(sheet.table, detected)
-        labels = labels_in(sheet.table, detected)
+        labels = labels_in(detected)
+        if len(columns) > 1 and are_scores:
+            labels = _without_the_untouched_end(labels, users)
         assert labels.seen is not None
         is_answered = (labels.known | labels.seen)[users.codes]
         labels.seen[users.codes[: len(np.trim_zeros(is_answered, "b"))]] = True  # those between were skipped
@@ -160,6 +176,17 @@ def read_sheets(sheets: list[Sheet], others: list[Found], layout: Layout) -> lis
         how = f"{sheet.table.description}, a sheet with {drawn:,} users drawn at random; {detected}"
         found.append(Found(sheet.table.origin, pa.array(users.cells, pa.string()), labels, how))
     return found
+
+
+def _without_the_untouched_end(labels: Labels, users: Column) -> Labels:
+    """Boxes that nobody has ticked say no, so the rows that the labeller never reached look like answers."""
+    is_empty = (labels.values.sum(1) == 0)[users.codes]
+    reached = len(np.trim_zeros(~is_empty, "b"))
+    if not is_untouched_run(len(is_empty) - reached, is_empty):
+        return labels
+    known = labels.known.copy()
+    known[np.setdiff1d(users.codes[reached:], users.codes[:reached])] = False
+    return replace(labels, known=known)
 
 
 def draws_of(sheet: Sheet) -> list[Draw]:
@@ -172,7 +199,7 @@ def draws_of(sheet: Sheet) -> list[Draw]:
         cells = [[column.cells[column.codes[row]] for column in sheet.groups] for row in rows]
         return [replace(draw, blank=blank) for draw in draws_in(sheet.table.origin, ids, cells)]
     orders = None if _is_sorted(sheet, ids) else [*range(1, len(ids) + 1)]
-    return [Draw(sheet.table.origin, Group(), ids, orders, blank)] * bool(ids)
+    return [Draw(sheet.table.origin, Group(), ids, orders, blank)] if ids else []
 
 
 def _is_sorted(sheet: Sheet, drawn: list[str]) -> bool:

@@ -10,39 +10,46 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import scipy.sparse as sp
 
-from ...arrays.labels import Labels, from_lists
+from ...arrays.labels import Labels
 from ...arrays.text_ids import rows_in
 from ...runtime.arrays import Array
+from ...tables.parts import first_row_of
 from ...tables.table import Table
-from ..ids import as_in_the_edges, share_known
+from ..columns import refuse_repeated
+from ..ids import share_known
 from ..layout import Layout
 from ..meanings.cells import as_names
-from ..rounding import unrounded
-from ..user_table import filled_rows
+from ..unread import account_for_the_rest
+from ..user_table import UserRows
 from .detection import LabelLayout, detect_labels
 from .doubts import check_table
+from .lists import from_lists
+from .merging import Found
 from .numbers import numbers_in
 from .roles import ROLES, Column
-from .rows import read_ragged
+from .rows import from_a_named_vector, read_ragged
 
 
-def read_table(table: Table, node_ids: Any, layout: Layout) -> tuple[Any, Labels, str]:
-    """The distinct ids in ``table``, their labels, and a few words on how it was read."""
-    if not (layout.label_column or layout.id_column or layout.numeric) and (
-        ragged := read_ragged(table, node_ids)
-    ):
-        table, layout = ragged, replace(layout, id_column=1, label_column=[2])
-    if not table.head:
+def read_table(table: Table, node_ids: Any, layout: Layout) -> Found:
+    """The distinct ids in ``table``, and their labels."""
+    if not (layout.label_column or layout.id_column):
+        reshaped = from_a_named_vector(table, node_ids) or (
+            None if layout.numeric else read_ragged(table, node_ids)
+        )
+        if reshaped:
+            table, layout = reshaped, replace(layout, id_column=1, label_column=[2])
+    if not table.width:
         raise ValueError(f"{table.origin}: it has no rows. Export it again.")
-    if len(table.head[0]) < 2 and not layout.numeric:
+    if table.width < 2 and not layout.numeric:
         return _from_a_list(table, node_ids)
     found = detect_labels(table, node_ids, layout)
-    labels = labels_in(table, found)
+    table, labels = found.table, labels_in(found)
     if not found.is_numeric:
         check_table(table, found, labels, are_stated=bool(layout.label_column))
     labels = replace(labels, was_core=_core_of_predictions(found))
     how = f"{table.description}, {'header' if table.has_header else 'no header'}; {found}"
-    return pa.array(found.users.cells, pa.string()), labels, how
+    account_for_the_rest(table)
+    return Found(table.origin, pa.array(found.users.cells, pa.string()), labels, how)
 
 
 def _core_of_predictions(found: LabelLayout) -> Array | None:
@@ -54,22 +61,21 @@ def _core_of_predictions(found: LabelLayout) -> Array | None:
     return None
 
 
-def labels_in(table: Table, found: LabelLayout) -> Labels:
+def labels_in(found: LabelLayout) -> Labels:
     """With a row for each distinct id."""
     if found.is_numeric:
-        labels = numbers_in(table, found.lines, found.users, found.columns)
+        labels = numbers_in(found.table, found.lines, found.users, found.columns)
     elif found.are_scores:
-        labels = _from_scores(table, found.lines, found.users, found.columns)
+        labels = _from_scores(found.table, found.lines, found.users, found.columns)
     else:
         labels = _from_names(found.users, found.columns, found.separators)
     is_untold = np.any([np.isin(column.codes, column.untold) for column in found.columns], axis=0)
     return replace(labels, seen=np.bincount(found.users.codes[is_untold], minlength=len(labels.known)) > 0)
 
 
-def _from_a_list(table: Table, node_ids: Any) -> tuple[Any, Labels, str]:
+def _from_a_list(table: Table, node_ids: Any) -> Found:
     """A lone column of ids, such as a list of buyers. Its users get one label, named for the file."""
-    table.has_header = table.named or not share_known(table.head[0], node_ids)
-    ids = unrounded(as_in_the_edges(filled_rows(table)[1][0], node_ids), node_ids, table.origin)
+    ids = UserRows.of(table, node_ids, 1, has_header=not share_known(first_row_of(table), node_ids)).ids
     users = pc.unique(ids)
     if len(users) < 0.9 * len(ids) or (rows_in(users, node_ids) >= 0).mean() < 0.5:
         raise ValueError(
@@ -78,7 +84,8 @@ def _from_a_list(table: Table, node_ids: Any) -> tuple[Any, Labels, str]:
         )
     name = PurePath(table.origin).name.partition(".")[0] or "listed"
     how = f"{table.description}; a list of users who all have the label {name!r}"
-    return users, from_lists([[name]] * len(users)), how
+    account_for_the_rest(table)
+    return Found(table.origin, users, from_lists([[name]] * len(users)), how)
 
 
 def _from_names(users: Column, columns: list[Column], separators: Sequence[str]) -> Labels:
@@ -93,7 +100,7 @@ def _from_names(users: Column, columns: list[Column], separators: Sequence[str])
 
 def _from_scores(table: Table, lines: Array, users: Column, columns: list[Column]) -> Labels:
     names = [column.name for column in columns]
-    table.refuse_repeated(names)
+    refuse_repeated(table, names)
     stated = np.any([~np.isnan(column.numbers()) for column in columns], axis=0)
     # Each user's first row with anything in it counts.
     stating, first = np.unique(users.codes[stated], return_index=True)

@@ -10,13 +10,14 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from ...features.cells import MISSING_NUMBER, NO, YES
 from .headers import names_an_id, words_in
 from .samples import NUMBER
 
-_YES = ["yes", "y", "true", "t", "x", "✓", "✔", "ja", "oui", "si", "sí", "wahr", "vrai"]
-_NO = ["no", "n", "false", "f", "-", "nein", "non", "falsch", "faux"]
-_TRUTH = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
-_BLANKS = ("", "na", "n/a", "nan", "null", "#n/a", "<na>", "\\n")
+LIST_SIGNS = ";；|,\n"  # the first wins a tie
+# Labellers also type a dash for no, and leave out an accent.
+_TRUTH = dict.fromkeys([*YES, "si"], 1.0) | dict.fromkeys([*NO, "-"], 0.0)
+_BLANKS = {mark.lower() for mark in MISSING_NUMBER - {"-"} if not mark.endswith("!")}
 
 
 def as_number(cell: str) -> float | None:
@@ -31,8 +32,8 @@ def as_number(cell: str) -> float | None:
 
 def list_separator(cells: Iterable[str]) -> str | None:
     """The commonest sign that parts the labels within these cells, if any does."""
-    counts = Counter(sign for cell in cells if not is_bracketed(cell) for sign in ";|,\n" if sign in cell)
-    return max(";|,\n", key=counts.__getitem__) if counts else None
+    counts = Counter(sign for cell in cells if not is_bracketed(cell) for sign in LIST_SIGNS if sign in cell)
+    return max(LIST_SIGNS, key=counts.__getitem__) if counts else None
 
 
 def more_separators(cells: Iterable[str], separators: Sequence[str], signs: str) -> list[str]:
@@ -82,7 +83,9 @@ def name_in(item: object) -> str:
     """An entry of a list as text. Of a record like ``{"id": 7, "name": "Ann"}``, its id."""
     if not isinstance(item, dict) or not item:
         return str(item)
-    keys = sorted(item, key=lambda key: ("id" not in words_in(str(key)), not names_an_id(str(key))))
+    keys = sorted(
+        item, key=lambda key: ({"id", "did"}.isdisjoint(words_in(str(key))), not names_an_id(str(key)))
+    )
     return name_in(item[keys[0]])
 
 

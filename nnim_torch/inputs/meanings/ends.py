@@ -3,6 +3,7 @@
 Each pair of columns is a candidate reading, and gets points from the same few tests. A clear winner is taken.
 """
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from itertools import permutations
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from .samples import Pair, Sample
 
 _MOST_COLUMNS = 40
 _ROWS_TO_TRUST = 15  # in fewer, numbers are shared by chance
+_YEAR_IN_A_PHRASE = re.compile(r"\w \d{4}\b|\b\d{4}-\d\d")
 _CLEAR_LEAD = 0.5
 # The points. Beside these, its name gives each column up to 2.
 _FIRST, _SIDE_BY_SIDE = 0.75, 0.75
@@ -86,6 +88,11 @@ def are_numbered_apart(follower: Sample, followed: Sample) -> bool:
     return is_other_kind and any(a == b for a, b in zip(follower.cells, followed.cells, strict=True))
 
 
+def are_users_and_items(follower: Sample, followed: Sample) -> bool:
+    """By their names, as in ``user, artist``."""
+    return bool(follower.name) and follower.words & ITEM_WORDS != followed.words & ITEM_WORDS
+
+
 def _readings(columns: Sequence[Sample], source: Sample | None, target: Sample | None) -> list[Pair]:
     """The pairs that the options and the names allow. Other things equal, the follower is first."""
     if source or target:
@@ -95,6 +102,8 @@ def _readings(columns: Sequence[Sample], source: Sample | None, target: Sample |
     def is_allowed(a: Sample, b: Sample) -> bool:
         named = zip((a, b), sides_named(a.name, b.name), strict=True)
         sides = [0 if is_triples and "subject" in end.words else side for end, side in named]
+        if any(_YEAR_IN_A_PHRASE.search(end.name) for end in (a, b)):  # a title in place of a header
+            sides = [None, None]
         if sides[0] != sides[1]:
             return sides[0] != 1 and sides[1] != 0
         ends = [words_in(column.name)[-1:] for column in (a, b)]

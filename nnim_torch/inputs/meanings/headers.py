@@ -84,7 +84,9 @@ def side_named(name: str) -> int | None:
     for side, own in enumerate([FOLLOWER_WORDS, FOLLOWED_WORDS]):
         if own & words and words <= own | ID_WORDS | {"by", "is", "being"}:
             return 0 if passive else side
-    return None
+    _, point, field = name.rpartition(".")  # of a nested record, as commit.record.subject
+    is_a_count = field.lower().endswith(("s", "ing"))  # as user.metrics.followers
+    return side_named(field) if point and not is_a_count else None
 
 
 def sides_named(first: str, second: str) -> tuple[int | None, int | None]:

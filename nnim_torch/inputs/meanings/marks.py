@@ -4,9 +4,9 @@ import logging
 import re
 from collections.abc import Collection
 
-from .headers import word_set
+from ...features.cells import MISSING
 
-_MARKS = word_set(r"NA na N/A n/a #N/A <NA> NULL Null null NaN NAN nan None \N . ?") | {""}
+_MARKS = MISSING | {"NA", "na", "Null", "NAN", "?"}
 _MINUS_ONE = frozenset({"-1", "-1.0", "-1,0"})
 _SIGNS = _MINUS_ONE | {"1", "+1", "1.0", "1,0"}
 _OF_AN_ACCOUNT = r"(?i)((account|profile|user) (is )?)?({})( account| profile| user)?"
@@ -23,14 +23,18 @@ _OPEN = re.compile(r"(?i).*\b(public|open|active|available|normal|government|sta
 
 
 def unknown_marks(values: Collection[str]) -> set[str]:
-    """Those of a column's distinct ``values`` that say "unknown". Beside 1 alone, -1 is a class."""
+    """Those of a column's distinct ``values`` that say "unknown".
+
+    Beside 1 alone, or on a scale, -1 is a class.
+    """
     marks = {value for value in values if value in _MARKS or _CANNOT_TELL.fullmatch(value)}
     others = set(values) - marks
     closed = set(filter(_CLOSED.fullmatch, others))
     if closed and len(others - closed) > 1 and not any(map(_OPEN.fullmatch, others)):
         marks |= closed
     are_signs = others <= _SIGNS and bool(others - _MINUS_ONE)
-    return marks if are_signs else marks | (others & _MINUS_ONE)
+    is_a_scale = any(re.fullmatch(r"-[2-5]([.,]0)?", value) for value in others)  # -9 is another such mark
+    return marks if are_signs or is_a_scale else marks | (others & _MINUS_ONE)
 
 
 def says_cannot_tell(mark: str) -> bool:

@@ -39,7 +39,7 @@ class Sample:
     def distinct(self) -> set[str]:
         """Its values; of a cell like ``['ann', 'bob']``, the entries."""
         values = set(self.cells) - {""}
-        lists = set(filter(_LIST.fullmatch, values))
+        lists = set(filter(_LIST.fullmatch, values)) if self.is_lists else set()
         return (values - lists) | {entry for cell in lists for entry in re.findall(r"[^\s,;|\[\]'\"]+", cell)}
 
     def mostly(self, form: re.Pattern[str], share: float = 0.9) -> bool:

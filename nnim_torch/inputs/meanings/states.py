@@ -5,10 +5,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ...runtime.arrays import examples
 from ...runtime.warning import warn
 from .cells import as_number
-from .ends import AmbiguousError
 from .headers import word_set
 from .samples import Sample
 
@@ -16,8 +14,6 @@ _NOT_IN_FORCE = re.compile(
     r"(?i)blocked|muted|unfollow(ed)?|unfriended|unsubscribed|deleted?|removed?|undo|ended|expired|cancell?ed"
     r"|inactive|pending|requested|rejected|declined"
 )
-# These are events. A log of them also has the follow that an unfollow ends, in another row.
-_EVENTS = re.compile(r"(?i)follow(ed)?|unfollow|created?|add(ed)?|delete|remove|undo|block|mute")
 _NEVER = re.compile(r"(?i)none|nat|never|infinity|(0000|0001|1970|9999)-.*")  # in place of a date
 _IN_FORCE_WORDS = word_set("active accepted approved confirmed current")
 _STATUS_WORDS = word_set("status state")
@@ -37,11 +33,6 @@ def states_in(columns: Sequence[Sample], origin: str, cure: str, is_quiet: bool 
         state = _state_of(column)
         values = sorted(column.distinct) if len(column.distinct) <= _FEW_VALUES else []
         has_ended_rows = any(map(_NOT_IN_FORCE.fullmatch, values))
-        if state and has_ended_rows and any(map(_EVENTS.fullmatch, values)):
-            raise AmbiguousError(
-                f"{origin}: {column} has {examples(values, 6)}, as a log of events does. Keep only each "
-                "pair's last row, and only if that is a follow."
-            )
         # Where every row has ended, as calls have, the column means something else.
         if state and not all(map(state.ends_the_follow, set(column.cells))):
             states.append(state)
