@@ -41,7 +41,9 @@ def are_categories(cells: Any) -> bool:
     if cells.dtype.name == "category":
         return True
     text = some_text(cells)
-    repeats = text.duplicated(keep=False).mean() >= 0.5
+    # A site's default bio repeats too, so the commonest value has no say beside many others.
+    others = text[text != text.mode()[0]] if text.nunique() > _FEW_VALUES else text
+    repeats = others.duplicated(keep=False).mean() >= 0.5
     words = text.drop_duplicates().str.casefold().str.split()
     is_short = words.str.len().mean() <= _MOST_WORDS_IN_A_CATEGORY
     # Short texts may repeat too, but they are many mixtures of fewer words.

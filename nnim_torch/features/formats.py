@@ -14,18 +14,20 @@ from ..runtime.warning import warn
 from . import dates, numerals
 from .cells import MISSING_NUMBER, NO, YES, as_floats, as_text, some_text
 
-Kind = Literal["number", "date", "flag", "tick", "vector"]
+Kind = Literal["number", "amount", "date", "flag", "tick", "vector"]
 
 _FLAGS = dict.fromkeys(YES, 1.0) | dict.fromkeys(NO, 0.0)
 _BETWEEN_ENTRIES = re.compile(r"[\s,;|'\"\[\](){}]+")
 _WRAPPERS = re.compile(r"(?:np\.\w+|array|tensor)\(|,\s*dtype=[\w.]+")  # as Python prints them
 _LIKE_A_NUMBER = r"[<>~≈]?\s*[+-]?\d[\d.,]*\s*[^\W\d]{0,9}\.?"  # perhaps with a unit
+_NAMED_FOR_CODES = re.compile(r"(?i:(^|[\W_])(id|code|zip|zipcode|postcode)s?$)|[a-z](Id|ID|Code)$")
+_SOME_ZEROS = 0.02  # of the cells start with one. A tenth of postcodes do, and a slip among counts is rarer
 _MOSTLY, _NEARLY = 0.95, 0.5  # of the filled cells can be read: enough to take the column; or to warn
 
 
 @dataclass(frozen=True)
 class Format:
-    """A ``"tick"`` is a flag that is blank where it is not set."""
+    """A ``"tick"`` is a flag that is blank where it is not set. An ``"amount"`` may be negative as (4.51)."""
 
     column: Any
     kind: Kind
@@ -60,13 +62,15 @@ class Format:
         flags = as_floats(text.str.casefold().map(_FLAGS).astype(float))
         if self.kind == "tick":
             return np.where(np.isnan(flags), (text != "").to_numpy(), flags)
-        numbers = numerals.values(text, self.thousands)
+        numbers = numerals.values(
+            numerals.with_minus_signs(text) if self.kind == "amount" else text, self.thousands
+        )
         return np.where(np.isnan(numbers), flags, numbers) if self.kind == "flag" else numbers
 
 
 def detect_format(column: Any, cells: Any) -> Format | None:
     """None for a column of words. If that nearly has a format, a warning says so."""
-    if cells.dtype.name == "category":
+    if cells.dtype.name == "category" or _are_codes(column, cells):
         return None
     if cells.dtype.kind in "biufMm":
         filled = cells.dropna()
@@ -78,7 +82,7 @@ def detect_format(column: Any, cells: Any) -> Format | None:
         return Format(column, "tick")
     if values and values <= set(_FLAGS) and len({_FLAGS[value] for value in values}) == min(len(values), 2):
         return Format(column, "flag")
-    if given.str.fullmatch(r"0\d+").any():  # a code, as a postcode is
+    if given.str.fullmatch(r"0\d+").mean() > _SOME_ZEROS:  # a code, as a postcode is
         return None
     if not len(given):
         return Format(column, "number")
@@ -96,6 +100,14 @@ def detect_format(column: Any, cells: Any) -> Format | None:
     return None
 
 
+def _are_codes(column: Any, cells: Any) -> bool:
+    """Whether it numbers categories in no order, as ``occupation_id`` does."""
+    if not _NAMED_FOR_CODES.search(str(column)):
+        return False
+    text = some_text(cells)
+    return bool(text.str.fullmatch(r"-?\d+").all() and 2 < text.nunique() < len(text) / 2)
+
+
 def _likeliest(column: Any, text: Any) -> tuple[Format, float]:
     """And the share of the cells that look like that format, whether or not they can be read."""
     if (dated := text.str.fullmatch(dates.LIKE_A_DATE).mean()) >= _NEARLY:
@@ -103,7 +115,9 @@ def _likeliest(column: Any, text: Any) -> tuple[Format, float]:
         return Format(
             column, "date", pattern=dates.pattern_of(text, is_day_first), is_day_first=is_day_first
         ), dated
-    number = Format(column, "number", thousands=numerals.thousands_mark(text, column))
+    signed = numerals.with_minus_signs(text)
+    kind: Kind = "number" if signed.equals(text) else "amount"
+    number = Format(column, kind, thousands=numerals.thousands_mark(signed, column))
     vectors = [_vector(cell) for cell in text.iloc[:200]]
     widths = [len(vector) for vector in vectors if len(vector) > 1 and _is_no_list_of_ids(vector)]
     if len(widths) >= _NEARLY * len(vectors) and len(number.read(text)[1]) > _NEARLY * len(text):

@@ -22,6 +22,7 @@ _FACTORS = {
     "mrd": 1e9,
 }
 _ORNAMENTS = r"[\s%$€£¥₹'’]|\+$"
+_OF_ACCOUNTANTS = r"^(?:\(\s*([$€£]?[\d.,]+)\s*\)|([\d.,]+)-)$"
 _SHORTENED = re.compile(rf"^(.*\d)({'|'.join(_FACTORS)})\.?$")
 _ENOUGH_TO_TELL = 20  # cells with three digits after a point, among which a measurement would have fewer
 
@@ -35,6 +36,11 @@ def _plain(text: Any) -> Any:
     return (
         text.str.normalize("NFKC").str.replace(_ORNAMENTS, "", regex=True).str.replace("−", "-").str.lower()
     )
+
+
+def with_minus_signs(text: Any) -> Any:
+    """With -4.51 for what accountants write as (4.51) or 4.51-."""
+    return text.str.replace(_OF_ACCOUNTANTS, r"-\1\2", regex=True)
 
 
 def values(text: Any, thousands: str) -> Array:

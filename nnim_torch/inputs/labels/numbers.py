@@ -77,4 +77,5 @@ def _read(column: Column) -> tuple[Array, Array]:
     is_blank = text.isin({cell for cell in MISSING_NUMBER if not cell.endswith("!")}).to_numpy()
     if column.is_typed:
         return np.array([float(cell or "nan") for cell in column.cells]), is_blank
+    text = numerals.with_minus_signs(text)
     return numerals.values(text, numerals.thousands_mark(text, column.name, "labels")), is_blank
