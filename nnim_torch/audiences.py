@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from .core.split import Split, split_network
+from .core.target import Measurement
 from .graph import Network, network_of
 from .inputs.matching import listed_ids, rows_of
 from .options import Options
@@ -92,10 +93,10 @@ def affinity(
             raise ValueError(f"affinity: {UNCHECKED}")
         if network.caveat:
             warn(network.caveat)
-        if split.numbers is not None:
+        if isinstance(split.target, Measurement):
             result = result_of(nnim_plus(split, options), network, split, "nnim+")
             return _table_of_means(network, result, rows, rival, level)
-        if split.has_only_examples:
+        if split.target.has_only_examples:
             raise ValueError(
                 "affinity: all labelled users have the same labels, so the scores are no probabilities and "
                 "give no share. Label a random sample too: suggest(graph, 150, random=150)."
@@ -141,7 +142,7 @@ def means(network: Network, result: Result, groups: CSR, level: float) -> list[E
         rows = _members(groups, group)
         found.append((*mean_in_a_group(numbers, rows, network.surveys, AN_AUDIENCE, level), len(rows)))
     everyone, sample = (
-        np.arange(network.side.start, network.side.stop),
+        np.arange(network.nodes.labelled.start, network.nodes.labelled.stop),
         numbers.sample and numbers.sample.speaking_for(None, network.surveys),
     )
     found.append((numbers.mean_of(everyone, sample, level), sample, len(everyone)))
@@ -157,7 +158,7 @@ def _members(groups: CSR, group: int) -> Array:
 
 
 def most_followed(network: Network, count: int) -> list[int]:
-    counts, rows = network.follows.column_counts()[: len(network.account_ids)].sort(
+    counts, rows = network.follows.column_counts()[: len(network.nodes.account_ids)].sort(
         descending=True, stable=True
     )
     return rows[:count][counts[:count] > 0].tolist()
@@ -181,7 +182,7 @@ def estimates(
     labelled = torch.zeros(groups.height + 1, core_labels.width, dtype=torch.float32, device=CPU)
     in_core.add_product(core_labels, labelled)
     labelled[-1] = core_labels.transposed().row_sums()
-    sizes = [*groups.row_counts().tolist(), len(network.side)]
+    sizes = [*groups.row_counts().tolist(), len(network.nodes.labelled)]
     core_sizes = [*in_core.row_counts().tolist(), len(core)]
     *tallies, of_all = (
         Tally(known, predicted, size, size - in_the_core)
@@ -252,7 +253,7 @@ def _correlation(a: Estimate, b: Estimate) -> float:
 
 def _rows(network: Network, ids: Any, argument: str) -> list[int]:
     ids = listed_ids(ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids], argument)
-    rows: list[int] = rows_of(ids, network.account_ids, argument).tolist()
+    rows: list[int] = rows_of(ids, network.nodes.account_ids, argument).tolist()
     counts = network.follows.column_counts()[rows].tolist()
     if not rows or 0 in counts:
         lack = f"nobody follows {ids[counts.index(0)]!r}" if rows else "it names nobody"

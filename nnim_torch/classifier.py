@@ -49,22 +49,28 @@ class Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """``y`` has a class for each user, or a row of 0s and 1s with a column for each label."""
         options, device = Options(self.method, seed=self.seed, progress=False), resolve_device(self.device)
         network = network_of(self.graph, device=device)
-        rows, (classes, has, is_multilabel) = _rows(X, network.side_ids), _as_matrix(y)
+        rows, (classes, has, is_multilabel) = _rows(X, network.nodes.labelled_ids), _as_matrix(y)
         check_consistent_length(rows, has)
         if not has.any():
             raise ValueError("y: no user has any label, so there is nothing to learn.")
-        network = _with_only(network, rows + network.side.start, has)
+        network = _with_only(network, rows + network.nodes.labelled.start, has)
         with plain_arithmetic(device, network.edge_count):
-            split = split_network(network, "auto" if not network.known.all() else network.side_ids, device)
-            if len(split.core) == len(network.side):
+            split = split_network(
+                network, "auto" if not network.known.all() else network.nodes.labelled_ids, device
+            )
+            if len(split.core) == len(network.nodes.labelled):
                 scores = split.labels
-            elif split.has_only_examples:  # as for any classifier, one class is the answer for everyone
-                scores = split.mean.expand(len(network.side), -1)
+            elif (
+                split.target.has_only_examples
+            ):  # as for any classifier, one class is the answer for everyone
+                scores = split.mean.expand(len(network.nodes.labelled), -1)
             else:
                 options.method = method_for(self.method, "auto", network, split)[0]
-                scores = predict(split, options).scores[network.side.start : network.side.stop]
+                scores = predict(split, options).scores[
+                    network.nodes.labelled.start : network.nodes.labelled.stop
+                ]
         self._ids, self._scores, self._is_multilabel = (
-            network.side_ids,
+            network.nodes.labelled_ids,
             scores.numpy(force=True),
             is_multilabel,
         )

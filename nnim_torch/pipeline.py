@@ -71,7 +71,7 @@ def run(
         with stage("core", device):
             split = split_network(network, core, device, scores_kept=top, uses_guesses=method != "nnim")
         method, reason = method_for(method, core, network, split)
-        if method == "nnim" and split.has_only_examples and len(split.core) > 1:
+        if method == "nnim" and split.target.has_only_examples and len(split.core) > 1:
             warn(f"{ONLY_EXAMPLES} Use method='nnim+', which ranks the others as lookalikes.")
         prediction = predict(split, replace(options, method=method))
         return with_reason(result_of(prediction, network, split, method), reason)

@@ -153,7 +153,7 @@ def test_labels_may_be_on_either_side(header, options, side, tmp_path):
     (tmp_path / "labels").write_text(f"{header},tag\n1,a\n2,b\n")
     graph = read_graph(tmp_path / "edges", tmp_path / "labels", bipartite=True, **options)
     known = ~graph.labels.isnan().any(1).numpy()
-    assert (np.array(graph.node_ids)[known].tolist(), set(graph._network.sides[known])) == (
+    assert (np.array(graph.node_ids)[known].tolist(), set(graph._network.nodes.sides[known])) == (
         ["1", "2"],
         {side},
     )

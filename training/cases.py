@@ -11,8 +11,10 @@ from networks import Scale, generate
 from torch import Tensor
 from users import Random, log_uniform
 
+from nnim_torch.arrays.nodes import Nodes
 from nnim_torch.core.selection import bgmc
 from nnim_torch.core.split import Split
+from nnim_torch.core.target import Target
 from nnim_torch.plus.blend import Evidence
 from nnim_torch.plus.data import TrainingData
 from nnim_torch.plus.effort import BUDGET, Effort
@@ -61,7 +63,15 @@ def generated_case(seed: int, scale: Scale) -> Case | None:
         torch.from_numpy(core),
         CSR.from_scipy(sp.csr_array(labels[core])),
     )
-    split = Split(follows, follows.take_columns(rows), rows, rows[:0], core_labels, features=features)
+    split = Split(
+        follows,
+        follows.take_columns(rows),
+        rows,
+        rows[:0],
+        Target(core_labels, ()),
+        Nodes.on_one_side(range(follows.width)),
+        features=features,
+    )
     data = TrainingData.of(split, users, _effort(random, users, labels.shape[1]), random_state)
     is_scored = data.is_scored.numpy()[known]
     others = random.permutation(np.setdiff1d(known[is_scored], core))

@@ -101,7 +101,7 @@ def _with_indirect(split: Split, others: Tensor) -> Split:
 
 def _as_prediction(scores: Tensor, scored: Split, periphery: int) -> Prediction:
     everyones = lay_out(scored, scores)
-    side = scored.side or range(len(everyones))
+    side = scored.nodes.labelled
     totals = everyones[side.start : side.stop].sum(0, dtype=torch.float64)
     return Prediction(
         everyones, scores[: periphery or None].mean(0), indirect=scored.periphery[periphery:], totals=totals

@@ -43,10 +43,10 @@ def affinity(**given: Any) -> None:
     check_table_output(given)
     graph = arguments.load_graph(given, needs_labels=True)
     network = network_of(graph)
-    check_text(given["output"], network.account_ids, graph.label_names)
+    check_text(given["output"], network.nodes.account_ids, graph.label_names)
     table = audiences.affinity(
         graph,
-        _accounts(given["accounts"], network.account_ids),
+        _accounts(given["accounts"], network.nodes.account_ids),
         against=arguments.account_named(given["against"], network),
         level=given["level"],
         device=given["device"],

@@ -243,7 +243,7 @@ def _topics(text: str | None) -> Any:
 
 def account_named(text: str | None, network: "Network") -> Any:
     """A data set's ids are numbers."""
-    return text and next((account for account in network.account_ids if str(account) == text), text)
+    return text and next((account for account in network.nodes.account_ids if str(account) == text), text)
 
 
 def load_core(text: str, network: "Network") -> Any:
@@ -254,4 +254,4 @@ def load_core(text: str, network: "Network") -> Any:
         return text if text == "auto" else int(text)
     if not os.path.isfile(text):
         raise ValueError(f"--core: {text!r} is not 'auto', a number or a file of ids.")
-    return read_ids(Path(text), network.side_ids)
+    return read_ids(Path(text), network.nodes.labelled_ids)

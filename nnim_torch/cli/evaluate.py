@@ -65,7 +65,9 @@ def evaluate(**given: Any) -> None:
         _methods(given["methods"], has_features=network.features is not None),
         arguments.load_core(given["core"], network),
         all_edges=given["all_edges"],
-        users=users if users in (None, "periphery", "all") else read_ids(Path(users), network.side_ids),
+        users=users
+        if users in (None, "periphery", "all")
+        else read_ids(Path(users), network.nodes.labelled_ids),
         folds=folds or None,
         device=given["device"],
         **arguments.run_options(given),
@@ -78,7 +80,12 @@ def evaluate(**given: Any) -> None:
         _show(table, len(graph.label_names))
     outputs.draw(given, "comparison", table)
     show(
-        verdict(table, len(graph.label_names), int(network.known.sum()) == len(network.side), network.caveat)
+        verdict(
+            table,
+            len(graph.label_names),
+            int(network.known.sum()) == len(network.nodes.labelled),
+            network.caveat,
+        )
     )
 
 

@@ -85,7 +85,7 @@ def _predict_from_model(given: dict[str, Any]) -> None:
     outputs.check(given, path)
     model = load_model(given["model"], device=given["device"])
     network = network_of(load_edges(given, model)) if given["edges"] or not given["features"] else no_edges()
-    features = load_features(given, network.node_ids[network.accounts or 0 :])
+    features = load_features(given, network.node_ids[network.nodes.followers.start :])
     followers = [network.node_ids[row] for row in network.follows.row_counts().nonzero()[:, 0].tolist()]
     _check_fits(
         path, {*followers, *((features and features.ids) or ())}, model.label_names, network.names, given

@@ -131,8 +131,8 @@ def _among(given: dict[str, Any], network: "Network") -> Any:
     from ..inputs.id_file import read_ids
     from ..output.tables import check_text
 
-    check_text(given["output"], network.side_ids, network.labels.names)
-    return given["among"] and read_ids(given["among"].expanduser(), network.side_ids)
+    check_text(given["output"], network.nodes.labelled_ids, network.labels.names)
+    return given["among"] and read_ids(given["among"].expanduser(), network.nodes.labelled_ids)
 
 
 def _on_the_intervals(network: Any, table: Any, random: int) -> str:

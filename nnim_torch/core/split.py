@@ -1,7 +1,7 @@
 """Splitting a graph's users into the core, the periphery and the unreached."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,19 +9,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..arrays.labels import from_numbers
+from ..arrays.nodes import Nodes
 from ..features.matrix import Features
-from ..features.text_models import TextModel
 from ..graph import Network
 from ..inputs.matching import listed_ids
 from ..options import check_integer, is_integer
-from ..runtime.arrays import Array, examples
+from ..runtime.arrays import examples
 from ..runtime.best import ScoreMatrix
 from ..runtime.memory import require
 from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
 from ..runtime.speedup import kernels
+from .guesses import GuessSources
 from .selection import bgmc
+from .target import Target
 
 LEAST_CORE = 10  # to hold anyone out
 
@@ -40,17 +41,6 @@ class Sample(NamedTuple):
     has_usual_features: bool  # if not, their scores say nothing of the others'
 
 
-class Guesses(NamedTuple):
-    rows: Tensor  # (g,) ascending
-    labels: CSR  # (g, d)
-
-
-class Topics(NamedTuple):
-    columns: Tensor  # (topics,) among the labels
-    descriptions: list[str]
-    model: TextModel
-
-
 @dataclass(frozen=True)
 class Split:
     """All that a method may know. The core's labels are the only ones in it.
@@ -62,15 +52,12 @@ class Split:
     follows_core: CSR  # (n, |C|) the edges into the core
     core: Tensor  # (|C|,) rows
     periphery: Tensor  # (|U|,) rows, ascending
-    sparse_labels: CSR  # (|C|, d)
+    target: Target
+    nodes: Nodes
     peers: Peers = ALONE
     features: Features | None = None  # everyone's, on the CPU
     sample: Sample | None = None
-    side: range | None = None  # the rows of a bipartite graph that labels concern
-    numbers: Array | None = None  # (|C|,) the core's, where the labels are a measurement's ranges
-    label_names: Sequence[Any] = ()
-    guesses: Guesses | None = None
-    topics: Topics | None = None
+    guess_sources: GuessSources = field(default_factory=GuessSources)
 
     @classmethod
     def around(cls, core: Tensor, follows: CSR, network: Network, peers: Peers = ALONE) -> "Split":
@@ -78,53 +65,43 @@ class Split:
         follows_someone = peers.gather(follows_core.row_counts()) > 0
         periphery = follows_someone.index_fill_(0, core, False).nonzero().squeeze(1)
         rows, drawn = core.numpy(force=True), network.labels.drawn
-        if (numbers := network.labels.numbers) is None:
-            labels, names = network.sparse_labels_of(core), network.labels.names
-        else:  # cut anew, since numbers outside the core must not even set the ranges
-            ranges = from_numbers(numbers := numbers[rows])
-            labels, names = CSR.from_scipy(ranges.values).to(core.device), ranges.names
         is_surveyed = np.isin(rows, np.concatenate([rows[:0], *(each.rows for each in network.surveys)]))
         masks = np.stack([is_surveyed & (False if drawn is None else drawn[rows]), is_surveyed])
         of_everyone, of_any_group = torch.from_numpy(masks).to(core.device)
         sample = Sample(of_everyone, of_any_group, network.leak is None)
-        side = None if network.accounts is None else network.side
+        target, sources = Target.of(network, core), GuessSources.of(network, core.device)
         return cls(
             follows,
             follows_core,
             core,
             periphery,
-            labels,
+            target,
+            network.nodes,
             peers,
             network.features,
             sample,
-            side,
-            numbers,
-            names,
-            _guesses(network, core.device),
-            _topics(network, core.device),
+            sources,
         )
+
+    def is_among(self, rows: range) -> Tensor:
+        """(n,) bool."""
+        everyone = torch.arange(self.follows.width, device=self.core.device)
+        return (everyone >= rows.start) & (everyone < rows.stop)
 
     @property
     def is_on_side(self) -> Tensor:
         """(n,) bool: those whom labels concern."""
-        rows, side = (
-            torch.arange(self.follows.width, device=self.core.device),
-            self.side or range(self.follows.width),
-        )
-        return (rows >= side.start) & (rows < side.stop)
+        return self.is_among(self.nodes.labelled)
 
-    @cached_property
-    def has_only_examples(self) -> bool:
-        """Whether the whole core has the same labels, as in a list of buyers.
-
-        Nobody is known to lack them.
-        """
-        return bool(self.mean.any() and ((self.mean == 0) | (self.mean == 1)).all())
+    @property
+    def sparse_labels(self) -> CSR:
+        """(|C|, d)."""
+        return self.target.classes
 
     @property
     def is_unchecked(self) -> bool:
         """Whether it has guesses or topics, and too few labels to tell how good those are."""
-        return bool(self.guesses or self.topics) and (len(self.core) < LEAST_CORE or self.has_only_examples)
+        return bool(self.guess_sources) and (len(self.core) < LEAST_CORE or self.target.has_only_examples)
 
     @cached_property
     def labels(self) -> Tensor:
@@ -135,10 +112,10 @@ class Split:
         )
         return self.sparse_labels.to_dense()
 
-    @cached_property
+    @property
     def mean(self) -> Tensor:
         """(d,) of the core's labels: the constant prediction."""
-        return self.sparse_labels.transposed().row_sums() / max(len(self.core), 1)
+        return self.target.mean
 
     def require_periphery(self) -> None:
         if len(self.periphery) == 0:
@@ -170,20 +147,6 @@ class Split:
         return self.follows_core.take_rows(self.periphery).mean_of(self.labels)
 
 
-def _guesses(network: Network, device: torch.device) -> Guesses | None:
-    if (guesses := network.guesses) is None:
-        return None
-    rows = np.flatnonzero(guesses.known)
-    return Guesses(torch.from_numpy(rows).to(device), CSR.from_scipy(guesses.values[rows]).to(device))
-
-
-def _topics(network: Network, device: torch.device) -> Topics | None:
-    if not (network.topics and network.encoding and network.encoding.text_model):
-        return None
-    columns = torch.tensor([network.labels.names.index(name) for name in network.topics], device=device)
-    return Topics(columns, [*network.topics.values()], network.encoding.text_model)
-
-
 def split_network(
     network: Network,
     core: Any,
@@ -197,14 +160,16 @@ def split_network(
     First it makes sure of room for the scores: all of them, or ``scores_kept`` a user. For a method that
     ``uses_guesses``, those may stand in for the labels, and the core is then empty.
     """
-    has_only_guesses = uses_guesses and network.has_guesses and not network.labels.known.any()
+    has_only_guesses = uses_guesses and network.guess_sources and not network.labels.known.any()
     with peers.together():
         if not (has_only_guesses and isinstance(core, str) and core == "auto"):
             network.require_labels()
         require_room_for_scores(network.adjacency.height, len(network.labels.names), scores_kept, device)
         edges, is_chosen = network.edge_count, is_integer(core) or bool(network.labels.known.all())
+        with_kernels = _BYTES_WITH_KERNELS if is_chosen else 0
+        bytes_per_edge = with_kernels if kernels("sparse") else _BYTES_PER_EDGE
         require(
-            (_BYTES_WITH_KERNELS * is_chosen if kernels("sparse") else _BYTES_PER_EDGE) * edges,
+            edges * bytes_per_edge,
             device,
             f"graph: choosing a core among {edges:,} edges",
             "Try device='cpu', or more machines.",

@@ -11,6 +11,7 @@ import torch
 
 from ..arrays.edges import EdgeList
 from ..arrays.labels import Labels
+from ..arrays.nodes import as_slice
 from ..arrays.text_ids import TextIds
 from ..graph import Graph, Network, edges_and_labels, network_of
 from ..graph.adjacency import LEAST_WEIGHT, to_adjacency
@@ -47,7 +48,7 @@ def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
             )
     edges, account_rows, follower_rows = _common_numbering(before.on_host(), ranks)
     with ranks.together():
-        of_followers = bool(given and given.labels_followers)
+        of_followers = bool(given and given.nodes.labels_followers)
         rows = follower_rows if of_followers else account_rows
         if isinstance(labels, Labels) and len(ids := edges.ids_on_side(of_followers)) >= len(labels.known):
             labels = labels.placed(np.arange(len(labels.known)) if rows is None else rows, len(ids))
@@ -58,7 +59,9 @@ def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
         if given is not None:
             network = _with_features_of(given, network, rows)
     network = _checked(network, ranks)
-    followers = edges.followers + network.accounts if network.accounts else edges.followers
+    followers = (
+        edges.followers + network.nodes.followers.start if network.nodes.has_two_sides else edges.followers
+    )
     share = to_adjacency(replace(edges, followers=followers), len(network.node_ids))
     del before, edges, followers
     return replace(network, adjacency=_own_rows(*share, ranks))
@@ -69,22 +72,21 @@ def _refuse_what_is_not_spread(network: Network | None) -> None:
         return
     used = {
         "numeric": network.labels.numbers is not None,
-        "guesses": network.guesses is not None,
-        "topics": bool(network.topics),
+        **dict.fromkeys(network.guess_sources, True),
         "text_model": bool(network.encoding and network.encoding.text_model),
         "random_sample: one among an account's followers": any(d.group.account for d in network.labels.draws),
     }
-    for name in (name for name in used if used[name]):
-        raise ValueError(f"{name}: this is not spread over ranks. Use one process.")
+    if refused := [name for name in used if used[name]]:
+        raise ValueError(f"{refused[0]}: this is not spread over ranks. Use one process.")
 
 
 def _with_features_of(given: Network, network: Network, rows: Array | None) -> Network:
     """``rows`` are the new places, on the labels' side, of those of the ``given`` network."""
     network = replace(network, names=given.names, encoding=given.encoding, leak=given.leak)
-    if given.features is None or (rows is None and given.side == network.side):
+    if given.features is None or (rows is None and given.nodes.labelled == network.nodes.labelled):
         return replace(network, features=given.features)
-    features = given.features.take(slice(given.side.start, given.side.stop))
-    places = network.side.start + (np.arange(len(given.side)) if rows is None else rows)
+    features = given.features.take(as_slice(given.nodes.labelled))
+    places = network.nodes.labelled.start + (np.arange(len(given.nodes.labelled)) if rows is None else rows)
     return replace(network, features=features.placed(torch.from_numpy(places), len(network.node_ids)))
 
 

@@ -11,15 +11,14 @@ from torch import Tensor
 
 from ..baselines.shape import BASELINES, PERIPHERY_ONLY, WITH_FEATURES, require_features
 from ..core.split import Split
+from ..core.target import Measurement
 from ..dynamics.scores import lay_out
 from ..graph import Network, network_of
-from ..means import Scale
 from ..metrics import macro_labels, measure
 from ..options import Options, check_choice, check_integer
 from ..pipeline import predict
 from ..plus import fit_plus
 from ..plus.scoring import numbers_of, scores_of
-from ..result.numbers import by_the_ranges
 from ..runtime.arrays import Array
 from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.exhaustion import TooLargeError
@@ -216,13 +215,17 @@ class _Run(NamedTuple):
 def _run(name: str, split: Split, trial: Trial, truth: Array, options: Options) -> _Run:
     try:
         began = time.perf_counter()
-        if split.numbers is not None:
-            return _Run({}, {}, truth, _numbers(name, split, trial, options), time.perf_counter() - began)
+        if isinstance(target := split.target, Measurement):
+            return _Run(
+                {}, {}, truth, _numbers(name, split, target, trial, options), time.perf_counter() - began
+            )
         scores = _scores(name, split, trial.judged, options)
         seconds = time.perf_counter() - began
     except TooLargeError as error:
         warn(f"{name} was not run. {error}")
-        nothing = dict.fromkeys(measure(truth[:1], truth[:1]) if split.numbers is None else FIGURES, np.nan)
+        nothing = dict.fromkeys(
+            FIGURES if isinstance(split.target, Measurement) else measure(truth[:1], truth[:1]), np.nan
+        )
         return _Run(nothing, nothing, None, None, np.nan)
     if trial.scored_on == ON_THE_SAMPLE and name == "constant":
         # The chosen users may be unlike everyone else, so the constant to beat is the sample's own mean.
@@ -250,18 +253,17 @@ def _figures(runs: list[_Run], on_the_sample: bool, is_numeric: bool, seed: int)
     )
 
 
-def _numbers(name: str, split: Split, trial: Trial, options: Options) -> Array:
+def _numbers(name: str, split: Split, target: Measurement, trial: Trial, options: Options) -> Array:
     """(judged,) the estimates of a measurement. The constant is the mean: the sample's, if there is one."""
-    assert split.numbers is not None
-    if name == "constant" or split.has_only_examples:
+    if name == "constant" or split.target.has_only_examples:
         is_sampled = split.sample.of_everyone.numpy(force=True) if split.sample else False
-        numbers = split.numbers[is_sampled] if np.any(is_sampled) else split.numbers
+        numbers = target.numbers[is_sampled] if np.any(is_sampled) else target.numbers
         return np.full(len(trial.judged), numbers.mean())
     if name == "nnim+" and (len(split.periphery) or split.features is not None):
         fitted = fit_plus(split, replace(options, top=1, **_VARIANTS[name]), Workspace(split.core.device))
         return np.concatenate([numbers_of(fitted, rows) for rows in trial.judged.split(_USERS_AT_ONCE)])
-    standard = by_the_ranges(_scores(name, split, trial.judged, options), split)
-    return Scale.of(split.numbers).numbers(standard.numpy(force=True))
+    standard = target.expected(_scores(name, split, trial.judged, options))
+    return target.scale.numbers(standard.numpy(force=True))
 
 
 def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor:
@@ -271,7 +273,7 @@ def _scores(name: str, split: Split, judged: Tensor, options: Options) -> Tensor
         return BASELINES[name](replace(split, periphery=rows), options.seed)[torch.searchsorted(rows, judged)]
     reaches_others = name == "nnim+" and (
         split.features is not None
-        or split.guesses is not None
+        or bool(split.guess_sources)
         or not torch.isin(split.follows.take_rows(split.core).columns, split.core).all()
     )
     if not len(split.periphery) and not reaches_others:

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..arrays.nodes import as_slice
 from ..core.split import Split, core_rows, split_network
 from ..graph import Network
 from ..options import is_integer
@@ -94,7 +95,7 @@ def cross_validation(
 
 def warn_if_better_connected(network: Network, judged: Tensor) -> None:
     """The famous are not like everyone else, and are easier to predict."""
-    side = slice(network.side.start, network.side.stop)
+    side = as_slice(network.nodes.labelled)
     logs = (network.follows.row_counts() + network.follows.column_counts()).clamp(min=1).float().log()
     unlabelled = logs[side][~network.known[side]]
     ratio = float((logs[judged].mean() - unlabelled.mean()).exp())

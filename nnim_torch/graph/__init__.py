@@ -182,7 +182,7 @@ def edges_and_labels(source: Any, labels: Any, layout: Layout | None = None) -> 
     layout = layout or Layout()
     if not isinstance(source, Graph):
         return to_edge_list(source, layout), labels
-    if layout.bipartite and source._network.accounts is None:
+    if layout.bipartite and not source._network.nodes.has_two_sides:
         raise ValueError("bipartite: this Graph has joined its two sides already. Make it from its edges.")
     edges, own = source._network.edges_and_labels()
     if edges.types and not all(isinstance(each, bool | None) for each in (layout.weights, layout.edge_types)):

@@ -8,6 +8,7 @@ import torch
 
 from ..arrays.edges import EdgeList
 from ..arrays.labels import Labels
+from ..arrays.nodes import as_slice
 from ..features.text_models import TextModel
 from ..inputs.edges.objects import pyg_nodes
 from ..inputs.features.given import GivenFeatures
@@ -66,7 +67,7 @@ def assemble(
     # Labels by id may name a user who has only features. Labels by position say how many users there are.
     edges = with_featured_users(edges) if are_by_id(labels) else edges
     numeric = arguments.numeric or (before is not None and before.labels.numbers is not None)
-    if numeric and (topics or arguments.guesses is not None or (before is not None and before.has_guesses)):
+    if numeric and (topics or arguments.guesses is not None or (before is not None and before.guess_sources)):
         raise ValueError("numeric: guesses and topics are of labels, and do not go with a measurement.")
     known = to_labels(labels, source, edges, of_followers, numeric)
     if before is None or known is not labels:
@@ -84,16 +85,14 @@ def assemble(
     guesses = (
         None if arguments.guesses is None else to_guesses(arguments.guesses, source, edges, of_followers)
     )
-    if before is not None and before.labels_followers == of_followers:
+    if before is not None and before.nodes.labels_followers == of_followers:
         topics = topics or (dict(before.topics) if features is None or text_model else {})
-        guesses = guesses or (
-            before.guesses and before.guesses.take(slice(before.side.start, before.side.stop))
-        )
+        guesses = guesses or (before.guesses and before.guesses.take(as_slice(before.nodes.labelled)))
     if guesses or topics:
         known, guesses, topics = with_one_list_of_names(known, guesses, topics)
 
     network = with_surveys(Network.of(edges, known, of_followers, device))
-    rows = np.arange(len(guesses.known) if guesses else 0) + network.side.start
+    rows = np.arange(len(guesses.known) if guesses else 0) + network.nodes.labelled.start
     network = replace(network, guesses=guesses and guesses.placed(rows, len(network.node_ids)), topics=topics)
     if before is None or random_sample is not None:
         _warn_of_a_small_sample(network.labels)
@@ -101,7 +100,7 @@ def assemble(
         network = _with_features(network, usable, text_model)
     elif given and text_model:
         raise ValueError(f"{given.origin}: no column of text is left, which text_model and topics need.")
-    elif before is not None and before.labels_followers == of_followers and features is None:
+    elif before is not None and before.nodes.labels_followers == of_followers and features is None:
         network = replace(
             network, features=before.features, encoding=before.encoding, left_out=before.left_out
         )
@@ -126,19 +125,19 @@ def text_model_for(
 
 def _labels_followers(label_side: str | None, edges: EdgeList, labels: Any, before: Network | None) -> bool:
     if label_side is None:
-        return before is not None and before.labels_followers
+        return before is not None and before.nodes.labels_followers
     if edges.follower_ids is None:
         raise ValueError("label_side: only a bipartite graph has sides. Pass bipartite=True (--bipartite).")
     of_followers = label_side == "follower"
-    if before is not None and before.labels_followers != of_followers and isinstance(labels, Labels):
+    if before is not None and before.nodes.labels_followers != of_followers and isinstance(labels, Labels):
         raise ValueError("label_side: this Graph's labels are on its other side. Pass the new labels too.")
     return of_followers
 
 
 def _with_features(network: Network, given: GivenFeatures, text_model: TextModel | None) -> Network:
-    encoding, features = given.encoded(network.side_ids, text_model, [*network.topics.values()])
-    if network.accounts is not None:
-        rows = torch.arange(network.side.start, network.side.stop, device=CPU)
+    encoding, features = given.encoded(network.nodes.labelled_ids, text_model, [*network.topics.values()])
+    if network.nodes.has_two_sides:
+        rows = torch.arange(network.nodes.labelled.start, network.nodes.labelled.stop, device=CPU)
         features = features.placed(rows, len(network.node_ids))
     return replace(network, features=features, encoding=encoding)
 

@@ -84,7 +84,9 @@ def _with_honest_guesses(network: Network) -> tuple[Network, list[str]]:
             "they add nothing, and would make every test look perfect."
         )
         return replace(network, guesses=None), []
-    among_others = (guesses.known.sum() - len(both)) / max(len(network.side) - labels.known.sum(), 1)
+    among_others = (guesses.known.sum() - len(both)) / max(
+        len(network.nodes.labelled) - labels.known.sum(), 1
+    )
     if len(both) > max(_MOST, _FAR_MORE * among_others) * labels.known.sum():
         # So many more labelled users than others have guesses that theirs may be copies of their labels.
         rows = np.flatnonzero(guesses.known & ~labels.known)

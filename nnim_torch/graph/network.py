@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..arrays.edges import EdgeList
 from ..arrays.labels import Labels
-from ..arrays.text_ids import joined, part_of
+from ..arrays.nodes import Nodes, as_slice
 from ..features.encoding import Encoding
 from ..features.matrix import Features
 from ..inputs.matching import rows_named
@@ -33,10 +33,8 @@ class Network:
 
     adjacency: CSR  # (n, n): row u holds whom u follows. It is on the device where it was sorted
     labels: Labels
-    node_ids: Sequence[Any]
+    nodes: Nodes
     weight_unit: float = 1.0  # what a value of 1 in ``follows`` stands for
-    accounts: int | None = None  # of a bipartite graph: the followed side's size. Its rows come first
-    labels_followers: bool = False  # of a bipartite graph: whether the labels are on the followers' side
     features: Features | None = None  # everyone's
     encoding: Encoding | None = None  # which made them
     surveys: Sequence[Survey] = ()
@@ -55,47 +53,39 @@ class Network:
         cls, edges: EdgeList, labels: Labels, labels_followers: bool = False, device: torch.device = CPU
     ) -> "Network":
         """``labels`` has a row for each node on its side."""
-        node_ids, accounts = edges.node_ids, None
+        nodes, read_with = Nodes.of(edges, labels_followers), edges.read_with
+        if nodes.has_two_sides:
+            labels = labels.placed(np.arange(len(labels.known)) + nodes.labelled.start, len(nodes))
         stored: Network | None = edges.stored
-        read_with = edges.read_with
-        if stored and not stored.fits(edges):
-            pairs = stored.edges_and_labels()[0]
-            pairs = replace(pairs, node_ids=edges.node_ids, follower_ids=edges.follower_ids)
-            edges, stored = replace(pairs, mutual=pairs.mutual or edges.mutual), None
-        if edges.follower_ids is not None:
-            accounts, node_ids = len(node_ids), joined(node_ids, edges.follower_ids)
-            followers = edges.followers if is_on_a_gpu(edges.followers) else edges.followers.astype(np.int64)
-            edges = replace(edges, followers=followers + accounts)
-            labels = labels.placed(np.arange(len(labels.known)) + accounts * labels_followers, len(node_ids))
-        if stored:
-            follows = stored.follows.enlarged(len(node_ids))
-            layers = stored.layers and stored.layers.enlarged(len(node_ids))
+        if stored and stored.fits(edges):
+            layers = stored.layers and stored.layers.enlarged(len(nodes))
             return replace(
                 stored,
-                adjacency=follows,
+                adjacency=stored.follows.enlarged(len(nodes)),
                 layers=layers,
                 labels=labels,
-                node_ids=node_ids,
-                labels_followers=labels_followers,
+                nodes=nodes,
             )
-        n, layers = len(node_ids), edges.types and Layers.of(edges, len(node_ids))
-        follows, weight_unit = (
-            layers.mixed(layers.balancing_weights, n, device) if layers else to_adjacency(edges, n, device)
-        )
-        return cls(
-            follows,
-            labels,
-            node_ids,
-            weight_unit,
-            accounts,
-            labels_followers,
-            layers=layers,
-            read_with=read_with,
-        )
+        if stored:
+            pairs = stored.edges_and_labels()[0]
+            edges = replace(pairs, mutual=pairs.mutual or edges.mutual)
+        if nodes.has_two_sides:
+            followers = edges.followers if is_on_a_gpu(edges.followers) else edges.followers.astype(np.int64)
+            edges = replace(edges, followers=followers + nodes.followers.start)
+        if layers := edges.types and Layers.of(edges, len(nodes)):
+            follows, weight_unit = layers.mixed(layers.balancing_weights, len(nodes), device)
+        else:
+            follows, weight_unit = to_adjacency(edges, len(nodes), device)
+        return cls(follows, labels, nodes, weight_unit, layers=layers, read_with=read_with)
+
+    @property
+    def node_ids(self) -> Sequence[Any]:
+        return self.nodes.ids
 
     def fits(self, edges: EdgeList) -> bool:
         """Whether its matrix serves for a stored file's ``edges``, to which features may have added users."""
-        return not edges.mutual and self.accounts in (None, len(edges.node_ids))
+        has_more_accounts = self.nodes.has_two_sides and len(edges.node_ids) > len(self.nodes.accounts)
+        return not edges.mutual and not has_more_accounts
 
     @cached_property
     def follows(self) -> CSR:
@@ -115,58 +105,35 @@ class Network:
     def edges_and_labels(self) -> tuple[EdgeList, Labels]:
         """What :meth:`of` makes this network of."""
         if self.layers:
-            edges = replace(self.layers.edges(), node_ids=self.account_ids)
+            edges = replace(self.layers.edges(), node_ids=self.nodes.account_ids)
         else:
             values = self.follows.values
             weights = None if values is None else values.double().numpy() * self.weight_unit
             followers, followed = self.follows.rows().numpy(), self.follows.columns.numpy()
-            edges = EdgeList(followers, followed, self.account_ids, weights=weights)
+            edges = EdgeList(followers, followed, self.nodes.account_ids, weights=weights)
         edges = replace(edges, read_with=self.read_with)
-        if (first := self.accounts) is None:
+        if not self.nodes.has_two_sides:
             return edges, self.labels
+        first = self.nodes.followers.start
         forward = edges.followers >= first
         edges = replace(
             edges.keep(forward),
             mutual=not forward.all(),
-            follower_ids=part_of(self.node_ids, range(first, len(self.node_ids))),
+            follower_ids=self.nodes.ids_in(self.nodes.followers),
         )
-        labels = self.labels.take(slice(self.side.start, self.side.stop))
+        labels = self.labels.take(as_slice(self.nodes.labelled))
         return replace(edges, followers=edges.followers - first), labels
-
-    @property
-    def account_ids(self) -> Sequence[Any]:
-        """The ids of those who can be followed: all, or a bipartite graph's followed side."""
-        return self.node_ids if self.accounts is None else part_of(self.node_ids, range(self.accounts))
-
-    @property
-    def side(self) -> range:
-        """The rows that labels, cores and features concern: all, or one side of a bipartite graph."""
-        if self.accounts is None:
-            return range(len(self.node_ids))
-        return range(self.accounts, len(self.node_ids)) if self.labels_followers else range(self.accounts)
-
-    @property
-    def side_ids(self) -> Sequence[Any]:
-        return self.node_ids if self.accounts is None else part_of(self.node_ids, self.side)
 
     def rows_named(self, users: Any, argument: str) -> Tensor:
         """The rows of some ``users`` on that side, who are given by id or by a boolean mask."""
-        return torch.from_numpy(rows_named(users, self.node_ids, self.side, argument))
-
-    @property
-    def sides(self) -> Array | None:
-        """(n,) "followed" or "follower", for a bipartite graph."""
-        if self.accounts is None:
-            return None
-        sizes = [self.accounts, len(self.node_ids) - self.accounts]
-        return np.array(["followed", "follower"], dtype=object).repeat(sizes)
+        return torch.from_numpy(rows_named(users, self.node_ids, self.nodes.labelled, argument))
 
     @property
     def candidates(self) -> Tensor:
         """(n,) bool: who may be in a core. Without any labels, every account may."""
         if self.labels.known.any():
             return self.known
-        return torch.arange(len(self.node_ids), device=CPU) < len(self.account_ids)
+        return torch.arange(len(self.node_ids), device=CPU) < len(self.nodes.account_ids)
 
     @property
     def known(self) -> Tensor:
@@ -185,11 +152,11 @@ class Network:
 
     def followers_by_text(self, account: str) -> Array:
         """The rows of the followers of the account whose id is so written, if there is one."""
-        rows = [row for row, user in enumerate(self.account_ids) if str(user) == account]
+        rows = [row for row, user in enumerate(self.nodes.account_ids) if str(user) == account]
         return self.followers_of(rows).columns.numpy().astype(np.int64)
 
     def require_labelled_followers(self, argument: str) -> None:
-        if self.accounts is not None and not self.labels_followers:
+        if self.nodes.labelled != self.nodes.followers:
             raise ValueError(
                 f"{argument}: this graph's labels are of the followed side, so its followers have none. "
                 "Pass label_side='follower' (--label-side follower), with the followers' labels."
@@ -199,7 +166,7 @@ class Network:
     def is_open(self) -> Tensor:
         """(n,) bool, new: those on the labels' side whom no labeller has looked at."""
         is_open = self.labels.is_open
-        is_open[: self.side.start] = is_open[self.side.stop :] = False
+        is_open[: self.nodes.labelled.start] = is_open[self.nodes.labelled.stop :] = False
         return torch.from_numpy(is_open)
 
     @property
@@ -221,11 +188,13 @@ class Network:
         return torch.from_numpy(self.labels.values[rows.numpy(force=True)].toarray()).to(rows.device)
 
     @property
-    def has_guesses(self) -> bool:
-        return self.guesses is not None or bool(self.topics)
+    def guess_sources(self) -> list[str]:
+        """The arguments by which some users' labels are guessed."""
+        given = {"topics": bool(self.topics), "guesses": self.guesses is not None}
+        return [name for name in given if given[name]]
 
     def require_labels(self) -> None:
-        if self.has_guesses and not self.labels.known.any():
+        if self.guess_sources and not self.labels.known.any():
             raise ValueError(
                 "labels: the graph has only guesses or topics. Of the methods, only nnim+ can start from "
                 "those, and nothing can be tested without labels. suggest(graph, 150, "

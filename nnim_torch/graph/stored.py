@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from ..arrays.labels import no_labels
+from ..arrays.nodes import Nodes
 from ..arrays.text_ids import TextIds
 from ..runtime import tensor_files
 from ..runtime.arrays import examples
@@ -42,7 +43,7 @@ def write(network: Network, path: Path) -> None:
     ]
     values = {
         "weight unit": network.weight_unit,
-        "accounts": network.accounts,
+        "accounts": len(network.nodes.accounts) if network.nodes.has_two_sides else None,
         "types": types,
         "read with": network.read_with,
     }
@@ -53,7 +54,7 @@ def _as_text(network: Network) -> Any:
     if isinstance(network.node_ids, TextIds):
         return network.node_ids.array
     ids = pa.array(map(str, network.node_ids), pa.string())
-    for side in (ids[: len(network.account_ids)], ids[len(network.account_ids) :]):
+    for side in (ids[: len(network.nodes.account_ids)], ids[len(network.nodes.account_ids) :]):
         counts = pc.value_counts(side)
         if len(twice := counts.field("values").filter(pc.greater(counts.field("counts"), 1))):
             raise ValueError(
@@ -194,5 +195,9 @@ def _network_in(content: Tensor, header: dict[str, Any], metadata: dict[str, str
     if types:
         matrices = [matrix(f"types/{place}/") for place in range(len(types))]
         layers = Layers([each["name"] for each in types], matrices, [each["weight unit"] for each in types])
-    parts = matrix(""), no_labels(nodes), TextIds(ids), values["weight unit"], values["accounts"]
+    accounts = values["accounts"]
+    sides = (
+        Nodes.on_one_side(TextIds(ids)) if accounts is None else Nodes.on_two_sides(TextIds(ids), accounts)
+    )
+    parts = matrix(""), no_labels(nodes), sides, values["weight unit"]
     return Network(*parts, layers=layers, read_with=values.get("read with"), checksum=metadata["crc32"])

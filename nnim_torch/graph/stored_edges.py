@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays.edges import EdgeList
-from ..arrays.text_ids import TextIds
 from ..inputs.layout import Layout
 from ..inputs.meanings.headers import TYPE_WORDS, words_in
 from ..runtime.warning import warn
@@ -28,20 +27,19 @@ _OPTIONS = {
 def read_stored(path: Path, layout: Layout) -> EdgeList:
     network = stored.read(path, layout.progress)
     _refuse_other_options(path, network, layout)
-    assert isinstance(network.node_ids, TextIds)
-    ids, nothing = network.node_ids.array, np.empty(0, dtype=np.int32)
+    ids, nothing = network.node_ids, np.empty(0, dtype=np.int32)
     notes = ["a stored graph"]
     if network.follows.values is not None:
         notes.append("weighted")
-    if network.accounts is not None:
+    if network.nodes.has_two_sides:
         notes.append("two sides")
     counts = f"{network.edge_count:,} edges, {len(ids):,} users"
     logging.getLogger(__name__).info("%s: %s; %s.", path, ", ".join(notes), counts)
-    follower_ids = None if network.accounts is None else TextIds(ids[network.accounts :])
+    follower_ids = network.nodes.ids_in(network.nodes.followers) if network.nodes.has_two_sides else None
     return EdgeList(
         nothing,
         nothing,
-        network.account_ids,
+        network.nodes.account_ids,
         follower_ids=follower_ids,
         read_with=network.read_with,
         stored=network,
@@ -51,7 +49,7 @@ def read_stored(path: Path, layout: Layout) -> EdgeList:
 def _refuse_other_options(path: Path, network: Network, layout: Layout) -> None:
     """An option may be repeated from the conversion, or ask for what the file has anyway."""
     has = {
-        "bipartite": network.accounts is not None,
+        "bipartite": network.nodes.has_two_sides,
         "weights": network.is_weighted,
         "edge_types": network.layers is not None,
     }

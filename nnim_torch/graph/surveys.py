@@ -51,7 +51,7 @@ def with_surveys(network: Network) -> Network:
     surveys, drawn, caveats = [], None, [each.caveat for each in gaps]
     for account in dict.fromkeys(draw.group.account for draw in labels.draws):
         population = None if account is None else network.followers_by_text(account)
-        today = len(network.side) if population is None else len(population)
+        today = len(network.nodes.labelled) if population is None else len(population)
         strata = _strata(
             [d for d in labels.draws if d.group.account == account], row_of, labels.known, population
         )
@@ -193,8 +193,12 @@ def _missing(account: str | None, missed: int, today: int, group: Group) -> str:
 
 
 def _rows_by_text(network: Network, wanted: set[str]) -> dict[str, int]:
-    if isinstance(text := network.side_ids, TextIds):
+    if isinstance(text := network.nodes.labelled_ids, TextIds):
         rows = text.rows_of(listed := [*wanted]).tolist()
-        return {user: network.side.start + row for user, row in zip(listed, rows, strict=True) if row >= 0}
-    ids: Any = enumerate(map(str, network.side_ids), network.side.start)
+        return {
+            user: network.nodes.labelled.start + row
+            for user, row in zip(listed, rows, strict=True)
+            if row >= 0
+        }
+    ids: Any = enumerate(map(str, network.nodes.labelled_ids), network.nodes.labelled.start)
     return {user: row for row, user in ids if user in wanted}

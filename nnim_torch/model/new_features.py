@@ -62,7 +62,7 @@ def _of_the_graph(edges: Any, encoding: Encoding) -> tuple[Sequence[Any], Featur
             "features: this Graph has encoded its own in another way than the model. Pass them as features=."
         )
     rows = network.features.is_given.nonzero().squeeze(1)
-    rows = rows[rows >= (network.accounts or 0)]
+    rows = rows[rows >= (network.nodes.followers.start)]
     return [network.node_ids[row] for row in rows.tolist()], network.features.take(rows)
 
 

@@ -32,7 +32,7 @@ class Queries:
         """
         ids = network.node_ids
         rows = (network.follows.row_counts() > 0).nonzero().squeeze(1)
-        rows = rows[rows + first_row >= (network.accounts or 0)]
+        rows = rows[rows + first_row >= (network.nodes.followers.start)]
         if only is not None:
             rows = rows[
                 torch.tensor([ids[row] in only for row in rows.tolist()], dtype=torch.bool, device=CPU)

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import torch
 
-from ..core.split import Guesses, Sample, Split
+from ..core.guesses import Guesses
+from ..core.split import Sample, Split
+from ..core.target import Measurement
 from ..options import Options
 from ..result.prediction import Validation
 from ..result.summary import UNCHECKED
@@ -21,11 +23,10 @@ from ..shares import SampleScores
 from .data import TrainingData, training_data
 from .embeddings.features import OF_WORDS
 from .estimator import fit_estimator
-from .guessing import by_her_own, joined
+from .guessing import by_her_own, joined, matrix_of_guesses
 from .lookalikes import fit_lookalikes, lookalikes_of
 from .predictor import Predictor
 from .stages import learn
-from .topics import guesses_from
 from .validation import HeldOutScores, held_out_scores, sample_scores, unmeasured, validate, with_r2
 
 
@@ -44,10 +45,10 @@ def fit_plus(split: Split, options: Options, workspace: Workspace, afterwards: i
     """``afterwards`` is the memory that the caller will need beside the fit, in bytes."""
 
     def fit() -> Fitted:
-        guesses = joined(split.guesses, split.topics and guesses_from(split.topics, data, len(split.mean)))
+        guesses = matrix_of_guesses(split.guess_sources, data, len(split.mean))
         if guesses and split.is_unchecked:
             return _unchecked(data, split, guesses, options.seed)
-        if split.has_only_examples:
+        if split.target.has_only_examples:
             return Fitted(*fit_lookalikes(data, split.mean))
         guesser = (_fitted_to(guesses, data, options.seed), guesses) if guesses else None
         learned = learn(data, split.sparse_labels, _sample(split), options.seed, guesser)
@@ -57,7 +58,7 @@ def fit_plus(split: Split, options: Options, workspace: Workspace, afterwards: i
             held_out = held_out_scores(record)
             sample = sample_scores(record, learned.sample, split.core, learned.fallback)
         fitted = Fitted(learned.predictor, data, validate(held_out, learned.shares), held_out, sample)
-        if split.numbers is None:
+        if not isinstance(split.target, Measurement):
             return fitted._replace(guesser=guesser[0] if guesser else None)
         estimator, everyones, sampled = fit_estimator(data, split, record, learned.sample, learned.fallback)
         predictor = replace(fitted.predictor, estimator=estimator)
@@ -65,8 +66,7 @@ def fit_plus(split: Split, options: Options, workspace: Workspace, afterwards: i
             predictor, data, with_r2(fitted.validation, everyones), held_out, sample, everyones, sampled
         )
 
-    if split.numbers is not None and split.has_only_examples:
-        raise ValueError(f"labels: all the core's numbers are {split.numbers[0]:g}. Label users who differ.")
+    split.target.require_variety()
     device = split.core.device
     with progress_bar(options.progress, "Learning from the core", total=2, unit=" steps") as bar:
         with stage("structure", device):
@@ -100,9 +100,9 @@ def _unchecked(data: TrainingData, split: Split, guesses: Guesses, seed: int) ->
 
 def _sample(split: Split) -> Sample | None:
     """Where the sampled users have far fewer guesses than the others, they cannot show the others' errors."""
-    if not (split.sample and split.guesses):
+    if not (split.sample and (guesses := split.guess_sources.given)):
         return split.sample
     sampled = split.core[split.sample.of_any_group]
-    expected = len(sampled) * len(split.guesses.rows) / len(split.side or range(split.follows.width))
-    is_alike = int(torch.isin(sampled, split.guesses.rows).sum()) >= expected - 3 * expected**0.5
+    expected = len(sampled) * len(guesses.rows) / len(split.nodes.labelled)
+    is_alike = int(torch.isin(sampled, guesses.rows).sum()) >= expected - 3 * expected**0.5
     return split.sample._replace(has_usual_features=split.sample.has_usual_features and is_alike)

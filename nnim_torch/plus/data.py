@@ -57,15 +57,14 @@ class TrainingData:
     @classmethod
     def of(cls, split: Split, users: Users, effort: Effort, random_state: RandomState) -> "TrainingData":
         core = split.core
-        sources = [core, split.guesses.rows if split.guesses else core[:0]]
-        sources += [users.has_features.nonzero().squeeze(1)] if split.topics else []
+        sources = [core, *split.guess_sources.rows_to_guess(users.has_features)]
         reached = connected_to(torch.cat(sources), [*users.sides.values()], users.peers)
         # Before anyone is labelled, nobody is reached, and everyone is of interest.
         others = (reached | users.peers.gather(users.has_features) | (len(core) == 0)).index_fill_(
             0, core, False
         )
-        # With labels on the followed side of a bipartite graph, its followers are to be scored too.
-        others = others & split.is_on_side if split.side and split.side.start else others
+        if split.nodes.labels_followers:
+            others &= split.is_on_side
         others = others.nonzero().squeeze(1)
         sample = _typical_rows(others, split, random_state)
         places = random_state.choose(MOST_MEMBERS, len(core))
@@ -138,7 +137,9 @@ def _typical_rows(others: Tensor, split: Split, random_state: RandomState) -> Te
     if len(others) == 0:
         return split.core
     sample = others[random_state.choose(TYPICAL_USERS, len(others))]
-    if len(sample) >= _LEAST_TYPICAL or split.has_only_examples:  # for lookalikes they are the contrast
+    if (
+        len(sample) >= _LEAST_TYPICAL or split.target.has_only_examples
+    ):  # for lookalikes they are the contrast
         return sample
     return torch.cat([sample, split.core[random_state.choose(_LEAST_TYPICAL - len(sample), len(split.core))]])
 
@@ -152,7 +153,7 @@ def training_data(split: Split, options: Options, afterwards: int = 0) -> Traini
     users = replace(
         Users.of(split.follows, features, peers), all_features=None if peers is ALONE else split.features
     )
-    if guesses := split.guesses:
+    if guesses := split.guess_sources.given:
         users = replace(users, guesses=guesses.labels.placed(guesses.rows, len(users)))
     edges = peers.count(len(split.follows.columns))
     budget = efforts.BUDGET if options.budget is None else options.budget

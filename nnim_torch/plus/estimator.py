@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from ..core.split import LEAST_CORE, Sample, Split
+from ..core.target import Measurement
 from ..means import Scale
 from ..shares import LEAST_SAMPLE, SampleScores
 from .data import TrainingData
@@ -55,10 +56,10 @@ class Estimator:
 def fit_estimator(
     data: TrainingData, split: Split, record: Record | None, sample: Sample, fallback: Tensor
 ) -> tuple[Estimator, SampleScores | None, SampleScores | None]:
-    """And the held-out estimates of all in the ``record``, and of those who were drawn at random."""
-    assert split.numbers is not None
-    scale = Scale.of(split.numbers)
-    x = torch.from_numpy(scale.standard(split.numbers)).float().to(fallback.device)
+    """Fit the estimator. Also return its held-out estimates: of the ``record``, and of the random sample."""
+    assert isinstance(split.target, Measurement)
+    scale = Scale.of(split.target.numbers)
+    x = torch.from_numpy(scale.standard(split.target.numbers)).float().to(fallback.device)
     t, by_range = x.asinh(), split.sparse_labels.transposed()
     slopes, intercept, left_out = _ridge(data.members.embedded, t[data.member_places])
     misses = t[data.member_places] - left_out
@@ -90,7 +91,7 @@ def fit_estimator(
         is_checked=has_sample and sample.has_usual_features,
     )
     places = record.places.cpu()
-    truth, values = split.numbers[places.numpy()], scale.numbers(held_out[:, 0].numpy(force=True))
+    truth, values = split.target.numbers[places.numpy()], scale.numbers(held_out[:, 0].numpy(force=True))
     everyone = SampleScores(
         split.core.cpu()[places], torch.from_numpy(truth[:, None]), torch.from_numpy(values[:, None])
     )

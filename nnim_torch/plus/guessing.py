@@ -17,13 +17,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, pad
 
-from ..core.split import Guesses
+from ..core.guesses import Guesses, GuessSources
 from ..runtime.sparse import CSR
 from .blend import Blend
 from .data import TrainingData
 from .predictor import FromGuesses, Predictor
 from .record import Record
 from .targets import LabelShares
+from .topics import guesses_from
 
 # The values that each weight may take, and the prior's mean and spread where the guesses are of any use.
 _OF_LABELS = (0.1, 0.3, 0.5, 0.75, 1.0), 0.7, 0.4
@@ -103,6 +104,11 @@ def _loss(logits: Tensor, truth: Tensor, is_exclusive: bool) -> Tensor:
     if is_exclusive:
         return -(truth * logits.log_softmax(1)).sum()
     return binary_cross_entropy_with_logits(logits, truth, reduction="sum")
+
+
+def matrix_of_guesses(sources: GuessSources, data: TrainingData, width: int) -> Guesses | None:
+    """``width`` is the number of labels. A guess that was given beats one from the topics."""
+    return joined(sources.given, sources.topics and guesses_from(sources.topics, data, width))
 
 
 def joined(first: Guesses | None, second: Guesses | None) -> Guesses | None:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ..core.split import Split
+from ..core.target import Measurement
 from ..means import Estimates
 from ..options import Options
 from ..result.prediction import Prediction
@@ -85,6 +86,7 @@ def predict_everyone(
     of_all = of_periphery if len(split.periphery) else of_side + of_other_side
     totals = of_side + of_periphery * on_side[split.periphery].any() + len(split.core) * split.mean
     totals += (is_unreached & on_side).sum() * predictor.fallback
+    known = split.target.numbers if isinstance(split.target, Measurement) else None
     return Prediction(
         scores.finished(),
         (of_all / (len(split.periphery) or is_indirect.sum())).float(),
@@ -93,7 +95,7 @@ def predict_everyone(
         totals=totals,
         sample=fitted.sample,
         meaning=predictor.meaning,
-        estimates=estimates_from(estimated, predictor, split.core, split.numbers, fitted.sample_numbers),
+        estimates=estimates_from(estimated, predictor, split.core, known, fitted.sample_numbers),
     )
 
 

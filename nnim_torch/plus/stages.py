@@ -9,7 +9,8 @@ from dataclasses import dataclass, field, replace
 import torch
 from torch import Tensor
 
-from ..core.split import Guesses, Sample
+from ..core.guesses import Guesses
+from ..core.split import Sample
 from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
 from .blend import Blend, Evidence, gather_evidence, trained_blend, with_draft

@@ -9,7 +9,7 @@ A user's guess is her highest topic in H. Only those who lead by the widest marg
 import torch
 from torch import Tensor
 
-from ..core.split import Guesses, Topics
+from ..core.guesses import Guesses, Topics
 from ..runtime.sparse import CSR
 from ..runtime.threads import slices
 from .data import TrainingData

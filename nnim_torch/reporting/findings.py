@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ..audiences import estimates, lifts_of, most_followed
 from ..core.split import Split, split_network
+from ..core.target import Measurement
 from ..graph import Network
 from ..options import Options
 from ..plus import Fitted, fit_plus
@@ -102,10 +103,10 @@ def find(
     step_done()
 
     is_likeness, random_state = (
-        split.has_only_examples and not split.is_unchecked,
+        split.target.has_only_examples and not split.is_unchecked,
         RandomState(options.seed, device),
     )
-    accounts, is_numeric = _shown_accounts(network), split.numbers is not None
+    accounts, is_numeric = _shown_accounts(network), isinstance(split.target, Measurement)
     has_labels_shares = not (is_likeness or is_numeric or split.is_unchecked)
     trust = trust_of(network, split, fitted, options.seed) if has_labels_shares else None
     return Findings(
@@ -131,22 +132,23 @@ def _commonest(fitted: Fitted, split: Split) -> Tensor:
         fitted.predictor,
         fitted.data.typical.take(slice(0, _TYPICAL_CELLS // len(split.mean) + 1)),
     )
-    if split.numbers is not None:  # a measurement's ranges keep their order
+    if isinstance(split.target, Measurement):  # a measurement's ranges keep their order
         return torch.arange(len(split.mean), device=split.core.device)
     means = predictor.blend.probabilities(predictor.logits(typical)).mean(0)
     count = (
-        int(split.mean.count_nonzero()) if split.has_only_examples and not split.is_unchecked else len(means)
+        int(split.mean.count_nonzero())
+        if split.target.has_only_examples and not split.is_unchecked
+        else len(means)
     )
     return means.argsort(descending=True, stable=True)[: min(_SHOWN_LABELS, count)]
 
 
 def _labels(result: Result, split: Split, scores: _ShownScores, trust: Trust | None) -> list[LabelFinding]:
     shares = np.full((len(split.mean), 3), np.nan)
-    if not (split.has_only_examples or split.is_unchecked):
+    if not (split.target.has_only_examples or split.is_unchecked):
         table = result._shares()
         shares = np.stack([table.share.fillna(table.mean_score), table.low, table.high], axis=1)
-    others = split.is_on_side if split.side and split.side.start else torch.ones_like(split.is_on_side)
-    rows = others.index_fill(0, split.core, False).nonzero().squeeze(1)
+    rows = split.is_among(split.nodes.of_interest).index_fill(0, split.core, False).nonzero().squeeze(1)
     findings = []
     for place, label in enumerate(scores.shown.tolist()):
         best, places = scores.of_shown[rows, place].topk(min(_LIKELIEST_USERS, len(rows)))
@@ -160,17 +162,19 @@ def _labels(result: Result, split: Split, scores: _ShownScores, trust: Trust | N
         )
     return (
         findings
-        if split.numbers is not None
+        if isinstance(split.target, Measurement)
         else sorted(findings, key=lambda each: -np.nan_to_num(each.share))
     )
 
 
 def _shown_accounts(network: Network) -> list[int]:
     """Those whose followers have been sampled, and the largest."""
-    if network.accounts is not None and not network.labels_followers:
+    if network.nodes.labelled != network.nodes.followers:
         return []
     sampled = {draw.group.account for draw in network.labels.draws} - {None}
-    rows = [row for row, user in enumerate(network.account_ids if sampled else ()) if str(user) in sampled]
+    rows = [
+        row for row, user in enumerate(network.nodes.account_ids if sampled else ()) if str(user) in sampled
+    ]
     largest = most_followed(network, _LARGEST_ACCOUNTS)
     return [*dict.fromkeys(rows + largest)][: max(len(rows), _LARGEST_ACCOUNTS)]
 

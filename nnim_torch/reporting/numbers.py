@@ -48,7 +48,9 @@ def number_findings(
     *groups, everyone = (
         Mean(*(float(each[0]) for each in found[:3])) for found in means(network, result, followers, 0.95)
     )
-    others = network.side.start + np.flatnonzero(estimates.spreads[network.side.start : network.side.stop])
+    others = network.nodes.labelled.start + np.flatnonzero(
+        estimates.spreads[network.nodes.labelled.start : network.nodes.labelled.stop]
+    )
     order, ends = others[estimates.values[others].argsort(kind="stable")], {}
     for name, rows in {"highest": order[::-1][:_SHOWN_USERS], "lowest": order[:_SHOWN_USERS]}.items():
         values = map(Mean, *estimates.columns(0.95, rows).values())

@@ -42,7 +42,7 @@ def render(findings: Findings, **settings: Any) -> str:
     template = (
         "number.html" if findings.number else "unchecked.html" if findings.is_unchecked else "page.html"
     )
-    sources = ["the topics"] * bool(network.topics) + ["the guesses"] * bool(network.guesses)
+    sources = [f"the {source}" for source in network.guess_sources]
     return engine.get_template(template).render(
         **vars(findings),
         **_coloured(findings),

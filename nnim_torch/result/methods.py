@@ -19,15 +19,13 @@ def method_for(wanted: str, core: Any, network: Network, split: Split) -> tuple[
         return wanted, None
     beyond_the_paper = {
         "features": network.features is not None,
-        "guesses": network.guesses is not None,
-        "topics": bool(network.topics),
+        **dict.fromkeys(network.guess_sources, True),
         "a random sample": bool(network.surveys),
-        "a measurement": split.numbers is not None,
     }
     if given := [name for name, is_given in beyond_the_paper.items() if is_given]:
         return "nnim+", f"the graph has {' and '.join(given)}"
-    if split.has_only_examples and len(split.core) > 1:
-        return "nnim+", "all labelled users have the same labels, so it ranks their lookalikes"
+    if reason := split.target.reason_for_plus:
+        return "nnim+", reason
     if is_integer(core) or (isinstance(core, str) and network.known.all()):
         return "nnim", "there are only edges and labels, and select_core chose the core, as in the paper"
     following = len(split.periphery) / max(len(network.node_ids) - len(split.core), 1)

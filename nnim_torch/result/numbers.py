@@ -1,35 +1,14 @@
-"""A result's estimates of a measurement, for methods that only score its ranges; and their means."""
+"""The mean of a measurement in a group of users."""
 
 import logging
 from collections.abc import Sequence
 
-import numpy as np
-import torch
-from torch import Tensor
-
-from ..core.split import Split
-from ..means import Borrowing, Estimates, Scale
+from ..means import Borrowing, Estimates
 from ..runtime.arrays import Array
 from ..shares import SampleScores, Survey
 from ..small_groups import ANY_GROUP, Trust
 
 _FEW = 3  # sampled users whose held-out estimates lie where none of the group's others do
-
-
-def by_the_ranges(scores: Tensor, split: Split) -> Tensor:
-    """(users,) the expected standard value under some ``scores`` (users, ranges), whatever their sums."""
-    assert split.numbers is not None
-    x = torch.from_numpy(Scale.of(split.numbers).standard(split.numbers)).float().to(scores.device)
-    scores = scores.where(scores.sum(1, keepdim=True) > 0, split.mean)
-    return scores @ split.sparse_labels.transposed().mean_of(x[:, None])[:, 0] / scores.sum(1)
-
-
-def without_intervals(scores: Tensor, split: Split) -> Estimates:
-    assert split.numbers is not None
-    estimated, is_own = by_the_ranges(scores, split)[:, None].repeat(1, 3), split.is_own(split.core)
-    estimated[:, 2] = 1
-    core, known = split.local(split.core).numpy(force=True), split.numbers[is_own.numpy(force=True)]
-    return Estimates.of(Scale.of(split.numbers), estimated, np.empty(0), core, known)
 
 
 def mean_in_a_group(

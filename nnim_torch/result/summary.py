@@ -111,8 +111,8 @@ def unused_input(network: Network, split: Split, method: str) -> dict[str, str]:
             " The others' scores are predictions, even where a label is known. To find lookalikes, such as "
             "users like your known buyers, label only those and use nnim+."
         )
-    if network.has_guesses and method != "nnim+":
-        notes["topics" if network.topics else "guesses"] = f"{method} ignores them; nnim+ uses them."
+    if network.guess_sources and method != "nnim+":
+        notes[network.guess_sources[0]] = f"{method} ignores them; nnim+ uses them."
         warn(f"{method} cannot use guesses or topics, and ignores them. Use nnim+.")
     if network.features is not None and method not in _USING_FEATURES:
         notes["features"] = f"{method} ignores them; nnim+ uses them."

@@ -43,7 +43,7 @@ def choose(
     """The rows of ``count`` candidates, the most useful for the targets first."""
     random_state, needed = RandomState(options.seed, split.core.device), _bytes_needed(split, count)
     if fitted is None and (
-        split.is_unchecked or (len(split.core) >= LEAST_CORE and not split.has_only_examples)
+        split.is_unchecked or (len(split.core) >= LEAST_CORE and not split.target.has_only_examples)
     ):
         fitted = fit_plus(
             replace(split, sample=None), options, Workspace(split.core.device, split.peers is ALONE), needed

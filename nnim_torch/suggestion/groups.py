@@ -20,7 +20,7 @@ def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Te
     account = None if followers_of is None else str(followers_of)
     if account is not None:
         network.require_labelled_followers("followers_of")
-        rows_of([followers_of], network.account_ids, "followers_of")
+        rows_of([followers_of], network.nodes.account_ids, "followers_of")
     rows = _members(network, account)
     group = Group(account, len(rows), total=len(rows))
     if since is not None:
@@ -57,7 +57,7 @@ def _known_by_features_then(network: Network, old_ids: set[str]) -> set[str]:
         return set()
     edges = network.follows.row_counts() + network.follows.column_counts()
     rows = (edges == 0).nonzero().squeeze(1).tolist()
-    quiet = {str(network.node_ids[row]) for row in rows if row in network.side} - old_ids
+    quiet = {str(network.node_ids[row]) for row in rows if row in network.nodes.labelled} - old_ids
     totals = [d.group.total for d in network.labels.draws if d.group.account is None and d.group.total]
     if not totals:
         return quiet
@@ -70,7 +70,7 @@ def _known_by_features_then(network: Network, old_ids: set[str]) -> set[str]:
 
 def _members(network: Network, account: str | None) -> Any:
     """The rows of all users on the labels' side, or of the account's followers."""
-    return network.side if account is None else network.followers_by_text(account).tolist()
+    return network.nodes.labelled if account is None else network.followers_by_text(account).tolist()
 
 
 def _older(since: Any, today: Network) -> Network:
@@ -78,15 +78,15 @@ def _older(since: Any, today: Network) -> Network:
         return network_of(since)
     options = {} if file_among([Path(since).expanduser()]) else dict(today.read_with or {})
     options |= {
-        "bipartite": today.accounts is not None,
-        "label_side": "follower" if today.labels_followers else None,
+        "bipartite": today.nodes.has_two_sides,
+        "label_side": "follower" if today.nodes.labels_followers else None,
     }
     return network_of(read_graph(since, **options))
 
 
 def _refuse_a_reversed_past(older: Network, account: str, followers: set[str]) -> None:
     """As where today's graph was reversed, and does not say so. ``followers`` are the account's, today."""
-    rows = [row for row, user in enumerate(older.account_ids) if str(user) == account]
+    rows = [row for row, user in enumerate(older.nodes.account_ids) if str(user) == account]
     followed = older.follows.take_rows(torch.tensor(rows, dtype=torch.int64, device=CPU)).columns.tolist()
     kept, turned = (
         len({str(older.node_ids[row]) for row in each} & followers)
