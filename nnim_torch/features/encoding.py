@@ -1,7 +1,7 @@
 """From a matrix or a table of features to tensors. No label goes into it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, get_args
 
 import numpy as np
@@ -16,7 +16,6 @@ from ..runtime.warning import warn
 from .cells import are_categories, as_text, refuse_infinite, some_text
 from .encoders import Categories, Counts, Numbers, Text
 from .formats import Format, Kind, detect_format
-from .guessed import guessed_numbers
 from .matrix import Features
 from .text_models import TextModel
 from .vectors import Vectors, are_unit_vectors
@@ -29,15 +28,13 @@ _LEAST_COUNTS = 32  # columns that are mostly 0 are counts if there are more tha
 class Encoding:
     """How each column is encoded. It takes a NumPy or SciPy CSR matrix, or a pandas table."""
 
-    numeric_columns: list[
-        Any
-    ]  # of a table, with one for each entry of a vector; of a matrix, all its numbers
+    numeric_columns: list[Any]  # of a table, with one for each entry of a vector; of a matrix, their numbers
     numbers: Numbers
     counts: Counts | None
     categories: list[Categories]
     texts: list[Text]
     is_table: bool
-    formats: list[Format] | None = None  # of a table's numbers; None in a model of version 2
+    formats: list[Format] = field(default_factory=list)  # of a table's numbers
     text_model: TextModel | None = None
     embedded: list[Any] | None = None  # the columns of text that it embeds
     are_vectors: bool = False  # whether the numeric columns together are unit vectors
@@ -158,7 +155,7 @@ class Encoding:
         ]
 
     def _formats_of(self, numeric: list[Any]) -> list[Format]:
-        formats = {name: each for each in self.formats or () for name in each.names}
+        formats = {name: each for each in self.formats for name in each.names}
         return [formats.get(name) or Format(name, "number") for name in numeric]
 
     @property
@@ -193,15 +190,15 @@ class Encoding:
         return "; ".join(parts)
 
 
-def _numeric(source: Any, columns: list[Any], formats: list[Format] | None, is_quiet: bool = False) -> Any:
+def _numeric(source: Any, columns: list[Any], formats: list[Format], is_quiet: bool = False) -> Any:
     """Those ``columns`` as a matrix, with NaN where a value is missing."""
     if not is_a(source, "pandas", "DataFrame"):
         return source
     values, first = np.full((len(source), len(columns)), np.nan, order="F"), 0
-    for each in [Format(column, "number") for column in columns] if formats is None else formats:
+    for each in formats:
         places, first = slice(first, first + each.width), first + each.width
         if each.column in source:
-            read, others = (guessed_numbers if formats is None else each.read)(source[each.column])
+            read, others = each.read(source[each.column])
             values[:, places] = read.reshape(len(source), each.width)
             if others and not is_quiet:
                 warn(

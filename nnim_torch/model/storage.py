@@ -10,8 +10,9 @@ from ..runtime.device import CPU
 from .accounts import Accounts
 from .container import VERSION, Container, packed, unpacked
 from .contents import Contents
+from .older import version2
+from .older.version1 import PredictorV1
 from .schema import put_together, taken_apart
-from .version1 import PredictorV1
 
 _LARGE = 1 << 22  # bytes; a smaller tensor is simply copied
 
@@ -35,7 +36,7 @@ def to_container(contents: Contents) -> Container:
     values["predictor"] = taken_apart(predictor, "predictor", tensors)
     values["type_weights"] = contents.type_weights
     values["is_weighted"] = contents.is_weighted
-    values["encoding"] = taken_apart(contents.encoding, "encoding", tensors)
+    values["encoding"] = taken_apart(version2.as_stored(contents.encoding), "encoding", tensors)
     return Container(VERSION, {name: _on_its_own(tensor) for name, tensor in tensors.items()}, values)
 
 
@@ -49,7 +50,7 @@ def from_container(container: Container, device: torch.device) -> Contents:
         )
     else:
         predictor = put_together(values["predictor"], tensors, device)
-        encoding = put_together(values["encoding"], tensors, CPU)
+        encoding = version2.migrated(put_together(values["encoding"], tensors, CPU))
     return Contents(
         predictor=predictor,
         encoding=encoding,

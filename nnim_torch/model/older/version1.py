@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ..plus.users import Users
-from ..runtime.sparse import CSR
+from ...plus.users import Users
+from ...runtime.sparse import CSR
 
 _POSITIONS, _SIGNALS, _REMAINDER = (
     f"scorer.reader.{name}." for name in ("positions", "signals", "remainder")
