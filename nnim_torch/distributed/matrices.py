@@ -1,21 +1,18 @@
 """Moving the rows of sparse matrices between the ranks."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from ..runtime.sparse import CSR
-
-if TYPE_CHECKING:
-    from .ranks import Ranks
+from .ranks import Ranks
 
 _ENTRIES_AT_ONCE = 1 << 20
 
 
-def sent_to_their_owners(matrix: CSR, ranks: "Ranks") -> CSR:
+def sent_to_their_owners(matrix: CSR, ranks: Ranks) -> CSR:
     """Each rank has some entries of every row. It gets its own rows from each rank, one run after another."""
     shares = [ranks.share(matrix.height, rank) for rank in range(ranks.size)]
     entries = matrix.starts[[share.start for share in shares] + [matrix.height]].diff().tolist()
@@ -25,7 +22,7 @@ def sent_to_their_owners(matrix: CSR, ranks: "Ranks") -> CSR:
     return CSR(pad(counts.cumsum(0), (1, 0)), columns, matrix.width, values)
 
 
-def transposed(own_rows: CSR, ranks: "Ranks") -> CSR:
+def transposed(own_rows: CSR, ranks: Ranks) -> CSR:
     """This rank's rows of Aᵀ, from its rows of A."""
     part = replace(own_rows.transposed(), width=own_rows.width)
     part.columns.add_(ranks.share(own_rows.width).start)
@@ -47,7 +44,7 @@ def transposed(own_rows: CSR, ranks: "Ranks") -> CSR:
     return whole
 
 
-def rows_for_everyone(own_rows: CSR, rows: Tensor, ranks: "Ranks") -> CSR:
+def rows_for_everyone(own_rows: CSR, rows: Tensor, ranks: Ranks) -> CSR:
     """Those ``rows`` of a square matrix, from whichever ranks hold them."""
     (ordered, order), own = rows.sort(stable=True), ranks.share(own_rows.width)
     part = own_rows.take_rows(ordered[(ordered >= own.start) & (ordered < own.stop)] - own.start)

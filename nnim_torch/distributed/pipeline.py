@@ -18,8 +18,9 @@ from ..result.assembly import result_of
 from ..result.methods import method_for, rounds_mean_nnim, with_reason
 from ..runtime.device import plain_arithmetic
 from ..runtime.progress import stage
+from .peers import joined
 from .population import SpreadPopulation
-from .ranks import Ranks, joined
+from .ranks import Ranks
 from .shards import deal
 
 

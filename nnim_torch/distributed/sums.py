@@ -1,7 +1,7 @@
 """``runtime.sums.Sums`` for a table of which each rank holds a run of rows. All ranks call them together."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -10,9 +10,7 @@ from ..runtime.memory import empty_matrix, release_freed
 from ..runtime.sparse import CSR
 from ..runtime.sums import WHOLE, Sides, Sums
 from ..runtime.threads import slices
-
-if TYPE_CHECKING:
-    from .ranks import Ranks
+from .ranks import Ranks
 
 _NARROW = 32  # columns: a cache line of bfloat16, so that the product reads nothing in vain
 _SMALL_BLOCK = 1 << 24  # bytes; up to so many, a block may be wider
@@ -22,7 +20,7 @@ _SMALL_BLOCK = 1 << 24  # bytes; up to so many, a block may be wider
 class OwnSums(Sums):
     """For this rank's own users. It gathers one narrow block of the table's columns at a time."""
 
-    ranks: "Ranks"
+    ranks: Ranks
 
     def __call__(
         self,
@@ -48,7 +46,7 @@ class OwnSums(Sums):
 class SharedSums(Sums):
     """For a few users whom every rank has. Each adds up the contacts whose rows it holds."""
 
-    ranks: "Ranks"
+    ranks: Ranks
     _own_edges: dict[Any, tuple[Any, CSR]] = field(default_factory=dict)
 
     def __call__(
@@ -83,7 +81,7 @@ class KeptSums(Sums):
     """For a batch of this rank's users. The first call with a table takes the sums of all of them, and keeps
     those. So only that call needs the other ranks."""
 
-    ranks: "Ranks"
+    ranks: Ranks
     everyones: Sides
     rows: Tensor | None = None
     _kept: dict[Any, tuple[Tensor, Tensor]] = field(default_factory=dict)

@@ -75,3 +75,13 @@ def examples(values: Any, most: int = 3) -> str:
         repr(value.item() if isinstance(value, np.generic) else value) for value in list(values)[: most + 1]
     ]
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def counted(count: int, thing: str) -> str:
+    """As in "1 column" and "2,000 columns"."""
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
+
+
+def first_true(mask: Array) -> int | None:
+    """Its place, if there is one."""
+    return int(mask.argmax()) if mask.any() else None
