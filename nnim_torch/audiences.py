@@ -85,10 +85,8 @@ def affinity(
     )
     rival = [] if against is None else _rows(network, [against], "against")
     with plain_arithmetic(device, network.edge_count):
-        split, workspace = (
-            split_network(network, "auto", device, scores_kept=1, uses_guesses=True),
-            Workspace(device),
-        )
+        split = split_network(network, "auto", device, scores_kept=1, uses_guesses=True)
+        workspace = Workspace(device)
         if split.is_unchecked:
             raise ValueError(f"affinity: {UNCHECKED}")
         if network.caveat:
@@ -141,10 +139,8 @@ def means(network: Network, result: Result, groups: CSR, level: float) -> list[E
     for group in range(groups.height):
         rows = _members(groups, group)
         found.append((*mean_in_a_group(numbers, rows, network.surveys, AN_AUDIENCE, level), len(rows)))
-    everyone, sample = (
-        np.arange(network.nodes.labelled.start, network.nodes.labelled.stop),
-        numbers.sample and numbers.sample.speaking_for(None, network.surveys),
-    )
+    everyone = np.arange(network.nodes.labelled.start, network.nodes.labelled.stop)
+    sample = numbers.sample and numbers.sample.speaking_for(None, network.surveys)
     found.append((numbers.mean_of(everyone, sample, level), sample, len(everyone)))
     return [
         Estimate(mean["mean"], mean["low"], mean["high"], mean["mean"], own, users)
@@ -194,10 +190,8 @@ def estimates(
             strict=True,
         )
     )
-    everyone, found = (
-        Everyone(held_out and held_out.speaking_for(None, network.surveys), of_all.others_score),
-        [],
-    )
+    everyone = Everyone(held_out and held_out.speaking_for(None, network.surveys), of_all.others_score)
+    found = []
     for group, tally in enumerate(tallies):
         own = held_out and held_out.speaking_for(_members(groups, group), network.surveys)
         columns = shares_in_a_group(tally, own, everyone, AN_AUDIENCE, level)

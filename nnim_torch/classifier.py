@@ -69,11 +69,9 @@ class Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
                 scores = predict(split, options).scores[
                     network.nodes.labelled.start : network.nodes.labelled.stop
                 ]
-        self._ids, self._scores, self._is_multilabel = (
-            network.nodes.labelled_ids,
-            scores.numpy(force=True),
-            is_multilabel,
-        )
+        self._ids = network.nodes.labelled_ids
+        self._scores = scores.numpy(force=True)
+        self._is_multilabel = is_multilabel
         self.classes_, self.n_features_in_ = classes, 1
         return self
 

@@ -39,10 +39,8 @@ class Scale:
         return (numbers - self.median) / self.unit
 
     def numbers(self, standard: Array) -> Array:
-        lowest, highest = (
-            -np.inf if self.lowest is None else self.lowest,
-            np.inf if self.highest is None else self.highest,
-        )
+        lowest = -np.inf if self.lowest is None else self.lowest
+        highest = np.inf if self.highest is None else self.highest
         numbers: Array = (self.median + self.unit * standard.astype(np.float64)).clip(lowest, highest)
         return numbers
 

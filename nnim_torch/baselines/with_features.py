@@ -51,12 +51,10 @@ def gcn(split: Split, seed: int, *, width: int = 64, epochs: int = 200) -> Tenso
     loss_of = cross_entropy if _is_exclusive(labels) else binary_cross_entropy_with_logits
     with torch.inference_mode(False), torch.enable_grad(), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        edges, x, labels, core = (
-            torch.stack([contacts.rows(), contacts.columns]).long(),
-            x.clone(),
-            labels.clone(),
-            split.core.clone(),
-        )
+        edges = torch.stack([contacts.rows(), contacts.columns]).long()
+        x = x.clone()
+        labels = labels.clone()
+        core = split.core.clone()
         with torch.device(CPU):  # so that a seed gives the same start on every device
             first, second = (
                 GCNConv(*sizes, cached=True).float()

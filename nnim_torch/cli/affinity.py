@@ -61,7 +61,7 @@ def affinity(**given: Any) -> None:
         return deliver(table.set_index("account"), given)
     table = table.dropna(axis=1, how="all")
     show_table(table.groupby("account", sort=False).head(_SHOWN_LABELS), index=False, na_rep="")
-    shown = "These are each account's labels with the highest lift. " * ("lift" in table)
+    shown = "These are each account's labels with the highest lift. " if "lift" in table else ""
     return say(f"{shown}Save the whole table with -o FILE.")
 
 

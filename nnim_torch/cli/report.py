@@ -26,11 +26,9 @@ def report(**given: Any) -> None:
     from .. import reporting
     from ..runtime.device import resolve_device
 
-    options, device, path = (
-        arguments.run_options(given),
-        resolve_device(given["device"]),
-        given["output"].expanduser(),
-    )
+    options = arguments.run_options(given)
+    device = resolve_device(given["device"])
+    path = given["output"].expanduser()
     outputs.check(given, path)
     reporting.check_page(path)
     reporting.report(arguments.load_graph(given, needs_labels=True), path, device=device, **options)

@@ -19,12 +19,10 @@ class Visitor:
     def __init__(
         self, following: Callable[[Any], Any], followers: Callable[[Any], Any], cap: int | None, skip: Skip
     ) -> None:
-        self._following, self._followers, self._cap, self._means_gone = (
-            following,
-            followers,
-            cap,
-            _as_test(skip),
-        )
+        self._following = following
+        self._followers = followers
+        self._cap = cap
+        self._means_gone = _as_test(skip)
         self.last_answered: Visit | None = None
         self._in_doubt: list[Visit] = []
 

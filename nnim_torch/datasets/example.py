@@ -39,7 +39,8 @@ def example_tables(users: int, seed: int) -> dict[str, "pd.DataFrame"]:
     interests = [sorted({[*_WORDS][a], [*_WORDS][b]}) for a, b in zip(first, second, strict=True)]
 
     def bio(held: list[str]) -> str:
-        telling = [random.choice(_WORDS[random.choice(held)].split())] * (random.random() < _TELLING_BIOS)
+        word = random.choice(_WORDS[random.choice(held)].split())
+        telling = [word] if random.random() < _TELLING_BIOS else []
         return " ".join(random.permutation([*telling, *random.choice(_OTHER_WORDS, 2, replace=False)]))
 
     return {

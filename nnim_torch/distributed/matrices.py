@@ -29,10 +29,8 @@ def transposed(own_rows: CSR, ranks: Ranks) -> CSR:
     runs, users = sent_to_their_owners(part, ranks), own_rows.height
     del part
     # A user's entries from the first rank, then from the second, and so on, are in order.
-    counts, firsts = (
-        runs.row_counts().view(ranks.size, users),
-        users * torch.arange(ranks.size, device=runs.device),
-    )
+    counts = runs.row_counts().view(ranks.size, users)
+    firsts = users * torch.arange(ranks.size, device=runs.device)
     whole = CSR(pad(counts.sum(0).cumsum(0), (1, 0)), torch.empty_like(runs.columns), runs.width)
     whole = whole.with_values(None if runs.values is None else torch.empty_like(runs.values))
     for rows in whole.blocks(_ENTRIES_AT_ONCE):

@@ -72,10 +72,8 @@ class SpreadPopulation(Population):
 
         prints = self._ranks.gather(found.prints[found.row_of[rows]])  # along the line
         numbers, places = group_equal(prints)
-        merged, start = (
-            torch.empty_like(line).scatter_(0, line, numbers),
-            self._ranks.bounds(len(rows))[self._ranks.rank],
-        )
+        merged = torch.empty_like(line).scatter_(0, line, numbers)
+        start = self._ranks.bounds(len(rows))[self._ranks.rank]
         new_groups = ((places >= start) & (places < start + len(rows))).nonzero().squeeze(1)
         self.state = self.product(found.rows(rows[places[new_groups] - start]))
 

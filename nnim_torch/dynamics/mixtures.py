@@ -71,10 +71,8 @@ class MixedPopulation(Population):
 
     def moved(self) -> Any:
         found = self.workspace.retrying(lambda: Neighborhoods.of(self.neighbors(), self.sizes, self.k))
-        everyone, pull = (
-            torch.arange(len(self.sizes), device=self.sizes.device),
-            self.alpha / (self.k + self.alpha),
-        )
+        everyone = torch.arange(len(self.sizes), device=self.sizes.device)
+        pull = self.alpha / (self.k + self.alpha)
         identity = CSR.from_sorted(everyone, everyone, len(everyone), len(everyone))
         terms = [
             (found.rows(everyone), _with_unit_sums(self.state.weights), 1 - pull),

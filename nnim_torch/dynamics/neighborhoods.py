@@ -63,10 +63,8 @@ class Neighborhoods:
 
     def rows(self, groups: Tensor) -> CSR:
         """A, (len(groups), all groups)."""
-        starts, rows = (
-            torch.arange(len(groups) + 1, device=groups.device) * self.points.shape[1],
-            self.row_of.index_select(0, groups),
-        )
+        starts = torch.arange(len(groups) + 1, device=groups.device) * self.points.shape[1]
+        rows = self.row_of.index_select(0, groups)
         points, shares = each(lambda part: part.index_select(0, rows).flatten(), (self.points, self.shares))
         return CSR(starts, points, len(self.row_of), shares)
 

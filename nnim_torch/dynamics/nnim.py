@@ -83,8 +83,9 @@ def _require_room(split: Split, groups: int, p: int, options: Options) -> None:
     scores = states + ScoreMatrix.bytes_needed(users, len(split.mean), options.top)
     # Each group's neighbours are held as the search gave them, joined, and as a matrix.
     neighbors = 24 * groups * min(neighbor_count(options.k, len(split.periphery)) + 1, MANY_NEIGHBORS)
-    cures = ["top=10 (--top 10)"] * (options.top is None) + ["a lower pca"]
-    cures += ["device='cpu'"] * (device.type == "cuda")
+    cures = ["top=10 (--top 10)", "a lower pca"] if options.top is None else ["a lower pca"]
+    if device.type == "cuda":
+        cures.append("device='cpu'")
     with split.peers.together():
         require(
             max(rounds - states, 0) + scores + neighbors + 100 * users,

@@ -64,11 +64,9 @@ def lay_out_groups(
             yield batch, opinions.states(slice(int(groups[batch.start]), int(groups[batch.stop - 1]) + 1))
 
     def write(batch: slice, states: Any) -> tuple[slice, Tensor]:
-        """Also returns the sum of the rows."""
-        by_group, places = (
-            projection.as_scores(opinions.inverted(states)),
-            group_of[batch] - group_of[batch.start],
-        )
+        """Write a batch's scores, and return the sum of its rows."""
+        by_group = projection.as_scores(opinions.inverted(states))
+        places = group_of[batch] - group_of[batch.start]
         if fast:
             sums, nudge = torch.zeros_like(split.mean), _NUDGE * projection.is_pca
             given = (part.contiguous().numpy() for part in (by_group, places, followed[batch], split.mean))

@@ -82,10 +82,8 @@ def cross_validation(
     scored = (torch.from_numpy(network.labels.drawn) if on_the_sample else network.known).nonzero().squeeze(1)
     if folds > len(scored):
         raise ValueError(f"folds: got {folds} for {len(scored):,} labelled users. Pass at most that many.")
-    shuffled, follows = (
-        scored[RandomState(seed, CPU).choose(len(scored), len(scored))],
-        network.adjacency.to(device),
-    )
+    shuffled = scored[RandomState(seed, CPU).choose(len(scored), len(scored))]
+    follows = network.adjacency.to(device)
     mean = network.sparse_labels_of(scored).transposed().row_sums().numpy() / len(scored)
     for fold in range(folds):
         judged = shuffled[fold::folds].sort().values.to(device)

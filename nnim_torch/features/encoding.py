@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 import torch
 
-from ..runtime.arrays import Array, examples, is_a
+from ..runtime.arrays import Array, counted, examples, is_a
 from ..runtime.device import CPU
 from ..runtime.memory import require
 from ..runtime.sparse import CSR
@@ -76,10 +76,8 @@ class Encoding:
 
     def __call__(self, source: Any) -> Features:
         """A table may lack some of the columns, whose values are then missing."""
-        values, place = (
-            _numeric(source, self.numeric_columns, self.formats),
-            {c: p for p, c in enumerate(self.numeric_columns)},
-        )
+        values = _numeric(source, self.numeric_columns, self.formats)
+        place = {c: p for p, c in enumerate(self.numeric_columns)}
         numbers = _dense(values, np.array([place[column] for column in self.numbers.columns], dtype=np.int64))
         blocks = [sp.csr_array((source.shape[0], 0), dtype=np.float32)]
         if self.counts:
@@ -173,7 +171,7 @@ class Encoding:
 
         def listed(columns: list[Any]) -> str:
             is_few = self.is_table and len(columns) <= 12
-            return examples(columns, 12) if is_few else f"{len(columns):,} column{'s' * (len(columns) != 1)}"
+            return examples(columns, 12) if is_few else counted(len(columns), "column")
 
         kinds = {kind: self._sources_of(self.numbers.columns, kind) for kind in get_args(Kind)}
         parts = [f"{listed(columns)} as {kind}s" for kind, columns in kinds.items() if columns]

@@ -109,7 +109,7 @@ def _are_codes(column: Any, cells: Any) -> bool:
 
 
 def _likeliest(column: Any, text: Any) -> tuple[Format, float]:
-    """And the share of the cells that look like that format, whether or not they can be read."""
+    """The format that fits best, and the share of the cells that look like it, readable or not."""
     if (dated := text.str.fullmatch(dates.LIKE_A_DATE).mean()) >= _NEARLY:
         is_day_first = dates.is_day_first(text, column)
         return Format(

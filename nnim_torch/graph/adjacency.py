@@ -39,10 +39,8 @@ def to_adjacency(edges: EdgeList, nodes: int, device: torch.device = CPU) -> tup
         device = CPU
     device = device if _SORTING_BYTES * count < free_bytes(device) and count <= MOST_ENTRIES else CPU
     if device == CPU:
-        fast, is_weighted = (
-            kernels_for("sparse") if count >= _WORTH_COUNTING else None,
-            edges.weights is not None,
-        )
+        fast = kernels_for("sparse") if count >= _WORTH_COUNTING else None
+        is_weighted = edges.weights is not None
         size = count * (
             4 + 12 * is_weighted if fast else _SORTING_BYTES if is_weighted else _SORTING_BYTES_ON_THE_HOST
         )
@@ -82,11 +80,9 @@ def _by_counting(edges: EdgeList, nodes: int, fast: Any) -> tuple[CSR, float]:
         fast.count(np.array(rows[run], dtype=np.int32), counts[1:])
     starts, count = counts.cumsum(), len(pairs) * len(edges.followers)
     largest = 1.0 if edges.weights is None else float(edges.weights.max()) or 1.0
-    ends, columns, weights = (
-        starts.copy(),
-        np.empty(count, np.int32),
-        np.empty(count * (edges.weights is not None)),
-    )
+    ends = starts.copy()
+    columns = np.empty(count, np.int32)
+    weights = np.empty(count * (edges.weights is not None))
     for pair, run in progress_bar(
         "auto", "Sorting the edges", iterable=[*product(pairs, runs)], unit=" blocks"
     ):
@@ -96,10 +92,8 @@ def _by_counting(edges: EdgeList, nodes: int, fast: Any) -> tuple[CSR, float]:
 
     def in_order(rows: slice) -> tuple[slice, Tensor, Tensor | None]:
         block = dealt.take_rows(rows)
-        followers, sums = (
-            block.rows().add_(rows.start),
-            torch.from_numpy(weights[starts[rows.start] : starts[rows.stop]]),
-        )
+        followers = block.rows().add_(rows.start)
+        sums = torch.from_numpy(weights[starts[rows.start] : starts[rows.stop]])
         keys, is_edge = (followers.long() << 32).add_(block.columns), followers != block.columns
         if edges.weights is None:
             return rows, _distinct(_where(keys, is_edge)), None

@@ -134,10 +134,8 @@ def _checked_content(
     is_mapped: bool,
 ) -> Tensor:
     """The bytes after the header. Even a mapped file is checked by plain reads, which hold none of it."""
-    size, crc = (
-        max(each["data_offsets"][1] for each in header.values()),
-        tensor_files.Checksum(metadata["values"]),
-    )
+    size = max(each["data_offsets"][1] for each in header.values())
+    crc = tensor_files.Checksum(metadata["values"])
     if path.stat().st_size != start + size:
         raise _DamageError(f"it has {path.stat().st_size:,} bytes, and should have {start + size:,}")
     nodes, held = header["starts"]["shape"][0] - 1, _BYTES_AT_ONCE if is_mapped else size

@@ -45,7 +45,7 @@ def with_surveys(network: Network) -> Network:
     labels = network.labels
     if not labels.draws:
         rows = np.flatnonzero(() if labels.drawn is None else labels.drawn)
-        return replace(network, surveys=[Survey(None, rows, np.ones(len(rows)))] * bool(len(rows)))
+        return replace(network, surveys=[Survey(None, rows, np.ones(len(rows)))] if len(rows) else [])
     row_of = _rows_by_text(network, {str(user) for draw in labels.draws for user in draw.ids})
     gaps = [_gaps(draw, row_of, labels) for draw in labels.draws]
     surveys, drawn, caveats = [], None, [each.caveat for each in gaps]
@@ -185,7 +185,7 @@ def _missing(account: str | None, missed: int, today: int, group: Group) -> str:
     whom, option = (
         ("users", "") if account is None else (f"followers of {account}", f" --followers-of {account}")
     )
-    cure = f"nnim suggest{option}" + " --since OLD_FOLLOWS" * (group.before is None)
+    cure = f"nnim suggest{option} --since OLD_FOLLOWS" if group.before is None else f"nnim suggest{option}"
     return (
         f"The random samples miss about {missed:,} of today's {today:,} {whom}, so the intervals are wider "
         f"by that much, and the accuracy may not hold for those. Sample the others with {cure}."

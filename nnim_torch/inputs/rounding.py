@@ -40,10 +40,8 @@ def _span(cell: str) -> tuple[int, int] | None:
     """The least number that may have become ``cell``, and one past the greatest; None if it is exact."""
     number = Decimal(cell.replace(",", "."))
     value, exponent = int(number), int(number.as_tuple().exponent)
-    of_a_float, of_a_spreadsheet = (
-        int(np.spacing(float(value))),
-        10 ** max(len(str(value)) - _SPREADSHEET_DIGITS, 0),
-    )
+    of_a_float = int(np.spacing(float(value)))
+    of_a_spreadsheet = 10 ** max(len(str(value)) - _SPREADSHEET_DIGITS, 0)
     if "e" in cell.lower():
         step = max(10 ** max(exponent, 0), 2 * of_a_float)
     elif value % of_a_spreadsheet == 0:

@@ -45,11 +45,9 @@ def number(
         prefetch(kept, soon)
         prefetch(kept, soon + 31)
 
-        hashed, first, length = (
-            np.int64(codes[row]),
-            np.int64(starts[row]),
-            np.int64(starts[row + 1] - starts[row]),
-        )
+        hashed = np.int64(codes[row])
+        first = np.int64(starts[row])
+        length = np.int64(starts[row + 1] - starts[row])
         slot = hashed & mask
         while slots[slot] >= 0:
             start, end = kept_starts[slots[slot] & _CODE], kept_starts[(slots[slot] & _CODE) + 1]

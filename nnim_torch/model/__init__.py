@@ -179,9 +179,10 @@ class Model:
 
     def __repr__(self) -> str:
         contents = self._contents
+        doubt = ", unchecked" if contents.predictor.meaning == "unchecked" else ""
         return (
             f"Model({len(contents.accounts):,} accounts, {len(contents.label_names):,} labels, "
-            f"device {contents.reached.device}{', unchecked' * (contents.predictor.meaning == 'unchecked')})"
+            f"device {contents.reached.device}{doubt})"
         )
 
     def _queries(

@@ -42,10 +42,12 @@ class Queries:
         account_ids = [ids[column] for column in named.tolist()]
         found = accounts.rows_of(account_ids)
         if unknown := [account_ids[place] for place in np.flatnonzero(found < 0).tolist()]:
-            hint = accounts.hint_for(unknown) if len(unknown) == len(found) else ""
+            hint = (
+                f" It knows none of them.{accounts.hint_for(unknown)}" if len(unknown) == len(found) else ""
+            )
             warn(
                 f"{len(unknown):,} of the accounts followed are unknown to the model, and are skipped: "
-                f"{examples(unknown[:4])}.{' It knows none of them.' * bool(hint)}{hint}"
+                f"{examples(unknown[:4])}.{hint}"
             )
         new_number = torch.full((follows.width,), -1, dtype=torch.int32, device=CPU)
         new_number[named] = torch.from_numpy(found)

@@ -44,10 +44,8 @@ def from_container(container: Container, device: torch.device) -> Contents:
     version, tensors, values = container
     ids, names, reached = (tensors.pop(name) for name in ("account_ids", "label_names", "reached"))
     if version == 1:
-        predictor, encoding = (
-            PredictorV1({name: each.to(device) for name, each in tensors.items()}, values),
-            None,
-        )
+        predictor = PredictorV1({name: each.to(device) for name, each in tensors.items()}, values)
+        encoding = None
     else:
         predictor = put_together(values["predictor"], tensors, device)
         encoding = version2.migrated(put_together(values["encoding"], tensors, CPU))

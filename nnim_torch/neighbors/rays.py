@@ -15,7 +15,8 @@ from ..runtime.memory import Workspace
 from ..runtime.threads import each
 from .interface import MANY_DIMENSIONS, Points
 
-_POINTS_PER_RAY = (512, 256)  # in few dimensions, where thin rays would part neighbours, and in many
+_POINTS_PER_RAY = 256
+_POINTS_PER_THICK_RAY = 512  # in few dimensions, where thin rays would part neighbours
 _MOST_BUNDLES, _MOST_IN_A_BUNDLE = 64, 32  # the caps keep the routing linear in the number of points
 _SAMPLE_PER_RAY, _SAMPLE_PER_BUNDLE = 16, 384  # so an average bundle is not full, and a large one has room
 _FITTING_STEPS = 3
@@ -25,7 +26,8 @@ _NUMBER_BITS = 63
 
 def sample_for_rays(points: int, dimensions: int, seed: int, device: torch.device) -> Tensor:
     """The numbers of the points to fit the rays on."""
-    rays = max(points // _POINTS_PER_RAY[dimensions >= MANY_DIMENSIONS], 1)
+    per_ray = _POINTS_PER_RAY if dimensions >= MANY_DIMENSIONS else _POINTS_PER_THICK_RAY
+    rays = max(points // per_ray, 1)
     size = min(rays * _SAMPLE_PER_RAY, _MOST_BUNDLES * _SAMPLE_PER_BUNDLE)
     return RandomState(seed, device).choose(size, among=points)
 

@@ -66,10 +66,8 @@ def calibrated(
 
     belief = 1 - (1 - _LEAST_BELIEF) / (1 + (z_score.relu() / _CHANCE_Z) ** 4)
     constant = (1 - belief) * (shares.prior.log() if shares.is_exclusive else shares.prior.logit())
-    blend, record = (
-        _rescaled(blend, belief, constant),
-        _moved(record.among(record.is_scored), belief, constant),
-    )
+    blend = _rescaled(blend, belief, constant)
+    record = _moved(record.among(record.is_scored), belief, constant)
     centre = record.typical.mean(0)
     slope = _slope(record, likeness.where(~record.is_sampled, 1), shares)
     shifts += (1 - slope) * centre

@@ -100,10 +100,8 @@ def cross_fit(
         copies = _thinned(data, copied, random_state)
         kept = (copies.degree[:, 0] > 0).nonzero().squeeze(1)
         copies = data.embeddings.of_damped(copies.take(kept))
-        whole, thinned = (
-            HeldOut(places[members], signals(users)),
-            HeldOut(places[copied[kept]], signals(copies)),
-        )
+        whole = HeldOut(places[members], signals(users))
+        thinned = HeldOut(places[copied[kept]], signals(copies))
         is_scored = is_reached(signals.parts, users) | users.has_features
         return Fold(rest, signals.typical, whole, thinned, (users, copies), is_scored)
 

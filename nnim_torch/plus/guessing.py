@@ -77,10 +77,8 @@ def by_her_own(guesser: Predictor) -> FromGuesses:
 
 
 def with_guesses(record: Record, from_guesses: FromGuesses, data: TrainingData) -> Record:
-    held_out, typical = (
-        data.members.take(data.member_of[record.places]),
-        data.typical.take(slice(0, len(record.typical))),
-    )
+    held_out = data.members.take(data.member_of[record.places])
+    typical = data.typical.take(slice(0, len(record.typical)))
     logits = record.logits + from_guesses(held_out)[:, record.judged]
     is_scored = record.is_scored | (held_out.degree[:, 0] > 0)
     return replace(record, logits=logits, typical=record.typical + from_guesses(typical), is_scored=is_scored)

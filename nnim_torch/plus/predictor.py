@@ -67,10 +67,8 @@ class Predictor:
         cls, data: TrainingData, signals: Signals, blend: Blend, fallback: Tensor, meaning: Meaning
     ) -> "Predictor":
         """Signals whose gates are all 0 are left out."""
-        gates, places = (
-            blend.gates / signals.spread,
-            data.peers.broadcast(blend.gates.any(1)).nonzero().squeeze(1).tolist(),
-        )
+        gates = blend.gates / signals.spread
+        places = data.peers.broadcast(blend.gates.any(1)).nonzero().squeeze(1).tolist()
         blend = replace(blend, gates=gates[places], offset=blend.offset - (gates * signals.centre).sum(0))
         return cls(data.embeddings, signals.only(places).parts, blend, fallback, data.is_core, meaning)
 

@@ -51,12 +51,10 @@ def nnim_plus(split: Split, options: Options) -> Prediction:
 def predict_everyone(
     fitted: Fitted, split: Split, options: Options, workspace: Workspace, into: ScoreMatrix | None = None
 ) -> Prediction:
-    predictor, users, device, d = (
-        fitted.predictor,
-        fitted.data.users.in_batches(),
-        split.core.device,
-        len(split.mean),
-    )
+    predictor = fitted.predictor
+    users = fitted.data.users.in_batches()
+    device = split.core.device
+    d = len(split.mean)
     places, core = split.peers.local(split.core, users.network_size)
     is_other = fitted.data.is_scored & ~predictor.is_core
     if not is_other.any():

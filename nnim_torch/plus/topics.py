@@ -46,10 +46,8 @@ def _closeness(topics: Topics, data: TrainingData) -> tuple[Tensor, Tensor]:
     """S (n, topics), which is 0 for a user without text; and who has any."""
     assert data.users.features is not None and data.users.features.vectors is not None
     vectors, device = data.users.features.vectors, data.core.device
-    described, has_text = (
-        topics.model.vectors(topics.descriptions, device, are_topics=True).to(device).float(),
-        vectors.is_given.any(1),
-    )
+    described = topics.model.vectors(topics.descriptions, device, are_topics=True).to(device).float()
+    has_text = vectors.is_given.any(1)
     cosines = described.new_empty(len(has_text), len(described))
     for rows in slices(len(has_text), _ROWS_AT_ONCE):
         cosines[rows] = torch.nn.functional.normalize(vectors.take(rows).dense().sum(1)) @ described.T

@@ -36,11 +36,9 @@ def report(
     Example:
         >>> report(read_graph("follows.csv", "sheet.xlsx"), "report.html")  # doctest: +SKIP
     """
-    options, device, path = (
-        Options("nnim+", seed=seed, progress=progress, top=1),
-        resolve_device(device),
-        Path(path).expanduser(),
-    )
+    options = Options("nnim+", seed=seed, progress=progress, top=1)
+    device = resolve_device(device)
+    path = Path(path).expanduser()
     check_page(path)
     network = network_of(graph, device=device)
     with (

@@ -75,10 +75,8 @@ class _ShownScores(ScoreMatrix):
 
     def __init__(self, n: int, d: int, shown: Tensor) -> None:
         super().__init__(n, d, 1, shown.device)
-        self.shown, self.of_shown = (
-            shown,
-            torch.empty(n, len(shown), dtype=torch.float32, device=shown.device),
-        )
+        self.shown = shown
+        self.of_shown = torch.empty(n, len(shown), dtype=torch.float32, device=shown.device)
 
     def put(self, rows: Tensor, scores: Tensor) -> None:
         super().put(rows, scores)
@@ -88,10 +86,8 @@ class _ShownScores(ScoreMatrix):
 def find(
     network: Network, options: Options, device: torch.device, step_done: Callable[[], object]
 ) -> Findings:
-    split, workspace = (
-        split_network(network, "auto", device, scores_kept=_SHOWN_LABELS, uses_guesses=True),
-        Workspace(device),
-    )
+    split = split_network(network, "auto", device, scores_kept=_SHOWN_LABELS, uses_guesses=True)
+    workspace = Workspace(device)
     fitted = fit_plus(split, options, workspace)
     scores = _ShownScores(network.adjacency.height, len(split.mean), _commonest(fitted, split))
     result = result_of(predict_everyone(fitted, split, options, workspace, scores), network, split, "nnim+")
@@ -102,10 +98,8 @@ def find(
     to_label = choose(split, is_open, is_open, count, options, fitted).tolist() if count else []
     step_done()
 
-    is_likeness, random_state = (
-        split.target.has_only_examples and not split.is_unchecked,
-        RandomState(options.seed, device),
-    )
+    is_likeness = split.target.has_only_examples and not split.is_unchecked
+    random_state = RandomState(options.seed, device)
     accounts, is_numeric = _shown_accounts(network), isinstance(split.target, Measurement)
     has_labels_shares = not (is_likeness or is_numeric or split.is_unchecked)
     trust = trust_of(network, split, fitted, options.seed) if has_labels_shares else None
@@ -128,10 +122,8 @@ def find(
 
 def _commonest(fitted: Fitted, split: Split) -> Tensor:
     """The labels to show, by their mean score among some typical users."""
-    predictor, typical = (
-        fitted.predictor,
-        fitted.data.typical.take(slice(0, _TYPICAL_CELLS // len(split.mean) + 1)),
-    )
+    predictor = fitted.predictor
+    typical = fitted.data.typical.take(slice(0, _TYPICAL_CELLS // len(split.mean) + 1))
     if isinstance(split.target, Measurement):  # a measurement's ranges keep their order
         return torch.arange(len(split.mean), device=split.core.device)
     means = predictor.blend.probabilities(predictor.logits(typical)).mean(0)
@@ -184,10 +176,8 @@ def _accounts(
 ) -> list[AccountFinding]:
     if not rows:
         return []
-    followers, predicted = (
-        network.followers_of(rows),
-        scores.of_shown * (split.is_on_side & ~fitted.data.is_core)[:, None],
-    )
+    followers = network.followers_of(rows)
+    predicted = scores.of_shown * (split.is_on_side & ~fitted.data.is_core)[:, None]
     sums = torch.cat([followers.to(predicted.device).times(predicted), predicted.sum(0, keepdim=True)])
     *groups, everyone = estimates(network, split, fitted, followers, sums, 0.95, scores.shown.tolist())
     names, findings = [network.labels.names[label] for label in scores.shown.tolist()], []

@@ -81,10 +81,8 @@ class Trust:
 def trust_of(network: Network, split: Split, fitted: Fitted, seed: int) -> Trust | None:
     """On the random sample; else on labelled users outside the core; else on the run's own held-out users."""
     d, device, drawn = len(split.mean), split.core.device, network.labels.drawn
-    labels, others = (
-        np.arange(d),
-        network.known.to(device).index_fill(0, split.core, False).nonzero().squeeze(1),
-    )
+    labels = np.arange(d)
+    others = network.known.to(device).index_fill(0, split.core, False).nonzero().squeeze(1)
     judged_on: Literal["sample", "others", "core"]
     if drawn is not None and drawn.sum() >= LEAST_SAMPLE:
         judged_on, (truth, scores) = "sample", scores_on_the_sample(network, "nnim+", device, seed)

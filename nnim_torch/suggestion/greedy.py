@@ -16,10 +16,8 @@ def most_informative(among: Tensor, to_targets: Tensor, noise: Tensor, observed:
         noise: (points,) σ².
         observed: so many of the first points have been observed already.
     """
-    factor, at_targets = (
-        among.new_zeros(observed + count, len(among)),
-        among.new_zeros(observed + count, to_targets.shape[1]),
-    )
+    factor = among.new_zeros(observed + count, len(among))
+    at_targets = among.new_zeros(observed + count, to_targets.shape[1])
     if observed:
         root = torch.linalg.cholesky(among[:observed, :observed] + noise[:observed].diag())
         factor[:observed], at_targets[:observed] = (

@@ -16,7 +16,7 @@ from ..runtime.device import CPU
 
 
 def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Tensor]:
-    """And (n,) bool: who is in it."""
+    """The group that those two arguments describe, and (n,) bool: who is in it."""
     account = None if followers_of is None else str(followers_of)
     if account is not None:
         network.require_labelled_followers("followers_of")

@@ -102,10 +102,8 @@ def ends_among(
     table: Table, columns: Sequence[Sample], layout: Layout, strict: bool, taken: Sequence[Sample | None] = ()
 ) -> Pair:
     """The two ends, among the columns that are not ``taken``. Unless ``strict``, no doubt is raised."""
-    source, target = (
-        _named(table, columns, layout.source, "--source"),
-        _named(table, columns, layout.target, "--target"),
-    )
+    source = _named(table, columns, layout.source, "--source")
+    target = _named(table, columns, layout.target, "--target")
     if declared_by(table).is_graph and len(columns) > 1 and not (source or target):
         return columns[0], columns[1]
     filled = [columns[number] for number in filled_columns(table) if columns[number] not in taken]

@@ -59,11 +59,9 @@ class EdgeRows:
         self._is_direction_stated = is_stated or "follower" in columns.ends[0].words
 
     def __iter__(self) -> Iterator[Batch]:
-        columns, sign, direction = (
-            self.columns,
-            self.columns.attributes.sign,
-            self.columns.attributes.direction,
-        )
+        columns = self.columns
+        sign = self.columns.attributes.sign
+        direction = self.columns.attributes.direction
         # A column of types that is not used as one may still say that some rows are blocks.
         unused = (
             columns.attributes.type

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays.edges import Types
-from ...runtime.arrays import Array, as_array, examples
+from ...runtime.arrays import Array, as_array, examples, first_true
 from ...tables.cells import as_cell
 from ..meanings.attributes import MOST_TYPES, check_all_are_follows
 
@@ -25,7 +25,7 @@ def checked_weights(values: Any, edges: int, row_name: Callable[[int], str]) -> 
     values = np.asarray(values)
     are_numbers = values.dtype.kind in "biuf"
     weights = values.astype(np.float64) if are_numbers else np.array([*map(_as_float, values)])
-    for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1].tolist():
+    if (row := first_true(~(np.isfinite(weights) & (weights >= 0)))) is not None:
         fault = "negative" if weights[row] < 0 else "infinite" if weights[row] > 0 else "missing or no number"
         raise ValueError(
             f"{row_name(row)}: the weight {examples(values[row : row + 1])} is {fault}. "

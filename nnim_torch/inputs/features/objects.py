@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import torch
 
 from ...features.cells import refuse_infinite
-from ...runtime.arrays import Array, as_array, as_sparse, examples, is_a, is_sparse
+from ...runtime.arrays import Array, as_array, as_sparse, examples, first_true, is_a, is_sparse
 from ...tables.frames import is_frame
 from ..matching import written
 from ..user_frame import ids_as_given, is_indexed_by_id, table_of_users
@@ -91,7 +91,7 @@ def as_matrix(features: Any) -> Any:
         entries = features if is_csr else as_sparse(features, "features")
         matrix = sp.csr_array(entries, dtype=np.float32, copy=True)
         matrix.sum_duplicates()
-        for entry in np.flatnonzero(np.isinf(matrix.data))[:1]:
+        if (entry := first_true(np.isinf(matrix.data))) is not None:
             row = matrix.indptr.searchsorted(entry, side="right") - 1
             refuse_infinite(matrix.data[entry].reshape(1, 1), [row], [matrix.indices[entry]])
         return matrix

@@ -84,16 +84,14 @@ def separators_of(columns: list[Column], layout: Layout, is_pairs: bool) -> list
     """In a file of pairs, and among classes, a comma is part of a name."""
     if layout.label_sep is not None:
         return [] if layout.label_sep in ("none", "") else [layout.label_sep]
-    cells, has_lists = (
-        [cell for column in columns for cell in column.cells],
-        not (is_pairs or layout.as_classes),
-    )
+    cells = [cell for column in columns for cell in column.cells]
+    has_lists = not (is_pairs or layout.as_classes)
     first = [sign for sign in list_separator(cells) or "" if has_lists or sign != ","]
     return first + more_separators(cells, first, LIST_SIGNS + "、，#" if has_lists else "")
 
 
 def refuse_measurements(table: Table, columns: list[Column]) -> None:
-    for column in filter(Column.is_measurement, columns):
+    if column := next(filter(Column.is_measurement, columns), None):
         raise ValueError(
             f"{table.origin}: {column.name!r} is a numeric measurement, such as "
             f"{examples(filter(None, column.cells))}, and would make a class of each value. To estimate "

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...arrays.labels import Labels
+from ...runtime.arrays import first_true
 
 
 class Found(NamedTuple):
@@ -29,7 +30,7 @@ def merged(origins: list[str], parts: list[Labels], node_ids: Any) -> Labels:
         columns = np.array([column_of[name] for name in part.names], dtype=np.int64)
         entries = part.values.tocoo()
         new = sp.csr_array((entries.data, (entries.row, columns[entries.col])), shape)
-        for row in np.flatnonzero((source >= 0) & part.known & (abs(new - values).sum(1) > 0))[:1]:
+        if (row := first_true((source >= 0) & part.known & (abs(new - values).sum(1) > 0))) is not None:
             before, now = ([names[column] for column in each[[row]].indices] for each in (values, new))
             raise ValueError(
                 f"{origins[number]}: {node_ids[row].as_py()!r} has the labels {now} here, but {before} in "

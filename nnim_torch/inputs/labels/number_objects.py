@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays.labels import Labels, from_numbers
 from ...features.cells import MISSING_NUMBER
-from ...runtime.arrays import as_array, examples
+from ...runtime.arrays import as_array, examples, first_true
 
 _MANY_VALUES = 12
 
@@ -28,7 +28,7 @@ def as_numbers(values: Any, ids: Sequence[Any] | None = None) -> Labels:
         entries = entries.where(entries.notna(), "").map(lambda entry: str(entry).strip())
         numbers = pd.to_numeric(entries, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
         is_text = np.isnan(numbers) & ~entries.isin(MISSING_NUMBER).to_numpy()
-    for row in np.flatnonzero(is_text | np.isinf(numbers))[:1].tolist():
+    if (row := first_true(is_text | np.isinf(numbers))) is not None:
         whose = f"row {row}" if ids is None else f"user {examples(ids[row : row + 1])}"
         raise ValueError(
             f"labels: {whose} has {examples(cells[row : row + 1])}, which is no finite number. Mend it, or "

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays.labels import Labels, from_numbers
 from ...features import numerals
 from ...features.cells import MISSING_NUMBER
-from ...runtime.arrays import Array, examples
+from ...runtime.arrays import Array, examples, first_true
 from ...tables.table import Table
 from ..meanings.headers import names_an_id
 from .roles import Column
@@ -42,7 +42,7 @@ def numbers_in(table: Table, lines: Array, users: Column, columns: list[Column])
         "contradicts an earlier row of this user. Keep one row": by_row != numbers[users.codes],
     }
     for problem, rows in faults.items():
-        for row in np.flatnonzero(rows & ~is_blank)[:1]:
+        if (row := first_true(rows & ~is_blank)) is not None:
             raise table.error(
                 lines[row], f"{column.cells[column.codes[row]]!r} in {column.name!r} {problem}."
             )
@@ -54,7 +54,7 @@ def merged_numbers(origins: list[str], parts: list[Labels], node_ids: Any) -> La
     numbers, source = np.full(len(node_ids), np.nan), np.full(len(node_ids), -1)
     for place, part in enumerate(parts):
         assert part.numbers is not None
-        for row in np.flatnonzero((source >= 0) & part.known & (part.numbers != numbers))[:1]:
+        if (row := first_true((source >= 0) & part.known & (part.numbers != numbers))) is not None:
             raise ValueError(
                 f"{origins[place]}: {node_ids[row].as_py()!r} has {part.numbers[row]:g} here, but "
                 f"{numbers[row]:g} in {origins[source[row]]}. Make them the same, or empty one of the two."

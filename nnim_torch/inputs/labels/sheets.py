@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ...arrays.draws import GROUP_COLUMNS, Draw, Group
 from ...arrays.labels import Labels
-from ...runtime.arrays import Array, examples
+from ...runtime.arrays import Array, examples, first_true
 from ...tables.cells import as_cells
 from ...tables.grid import Grid
 from ...tables.parts import first_row_of
@@ -79,7 +79,9 @@ def _as_sheet(table: Table, node_ids: Any, layout: Layout) -> Sheet | None:
     key = layout.id_column if mentions(table, layout.id_column) else "id" if "id" in names else None
     rows = UserRows.of(table, node_ids, key, has_header=True)
     drawn = said[rows.lines]
-    for row in np.flatnonzero(~np.isin(drawn, ["random", "chosen", ""]))[:1]:  # or the sample would be lost
+    if (
+        row := first_true(~np.isin(drawn, ["random", "chosen", ""]))
+    ) is not None:  # or the sample would be lost
         raise table.error(rows.lines[row], f"{drawn[row]!r} in 'drawn' is not random or chosen. Mend it.")
     columns = columns_of(rows, node_ids, layout)
     described = [names.index(name) for name in map(plain_name, GROUP_COLUMNS) if name in names]

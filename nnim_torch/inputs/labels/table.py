@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from ...arrays.labels import Labels
 from ...arrays.text_ids import rows_in
-from ...runtime.arrays import Array
+from ...runtime.arrays import Array, first_true
 from ...tables.parts import first_row_of
 from ...tables.table import Table
 from ..columns import refuse_repeated
@@ -120,7 +120,7 @@ def _from_scores(table: Table, lines: Array, users: Column, columns: list[Column
             "contradicts an earlier row of this user. Keep one row": values != values[first_row[users.codes]],
         }
         for problem, rows in faults.items():
-            for row in np.flatnonzero(rows & stated)[:1]:
+            if (row := first_true(rows & stated)) is not None:
                 cell = column.cells[column.codes[row]]
                 raise table.error(lines[row], f"{cell!r} in {column.name!r} {problem}.")
         blocks.append(sp.csc_array(values[first_row[stating], None].astype(np.float32)))

@@ -91,7 +91,7 @@ def check_direction(column: Sample, types: Sequence[str], origin: str, cure: str
 
 
 def check_all_are_follows(types: Sequence[str], origin: str, cure: str) -> None:
-    problem = f"{origin} has edges of the type{'s' * (len(types) > 1)}: {examples(types, 6)}."
+    problem = f"{origin} has edges of the {'types' if len(types) > 1 else 'type'}: {examples(types, 6)}."
     if any(map(_HOSTILE.match, types)):
         raise AmbiguousError(f"{problem} Not all are follows. {cure}")
     if any(map(_BACKWARD.fullmatch, types)) and any(_FORWARD.fullmatch(each) for each in types):

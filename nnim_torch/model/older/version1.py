@@ -76,10 +76,8 @@ class PredictorV1:
             return [follows.times(self[f"{name}follows"]), followers.times(self[f"{name}followers"])]
 
         degrees = torch.stack([follows.row_sums(), followers.row_sums()], 1)
-        degree, total = (
-            degrees.sum(1, keepdim=True).clamp(min=1e-12),
-            over_both(self[f"{_POSITIONS}coordinates"]),
-        )
+        degree = degrees.sum(1, keepdim=True).clamp(min=1e-12)
+        total = over_both(self[f"{_POSITIONS}coordinates"])
         clusters = normalize((normalize(total) @ self[f"{_POSITIONS}centroids"].T).exp())
         community = torch.cat([normalize(total), clusters], 1)
         factors = torch.cat([normalize(side) for side in by_side(f"{_POSITIONS}factors_by_")], 1)

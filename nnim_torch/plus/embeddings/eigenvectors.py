@@ -63,10 +63,8 @@ def random_basis(
 
     Every process draws all rows, so that a user's does not depend on who holds her.
     """
-    vectors, own = (
-        empty_matrix(len(size), width, size.device, dtype),
-        everyone.peers.share(everyone.network_size),
-    )
+    vectors = empty_matrix(len(size), width, size.device, dtype)
+    own = everyone.peers.share(everyone.network_size)
 
     def fill(drawn: tuple[slice, Tensor]) -> None:
         run, noise = drawn
