@@ -15,6 +15,7 @@ _SHOWN_LABELS = 5  # of each account
 
 @click.command()
 @arguments.network_options
+@arguments.names_option
 @click.option(
     "--accounts",
     metavar="A,B|FILE",

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..inputs.edges.reading import Share
 
 Command = Callable[..., Any]
+_BESIDE_THE_EDGES = ("labels", "features", "random_sample", "names", "text_model", "topics", "guesses")
 
 
 def _all_of(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -46,35 +47,8 @@ def _setting(name: str, text: str, *short: str, **style: Any) -> Callable[[Comma
     return click.option(*short, f"--{name}", default=default, show_default=True, help=text, **style)
 
 
-network_options = _all_of(
+edge_options = _all_of(
     click.argument("edges", required=False, metavar="EDGES"),
-    click.option(
-        "--labels",
-        metavar="FILE",
-        multiple=True,
-        help="The known interests: a table, JSON, or a node attribute of EDGES. May be repeated.",
-    ),
-    click.option(
-        "--features", metavar="FILE", help="What else is known of the users: a table by id, or a matrix."
-    ),
-    click.option(
-        "--feature-column", metavar="COLUMN", multiple=True, help="Use only this feature; may be repeated."
-    ),
-    click.option(
-        "--random-sample", metavar="FILE", help="The ids of the labelled users who were drawn at random."
-    ),
-    click.option(
-        "--text-model",
-        metavar="[NAME]",
-        is_flag=False,
-        flag_value="default",
-        help="Turn the features' text into vectors, by this sentence-transformers model or the default one.",
-    ),
-    click.option(
-        "--topics", metavar="A,B|FILE", help="The labels' names, to compare with the features' text."
-    ),
-    click.option("--guesses", metavar="FILE", help="Labels from a rule or a model, which count as evidence."),
-    click.option("--names", metavar="FILE", help="A table by id, with names to show beside the ids."),
     click.option("--source", metavar="COLUMN", help="The followers' column, by name or number."),
     click.option("--target", metavar="COLUMN", help="The followed accounts' column."),
     click.option("--reverse", is_flag=True, help="Swap follower and followed."),
@@ -95,11 +69,24 @@ network_options = _all_of(
     click.option("--no-edge-types", is_flag=True, help="Do not use a column that is called type."),
     click.option("--bipartite", is_flag=True, help="The two sides have separate ids: user 1 is not item 1."),
     click.option(
-        "--where", metavar="COLUMN=VALUE", multiple=True, help="Keep only such rows; may be repeated."
+        "--where",
+        metavar="CONDITION",
+        multiple=True,
+        help="Keep only such rows, as type=follow or 'rating>=4'; may be repeated.",
     ),
     click.option("--shape", type=click.Choice(SHAPES), help="What a row is, where the content cannot tell."),
     click.option("--header/--no-header", default=None, help="Whether the edges start with a header."),
-    click.option("--id-column", metavar="COLUMN", help="The users' column in the labels."),
+    click.option("--sep", metavar="SIGN", help="The separator in text files, such as ';' or 'tab'."),
+    click.option("--encoding", metavar="NAME", help="The encoding of text files, such as cp1251."),
+    click.option("--root", metavar="FOLDER", help="Where data sets are kept, if EDGES names one."),
+)
+label_options = _all_of(
+    click.option(
+        "--labels",
+        metavar="FILE",
+        multiple=True,
+        help="The known interests: a table, JSON, or a node attribute of EDGES. May be repeated.",
+    ),
     click.option(
         "--label-column", metavar="COLUMN", multiple=True, help="The labels' column; may be repeated."
     ),
@@ -108,10 +95,37 @@ network_options = _all_of(
     click.option("--numeric", is_flag=True, help="The labels are one measurement, such as an age."),
     click.option("--as-classes", is_flag=True, help="Take each number in the labels for a class."),
     click.option("--keep-na", is_flag=True, help="Take NA, NULL and -1 for labels, not for unknown."),
-    click.option("--sep", metavar="SIGN", help="The separator in text files, such as ';' or 'tab'."),
-    click.option("--encoding", metavar="NAME", help="The encoding of text files, such as cp1251."),
-    click.option("--root", metavar="FOLDER", help="Where data sets are kept, if EDGES names one."),
 )
+feature_options = _all_of(
+    click.option(
+        "--features", metavar="FILE", help="What else is known of the users: a table by id, or a matrix."
+    ),
+    click.option(
+        "--feature-column", metavar="COLUMN", multiple=True, help="Use only this feature; may be repeated."
+    ),
+)
+evidence_options = _all_of(
+    click.option(
+        "--random-sample", metavar="FILE", help="The ids of the labelled users who were drawn at random."
+    ),
+    click.option(
+        "--text-model",
+        metavar="[NAME]",
+        is_flag=False,
+        flag_value="default",
+        help="Turn the features' text into vectors, by this sentence-transformers model or the default one.",
+    ),
+    click.option(
+        "--topics", metavar="A,B|FILE", help="The labels' names, to compare with the features' text."
+    ),
+    click.option("--guesses", metavar="FILE", help="Labels from a rule or a model, which count as evidence."),
+)
+id_option = click.option("--id-column", metavar="COLUMN", help="The users' column in the other tables.")
+names_option = click.option(
+    "--names", metavar="FILE", help="A table by id, with names to show beside the ids."
+)
+# All that a method may learn from.
+network_options = _all_of(edge_options, label_options, id_option, feature_options, evidence_options)
 core_option = click.option(
     "--core",
     default="auto",
@@ -175,13 +189,15 @@ def is_stated(name: str) -> bool:
 
 
 def layout_of(given: dict[str, Any]) -> Layout:
-    stated: dict[str, Any] = {field.name: given.get(field.name) for field in fields(Layout)}
+    stated: dict[str, Any] = {
+        field.name: given[field.name] for field in fields(Layout) if field.name in given
+    }
     for name, option in {"weights": "weight", "edge_types": "edge-types"}.items():
         if given.get(f"no_{option.replace('-', '_')}"):
             if stated[name] is not None:
                 raise click.UsageError(f"--{option} does not go with --no-{option}.")
             stated[name] = False
-    return Layout(**stated | {"progress": "auto" if stated["progress"] is None else stated["progress"]})
+    return Layout(**stated | {"progress": "auto" if stated.get("progress") is None else stated["progress"]})
 
 
 def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels: bool = False) -> "Graph":
@@ -197,13 +213,7 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
     layout = layout_of(given)
     is_her_own = os.path.isfile(edges) or (os.path.isdir(edges) and not given["root"])
     if edges in datasets.NAMES and not is_her_own:
-        if (
-            given["labels"]
-            or given["features"]
-            or given["random_sample"]
-            or any(given[name] for name in ("names", "text_model", "topics", "guesses"))
-            or replace(layout, witnesses=None) != Layout()
-        ):
+        if any(given.get(name) for name in _BESIDE_THE_EDGES) or replace(layout, witnesses=None) != Layout():
             raise click.UsageError(
                 f"{edges} is a data set, which takes neither --labels nor options for reading."
             )
@@ -216,16 +226,11 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
         raise click.UsageError(
             "Name the known interests with --labels FILE. `nnim suggest` says whose to collect."
         )
-    sample = given["random_sample"] and Path(given["random_sample"]).expanduser()
-    beside = Beside(
-        labels=given["labels"],
-        features=given["features"],
-        random_sample=sample,
-        names=given["names"],
-        guesses=given["guesses"],
-    )
+    sample = given.get("random_sample") and Path(given["random_sample"]).expanduser()
+    others = {name: given.get(name) for name in ("features", "names", "guesses")}
+    beside = Beside(labels=given.get("labels", ()), random_sample=sample, **others)
     graph = read_files(
-        edges, beside, layout, share, text_model=given["text_model"], topics=_topics(given["topics"])
+        edges, beside, layout, share, text_model=given.get("text_model"), topics=_topics(given.get("topics"))
     )
     return restricted(graph, readers(given))
 

@@ -10,7 +10,7 @@ from .screen import say
 
 
 @click.command()
-@arguments.network_options
+@arguments.edge_options
 @click.option(
     "-o", "--output", type=Path, required=True, metavar="GRAPH", help="The .safetensors file to write."
 )
@@ -28,11 +28,6 @@ def convert(**given: Any) -> None:
     """
     from ..graph import network_of, stored
 
-    for name in ("labels", "features", "names", "random_sample", "topics", "guesses"):
-        if given[name]:
-            raise click.UsageError(
-                f"A stored graph holds only the edges. Leave out --{name.replace('_', '-')}."
-            )
     path = given["output"].expanduser()
     outputs.check(given, path, format_name=stored.FORMAT)
     graph = arguments.load_graph(given)

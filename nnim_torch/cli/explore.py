@@ -12,7 +12,9 @@ from .tables import check_table_output, deliver
 
 
 @click.command()
-@arguments.network_options
+@arguments.edge_options
+@arguments.label_options
+@arguments.id_option
 @click.option("--size", type=click.IntRange(1), help="The most accounts; by default n^exponent.")
 @click.option("--exponent", default=0.7, show_default=True, help="Sets the default size.")
 @click.option("--gamma", default=2.0, show_default=True, help="How fast the buckets of candidates grow.")
@@ -50,7 +52,10 @@ def core(**given: Any) -> None:
 
 
 @click.command()
-@arguments.network_options
+@arguments.edge_options
+@arguments.label_options
+@arguments.id_option
+@arguments.feature_options
 @arguments.core_option
 @arguments.device_options
 @arguments.plot_option("the coverage curve")

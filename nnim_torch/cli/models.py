@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..options import Options
-from . import arguments, outputs, spread
-from .screen import is_spread, say, show_table
+from . import arguments, outputs
+from .processes import processes_for
+from .screen import say, show_table
 
 if TYPE_CHECKING:
     from ..graph import Graph
@@ -31,38 +31,22 @@ def fit(**given: Any) -> None:
     Example:
       nnim fit follows.csv --labels interests.csv -o model.safetensors
     """
-    from .. import model
-    from ..graph import network_of
-    from ..runtime.device import resolve_device
-
-    options, path = arguments.run_options(given), given["output"].expanduser()
-    if is_spread():
-        return _fit_on_ranks(given, Options("nnim+", **options, top=1), path)
-    device = resolve_device(given["device"])
-    outputs.check(given, path, format_name=model.container.FORMAT)
-    graph = arguments.load_graph(given, needs_labels=True)
-    fitted = model.fit(
-        graph, core=arguments.load_core(given["core"], network_of(graph)), device=device, **options
-    )
-    model.write_model(fitted, path)
-    return say(f"Wrote {fitted} to {path}.")
-
-
-def _fit_on_ranks(given: dict[str, Any], options: Options, path: Path) -> None:
-    from ..distributed.models import fit_and_save
-    from ..distributed.ranks import joined
     from ..model.container import FORMAT
 
-    with joined(given["device"]) as ranks:
-        with ranks.together():
-            if ranks.rank == 0:
+    options, path = arguments.run_options(given), given["output"].expanduser()
+    with processes_for(given["device"]) as processes:
+        with processes.together():
+            if processes.rank == 0:
                 outputs.check(given, path, format_name=FORMAT)
-        fit_and_save(ranks, *spread.load_network(given, ranks), options, path, outputs.readers(given))
-    say(f"{ranks.size} ranks wrote the model to {path}.")
+        graph, core = processes.load(given)
+        processes.fit(graph, core, options, path, outputs.readers(given))
+    say(f"Wrote the model to {path}.")
 
 
 @click.command()
-@arguments.network_options
+@arguments.edge_options
+@arguments.feature_options
+@arguments.id_option
 @click.option("--model", required=True, metavar="MODEL", help="What nnim fit wrote.")
 @click.option("--user", required=True, metavar="ID", help="Whose score to explain.")
 @click.option("--label", metavar="NAME", help="Which score; by default her best.")
@@ -101,9 +85,6 @@ def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph"
     from ..inputs.meanings.ends import Witnesses
     from ..model import accounts_of, has_two_sides, reading_of
 
-    if given["labels"]:
-        raise click.UsageError("A model brings its labels along. Leave out --labels, or --model.")
-    _refuse_what_it_brings(given)
     # The model encodes the features itself, as it did those that it was fitted with.
     changed = {
         "bipartite": given["bipartite"] or has_two_sides(model),
@@ -120,20 +101,11 @@ def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph"
     return arguments.load_graph(given | changed, **options)
 
 
-def _refuse_what_it_brings(given: dict[str, Any]) -> None:
-    for name in ("text_model", "topics", "guesses"):
-        if given[name]:
-            raise click.UsageError(
-                f"--{name.replace('_', '-')} does not go with --model, which is fitted already."
-            )
-
-
 def load_features(given: dict[str, Any], user_ids: Sequence[Any]) -> Any:
     import pyarrow as pa
 
     from ..inputs.features.tables import read_features
 
-    _refuse_what_it_brings(given)
     if not given["features"]:
         return None
     ids = pa.array([str(user) for user in user_ids], pa.string())

@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Collection, Iterable, Iterator
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..options import ROUND_ARGUMENTS, Options
-from . import arguments, outputs, spread
+from . import arguments, outputs
 from .models import load_edges, load_features
+from .processes import Processes, processes_for
 from .screen import is_spread, say, show, show_top
 from .tables import deliver
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @arguments.network_options
+@arguments.names_option
 @click.option(
     "-o", "--output", metavar="OUT", help="A .csv, .xlsx, .parquet or .jsonl file, or FOLDER/ for Parquet."
 )
@@ -60,132 +61,118 @@ def predict(**given: Any) -> None:
     if given["model"]:
         _refuse_options_of_a_run(given)
     if is_spread():
-        _predict_on_ranks(given, Options(**options))
-    elif given["model"]:
-        _predict_from_model(given)
-    else:
-        _predict_alone(given, options)
+        _refuse_what_ranks_cannot_do(given, options)
+    if given["shares"]:
+        _check_shares(given)
+    with processes_for(given["device"]) as processes:
+        with processes.together():
+            path = _destination(given["output"], processes.rank, processes.size)
+            if processes.rank == 0 or _is_folder(given["output"]):
+                outputs.check(given, path, given["shares"])
+        if given["model"]:
+            _predict_by_a_model(given, path, processes)
+        else:
+            _predict_by_a_run(given, options, path, processes)
 
 
 def _refuse_options_of_a_run(given: dict[str, Any]) -> None:
-    for name in ("core", "method", *ROUND_ARGUMENTS, "seed", "plot", "shares"):
+    if given["labels"]:
+        raise click.UsageError("A model brings its labels along. Leave out --labels, or --model.")
+    for name in (
+        "core",
+        "method",
+        *ROUND_ARGUMENTS,
+        "seed",
+        "plot",
+        "shares",
+        "text_model",
+        "topics",
+        "guesses",
+    ):
         if arguments.is_stated(name) and given[name] != "nnim+":
             raise click.UsageError(
                 f"--{name.replace('_', '-')} does not go with --model, which is fitted already."
             )
 
 
-def _predict_from_model(given: dict[str, Any]) -> None:
+def _refuse_what_ranks_cannot_do(given: dict[str, Any], options: dict[str, Any]) -> None:
+    from ..distributed.pipeline import check_spread
+
+    check_spread(Options(**options))
+    if str(given["output"]).lower().endswith(".xlsx"):
+        raise ValueError("-o: a workbook is not written over ranks. Use .parquet or .csv.")
+    if given["plot"] and given["picture"] != "convergence":
+        raise ValueError("--plot: over ranks, only --picture convergence is drawn.")
+
+
+def _check_shares(given: dict[str, Any]) -> None:
+    from ..output.tables import format_of
+    from ..result.summary import UNCHECKED
+
+    if not given["labels"] and (given["topics"] or given["guesses"]):
+        raise ValueError(f"--shares: {UNCHECKED}")
+    format_of(given["shares"])
+
+
+def _predict_by_a_model(given: dict[str, Any], path: Path | None, processes: Processes) -> None:
     from ..graph import network_of
     from ..model import load_model, predict_in_batches
     from ..model.new_edges import no_edges
-    from ..output.tables import format_of, write_batches
 
-    path = _destination(given["output"], rank=0, ranks=1)
-    outputs.check(given, path)
-    model = load_model(given["model"], device=given["device"])
-    network = network_of(load_edges(given, model)) if given["edges"] or not given["features"] else no_edges()
-    features = load_features(given, network.node_ids[network.nodes.followers.start :])
-    followers = [network.node_ids[row] for row in network.follows.row_counts().nonzero()[:, 0].tolist()]
-    _check_fits(
-        path, {*followers, *((features and features.ids) or ())}, model.label_names, network.names, given
+    processes.refuse_if_spread(given, "features")
+    with processes.together():
+        model = load_model(given["model"], device=processes.device)
+    has_edges = given["edges"] or not given["features"]
+    network = (
+        network_of(processes.dealt(load_edges(given, model, share=processes.share)))
+        if has_edges
+        else no_edges()
     )
-    results = predict_in_batches(model, network, range(len(network.node_ids)), given["top"], features)
-    if path is None:
-        return _preview(next(results), given, network.names)
-    with outputs.writing(given, path) as draft:
-        rows = write_batches(
-            _tables(results, network.names, given), draft, format_of(path), given["exact_names"]
-        )
-    say(f"Wrote {rows:,} users to {given['output']}.")
+    if network.layers and processes.size > 1:
+        raise ValueError("--edge-types does not go with --model over ranks. Use one process.")
+    rows = processes.own_rows(len(network.node_ids))
+    features = load_features(given, network.nodes.ids_in(network.nodes.followers))
+    followers = (network.node_ids[rows[row]] for row in network.follows.row_counts().nonzero()[:, 0].tolist())
+    users = {*followers, *(features.ids or () if features else ())}
+    _check_fits(path, users, model.label_names, network.names, given)
+    results = predict_in_batches(model, network, rows, given["top"], features)
+    if path:
+        processes.write(_tables(results, network.names, given), path, given, _is_folder(given["output"]))
+        whose = f"{len(users):,} users" if processes.size == 1 else f"the users of {processes.size} ranks"
+        say(f"Wrote {whose} to {given['output']}.")
+    elif processes.rank == 0:
+        _preview(next(results), given, network.names)
+
+
+def _predict_by_a_run(
+    given: dict[str, Any], options: dict[str, Any], path: Path | None, processes: Processes
+) -> None:
+    from ..graph import network_of
+
+    graph, core = processes.load(given)
+    network = network_of(graph)
+    _check_fits(path, network.node_ids, graph.label_names, network.names, given)
+    result = processes.run(graph, core, options)
+    if path:
+        processes.write(_tables([result], network.names, given), path, given, _is_folder(given["output"]))
+    if processes.rank != 0:
+        return
+    if processes.size > 1:
+        say(f"The first of {processes.size} ranks holds:")
+    _report(result, graph.num_nodes, given, network.names)
+    if given["shares"]:
+        deliver(result.shares().rename(index=str), given | {"output": given["shares"]})
+    if given["picture"] == "opinions":
+        rounds = max(min(result.n_iter, 8), 1)
+        outputs.draw(given, "opinions", graph, rounds=rounds, core=core, device=processes.device, **options)
+    else:
+        outputs.draw(given, given["picture"], result)
 
 
 def _tables(results: Iterable["Result"], names: "Names | None", given: dict[str, Any]) -> Iterator[Any]:
     from ..output.tables import prediction_batches
 
     return (table for result in results for table in prediction_batches(result, given["top"], names))
-
-
-def _predict_alone(given: dict[str, Any], options: dict[str, Any]) -> None:
-    from ..graph import network_of
-    from ..output.tables import format_of, write_batches
-    from ..pipeline import run
-    from ..result.summary import UNCHECKED
-    from ..runtime.device import resolve_device
-
-    device = resolve_device(given["device"])
-    path = _destination(given["output"], rank=0, ranks=1)
-    if given["shares"] and not given["labels"] and (given["topics"] or given["guesses"]):
-        raise ValueError(f"--shares: {UNCHECKED}")
-    if given["shares"]:
-        format_of(given["shares"])
-    outputs.check(given, path, given["shares"])
-    graph = arguments.load_graph(given, needs_labels=True)
-    names = network_of(graph).names
-    _check_fits(path, network_of(graph).node_ids, graph.label_names, names, given)
-    options = {**options, "core": arguments.load_core(given["core"], network_of(graph)), "device": device}
-    result = run(graph, **options)
-    if path:
-        with outputs.writing(given, path) as draft:
-            write_batches(_tables([result], names, given), draft, format_of(path), given["exact_names"])
-    _report(result, graph.num_nodes, given, names)
-    if given["shares"]:
-        deliver(result.shares().rename(index=str), given | {"output": given["shares"]})
-    if given["picture"] == "opinions":
-        outputs.draw(given, "opinions", graph, rounds=max(min(result.n_iter, 8), 1), **options)
-    else:
-        outputs.draw(given, given["picture"], result)
-
-
-def _predict_on_ranks(given: dict[str, Any], options: Options) -> None:
-    from ..distributed.output import write_one_file, write_part
-    from ..distributed.pipeline import check_spread, run_on
-    from ..distributed.ranks import joined
-    from ..distributed.shards import deal
-    from ..model import load_model, predict_in_batches
-    from ..output.tables import format_of
-
-    if given["model"]:
-        spread.refuse(given, "features")
-    else:
-        check_spread(options)
-    if str(given["output"]).lower().endswith(".xlsx"):
-        raise ValueError("-o: a workbook is not written over ranks. Use .parquet or .csv.")
-    if given["shares"]:
-        format_of(given["shares"])
-    if given["plot"] and given["picture"] != "convergence":
-        raise ValueError("--plot: over ranks, only --picture convergence is drawn.")
-    in_parts = _is_folder(given["output"])
-    with joined(given["device"]) as ranks:
-        with ranks.together():
-            path = _destination(given["output"], ranks.rank, ranks.size)
-            if in_parts or ranks.rank == 0:
-                outputs.check(given, path, given["shares"])
-        results: Iterator[Result]
-        if given["model"]:
-            with ranks.together():
-                model = load_model(given["model"], device=ranks.device)
-            network = deal(load_edges(given, model, share=spread.share_of(ranks)), None, ranks)
-            if network.layers:
-                raise ValueError("--edge-types does not go with --model over ranks. Use one process.")
-            results = predict_in_batches(model, network, ranks.share(len(network.node_ids)), given["top"])
-        else:
-            network, core = spread.load_network(given, ranks)
-            results = iter([run_on(ranks, network, core, options)])
-        first = next(results)
-        tables = _tables(chain([first], results), network.names, given)
-        if path and in_parts:
-            write_part(tables, path, outputs.readers(given), ranks)
-        elif path:
-            write_one_file(tables, path, given["exact_names"], outputs.readers(given), ranks)
-    if ranks.rank == 0 and given["model"] and path:
-        say(f"{ranks.size} ranks wrote their users to {given['output']}.")
-    elif ranks.rank == 0:
-        say(f"The first of {ranks.size} ranks holds:")
-        _report(first, len(network.node_ids), given)
-        if given["shares"]:
-            deliver(first.shares().rename(index=str), given | {"output": given["shares"]})
-        outputs.draw(given, "convergence", first)
 
 
 def _check_fits(

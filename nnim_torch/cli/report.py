@@ -11,6 +11,7 @@ from .screen import say
 
 @click.command()
 @arguments.network_options
+@arguments.names_option
 @click.option("-o", "--output", type=Path, required=True, metavar="PAGE", help="The .html file to write.")
 @arguments.progress_option
 @arguments.device_options

@@ -1,14 +1,13 @@
 """``nnim suggest``: a sheet of users to label."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..options import Options
-from . import arguments, outputs, spread
-from .screen import is_spread, say, show_table
+from . import arguments, outputs
+from .processes import processes_for
+from .screen import say, show_table
 from .tables import check_table_output, deliver
 
 if TYPE_CHECKING:
@@ -24,6 +23,7 @@ _HOW_TO_FILL = (
 
 @click.command()
 @arguments.network_options
+@arguments.names_option
 @click.option(
     "--size",
     type=click.IntRange(1),
@@ -59,13 +59,26 @@ def suggest(**given: Any) -> None:
       nnim suggest follows.csv --labels sheet.xlsx --size 100 -o second_sheet.xlsx
       nnim suggest follows.csv --labels sheet.xlsx --followers-of ada --size 50 --random 50 -o ada.xlsx
     """
+    from ..graph import network_of
     from ..output.sheet import as_sheet
     from ..output.workbook import Help
 
-    network, table = _on_ranks(given) if is_spread() else _alone(given)
-    size, random = len(table), int((table.drawn == "random").sum())
-    if is_spread() and os.environ["RANK"] != "0":
+    options = arguments.run_options(given)
+    with processes_for(given["device"]) as processes:
+        processes.refuse_if_spread(given, "followers_of", "since")
+        with processes.together():
+            if processes.rank == 0:
+                check_table_output(given, rows=given["size"])
+        graph, _ = processes.load(given, needs_labels=False)
+        network = network_of(graph)
+        with processes.together():
+            among = _among(given, network)
+        account = arguments.account_named(given["followers_of"], network)
+        whom = {"random": given["random"], "among": among, "followers_of": account, "since": given["since"]}
+        table = processes.suggest(graph, given["size"], options, **whom)
+    if processes.rank != 0:
         return None
+    size, random = len(table), int((table.drawn == "random").sum())
     if given["random"] is None:
         say(
             f"{random:,} of the {size:,} users are drawn at random. The chosen ones teach more, but only a "
@@ -82,48 +95,6 @@ def suggest(**given: Any) -> None:
         sheet, given, {"labels": Help(how, [] if given["numeric"] else _choices(list(network.labels.names)))}
     )
     return say(how)
-
-
-def _alone(given: dict[str, Any]) -> tuple["Network", Any]:
-    from .. import suggestion
-    from ..graph import network_of
-
-    options = arguments.run_options(given)
-    check_table_output(given, rows=given["size"])
-    network = network_of(graph := arguments.load_graph(given))
-    among = _among(given, network)
-    table = suggestion.suggest(
-        graph,
-        given["size"],
-        random=given["random"],
-        among=among,
-        followers_of=arguments.account_named(given["followers_of"], network),
-        since=given["since"],
-        device=given["device"],
-        **options,
-    )
-    return network, table
-
-
-def _on_ranks(given: dict[str, Any]) -> tuple["Network", Any]:
-    from ..distributed.pipeline import in_step
-    from ..distributed.ranks import joined
-    from ..suggestion import suggested
-    from ..suggestion.groups import group_of
-
-    spread.refuse(given, "followers_of", "since")
-    options = Options("nnim+", **arguments.run_options(given), top=1)
-    with joined(given["device"]) as ranks:
-        with ranks.together():
-            if ranks.rank == 0:
-                check_table_output(given, rows=given["size"])
-        network, core = spread.load_network(given, ranks, needs_labels=False)
-        with ranks.together():
-            among, whom = _among(given, network), group_of(network, None, None)
-        with in_step(ranks, network, core, options) as options:
-            return network, suggested(
-                network, given["size"], given["random"], among, whom, options, ranks.device, ranks
-            )
 
 
 def _among(given: dict[str, Any], network: "Network") -> Any:

@@ -7,6 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 import torch
 
 from ..arrays.edges import EdgeList
@@ -16,6 +18,9 @@ from ..arrays.text_ids import TextIds
 from ..graph import Graph, Network, edges_and_labels, network_of
 from ..graph.adjacency import LEAST_WEIGHT, to_adjacency
 from ..graph.surveys import with_surveys
+from ..inputs.edges.objects import pyg_nodes
+from ..inputs.edges.reading import Share
+from ..inputs.features.objects import given_features
 from ..inputs.labels.objects import to_labels
 from ..inputs.matching import rows_of
 from ..runtime.arrays import Array
@@ -28,9 +33,25 @@ _CONVERT = "Store the graph with nnim convert --edge-types, and give every rank 
 _POOL = "Or let all types count alike, with --no-edge-types."
 
 
+def share_of(ranks: Ranks) -> Share:
+    """This rank's, of the rows of a file of edges."""
+
+    def pool(own: Any) -> Any:
+        """Most ids are in every rank's share, so each rank in turn sends only those that are new."""
+        pooled = own[:0]
+        for rank in range(ranks.size):
+            new = own.filter(pc.invert(pc.is_in(own, value_set=pooled))) if rank == ranks.rank else None
+            pooled = pa.concat_arrays([pooled, ranks.object_of(rank, new)])
+        return pooled
+
+    return Share(ranks.rank, ranks.size, pool)
+
+
 def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
     """From whichever edges each rank was given: all ids, labels and features, and its own users' edges."""
     with ranks.together():
+        if labels is None and given_features(None, (), pyg_nodes(source, of_followers=False)):
+            source = Graph(source)  # which takes PyG's x
         given = network_of(source) if isinstance(source, Graph) else None
         _refuse_what_is_not_spread(given)
     checksums = set(ranks.objects(given.checksum if given and labels is None else None))

@@ -23,7 +23,7 @@ from . import stored
 from .assembly import Arguments, assemble
 from .network import Network
 
-__all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "network_of", "restricted"]
+__all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "graph_of", "network_of", "restricted"]
 
 
 class Graph:
@@ -192,6 +192,12 @@ def edges_and_labels(source: Any, labels: Any, layout: Layout | None = None) -> 
 
 def as_graph(graph: Any, labels: Any = None) -> Graph:
     return graph if isinstance(graph, Graph) and labels is None else Graph(graph, labels)
+
+
+def graph_of(network: Network) -> Graph:
+    graph = Graph.__new__(Graph)
+    graph._network = network
+    return graph
 
 
 def restricted(graph: Graph, readers: Readers) -> Graph:
