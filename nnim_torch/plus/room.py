@@ -8,7 +8,7 @@ from .effort import COORDINATES, MOST_MEMBERS, TYPICAL_USERS, WALKING_CELLS, Eff
 from .targets import SUMMARIES
 from .users import MOST_COPIED_EDGES, Users
 
-# These were counted on runs of many shapes. tests/test_gpu.py holds them against the counted peak.
+# These were counted on runs of many shapes. tests/runtime/test_gpu.py holds them against the counted peak.
 _BYTES_PER_EDGE, _BYTES_PER_WEIGHT = 16, 16  # on each distinct side: the matrix, its first steps, and scratch
 _BYTES_WITH_KERNELS = 4
 _BYTES_PER_LINK, _BYTES_PER_USER = 16, 100  # for each edge of the core; for vectors with a number per user

@@ -3,7 +3,7 @@ import sys
 from collections import Counter, defaultdict
 
 import pytest
-from conftest import facts
+from conftest import ROOT, facts
 
 from nnim_torch import crawl, datasets
 
@@ -62,7 +62,7 @@ def test_it_goes_on_where_it_stopped(name, failure, tmp_path):
 def test_it_survives_a_kill(tmp_path):
     script = f"""if True:
         import os, sys
-        sys.path.insert(0, os.path.dirname({__file__!r}))
+        sys.path[:0] = [os.path.dirname({__file__!r}), {str(ROOT / "tests")!r}]
         from test_crawl import Service
         Service(fails_at=40, failure=lambda: os._exit(9)).crawl(state="state")
     """

@@ -135,7 +135,7 @@ INTERRUPTED = """
 import os, resource, signal, sys, pyarrow as pa
 from nnim_torch import cli
 from nnim_torch.runtime.atomic import Path, replacing
-from nnim_torch.files.output.tables import write_batches
+from nnim_torch.output.tables import write_batches
 
 def batches():
     yield pa.table({"id": [str(number) for number in range(3000)]})

@@ -1,12 +1,12 @@
 import json
 import logging
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
 import torch
+from conftest import ROOT
 from torch_geometric.data import Data
 
 from nnim_torch import Graph, baselines, evaluate, fit, load_model, read_graph, run
@@ -163,7 +163,7 @@ def test_explain_names_the_features_that_count(graph, device):
 @pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_stored_model_opens_and_scores_as_it_did(version, device):
     """The gates of the first two were opened by hand, so that every kind of part counts in their scores."""
-    fixtures = Path(__file__).with_name("fixtures")
+    fixtures = ROOT / "tests" / "fixtures"
     expected = json.loads((fixtures / f"model-{version}.json").read_text())
     model = load_model(fixtures / f"model-{version}.safetensors", device=device)
     result = model.predict(expected["edges"], weights=True, features=expected["features"])
