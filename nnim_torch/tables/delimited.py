@@ -12,7 +12,7 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.csv
 
-from ..runtime.arrays import examples
+from ..runtime.arrays import counted, examples
 from .source import Source
 from .table import FOOTER, HEAD_ROWS, SHEET_ERROR, Row, Table, Unread
 from .text import LONGEST_LINE, Text
@@ -106,7 +106,7 @@ class Delimited(Table):
                 Unread(f"{len(rows):,} comment lines that have the table's shape: {examples(rows)}", cure)
             )
         elif comments := [line for line in later if not re.search(FOOTER, line)]:
-            unread.append(Unread(f"{len(comments):,} comment lines"))
+            unread.append(Unread(counted(len(comments), "comment line")))
         return unread
 
     def _is_like_a_row(self, comment: str) -> bool:

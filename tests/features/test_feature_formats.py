@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from nnim_torch import Graph, fit, load_model
+from nnim_torch.features.cells import are_categories
 from nnim_torch.features.formats import detect_format
 
 NAN = np.nan
@@ -101,3 +102,12 @@ def test_a_model_reads_a_cell_as_it_did_in_the_fit_whoever_else_is_in_the_call(t
         for users in (ada, ada | {"bo": {"size": "3,5"}})
     )
     assert alone == pytest.approx(beside, abs=1e-5) and alone > 0.7
+
+
+def test_accountants_negatives_codes_and_a_default_bio():
+    cells = pd.Series(["(4.51)", "4.51-", "12.00", "3.50"] * 10)
+    assert detect_format("balance", cells).read(cells)[0][:4, 0].tolist() == [-4.51, -4.51, 12, 3.5]
+    codes = pd.Series([3, 7, 12, 1] * 10)
+    assert detect_format("occupation_id", codes) is None and detect_format("paid", codes).kind == "number"
+    assert not are_categories(pd.Series(["还没有填写简介"] * 300 + [f"爵士乐{n}" for n in range(100)]))
+    assert are_categories(pd.Series(["US"] * 300 + [f"country{n % 40}" for n in range(100)]))

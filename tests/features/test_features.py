@@ -111,7 +111,7 @@ def test_a_lone_user_who_follows_nobody_is_added_and_scored(bio, label):
         (np.ones((N - 1, 2)), "599 rows for a graph of 600"),
         (np.ones((N + 1, 2)), "601 rows for a graph of 600"),
         (PROFILES.rename(index="u{}".format), "none of its 600 ids"),
-        (pd.concat([PROFILES, PROFILES[:1]]), "user 0 is listed twice"),
+        (pd.concat([PROFILES, PROFILES[1:2].set_axis([0])]), "'0' has other features in an earlier row"),
         (True, "PyG"),
     ],
 )

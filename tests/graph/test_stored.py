@@ -141,3 +141,25 @@ def test_under_ulimit_there_is_one_clear_message():
     )
     assert done.returncode == 1 and len(done.stderr.splitlines()) == 1, done.stderr
     assert done.stderr.startswith("Error: ") and "memory" in done.stderr
+
+
+def test_a_graph_of_version_2_has_its_options():
+    path = ROOT / "tests" / "fixtures" / "graph-2.safetensors"
+    graph = nnim_torch.read_graph(path, reverse=True, weights="Likes", where="year >= 2024")
+    assert graph.node_ids == ["ada", "bob", "zoë"] and graph.edge_index.tolist() == [[1, 2], [0, 1]]
+    assert graph.edge_weight.tolist() == [2, 4]
+    for other in ({"weights": "year"}, {"weights": False}, {"where": "year>=2020"}, {"bipartite": True}):
+        with pytest.raises(ValueError, match="is read as it was converted"):
+            nnim_torch.read_graph(path, **other)
+
+
+def test_since_reads_an_old_file_as_todays_was_read(tmp_path):
+    for name, fans in {"old": 10, "today": 14}.items():
+        (tmp_path / f"{name}.csv").write_text("".join(f"0,{fan}\n" for fan in range(1, fans + 1)))
+    today = nnim_torch.read_graph(tmp_path / "today.csv", reverse=True)
+    today.save_edges(tmp_path / "today.safetensors")
+    whom = {"followers_of": "0", "since": tmp_path / "old.csv", "random": 2}
+    for graph in (today, nnim_torch.read_graph(tmp_path / "to*.safetensors")):
+        assert set(nnim_torch.suggest(graph, 2, **whom).group_size) == {4}
+    with pytest.raises(ValueError, match="run against today's"):
+        nnim_torch.suggest(Graph([(str(fan), "0") for fan in range(1, 15)]), 2, **whom)

@@ -1,6 +1,6 @@
 """What a table's columns and values mean, in files and in DataFrames alike."""
 
-import io
+import json
 import logging
 from contextlib import nullcontext
 
@@ -22,40 +22,37 @@ def table(header, row):
     return "\n".join(filter(None, [header, *rows])) + "\n"
 
 
-@pytest.mark.parametrize(
-    ("header", "row", "prefix"),
-    [
-        ("id,user_id,follow_user_id", "{i},{u},{v}", ""),
-        ("id,a,b", "{i},{u},{v}", ""),
-        ("nr,left,right", "{i},{u},{v}", ""),
-        ("", "{i},{u},{v}", ""),
-        ("", "{i},u{u},u{v}", "u"),
-        ("", "k{key},u{u},u{v}", "u"),
-        ("", "2024-01-0{few},{u},{v}", ""),
-        ("", "17000000{few}0,{u},{v}", ""),
-        ("", "u{u},FOLLOWS,u{v}", "u"),
-        ("", "{u},FOLLOWS,{v}", ""),
-        ("", "{u},{v},{few}", ""),
-        ("", "{u},{v},{i}", ""),
-        ("did,rkey,subject,created_at", "u{u},k{key},u{v},2024-01-01T10:00:00Z", "u"),
-        ("subject_did,actor_did", "u{v},u{u}", "u"),
-        ("subject,predicate,object", "u{u},follows,u{v}", "u"),
-        (":START_ID(User),role,:END_ID(User),:TYPE", "u{u},r{few},u{v},FOLLOWS", "u"),
-        ("target,source", "{v},{u}", ""),
-        ("followeeid,followerid", "{v},{u}", ""),
-        ("account,followed_by", "{v},{u}", ""),
-        ("friend1,friend2", "{u},{v}", ""),
-        ("user_id,friend_id,source", "{u},{v},app{few}", ""),
-        ("id_1,name_1,id_2,name_2", "{u},Ann {u},{v},Ann {v}", ""),
-        ("start,end,user,contact", "2024-01-01,2024-02-02,u{u},u{v}", "u"),
-        ("follower_id,follower_name,followed_name", "{u},u{u},u{v}", "u"),
-    ],
-)
+COLUMNS = [
+    ("id,user_id,follow_user_id", "{i},{u},{v}", ""),
+    ("id,a,b", "{i},{u},{v}", ""),
+    ("nr,left,right", "{i},{u},{v}", ""),
+    ("", "{i},{u},{v}", ""),
+    ("", "{i},u{u},u{v}", "u"),
+    ("", "k{key},u{u},u{v}", "u"),
+    ("", "2024-01-0{few},{u},{v}", ""),
+    ("", "17000000{few}0,{u},{v}", ""),
+    ("", "u{u},FOLLOWS,u{v}", "u"),
+    ("", "{u},FOLLOWS,{v}", ""),
+    ("", "{u},{v},{few}", ""),
+    ("", "{u},{v},{i}", ""),
+    ("did,rkey,subject,created_at", "u{u},k{key},u{v},2024-01-01T10:00:00Z", "u"),
+    ("subject_did,actor_did", "u{v},u{u}", "u"),
+    ("subject,predicate,object", "u{u},follows,u{v}", "u"),
+    (":START_ID(User),role,:END_ID(User),:TYPE", "u{u},r{few},u{v},FOLLOWS", "u"),
+    ("target,source", "{v},{u}", ""),
+    ("followeeid,followerid", "{v},{u}", ""),
+    ("account,followed_by", "{v},{u}", ""),
+    ("friend1,friend2", "{u},{v}", ""),
+    ("user_id,friend_id,source", "{u},{v},app{few}", ""),
+    ("id_1,name_1,id_2,name_2", "{u},Ann {u},{v},Ann {v}", ""),
+    ("start,end,user,contact", "2024-01-01,2024-02-02,u{u},u{v}", "u"),
+    ("follower_id,follower_name,followed_name", "{u},u{u},u{v}", "u"),
+]
+
+
+@pytest.mark.parametrize(("header", "row", "prefix"), COLUMNS)
 def test_columns_are_judged_by_name_and_content(header, row, prefix, read):
-    expected = {(f"{prefix}{u}", f"{prefix}{v}") for u, v in EDGES}
-    assert read(table(header, row))[0] == expected
-    frame = pd.read_csv(io.StringIO(table(header, row)), header=0 if header else None)
-    assert {(str(u), str(v)) for u, v in facts(Graph(frame))[0]} == expected
+    assert read(table(header, row))[0] == {(f"{prefix}{u}", f"{prefix}{v}") for u, v in EDGES}
 
 
 @pytest.mark.parametrize(
@@ -218,3 +215,110 @@ def test_features_and_display_names_are_not_taken_for_labels(content, read):
 )
 def test_a_third_column_is_not_taken_for_an_end(text, edges, read):
     assert read(text, header=text[0].isalpha())[0] == edges
+
+
+@pytest.mark.parametrize(
+    "title", ["Follows, March 2024", "Account,Other", "Export of 2024-03-01, all users, by Ann"]
+)
+@pytest.mark.parametrize("header", ["follower,followed", "Source,Target", "user_id,friend_id"])
+def test_a_title_may_have_commas(title, header, read):
+    assert read(f"{title}\n{table(header, 'u{u},u{v}')}")[0] == {(f"u{u}", f"u{v}") for u, v in EDGES}
+
+
+@pytest.mark.parametrize("header", ["", "fan_key,idol_key"])
+def test_a_title_never_reverses_the_edges(header, read):
+    assert read(f"Follows, March 2024\n{table(header, '{u},{v}')}")[0] == {(str(u), str(v)) for u, v in EDGES}
+
+
+def test_a_few_odd_names_make_no_lists(read):
+    bands = [*(f"Band {n}" for n in range(17)), "Band 1; Band 2", "[brackets]", "Band 3|Band 4"]
+    pairs = {(f"u{u}", bands[v]) for u, v in EDGES}
+    assert read("user,artist\n" + "".join(f"{u},{v}\n" for u, v in sorted(pairs)))[0] == pairs
+
+
+def test_a_namesake_does_not_join_two_sides(read):
+    rows = "user,artist\n311,Band 1\nu1,311\n" + "".join(f"u{n},Band {n % 30}\n" for n in range(60))
+    with pytest.raises(ValueError, match=r"share a few names.*--bipartite"):
+        read(rows)
+
+
+def test_friendships_that_are_listed_once_must_be_called_so(read):
+    pairs = sorted(nx.gnm_random_graph(100, 300, seed=1).edges)
+    rows = "".join(f"{u},{v}\n" for u, v in pairs)
+    for content in (rows, f"node_1,node_2\n{rows}"):
+        with pytest.raises(ValueError, match=r"listed once.*--mutual"):
+            read(content)
+        assert len(read(content, directed=False)[0]) == 2 * len(read(content, source=1, target=2)[0]) == 600
+    assert len(read(f"source,target\n{rows}")[0]) == len(read(f"# Directed graph\n{rows}")[0]) == 300
+    with pytest.raises(ValueError, match=r"listed once.*directed=False\. In a frame"):
+        Graph(pd.DataFrame(pairs))
+
+
+def test_a_services_answers_and_events(read):
+    pairs = {(f"did:{u}", f"did:{v}") for u, v in EDGES}
+
+    def profile(did):
+        return {"handle": f"{did[4:]}.example", "did": did}
+
+    answers = [
+        {
+            "subject": profile(user),
+            "follows": [profile(v) for u, v in sorted(pairs) if u == user],
+            "cursor": "x",
+        }
+        for user in sorted({u for u, _ in pairs})
+    ]
+    events = [
+        {"did": u, "commit": {"rev": f"r{n}x", "record": {"subject": v}}}
+        for n, (u, v) in enumerate(sorted(pairs))
+    ]
+    assert read(json.dumps(answers))[0] == read("\n".join(map(json.dumps, events)))[0] == pairs
+    with pytest.raises(ValueError, match="does not say whose"):
+        read(json.dumps([{"follows": answer["follows"], "cursor": "x"} for answer in answers]))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id,label\n---,-----\n101,a\n102,b\n103,a\n\n(3 rows affected)\n",
+        '"101" "102" "103"\n"a" "b" "a"\n',
+        '"","x"\n"101","a"\n"102","b"\n"103","a"\n',
+        "Account,Survey\nuser,label\n101,a\n102,b\n103,a\n",
+        "id,display_name,label\n101,Ann Lee,a\n102,Bo Ek,b\n103,Cy Vo,a\n",
+        '{"labels": {"101": "a", "102": "b", "103": "a"}, "edges": [[101, 102], [103, 104]]}',
+    ],
+)
+def test_labels_as_other_programs_write_them(content, read):
+    assert read(NUMBERED, content)[1] == {"101": {"a": 1}, "102": {"b": 1}, "103": {"a": 1}}
+
+
+def test_counts_are_not_taken_for_numbered_users(read):
+    edges = "source,target\n" + "".join(f"{user},{user + 1}\n" for user in range(60))
+    rows = "".join(f"{n % 7},{20 + n},c{n % 2}\n" for n in range(30))
+    assert set(read(edges, f"posts,uid,label\n{rows}")[1]) == {str(20 + n) for n in range(30)}
+    with pytest.raises(ValueError, match="--id-column"):
+        read(edges, f"posts,person_no,label\n{rows}")
+
+
+def test_a_first_tab_may_explain_the_labels(tmp_path):
+    with pd.ExcelWriter(tmp_path / "labels.xlsx") as book:
+        pd.DataFrame({"label": ["a", "b"], "means": ["jazz", "chess"]}).to_excel(
+            book, sheet_name="Key", index=False
+        )
+        pd.DataFrame({"id": [101, 102], "label": ["a_x000D_\nb", "b"]}).to_excel(
+            book, sheet_name="Users", index=False
+        )
+    (tmp_path / "edges.csv").write_text(NUMBERED)
+    assert facts(read_graph(tmp_path / "edges.csv", tmp_path / "labels.xlsx"))[1] == {
+        "101": {"a": 1, "b": 1},
+        "102": {"b": 1},
+    }
+
+
+def test_rows_of_a_sheet_whose_boxes_nobody_reached_are_unknown(read):
+    edges = "source,target\n" + "".join(f"u{user},u{user + 1}\n" for user in range(60))
+    ticks = [f"{n % 2 == 0},{n % 2 == 1}" if n < 30 else "False,False" for n in range(60)]
+    sheet = "id,drawn,labels,jazz,chess\n" + "".join(
+        f"u{n},chosen,,{cells}\n" for n, cells in enumerate(ticks)
+    )
+    assert set(read(edges, sheet)[1]) == {f"u{n}" for n in range(30)}

@@ -10,7 +10,6 @@ import random
 import tarfile
 import warnings
 import zipfile
-from contextlib import suppress
 
 import networkx as nx
 import numpy as np
@@ -164,23 +163,27 @@ def test_a_random_graph_comes_back(name, seed, tmp_path):
 
 
 @pytest.mark.parametrize("name", sorted(FORMATS.keys() - BY_OTHERS))
-def test_a_cut_or_garbled_file_gives_a_graph_or_a_value_error(name, tmp_path):
+def test_a_cut_or_garbled_file_is_refused_by_name_or_keeps_its_other_edges(name, tmp_path):
     write, first_id, _ = FORMATS[name]
     write(random_graph(0, first_id), path := tmp_path / "graph")
-    whole, draw, refused = path.read_bytes(), random.Random(name), 0
+    whole, draw, right = path.read_bytes(), random.Random(name), facts(read_graph(path))[0]
+    refusals, shares_right = [], []
     for _ in range(40):
-        content = bytearray(whole[: draw.choice([len(whole), draw.randrange(len(whole))])])
-        for _ in range(draw.choice([0, 1, 5])):
-            place = draw.randrange(len(content) + 1)
-            content[place : place + draw.randint(0, 9)] = draw.choice(
-                [draw.randbytes(2), b"", *(b'", [ ] { } * - 9 \n'.split(b" "))]
-            )
+        content = bytearray(whole[: draw.choice([len(whole), draw.randrange(len(whole) // 2, len(whole))])])
+        place = draw.randrange(len(content) + 1)
+        content[place : place + draw.randint(0, 3)] = draw.choice(
+            [draw.randbytes(2), *b'", [ ] { } * - 9 \n'.split(b" ")]
+        )
         path.write_bytes(content)
-        refused += 1
-        with warnings.catch_warnings(action="ignore"), suppress(ValueError):
-            assert read_graph(path, weights=draw.choice([None, True])).num_edges > 0
-            refused -= 1
-    assert refused > 0
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                edges = facts(read_graph(path))[0]
+        except ValueError as error:
+            refusals.append(str(error))
+        else:
+            shares_right.append(len(edges & right) / len(edges))
+    assert refusals and all(said.startswith((str(path), "graph")) for said in refusals)
+    assert not shares_right or np.median(shares_right) > 0.9
 
 
 @pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gexf, nx.write_gml, FORMATS["node-link"][0]])

@@ -11,14 +11,31 @@ FOLDER = DATA.parent / "inputs"
 CASES = json.loads((FOLDER / "expected.json").read_text()) if FOLDER.is_dir() else {}
 
 
-@pytest.mark.skipif(not CASES, reason="the folder of inputs is absent")
-@pytest.mark.parametrize("name", CASES)
-def test_it_is_read_rightly_or_refused_for_its_true_cause(name):
-    case = CASES[name]
-    try:
-        edges, labels = facts(read_graph(*(FOLDER / name / file for file in case["files"])))
-    except ValueError as error:
-        assert any(word in str(error).lower() for word in case.get("refusal_words", ())), error
-    else:
-        assert edges == set(map(tuple, case["edges"]))
-        assert {user: sorted(held) for user, held in labels.items()} == case["labels"]
+REFUSED = {
+    "relation-followers": "Some run in the reverse direction",
+    "dl-nodelist": "UCINET DL",
+    "psql-aligned": "drawn for the screen",
+    "ogb-raw": "a line number is never taken",
+    "class-beside-flags": "could be in any of 'party', 'verified'",
+    "two-partitions": "could be in any of 'modularity_class'",
+    "mastodon-export": "one account's export",
+    "x-archive": "one account's export",
+    "ideology-scores": "numeric measurement",
+}
+
+
+def read_case(name):
+    return facts(read_graph(*(FOLDER / name / file for file in CASES[name]["files"])))
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name not in REFUSED])
+def test_it_is_read_rightly(name):
+    edges, labels = read_case(name)
+    assert edges == set(map(tuple, CASES[name]["edges"]))
+    assert {user: sorted(held) for user, held in labels.items()} == CASES[name]["labels"]
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name in REFUSED])
+def test_it_is_refused_for_its_true_cause(name):
+    with pytest.raises(ValueError, match=REFUSED[name]):
+        read_case(name)

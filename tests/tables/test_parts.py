@@ -2,9 +2,14 @@
 
 import json
 import logging
+import shutil
+import sys
+from decimal import Decimal
 
 import networkx as nx
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from conftest import facts
 
@@ -30,7 +35,7 @@ def written(folder, files):
         (CSV + "\n(22 rows affected)\n", "not reading the footer '(22 rows affected)'"),
         (FRAME.assign(note="n").to_csv(index=False), "not using 'note'"),
         (json.dumps({"rows": FRAME.to_dict("records"), "cursor": "9"}), "the keys beside 'rows': 'cursor'"),
-        ("# A remark, with a comma\n" + CSV + "# the end\n", "1 comment lines skipped"),
+        ("# A remark, with a comma\n" + CSV + "# the end\n", "not reading 1 comment line."),
     ],
     ids=lambda value: repr(value)[-20:],
 )
@@ -91,12 +96,10 @@ def with_a_fifth_otherwise(name, values):
 
 
 def test_a_column_that_only_may_end_some_follows(read):
-    frame = with_a_fifth_otherwise("operation", ["create", "delete"])
+    frame = with_a_fifth_otherwise("account", ["fine", "deleted"])
     for reading in (lambda: read(frame.to_csv(index=False)), lambda: Graph(frame)):
-        with pytest.warns(UserWarning, match="'operation' may say that some rows are no follows"):
+        with pytest.warns(UserWarning, match="'account' may say that some rows are no follows"):
             reading()
-    with pytest.raises(ValueError, match="a log of events"):
-        Graph(with_a_fifth_otherwise("status", ["follow", "unfollow"]))
 
 
 def test_parts_by_a_list_or_a_pattern(tmp_path):
@@ -117,7 +120,7 @@ def test_folders_are_columns(header, tmp_path):
     written(tmp_path, {name: frame.to_csv(index=False, header=header) for name, frame in files.items()})
     with pytest.raises(ValueError, match="Not all are follows"):
         read_graph(tmp_path)
-    assert facts(read_graph(tmp_path, where="type=follow" if header else "3=follow"))[0] == set(PAIRS)
+    assert facts(read_graph(tmp_path, where="type=follow"))[0] == set(PAIRS)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +133,7 @@ def test_folders_are_columns(header, tmp_path):
         ({"follows.csv": CSV, "blocks.csv": CSV}, "different types"),
         ({f"{u}.csv": f"handle,city\n{v},Rome\nx,Oslo\n" for u, v in ["ab", "bc", "ca"]}, "whose follows"),
         ({"data/0.csv": CSV, "metadata/v1.metadata.json": "{}"}, "Iceberg"),
-        ({"0.csv": CSV, f"_delta_log/{10:020}.json": "{}"}, "Delta table does not go back"),
+        ({"0.csv": CSV, f"_delta_log/{10:020}.json": "{}"}, "Delta table cannot be read"),
     ],
     ids=lambda value: repr(value)[:20],
 )
@@ -139,18 +142,93 @@ def test_a_folder_that_is_no_one_table_is_refused(files, cause, tmp_path):
         read_graph(written(tmp_path, files))
 
 
-def test_a_delta_table_is_read_by_its_log(tmp_path):
-    commits = [
-        [{"add": {"path": "old.parquet"}}],
-        [{"remove": {"path": "old.parquet"}}, {"add": {"path": "new%20one.parquet"}}],
-    ]
+def test_a_delta_table_is_read_by_its_log(tmp_path, monkeypatch):
+    deltalake, table = pytest.importorskip("deltalake"), tmp_path / "follows"
+    rows = pd.concat(
+        [FRAME.assign(day="1"), pd.DataFrame({"source": "gone", "target": ["u1", "u2"], "day": ["1", "2"]})]
+    )
+    deltalake.write_deltalake(table, pa.Table.from_pandas(rows, preserve_index=False), partition_by=["day"])
+    deltalake.DeltaTable(table).delete("source = 'gone'")
+    for path in (table, table / "day=1", table / "*" / "*.parquet"):
+        assert facts(read_graph(path))[0] == set(PAIRS)
+    with pytest.raises(ValueError, match=r"holds a Delta table.*Unpack it"):
+        read_graph(shutil.make_archive(table, "zip", tmp_path, "follows"))
+    monkeypatch.setitem(sys.modules, "deltalake", None)
+    with pytest.raises(ValueError, match=r"Delta table.*nnim-torch\[delta\]"):
+        read_graph(table)
+
+
+def test_links_are_followed_once(tmp_path):
     written(
         tmp_path,
-        {f"_delta_log/{n:020}.json": "\n".join(map(json.dumps, each)) for n, each in enumerate(commits)},
+        {
+            "parts [2024]/_day=1/0.csv": FRAME[:9].to_csv(index=False),
+            "disk/0.csv": FRAME[9:].to_csv(index=False),
+        },
     )
-    FRAME.to_parquet(tmp_path / "new one.parquet")
-    FRAME.assign(target="gone").to_parquet(tmp_path / "old.parquet")
-    assert facts(read_graph(tmp_path))[0] == set(PAIRS)
+    folder = tmp_path / "parts [2024]"
+    for name, target in {"_day=2": "../disk", "latest": "_day=1", "up": ".."}.items():
+        (folder / name).symlink_to(target)
+    for path in (folder, folder / "_day=*" / "*.csv"):
+        graph = read_graph(path, weights=[1] * len(FRAME))
+        assert facts(graph)[0] == set(PAIRS)
+    (folder / "_day=3").symlink_to("../unmounted")
+    with pytest.raises(FileNotFoundError, match="_day=3: this link leads nowhere"):
+        read_graph(folder)
+
+
+def test_a_part_that_is_missing_or_empty_is_named(tmp_path, caplog):
+    written(
+        tmp_path,
+        {
+            "a/part-0-of-3.csv": CSV,
+            "a/part-2-of-3.csv": CSV,
+            "b/0.csv": CSV,
+            "b/1.csv": "",
+            "c/1.parquet": "",
+        },
+    )
+    with pytest.warns(UserWarning, match="missing parts 'part-1-of-3.csv'"):
+        read_graph(tmp_path / "a")
+    with caplog.at_level(logging.INFO):
+        read_graph(tmp_path / "b")
+    assert "the empty parts '1.csv'" in caplog.text
+    FRAME.to_parquet(tmp_path / "c" / "0.parquet")
+    with pytest.raises(ValueError, match=r"1\.parquet: this file has no bytes"):
+        read_graph(tmp_path / "c")
+
+
+def test_parts_may_differ_in_case_and_types_but_not_in_order(tmp_path):
+    written(tmp_path, {"a/0.csv": "source,target\n1,2\n", "a/1.csv": "Source,Target\n2,3\n"})
+    (tmp_path / "b").mkdir()
+    for name, pair in {"0": (1, 2), "1": ("2", "3")}.items():
+        pd.DataFrame([pair], columns=FRAME.columns).to_parquet(tmp_path / "b" / f"{name}.parquet")
+    assert (
+        facts(read_graph(tmp_path / "a"))[0]
+        == facts(read_graph(tmp_path / "b"))[0]
+        == {("1", "2"), ("2", "3")}
+    )
+    written(tmp_path, {"c/0.csv": "fan_key,idol_key\nu1,u2\n", "c/1.csv": "idol_key,fan_key\nu3,u2\n"})
+    with pytest.raises(ValueError, match="same columns"):
+        read_graph(tmp_path / "c")
+
+
+def test_a_folder_may_name_the_follower_of_a_part_without_a_header(tmp_path):
+    written(tmp_path, {"follower=007/0.csv": "u7\nu8\n", "follower=a%20b/0.csv": "u7\n"})
+    assert facts(read_graph(tmp_path))[0] == {("007", "u7"), ("007", "u8"), ("a b", "u7")}
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (pa.array([b"ann", b"\0\0\xc8", b"ann"]), ["0x0000c8", "ann"]),
+        (pa.array([Decimal(0), Decimal(70), Decimal(0)], pa.decimal128(38, 9)), ["0", "70"]),
+        (pa.array([3.0, 1e12, 3.0]), ["1000000000000", "3"]),
+    ],
+)
+def test_a_typed_id_is_written_one_way(cells, expected, tmp_path):
+    pq.write_table(pa.table({"source": cells, "target": ["x"] * 3}), tmp_path / "edges")
+    assert read_graph(tmp_path / "edges").node_ids == [*expected, "x"]
 
 
 def test_a_table_of_profiles_may_have_repeats_totals_and_other_spellings(tmp_path):

@@ -40,6 +40,7 @@ def is_matrix(rows: list[list[str]]) -> bool:
 
 def refuse_broken_matrix(table: Table, rows: list[list[str]]) -> None:
     """Refuse what is nearly a matrix. As edges, it would have 0 and 1 for its accounts."""
+    rows = [row for row in rows if len(row) >= len(rows[0]) - 1]  # a row may have been cut
     if len(rows) < 4 or min(map(len, rows[1:])) < 5:
         return
     columns = list(zip(*rows[1:50], strict=False))
@@ -48,7 +49,11 @@ def refuse_broken_matrix(table: Table, rows: list[list[str]]) -> None:
     named_twice = max(len(names & set(column)) for column in (columns[0], columns[-1]))
     is_headed = named_twice >= min(len(names), len(columns[0])) * 0.7 and len(names) > 3
     is_headed = is_headed and names.isdisjoint(columns[1])
-    if flags.count(False) < 2 or (is_headed and any(map(NUMBER.fullmatch, columns[1]))):
+    is_headed = is_headed and any(map(NUMBER.fullmatch, columns[1]))
+    has_numbered_heads = not rows[0][0] and len(set(rows[0]) & set(columns[0])) > max(
+        0.9 * len(columns[0]), 4
+    )
+    if flags.count(False) < 2 or is_headed or (has_numbered_heads and len(columns) > len(columns[0])):
         raise ValueError(
             f"{table.origin}: it looks like an adjacency matrix, but has a row, a column or a cell that is "
             "no part of one. Keep only the names and the numbers, or pass --shape edges."

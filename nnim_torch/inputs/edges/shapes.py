@@ -59,6 +59,11 @@ def _has_header(rows: list[list[str]]) -> bool:
 
 def _is_transposed(table: Table, rows: list[list[str]]) -> bool:
     """Whether two long rows are the followers and the followed, as ``numpy.savetxt(edge_index)`` has them."""
+    repeats_itself = len(rows[0]) > 8 and len(set(rows[0])) < 0.8 * len(rows[0])
+    if len(rows) == 2 and repeats_itself and len(rows[0]) != len(rows[1]):
+        raise ValueError(
+            f"{table.origin}: its two rows seem to be all edges, but differ in length. Export it again."
+        )
     if len(rows) != 2 or not len(rows[0]) == len(rows[1]) > 3:
         return False
     are_numbers = all(whole_number(cell).isdecimal() for cell in chain(*rows))

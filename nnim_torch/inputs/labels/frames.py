@@ -13,7 +13,10 @@ import numpy as np
 
 from ...arrays.labels import Labels, from_matrix, no_labels
 from ...runtime.arrays import Array, is_a
-from ...tables.frames import Frame
+from ...tables.cells import as_cell
+from ...tables.frames import Frame, table_of
+from ...tables.table import HEAD_ROWS
+from ..ids import share_known
 from ..layout import Layout
 from ..matching import written
 from ..meanings.review import review
@@ -38,6 +41,8 @@ def labels_in_frame(frame: Any, node_ids: Sequence[Any], numeric: bool) -> tuple
         return spelled_alike(from_matrix(matrix, frame.columns.tolist(), frame.index)), frame.index.tolist()
     text_ids = written(node_ids)
     table, id_column = table_of_users(frame, node_ids, "labels")
+    if id_column and _has_its_ids_in_a_column(frame, text_ids):
+        table, id_column = table_of(frame, "labels"), None
     if not table.row_count:
         return no_labels(0), []
     is_one_column = id_column and table.width == 2
@@ -56,6 +61,14 @@ def labels_in_frame(frame: Any, node_ids: Sequence[Any], numeric: bool) -> tuple
     if isinstance(node_ids, range):  # the labels may then add nodes that continue the numbering
         return labels, [int(text) if re.fullmatch(r"0|[1-9]\d*", text) else text for text in ids.to_pylist()]
     return labels, ids.to_pylist()
+
+
+def _has_its_ids_in_a_column(frame: Any, node_ids: Any) -> bool:
+    """Whether pandas' index only counts the rows, and a column with another name than "id" has the users."""
+    if frame.index.name is not None or frame.index.dtype.kind not in "iu" or frame.shape[1] < 2:
+        return False
+    columns = ([*map(as_cell, cells.tolist())] for _, cells in frame.head(HEAD_ROWS).items())
+    return any(len(set(cells) - {"0", "1"}) > 1 and share_known(cells, node_ids) > 0.9 for cells in columns)
 
 
 def _as_matrix(frame: Any, node_ids: Sequence[Any]) -> Array | None:

@@ -131,7 +131,7 @@ def _points(pair: Pair, witnesses: Witnesses) -> float:
     a, b = pair
     sides = sides_named(a.name, b.name)
     is_one_side = sides[0] is not None and sides[0] == sides[1] and "subject" not in a.words
-    is_alias = _spell_the_same(a, b) and 1 < len(a.distinct) < len(a.cells)
+    is_alias = sides != (0, 1) and _spell_the_same(a, b) and 1 < len(a.distinct) < len(a.cells)
     shared = _sharing(a, b)
     points = (4 if sides == (0, 1) else a.naming + b.naming) + _SHARED_IDS * shared
     points += _ALIAS * (is_one_side or is_alias or (a.is_lists and b.is_lists))
