@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import scipy.sparse as sp
+import whole_network
 from harness import (
     POKEC_USERS,
     cell,
@@ -188,7 +189,7 @@ def many_labels(bench: Bench) -> None:
 
 
 def reading(bench: Bench) -> None:
-    edges, rows = pokec_like(3 * bench.users).edge_index.numpy(), []
+    edges, rows = pokec_like(3 * bench.users).edge_index.numpy(), {}
     edges = edges[:, np.random.default_rng(0).permutation(edges.shape[1])]
     for kind, prefix in {"numbers": "", "text": "user"}.items():
         columns = [pc.binary_join_element_wise(prefix, pa.array(end).cast(pa.string()), "") for end in edges]
@@ -196,16 +197,23 @@ def reading(bench: Bench) -> None:
         pyarrow.csv.write_csv(
             pa.table(columns, ["follower", "followed"]), bench.scratch / "edges.csv", unquoted
         )
-        turns = [
-            [
-                bench.time(code, bench.scratch, read="edges.csv")["runs"][0]["seconds"]
-                for code in (bench.release, ROOT)
-            ]
-            for _ in range(bench.turns)
-        ]
-        before, now = np.median(turns, 0)
-        rows.append({"ids": kind, f"{bench.name}, s": before, "now, s": now, "times as fast": before / now})
-    print_table(f"read_graph of a CSV with {edges.shape[1]:,} shuffled edges", rows)
+        rows[f"a CSV of {edges.shape[1]:,} shuffled rows, {kind}"] = _reading_figures(bench, "edges.csv")
+    del edges, columns
+    users = 1_000_000 * bench.users // POKEC_USERS
+    whole_network.write(bench.scratch / "whole", users)
+    rows[f"Parquet parts of {60 * users:,} rows"] = _reading_figures(bench, "whole/follows")
+    print_table("read_graph", [{"": name, **figures} for name, figures in rows.items()])
+
+
+def _reading_figures(bench: Bench, path: str) -> dict:
+    turns = [
+        [bench.time(code, bench.scratch, read=path) for code in (bench.release, ROOT)]
+        for _ in range(bench.turns)
+    ]
+    seconds = np.median([[report["runs"][0]["seconds"] for report in turn] for turn in turns], 0)
+    peaks = np.median([[report["peak GB"] for report in turn] for turn in turns], 0)
+    figures = {f"{bench.name}, s": seconds[0], "now, s": seconds[1], "times as fast": seconds[0] / seconds[1]}
+    return figures | {f"{bench.name}, GB": peaks[0], "now, GB": peaks[1]}
 
 
 def _save_network(folder: Path, users: int, labels: int) -> None:

@@ -20,7 +20,7 @@ def main(folder: Path, repeats: int, options: dict) -> dict:
     if options.get("read"):
         began = time.perf_counter()
         nnim_torch.read_graph(folder / options["read"])
-        return {"runs": [{"seconds": time.perf_counter() - began}]}
+        return {"runs": [{"seconds": time.perf_counter() - began}], "peak GB": _peak_gb()}
 
     if options.get("build"):
         edges, graph = np.load(folder / options["build"]), nnim_torch.Graph
@@ -50,12 +50,15 @@ def main(folder: Path, repeats: int, options: dict) -> dict:
         result = run(graph, device="cpu", progress=False, **options)
         stages = dict(record.args for record in said[first:] if record.levelno == logging.DEBUG)
         runs.append({"seconds": time.perf_counter() - began, **stages})
-    peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
     if "top" not in options:
         judged = judged or result.periphery[::3].numpy()
         np.savez(folder / "scores.npz", rows=judged, scores=result.scores[judged].numpy())
     notes = [record.getMessage() for record in said if record.levelno == logging.WARNING]
-    return {"runs": runs, "peak GB": peak * 1024 / 1e9, "notes": notes}
+    return {"runs": runs, "peak GB": _peak_gb(), "notes": notes}
+
+
+def _peak_gb() -> float:
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
 
 
 def _propagate(folder: Path, core: list[int], judged: list[int]) -> float:

@@ -74,5 +74,7 @@ def written(ids: Sequence[Any]) -> Any:
         return ids.array
     if isinstance(ids, range):
         return pa.array(np.arange(ids.start, ids.stop)).cast(pa.string())
+    if set(map(type, ids)) == {int} and max(map(abs, ids)) < 2**63:  # which Arrow writes far faster
+        return pa.array(ids, pa.int64()).cast(pa.string())
     cells = (as_cell(each).encode(errors="replace").decode() for each in ids)
     return cleaned(pa.array(cells, pa.string()))

@@ -42,6 +42,8 @@ def _written_by_arrow(cells: Any) -> Any:
 
 def as_cell(value: Any) -> str:
     """The same for a Python value. A list is written as Python writes a list of text."""
+    if type(value) in (str, int):
+        return str(value)
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, list | set | np.ndarray):

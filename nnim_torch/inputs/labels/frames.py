@@ -20,6 +20,7 @@ from ..ids import share_known
 from ..layout import Layout
 from ..matching import written
 from ..meanings.review import review
+from ..meanings.samples import NUMBER
 from ..user_frame import is_indexed_by_id, table_of_users
 from ..wording import in_terms_of_frames
 from .sheets import draws_of, read_sheets, sheets_in
@@ -90,6 +91,8 @@ def _with_names_as_given(labels: Labels, table: Frame, frame: Any) -> Labels:
     columns = {str(name): name for name in frame.columns} if table.pandas is not None else {}
     if set(labels.names) <= columns.keys():
         return replace(labels, names=[columns[name] for name in labels.names])
+    if not all(NUMBER.fullmatch(name) or name.lower() in ("true", "false") for name in labels.names):
+        return labels
     values = table.values_by_text(reversed(range(table.width)))  # the ids, which may be written alike, last
     if not all(name in values for name in labels.names):
         return labels

@@ -81,4 +81,6 @@ def _as_list(entry: Any) -> list[Any] | None:
 
 
 def _is_missing(value: Any) -> bool:
+    if isinstance(value, str):
+        return False
     return value is None or is_a(value, "pandas.api.typing", "NAType") or bool(value != value)
