@@ -58,12 +58,12 @@ def log(time=None, column="type", order=slice(None), words=("follow", "unfollow"
 
 
 @pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
-@pytest.mark.parametrize("time", ["2024-01-{}", "{}/01/2024", "17000000{}", "{}", "10:{}"])
+@pytest.mark.parametrize("time", ["2024-01-{}", "{}/01/2024", "{} Jan 2024", "17000000{}", "{}", "10:{}"])
 @pytest.mark.parametrize(
     "names",
     [
         ("type", ("follow", "unfollow")),
-        ("operation", ("CREATE", "DELETE")),
+        ("operation", ("CREATE", "ＤＥＬＥＴＥ.")),
         ("status", ("followed", "unfollowed")),
     ],
 )
