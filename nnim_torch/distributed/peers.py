@@ -13,7 +13,7 @@ from torch import Tensor
 from ..runtime.arrays import counted
 from ..runtime.device import resolve_device
 from ..runtime.sparse import CSR
-from ..runtime.sums import Sides, Sums
+from ..runtime.sums import Directions, Sums
 from .matrices import rows_for_everyone, transposed
 from .ranks import Ranks
 from .sums import KeptSums, OwnSums, SharedSums
@@ -34,7 +34,7 @@ class SpreadPeers(Ranks):
     def shared_sums(self) -> Sums:
         return SharedSums(self)
 
-    def kept_sums(self, everyones: Sides) -> Sums:
+    def kept_sums(self, everyones: Directions) -> Sums:
         return KeptSums(self, everyones)
 
 

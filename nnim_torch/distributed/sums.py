@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..runtime.memory import empty_matrix, release_freed
 from ..runtime.sparse import CSR
-from ..runtime.sums import WHOLE, Sides, Sums
+from ..runtime.sums import WHOLE, Directions, Sums
 from ..runtime.threads import slices
 from .ranks import Ranks
 
@@ -24,7 +24,7 @@ class OwnSums(Sums):
 
     def __call__(
         self,
-        sides: Sides,
+        sides: Directions,
         table: Tensor,
         out: Tensor | None = None,
         scale: Tensor | None = None,
@@ -51,7 +51,7 @@ class SharedSums(Sums):
 
     def __call__(
         self,
-        sides: Sides,
+        sides: Directions,
         table: Tensor,
         out: Tensor | None = None,
         scale: Tensor | None = None,
@@ -82,13 +82,13 @@ class KeptSums(Sums):
     those. So only that call needs the other ranks."""
 
     ranks: Ranks
-    everyones: Sides
+    everyones: Directions
     rows: Tensor | None = None
     _kept: dict[Any, tuple[Tensor, Tensor]] = field(default_factory=dict)
 
     def __call__(
         self,
-        sides: Sides,
+        sides: Directions,
         table: Tensor,
         out: Tensor | None = None,
         scale: Tensor | None = None,

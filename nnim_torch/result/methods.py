@@ -10,7 +10,7 @@ from ..graph import Network
 from ..options import ROUND_ARGUMENTS, is_integer
 from . import Result
 
-Arguments = ParamSpec("Arguments")
+Signature = ParamSpec("Signature")
 
 
 def method_for(wanted: str, core: Any, network: Network, split: Split) -> tuple[str, str | None]:
@@ -18,7 +18,8 @@ def method_for(wanted: str, core: Any, network: Network, split: Split) -> tuple[
     if wanted != "auto":
         return wanted, None
     beyond_the_paper = {
-        "features": network.features is not None,
+        "features": network.features is not None or network.other_features is not None,
+        "labels on the followers": network.nodes.labels_followers,
         **dict.fromkeys(network.guess_sources, True),
         "a random sample": bool(network.surveys),
     }
@@ -39,14 +40,14 @@ def with_reason(result: Result, reason: str | None) -> Result:
     return result if reason is None else replace(result, _basis=replace(result._basis, reason=reason))
 
 
-def rounds_mean_nnim(run: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def rounds_mean_nnim(run: Callable[Signature, Result]) -> Callable[Signature, Result]:
     """Make "auto" the paper's method wherever an argument of its rounds is passed, even at its default.
 
     Otherwise a sweep over ``alpha`` would change the method at 0.
     """
 
     @wraps(run)
-    def call(*positional: Arguments.args, **named: Arguments.kwargs) -> Result:
+    def call(*positional: Signature.args, **named: Signature.kwargs) -> Result:
         stated = [name for name in ROUND_ARGUMENTS if name in named]
         if not stated or named.get("method", "auto") != "auto":
             return run(*positional, **named)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from .sparse import CSR
-from .sums import WHOLE, Sides, Sums
+from .sums import WHOLE, Directions, Sums
 
 
 class Peers:
@@ -67,7 +67,7 @@ class Peers:
         """For a few users whom every process has."""
         return WHOLE
 
-    def kept_sums(self, everyones: Sides) -> Sums:
+    def kept_sums(self, everyones: Directions) -> Sums:
         """For this process's users, a batch at a time."""
         return WHOLE
 

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from .sparse import CSR
 
-Sides = Mapping[str, CSR]  # some users' rows of A, of Aᵀ, or of both
+Directions = Mapping[str, CSR]  # some users' rows of A, of Aᵀ, or of both
 
 
 class Sums:
@@ -14,7 +14,7 @@ class Sums:
 
     def __call__(
         self,
-        sides: Sides,
+        sides: Directions,
         table: Tensor,
         out: Tensor | None = None,
         scale: Tensor | None = None,
