@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .graph import Graph
     from .graph.reading import read_graph
     from .model import Model, fit, load_model
+    from .options import Sides
     from .pipeline import run
     from .reporting import report
     from .result import Result
@@ -30,6 +31,7 @@ __all__ = [
     "Graph",
     "Model",
     "Result",
+    "Sides",
     "affinity",
     "baselines",
     "coverage",
@@ -56,6 +58,7 @@ _HOMES = {
     "Graph": "graph",
     "Model": "model",
     "Result": "result",
+    "Sides": "options",
     "affinity": "audiences",
     "coverage": "core.coverage",
     "coverage_curve": "core.coverage",

@@ -24,7 +24,7 @@ from .runtime.device import CPU, plain_arithmetic, resolve_device
 from .runtime.memory import Workspace
 from .runtime.sparse import CSR
 from .runtime.warning import warn
-from .shares import NO_SAMPLE, SampleScores, Tally, check_level, estimate_shares, is_enough
+from .shares import NO_SAMPLE, SampleScores, Survey, Tally, check_level, estimate_shares, is_enough
 from .small_groups import AN_AUDIENCE, Everyone, shares_in_a_group, size_of
 
 if TYPE_CHECKING:
@@ -79,7 +79,6 @@ def affinity(
     check_level(level)
     options, device = Options("nnim+", seed=seed, progress=progress, top=1), resolve_device(device)
     network = network_of(graph, device=device)
-    network.require_labelled_followers("affinity")
     rows = (
         most_followed(network, _MOST_FOLLOWED) if accounts is None else _rows(network, accounts, "accounts")
     )
@@ -134,18 +133,23 @@ def _table_of_means(
 
 def means(network: Network, result: Result, groups: CSR, level: float) -> list[Estimate]:
     """A measurement's, for each of the ``groups`` (groups, n), and last for everyone."""
-    numbers = result._estimates("affinity")
+    numbers, surveys = result._estimates("affinity"), _of_followers(network)
     found = []
     for group in range(groups.height):
         rows = _members(groups, group)
-        found.append((*mean_in_a_group(numbers, rows, network.surveys, AN_AUDIENCE, level), len(rows)))
-    everyone = np.arange(network.nodes.labelled.start, network.nodes.labelled.stop)
-    sample = numbers.sample and numbers.sample.speaking_for(None, network.surveys)
+        found.append((*mean_in_a_group(numbers, rows, surveys, AN_AUDIENCE, level), len(rows)))
+    everyone = np.array(network.nodes.followers)
+    sample = numbers.sample and numbers.sample.speaking_for(None, surveys)
     found.append((numbers.mean_of(everyone, sample, level), sample, len(everyone)))
     return [
         Estimate(mean["mean"], mean["low"], mean["high"], mean["mean"], own, users)
         for mean, own, users in found
     ]
+
+
+def _of_followers(network: Network) -> list[Survey]:
+    """A sample of the followed side says nothing of an audience."""
+    return [survey for survey in network.surveys if survey.rows[0] in network.nodes.followers]
 
 
 def _members(groups: CSR, group: int) -> Array:
@@ -174,12 +178,13 @@ def estimates(
     ``sums`` (groups + 1, labels) are of the scores of their users outside the core.
     """
     core, held_out = split.core.cpu(), fitted.sample and fitted.sample.only(labels)
+    followers, surveys = network.nodes.followers, _of_followers(network)
     in_core, core_labels = groups.take_columns(core), split.sparse_labels.to(CPU)
     labelled = torch.zeros(groups.height + 1, core_labels.width, dtype=torch.float32, device=CPU)
     in_core.add_product(core_labels, labelled)
-    labelled[-1] = core_labels.transposed().row_sums()
-    sizes = [*groups.row_counts().tolist(), len(network.nodes.labelled)]
-    core_sizes = [*in_core.row_counts().tolist(), len(core)]
+    labelled[-1] = split.labelled_sums[network.nodes.by_side.index(followers)].cpu()
+    sizes = [*groups.row_counts().tolist(), len(followers)]
+    core_sizes = [*in_core.row_counts().tolist(), int((core >= followers.start).sum())]
     *tallies, of_all = (
         Tally(known, predicted, size, size - in_the_core)
         for known, predicted, size, in_the_core in zip(
@@ -190,10 +195,10 @@ def estimates(
             strict=True,
         )
     )
-    everyone = Everyone(held_out and held_out.speaking_for(None, network.surveys), of_all.others_score)
+    everyone = Everyone(held_out and held_out.speaking_for(None, surveys), of_all.others_score)
     found = []
     for group, tally in enumerate(tallies):
-        own = held_out and held_out.speaking_for(_members(groups, group), network.surveys)
+        own = held_out and held_out.speaking_for(_members(groups, group), surveys)
         columns = shares_in_a_group(tally, own, everyone, AN_AUDIENCE, level)
         found.append(Estimate(**columns, sample=own, users=tally.users))
     columns = estimate_shares(of_all, everyone.sample, level)

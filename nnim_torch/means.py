@@ -1,7 +1,7 @@
 """A measurement's mean among some users, and an interval for each user's own value."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +66,9 @@ class Estimates:
         values = scale.numbers(standard)
         values[core], spreads[core] = known, 0
         return cls(scale, values, centres, spreads, errors, **more)
+
+    def take(self, rows: slice) -> "Estimates":
+        return replace(self, values=self.values[rows], centres=self.centres[rows], spreads=self.spreads[rows])
 
     def columns(self, level: float, rows: Any = slice(None)) -> dict[str, Array]:
         """``value``, ``low`` and ``high``. The intervals are conformal, each as wide as her spread says."""

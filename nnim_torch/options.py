@@ -1,6 +1,7 @@
 """The settings of a run, checked once."""
 
 import math
+import os
 from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -83,3 +84,30 @@ class Options:
                 f"pca: got {pca!r}. Pass the share of variance to keep (above 0, at most 1.0), "
                 "a number of components, or None."
             )
+
+
+@dataclass(frozen=True)
+class Sides:
+    """Labels, features, names, guesses or a sample for each side of a graph that has two.
+
+    Example:
+        >>> Sides(followed={"jaws": "thriller"}).given
+        {'followed': {'jaws': 'thriller'}}
+    """
+
+    follower: Any = None
+    followed: Any = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """By the side's name, for those that have anything."""
+        return {side: getattr(self, side) for side in SIDES if getattr(self, side) is not None}
+
+
+def on_any_side(argument: Any) -> list[Any]:
+    """All that it holds, whether it is ``Sides``, a list of those and of files, or one thing."""
+    if isinstance(argument, Sides):
+        return [each for own in argument.given.values() for each in on_any_side(own)]
+    if isinstance(argument, list | tuple) and argument and isinstance(argument[0], Sides | str | os.PathLike):
+        return [each for own in argument for each in on_any_side(own)]
+    return [] if argument is None else [argument]

@@ -86,7 +86,7 @@ def prevalence(result: Result, n: int = 15) -> Figure:
         bars[f"the {len(result.core):,} in the core, known"] = 100 * known
     names = [result.label_names[column] for column in shares.index]
     if has_shares:
-        return _bars("The commonest interests", "share of users, %", names, bars, errors)
+        return _bars("The commonest interests", f"share of {result._basis.word}, %", names, bars, errors)
     return _bars("The highest mean scores", "mean score, %", names, bars)
 
 

@@ -36,6 +36,7 @@ class EdgeList:
     is_share: bool = False  # one rank's part of the edges, which may be empty
     weights: Any = None  # checked, and float64
     follower_ids: Sequence[Any] | None = None  # if bipartite; ``node_ids`` then are the followed side's
+    side_names: tuple[str, str] = ("", "")  # what the source calls the followers and the followed
     types: Types | None = None
     read_with: Mapping[str, Any] | None = None  # the options by which a file was read
     stored: Any = None  # the network in a stored file, whose edges stand in for the pairs

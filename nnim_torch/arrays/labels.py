@@ -63,6 +63,17 @@ class Labels:
         values = sp.csr_array((entries.data, (rows[entries.row], entries.col)), (nodes, len(self.names)))
         return replace(self, values=values, **{name: moved(each) for name, each in self._by_user.items()})
 
+    def beside(self, other: "Labels") -> "Labels":
+        """With the labels of the ``other``, which has the same shape and knows other users.
+
+        Not its sample.
+        """
+        seen = [each.seen for each in (self, other) if each.seen is not None]
+        known = self.known | other.known
+        return replace(
+            self, values=self.values + other.values, known=known, seen=np.any(seen, axis=0) if seen else None
+        )
+
     def in_columns(self, names: list[Any]) -> "Labels":
         """With a column for each of the ``names``, among which are all of its own."""
         column_of, entries = {name: column for column, name in enumerate(names)}, self.values.tocoo()

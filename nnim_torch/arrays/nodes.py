@@ -1,7 +1,7 @@
 """A graph's nodes, and which of them are on which side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,24 +21,34 @@ class Nodes:
     ids: Sequence[Any]
     accounts: range  # the rows of those who can be followed
     followers: range  # of those who can follow
-    labelled: range  # of those whom labels, cores and samples concern
+    labelled: range  # of those whom labels, cores and samples concern first
+    side_names: tuple[str, str] = ("", "")  # what the source calls the followers and the followed
 
     @classmethod
     def on_one_side(cls, ids: Sequence[Any]) -> "Nodes":
         return cls(ids, range(len(ids)), range(len(ids)), range(len(ids)))
 
     @classmethod
-    def on_two_sides(cls, ids: Sequence[Any], accounts: int, labels_followers: bool = False) -> "Nodes":
+    def on_two_sides(
+        cls,
+        ids: Sequence[Any],
+        accounts: int,
+        labels_followers: bool = False,
+        names: tuple[str, str] = ("", ""),
+    ) -> "Nodes":
         """The first so many ``ids`` are the accounts'."""
         followed, followers = range(accounts), range(accounts, len(ids))
-        return cls(ids, followed, followers, followers if labels_followers else followed)
+        return cls(ids, followed, followers, followers if labels_followers else followed, names)
 
     @classmethod
     def of(cls, edges: EdgeList, labels_followers: bool = False) -> "Nodes":
         if edges.follower_ids is None:
             return cls.on_one_side(edges.node_ids)
         return cls.on_two_sides(
-            joined(edges.node_ids, edges.follower_ids), len(edges.node_ids), labels_followers
+            joined(edges.node_ids, edges.follower_ids),
+            len(edges.node_ids),
+            labels_followers,
+            edges.side_names,
         )
 
     def __len__(self) -> int:
@@ -54,9 +64,24 @@ class Nodes:
         return self.labelled != self.accounts
 
     @property
-    def of_interest(self) -> range:
-        """The rows whose scores are wanted. The accounts' labels are there to tell of their followers too."""
-        return self.followers if self.labels_followers else range(len(self.ids))
+    def label_side(self) -> str:
+        return "follower" if self.labels_followers else "followed"
+
+    @property
+    def other_side(self) -> str:
+        return "followed" if self.labels_followers else "follower"
+
+    @property
+    def by_side(self) -> list[range]:
+        """The labelled side's rows, and then the other's, if there are two."""
+        return [self.labelled, self.rows_on(self.other_side)] if self.has_two_sides else [self.labelled]
+
+    def rows_on(self, side: str) -> range:
+        return self.followers if side == "follower" else self.accounts
+
+    def about(self, side: str) -> "Nodes":
+        """With that as the labelled side."""
+        return replace(self, labelled=self.rows_on(side))
 
     @property
     def account_ids(self) -> Sequence[Any]:

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..arrays.nodes import as_slice
 from ..core.reach import connected_to
 from ..core.split import Split, split_network
 from ..dynamics.scores import lay_out
@@ -101,8 +102,9 @@ def _with_indirect(split: Split, others: Tensor) -> Split:
 
 def _as_prediction(scores: Tensor, scored: Split, periphery: int) -> Prediction:
     everyones = lay_out(scored, scores)
-    side = scored.nodes.labelled
-    totals = everyones[side.start : side.stop].sum(0, dtype=torch.float64)
+    totals = torch.stack(
+        [everyones[as_slice(side)].sum(0, dtype=torch.float64) for side in scored.nodes.by_side]
+    )
     return Prediction(
         everyones, scores[: periphery or None].mean(0), indirect=scored.periphery[periphery:], totals=totals
     )

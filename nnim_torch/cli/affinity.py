@@ -56,7 +56,7 @@ def affinity(**given: Any) -> None:
     if "mean" in table and table.low.isna().any():
         say("Without a random sample these means may be far off. Label one: nnim suggest --random 150.")
     if network.names:
-        table.insert(1, "name", network.names.of_each(table.account))
+        table.insert(1, "name", network.names.of_each(table.account.tolist(), "followed"))
     table = table.astype({name: str for name in ("account", "label") if name in table})
     if given["output"]:
         return deliver(table.set_index("account"), given)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..inputs.layout import SHAPES, Layout
-from ..options import METHODS, ROUND_ARGUMENTS, SEARCHES, SIDES, Options
+from ..options import METHODS, ROUND_ARGUMENTS, SEARCHES, SIDES, Options, Sides
 from .outputs import overwrite_option, readers
 from .screen import say
 
@@ -38,6 +38,27 @@ def _word_or_number(_: click.Context, __: click.Parameter, text: str) -> Any:
         except ValueError:
             continue
     return None if text.lower() == "none" else text
+
+
+def _on_its_side(text: str) -> Any:
+    """``follower=people.csv`` as ``Sides``, unless a file is called so."""
+    side, equals, file = text.partition("=")
+    return Sides(**{side: file}) if equals and side in SIDES and not os.path.exists(text) else text
+
+
+def _file_option(name: str, help: str) -> Callable[[Command], Command]:
+    """One file, or one for each side."""
+
+    def joined(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> Any:
+        files = [*map(_on_its_side, texts)]
+        if len(files) < 2:
+            return next(iter(files), None)
+        by_side = {side: own for file in files if isinstance(file, Sides) for side, own in file.given.items()}
+        if len(by_side) < len(files):
+            raise click.BadParameter("give one file, or follower=FILE and followed=FILE.", param_hint=name)
+        return Sides(**by_side)
+
+    return click.option(name, metavar="[SIDE=]FILE", multiple=True, callback=joined, help=help)
 
 
 def _setting(name: str, text: str, *short: str, **style: Any) -> Callable[[Command], Command]:
@@ -83,8 +104,9 @@ edge_options = _all_of(
 label_options = _all_of(
     click.option(
         "--labels",
-        metavar="FILE",
+        metavar="[SIDE=]FILE",
         multiple=True,
+        callback=lambda _, __, files: [*map(_on_its_side, files)],
         help="The known interests: a table, JSON, or a node attribute of EDGES. May be repeated.",
     ),
     click.option(
@@ -97,17 +119,13 @@ label_options = _all_of(
     click.option("--keep-na", is_flag=True, help="Take NA, NULL and -1 for labels, not for unknown."),
 )
 feature_options = _all_of(
-    click.option(
-        "--features", metavar="FILE", help="What else is known of the users: a table by id, or a matrix."
-    ),
+    _file_option("--features", help="What else is known of the users: a table by id, or a matrix."),
     click.option(
         "--feature-column", metavar="COLUMN", multiple=True, help="Use only this feature; may be repeated."
     ),
 )
 evidence_options = _all_of(
-    click.option(
-        "--random-sample", metavar="FILE", help="The ids of the labelled users who were drawn at random."
-    ),
+    _file_option("--random-sample", help="The ids of the labelled users who were drawn at random."),
     click.option(
         "--text-model",
         metavar="[NAME]",
@@ -118,14 +136,13 @@ evidence_options = _all_of(
     click.option(
         "--topics", metavar="A,B|FILE", help="The labels' names, to compare with the features' text."
     ),
-    click.option("--guesses", metavar="FILE", help="Labels from a rule or a model, which count as evidence."),
+    _file_option("--guesses", help="Labels from a rule or a model, which count as evidence."),
 )
 id_option = click.option("--id-column", metavar="COLUMN", help="The users' column in the other tables.")
-names_option = click.option(
-    "--names", metavar="FILE", help="A table by id, with names to show beside the ids."
-)
+names_option = _file_option("--names", help="A table by id, with names to show beside the ids.")
 # All that a method may learn from.
 network_options = _all_of(edge_options, label_options, id_option, feature_options, evidence_options)
+side_option = click.option("--side", type=click.Choice(SIDES), help="With two sides: only this one.")
 core_option = click.option(
     "--core",
     default="auto",
@@ -226,7 +243,10 @@ def load_graph(given: dict[str, Any], share: "Share | None" = None, needs_labels
         raise click.UsageError(
             "Name the known interests with --labels FILE. `nnim suggest` says whose to collect."
         )
-    sample = given.get("random_sample") and Path(given["random_sample"]).expanduser()
+    if isinstance(sample := given.get("random_sample"), Sides):
+        sample = Sides(**{side: Path(file).expanduser() for side, file in sample.given.items()})
+    elif sample:
+        sample = Path(sample).expanduser()
     others = {name: given.get(name) for name in ("features", "names", "guesses")}
     beside = Beside(labels=given.get("labels", ()), random_sample=sample, **others)
     graph = read_files(

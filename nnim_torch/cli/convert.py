@@ -27,9 +27,13 @@ def convert(**given: Any) -> None:
       nnim predict graph.safetensors --labels sheet.xlsx --top 2 -o predictions.parquet
     """
     from ..graph import network_of, stored
+    from ..inputs.meanings.sides import words_for
 
     path = given["output"].expanduser()
     outputs.check(given, path, format_name=stored.FORMAT)
     graph = arguments.load_graph(given)
     stored.write(network_of(graph), path)
-    say(f"Wrote {graph.num_nodes:,} users and {graph.num_edges:,} edges to {path}.")
+    nodes = network_of(graph).nodes
+    counts = {word: len(nodes.rows_on(side)) for side, word in words_for(nodes).items()}
+    listed = ", ".join(f"{count:,} {word}" for word, count in counts.items())
+    say(f"Wrote {listed} and {graph.num_edges:,} edges to {path}.")

@@ -49,6 +49,7 @@ def evaluate(**given: Any) -> None:
     from ..evaluation.verdict import verdict
     from ..graph import network_of
     from ..inputs.id_file import read_ids
+    from ..inputs.meanings.sides import words_for
 
     check_table_output(given)
     users, folds = given["users"], given["folds"]
@@ -79,6 +80,8 @@ def evaluate(**given: Any) -> None:
     else:
         _show(table, len(graph.label_names))
     outputs.draw(given, "comparison", table)
+    if network.nodes.has_two_sides:
+        show(f"The users who are scored here are {words_for(network.nodes)[network.nodes.label_side]}.")
     show(
         verdict(
             table,

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ..options import SIDES
 from ..runtime.atomic import replacing
 from . import arguments, outputs
 from .screen import say, show, show_top
@@ -70,18 +71,22 @@ def stats(**given: Any) -> None:
     from ..core.coverage import coverage, coverage_curve
     from ..evaluation.homophily import NoIndexError, homophilic_index
     from ..graph import network_of
+    from ..inputs.meanings.sides import words_for
 
     outputs.check(given)
     graph = arguments.load_graph(given)
     shares = coverage(graph, arguments.load_core(given["core"], network_of(graph)))
     core_size = round(shares["core_share"] * graph.num_nodes / 100)
+    nodes = network_of(graph).nodes
+    words = words_for(nodes)
+    everyone = "nodes" if nodes.has_two_sides else "users"
     lines = {
-        "users": f"{graph.num_nodes:,}",
+        **{words[side]: f"{len(nodes.rows_on(side)):,}" for side in SIDES},
         "edges": f"{graph.num_edges:,}",
         "labels": f"{len(graph.label_names):,}",
-        "labelled users": f"{int(network_of(graph).known.sum()):,}",
-        "core": f"{core_size:,} ({shares['core_share']:.2f}% of the users)",
-        "coverage": f"{shares['coverage']:.2f}% of the users are in the core or follow it",
+        f"labelled {everyone}": f"{int(network_of(graph).known.sum()):,}",
+        "core": f"{core_size:,} ({shares['core_share']:.2f}% of the {everyone})",
+        "coverage": f"{shares['coverage']:.2f}% of the {everyone} are in the core or follow it",
         "periphery to core": f"{shares['bipartite_edge_share']:.2f}% of the edges",
     }
     try:
@@ -91,7 +96,7 @@ def stats(**given: Any) -> None:
         lines["Homophilic Index"] = f"{by_degree:.2f}% with k = degree + 1, {by_log:.2f}% with k = log n"
     except NoIndexError:
         lines["Homophilic Index"] = "none: it needs labelled users who follow each other"
-    show("\n".join(f"{name:<19}{text}" for name, text in lines.items()))
+    show("\n".join(f"{name:<18} {text}" for name, text in lines.items()))
     if given["plot"]:
         outputs.draw(given, "coverage", coverage_curve(graph))
 

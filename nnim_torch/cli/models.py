@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..options import Sides, on_any_side
 from . import arguments, outputs
 from .processes import processes_for
 from .screen import say, show_table
@@ -89,6 +90,7 @@ def load_edges(given: dict[str, Any], model: "Model", **options: Any) -> "Graph"
     changed = {
         "bipartite": given["bipartite"] or has_two_sides(model),
         "features": None,
+        "label_side": "follower" if has_two_sides(model) else None,
         "feature_column": (),
     }
     if not (
@@ -109,6 +111,8 @@ def load_features(given: dict[str, Any], user_ids: Sequence[Any]) -> Any:
     if not given["features"]:
         return None
     ids = pa.array([str(user) for user in user_ids], pa.string())
+    if isinstance(file := given["features"], Sides) and file.followed is not None:
+        return file  # which the model refuses
     return read_features(
-        Path(given["features"]).expanduser(), ids, arguments.layout_of(given), is_whole=False
+        Path(on_any_side(file)[0]).expanduser(), ids, arguments.layout_of(given), is_whole=False
     )

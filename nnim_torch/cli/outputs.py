@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from ..options import on_any_side
 from ..runtime.atomic import check_writable, replacing
 from ..runtime.privacy import Readers
 from .screen import is_spread, say
@@ -32,6 +33,7 @@ overwrite_option = click.option(
 
 def input_files(given: dict[str, Any]) -> list[Path]:
     files = [*given.get("labels", ()), *(given.get(name) for name in _INPUTS)]
+    files = [each for given_file in files for each in on_any_side(given_file)]
     for text in filter(None, [given.get("topics"), *given.get("accounts", ())]):  # or these list names
         if os.path.isfile(os.path.expanduser(text)):
             files.append(text)

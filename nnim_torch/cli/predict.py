@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..options import ROUND_ARGUMENTS, Options
+from ..options import ROUND_ARGUMENTS, SIDES, Options
 from . import arguments, outputs
 from .models import load_edges, load_features
 from .processes import Processes, processes_for
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     "--top", type=click.IntRange(1), metavar="N", help="Give each user's N best labels, not every score."
 )
 @click.option("--shares", type=Path, metavar="FILE", help="Also save each label's share, with its interval.")
+@arguments.side_option
 @outputs.overwrite_option
 @arguments.exact_names_option
 @click.option("--model", metavar="MODEL", help="Score the followers in EDGES by what nnim fit wrote.")
@@ -120,6 +121,8 @@ def _predict_by_a_model(given: dict[str, Any], path: Path | None, processes: Pro
     from ..model.new_edges import no_edges
 
     processes.refuse_if_spread(given, "features")
+    if given["side"] == "followed":
+        raise click.UsageError("A model scores only followers. Leave out --side followed, or --model.")
     with processes.together():
         model = load_model(given["model"], device=processes.device)
     has_edges = given["edges"] or not given["features"]
@@ -133,7 +136,7 @@ def _predict_by_a_model(given: dict[str, Any], path: Path | None, processes: Pro
     rows = processes.own_rows(len(network.node_ids))
     features = load_features(given, network.nodes.ids_in(network.nodes.followers))
     followers = (network.node_ids[rows[row]] for row in network.follows.row_counts().nonzero()[:, 0].tolist())
-    users = {*followers, *(features.ids or () if features else ())}
+    users = {*followers, *(getattr(features, "ids", None) or ())}
     _check_fits(path, users, model.label_names, network.names, given)
     results = predict_in_batches(model, network, rows, given["top"], features)
     if path:
@@ -148,18 +151,25 @@ def _predict_by_a_run(
     given: dict[str, Any], options: dict[str, Any], path: Path | None, processes: Processes
 ) -> None:
     from ..graph import network_of
+    from ..inputs.meanings.sides import words_for
 
     graph, core = processes.load(given)
     network = network_of(graph)
     _check_fits(path, network.node_ids, graph.label_names, network.names, given)
+    if given["side"] and not network.nodes.has_two_sides:
+        raise ValueError("--side: this graph has one side. For two, pass --bipartite.")
     result = processes.run(graph, core, options)
+    result = result.of(given["side"]) if given["side"] else result
+    words, rows = words_for(network.nodes), {side: network.nodes.rows_on(side) for side in SIDES}
+    shown = [given["side"]] if given["side"] else SIDES if network.nodes.has_two_sides else SIDES[:1]
+    written = " and ".join(f"{len(rows[side]):,} {words[side]}" for side in shown)
     if path:
         processes.write(_tables([result], network.names, given), path, given, _is_folder(given["output"]))
     if processes.rank != 0:
         return
     if processes.size > 1:
         say(f"The first of {processes.size} ranks holds:")
-    _report(result, graph.num_nodes, given, network.names)
+    _report(result, written, given, network.names)
     if given["shares"]:
         deliver(result.shares().rename(index=str), given | {"output": given["shares"]})
     if given["picture"] == "opinions":
@@ -183,7 +193,9 @@ def _check_fits(
     if path:  # beside the scores: the id, the role, and perhaps the side and the name
         scores = 2 * min(given["top"], len(labels)) if given["top"] else len(labels)
         check_fits(path, len(users), 2 + given["bipartite"] + bool(names) + scores)
-        check_text(path, users, labels, names.table.iloc[:, 0] if names else ())
+        check_text(
+            path, users, labels, *(table.iloc[:, 0] for table in (names.tables.values() if names else ()))
+        )
 
 
 def _is_folder(output: str | None) -> bool:
@@ -210,13 +222,13 @@ def _destination(output: str | None, rank: int, ranks: int) -> Path | None:
     return path / names[rank]
 
 
-def _report(result: "Result", users: int, given: dict[str, Any], names: "Names | None" = None) -> None:
+def _report(result: "Result", written: str, given: dict[str, Any], names: "Names | None" = None) -> None:
     from ..result.summary import caveat_on_estimates
 
     if caveat := caveat_on_estimates(result):
         say(f"Warning: {caveat}")
     if given["output"]:
-        say(f"{result}\nWrote {users:,} users to {given['output']}.")
+        say(f"{result}\nWrote {written} to {given['output']}.")
     else:
         _preview(result, given, names)
 

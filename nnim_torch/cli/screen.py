@@ -35,6 +35,7 @@ def show_top(result: Any, count: int, users: int = 10, names: Any = None) -> Non
     from ..runtime.best import rows_of_scores
 
     rows = (result.periphery if len(result.periphery) else result.indirect)[:users]
+    sides = None if result.sides is None else result.sides[rows.numpy(force=True)]
     ids = [result.node_ids[row] for row in rows.tolist()]
     if estimates := result._basis.estimates:
         table = pd.DataFrame({"id": ids, **estimates.columns(0.95, rows.numpy(force=True))})
@@ -42,7 +43,9 @@ def show_top(result: Any, count: int, users: int = 10, names: Any = None) -> Non
         few = replace(result, scores=rows_of_scores(result.scores, rows), node_ids=ids, sides=None)
         table = few.top(count).reset_index()
     if names:
-        table.insert(1, "name", names.of_each(ids))
+        table.insert(1, "name", names.of_each(ids, sides))
+    if sides is not None:
+        table.insert(1, "side", sides)
     show_table(table, index=False)
 
 

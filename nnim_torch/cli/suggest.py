@@ -43,6 +43,7 @@ _HOW_TO_FILL = (
 @click.option(
     "--since", metavar="FILE", help="Choose and draw only among the users whom these older edges lack."
 )
+@arguments.side_option
 @click.option("-o", "--output", type=Path, metavar="SHEET", help="The sheet to write (.csv or .xlsx).")
 @outputs.overwrite_option
 @arguments.exact_names_option
@@ -59,9 +60,11 @@ def suggest(**given: Any) -> None:
       nnim suggest follows.csv --labels sheet.xlsx --size 100 -o second_sheet.xlsx
       nnim suggest follows.csv --labels sheet.xlsx --followers-of ada --size 50 --random 50 -o ada.xlsx
     """
-    from ..graph import network_of
+    from ..graph import graph_of, network_of
+    from ..inputs.meanings.sides import words_for
     from ..output.sheet import as_sheet
     from ..output.workbook import Help
+    from ..suggestion import about
 
     options = arguments.run_options(given)
     with processes_for(given["device"]) as processes:
@@ -70,7 +73,8 @@ def suggest(**given: Any) -> None:
             if processes.rank == 0:
                 check_table_output(given, rows=given["size"])
         graph, _ = processes.load(given, needs_labels=False)
-        network = network_of(graph)
+        side = "follower" if given["followers_of"] else given["side"]
+        graph = graph_of(network := about(network_of(graph), side))
         with processes.together():
             among = _among(given, network)
         account = arguments.account_named(given["followers_of"], network)
@@ -81,12 +85,17 @@ def suggest(**given: Any) -> None:
     size, random = len(table), int((table.drawn == "random").sum())
     if given["random"] is None:
         say(
-            f"{random:,} of the {size:,} users are drawn at random. The chosen ones teach more, but only a "
+            f"{random:,} of the {size:,} {words_for(network.nodes)[network.nodes.label_side]} are drawn "
+            "at random. The chosen ones teach more, but only a "
             "random sample can show how accurate the answers are for everyone else. --random sets its size."
         )
     say(_on_the_intervals(network, table, random))
     if not given["output"]:
-        named = network.names.first.columns_for(table.id) if network.names else {}
+        named = (
+            network.names.first_columns_for(table.id.tolist(), network.nodes.label_side)
+            if network.names
+            else {}
+        )
         show_table(table[["id"]].assign(**named, drawn=table.drawn), index=False)
         return say("Save the list as a sheet to fill in with -o SHEET.")
     sheet = as_sheet(table, network.names).set_index("id")
@@ -109,8 +118,10 @@ def _among(given: dict[str, Any], network: "Network") -> Any:
 def _on_the_intervals(network: Any, table: Any, random: int) -> str:
     """Their width goes with the root of 1 / sample - 1 / group."""
     from ..arrays.draws import Group
+    from ..inputs.meanings.sides import words_for
     from ..shares import LEAST_SAMPLE
 
+    word = words_for(network.nodes)[network.nodes.label_side]
     group = Group.parse(table.group[0], size := int(table.group_size[0]))
     if network.labels.draws:
         earlier = {
@@ -128,7 +139,8 @@ def _on_the_intervals(network: Any, table: Any, random: int) -> str:
         return f"Intervals need {LEAST_SAMPLE} random users. This sheet leaves {LEAST_SAMPLE - sample} to go."
     more = round(1 / ((1 / sample - 1 / size) / 4 + 1 / size)) - sample
     return (
-        f"With this sheet, the random sample of {group} has {sample:,} users. "
+        f"With this sheet, the random sample of {str(group).replace('users', word, 1)} has {sample:,} "
+        f"{word}. "
         f"About {more:,} more would halve the intervals."
     )
 

@@ -38,11 +38,11 @@ class GuessSources:
             given = Guesses(
                 torch.from_numpy(rows).to(device), CSR.from_scipy(network.guesses.values[rows]).to(device)
             )
-        if network.topics and network.encoding and network.encoding.text_model:
+        if network.topics and network.text_model:
             columns = torch.tensor(
                 [network.labels.names.index(name) for name in network.topics], device=device
             )
-            topics = Topics(columns, [*network.topics.values()], network.encoding.text_model)
+            topics = Topics(columns, [*network.topics.values()], network.text_model)
         return cls(given, topics)
 
     def __bool__(self) -> bool:

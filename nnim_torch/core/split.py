@@ -57,6 +57,7 @@ class Split:
     peers: Peers = ALONE
     features: Features | None = None  # everyone's, on the CPU
     sample: Sample | None = None
+    other_features: Features | None = None  # of the side that is not the labelled one
     guess_sources: GuessSources = field(default_factory=GuessSources)
 
     @classmethod
@@ -80,6 +81,7 @@ class Split:
             peers,
             network.features,
             sample,
+            network.other_features,
             sources,
         )
 
@@ -117,7 +119,21 @@ class Split:
         """(d,) of the core's labels: the constant prediction."""
         return self.target.mean
 
+    @cached_property
+    def labelled_sums(self) -> Tensor:
+        """(sides, d) float64: the sum of the core's labels on each of ``nodes.by_side``."""
+        if not self.nodes.has_two_sides:
+            return len(self.core) * self.mean.double()[None]
+        is_on = torch.stack([self.is_among(rows)[self.core] for rows in self.nodes.by_side], 1).float()
+        return self.sparse_labels.transposed().times(is_on).T.double()
+
     def require_periphery(self) -> None:
+        if len(self.periphery) == 0 and self.nodes.labels_followers:
+            raise ValueError(
+                "core: the labels are of the followers, whom nobody follows, and this method scores only "
+                "those who "
+                "follow the core. Use nnim+."
+            )
         if len(self.periphery) == 0:
             raise ValueError(
                 "core: nobody outside the core follows anyone in it. Are the edges reversed? An edge (u, v) "

@@ -23,7 +23,8 @@ from ..inputs.edges.reading import Share
 from ..inputs.features.objects import given_features
 from ..inputs.labels.objects import to_labels
 from ..inputs.matching import rows_of
-from ..runtime.arrays import Array
+from ..options import Sides
+from ..runtime.arrays import Array, is_a
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR
 from .matrices import sent_to_their_owners
@@ -50,8 +51,11 @@ def share_of(ranks: Ranks) -> Share:
 def deal(source: Any, labels: Any, ranks: Ranks) -> Network:
     """From whichever edges each rank was given: all ids, labels and features, and its own users' edges."""
     with ranks.together():
-        if labels is None and given_features(None, (), pyg_nodes(source, of_followers=False)):
-            source = Graph(source)  # which takes PyG's x
+        has_x = given_features(None, (), pyg_nodes(source, of_followers=False))
+        if labels is None and (has_x or is_a(source, "torch_geometric.data", "HeteroData")):
+            source = Graph(source)  # which finds PyG's x, and the side of its y
+        if isinstance(labels, Sides):
+            source, labels = Graph(source, labels, bipartite=True), None
         given = network_of(source) if isinstance(source, Graph) else None
         _refuse_what_is_not_spread(given)
     checksums = set(ranks.objects(given.checksum if given and labels is None else None))
@@ -93,6 +97,8 @@ def _refuse_what_is_not_spread(network: Network | None) -> None:
         return
     used = {
         "numeric": network.labels.numbers is not None,
+        "labels: those of both sides": network.labels_both_sides,
+        "features: those of the side without labels": network.other_features is not None,
         **dict.fromkeys(network.guess_sources, True),
         "text_model": bool(network.encoding and network.encoding.text_model),
         "random_sample: one among an account's followers": any(d.group.account for d in network.labels.draws),

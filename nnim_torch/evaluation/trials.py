@@ -36,7 +36,7 @@ def single_trial(network: Network, core: Any, users: str, device: torch.device, 
 
     def judged_in(split: Split) -> Tensor:
         if users == "all":
-            return known.index_fill(0, split.core, False).nonzero().squeeze(1)
+            return _known_on_side(network).to(device).index_fill(0, split.core, False).nonzero().squeeze(1)
         split.require_periphery()
         return split.periphery[known[split.periphery]]
 
@@ -79,7 +79,11 @@ def cross_validation(
 ) -> Iterator[Trial]:
     """For each fold of the users to score, the split that ``run`` would make without their labels."""
     network.require_labels()
-    scored = (torch.from_numpy(network.labels.drawn) if on_the_sample else network.known).nonzero().squeeze(1)
+    scored = (
+        (torch.from_numpy(network.labels.drawn) if on_the_sample else _known_on_side(network))
+        .nonzero()
+        .squeeze(1)
+    )
     if folds > len(scored):
         raise ValueError(f"folds: got {folds} for {len(scored):,} labelled users. Pass at most that many.")
     shuffled = scored[RandomState(seed, CPU).choose(len(scored), len(scored))]
@@ -103,6 +107,11 @@ def warn_if_better_connected(network: Network, judged: Tensor) -> None:
             "may not hold for the others. To know, label a random sample too: nnim suggest --random 150, or "
             "suggest(graph, 150, random=150) and then Graph(..., random_sample=)."
         )
+
+
+def _known_on_side(network: Network) -> Tensor:
+    """(n,) bool. Where the accounts have labels beside the followers, only the followers are scored."""
+    return network.known & (torch.arange(len(network.nodes), device=CPU) >= network.nodes.labelled.start)
 
 
 def _hiding(judged: Tensor, network: Network, follows: CSR, core: Any, scored_on: str) -> Trial:

@@ -28,7 +28,9 @@ def verdict(table: Any, labels: int, is_like_everyone: bool, caveat: str | None 
             "unlabelled users too."
         )
     unknown = "Without a random sample of all users, the accuracy for the unlabelled ones is not known. "
-    return f"{unknown * (not is_like_everyone)}On {row.scored:,} labelled users, {name} {finding}, {meaning}."
+    return (
+        f"{'' if is_like_everyone else unknown}On {row.scored:,} labelled users, {name} {finding}, {meaning}."
+    )
 
 
 def _on_a_number(table: Any, name: str) -> tuple[str, str]:

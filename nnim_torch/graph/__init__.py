@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 
 from ..arrays.edges import EdgeList
+from ..inputs.arguments import Arguments
 from ..inputs.edges.objects import to_edge_list
 from ..inputs.layout import Layout
-from ..inputs.names import Names
 from ..options import SIDES, check_choice
 from ..runtime.device import CPU
 from ..runtime.memory import naming_the_cure
@@ -20,7 +20,7 @@ from ..runtime.privacy import Readers
 from ..runtime.tensor_files import check_destination
 from ..runtime.threads import fork_safe
 from . import stored
-from .assembly import Arguments, assemble
+from .assembly import assemble
 from .network import Network
 
 __all__ = ["Graph", "Network", "as_graph", "edges_and_labels", "graph_of", "network_of", "restricted"]
@@ -60,8 +60,8 @@ class Graph:
         guesses: labels from a rule or another model, in any form that ``labels`` takes. They are evidence,
             which the true labels weigh.
         names: a dict, a Series or a table by id, for people to read beside the ids. Nothing learns from it.
-        label_side: in a bipartite graph, whether labels and features are of the ``"follower"`` or, by
-            default, of the ``"followed"`` side.
+        label_side: in a bipartite graph, whether plain labels are of the ``"follower"`` or the ``"followed"``
+            side. Labels, features, names, guesses and the sample may also be :class:`Sides`.
 
     Example:
         >>> Graph([(1, 0), (2, 0), (2, 3)], {0: ["jazz", "chess"], 3: "chess"})
@@ -98,12 +98,9 @@ class Graph:
             text_model=text_model,
             topics=topics,
             guesses=guesses,
+            names=names,
         )
-        network = _network_from(edges, labels, given)
-        kept = edges._network.names if isinstance(edges, Graph) else None
-        self._network: Network = replace(
-            network, names=kept if names is None else Names.of(names, network.node_ids)
-        )
+        self._network: Network = _network_from(edges, labels, given)
 
     @property
     def num_nodes(self) -> int:

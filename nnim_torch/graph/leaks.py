@@ -36,8 +36,10 @@ def _with_honest_features(network: Network) -> tuple[Network, list[str]]:
     features, encoding, labels = network.features, network.encoding, network.labels
     if features is None or encoding is None:
         return network, []
-    tested, others = labels.known if labels.drawn is None else labels.drawn, network.is_open.numpy()
-    repeats = repeated_labels(features, encoding, labels.values, labels.known, others)
+    known = labels.known.copy()
+    known[: network.nodes.labelled.start] = False  # the accounts' labels, beside the followers'
+    tested, others = known if labels.drawn is None else labels.drawn, network.is_open.numpy()
+    repeats = repeated_labels(features, encoding, labels.values, known, others)
     lacked = lacked_by_the_others(features, encoding, tested, others, network.has_only_examples)
     needed = (encoding.embedded or []) if network.topics else []
     scarce = [*dict.fromkeys([*lacked, *repeats.only_there])]

@@ -14,9 +14,11 @@ from ..arrays.labels import Labels
 from ..arrays.nodes import Nodes, as_slice
 from ..features.encoding import Encoding
 from ..features.matrix import Features
+from ..features.text_models import TextModel
 from ..inputs.matching import rows_named
 from ..inputs.names import Names
 from ..inputs.on_device import DeviceMatrix
+from ..options import Sides
 from ..runtime.arrays import Array, is_on_a_gpu
 from ..runtime.device import CPU
 from ..runtime.memory import require
@@ -35,8 +37,10 @@ class Network:
     labels: Labels
     nodes: Nodes
     weight_unit: float = 1.0  # what a value of 1 in ``follows`` stands for
-    features: Features | None = None  # everyone's
+    features: Features | None = None  # of the labelled side, with a row for every node
     encoding: Encoding | None = None  # which made them
+    other_features: Features | None = None  # these two are the same for the other side
+    other_encoding: Encoding | None = None
     surveys: Sequence[Survey] = ()
     names: Names | None = None
     leak: str | None = None  # why the labelled users may be easier to predict than the others
@@ -102,7 +106,7 @@ class Network:
         matrices = self.layers.matrices if self.layers else [self.adjacency]
         return any(matrix.values is not None for matrix in matrices)
 
-    def edges_and_labels(self) -> tuple[EdgeList, Labels]:
+    def edges_and_labels(self) -> tuple[EdgeList, Any]:
         """What :meth:`of` makes this network of."""
         if self.layers:
             edges = replace(self.layers.edges(), node_ids=self.nodes.account_ids)
@@ -111,7 +115,7 @@ class Network:
             weights = None if values is None else values.double().numpy() * self.weight_unit
             followers, followed = self.follows.rows().numpy(), self.follows.columns.numpy()
             edges = EdgeList(followers, followed, self.nodes.account_ids, weights=weights)
-        edges = replace(edges, read_with=self.read_with)
+        edges = replace(edges, side_names=self.nodes.side_names, read_with=self.read_with)
         if not self.nodes.has_two_sides:
             return edges, self.labels
         first = self.nodes.followers.start
@@ -121,8 +125,24 @@ class Network:
             mutual=not forward.all(),
             follower_ids=self.nodes.ids_in(self.nodes.followers),
         )
-        labels = self.labels.take(as_slice(self.nodes.labelled))
+        own = self.labels_on(self.nodes.label_side)
+        labels = Sides(own, self.labels_on("followed")) if self.labels_both_sides else own
         return replace(edges, followers=edges.followers - first), labels
+
+    @property
+    def labels_both_sides(self) -> bool:
+        """The followers are then the labelled side, and the accounts' labels stand beside theirs."""
+        return self.nodes.labels_followers and bool(self.labels.known[as_slice(self.nodes.accounts)].any())
+
+    def labels_on(self, side: str) -> Labels:
+        """With a row for each of that side's nodes, and with its own sample."""
+        rows = self.nodes.rows_on(side)
+        labels = self.labels.take(as_slice(rows))
+        if side == self.nodes.label_side:
+            return labels
+        sampled = [survey.rows - rows.start for survey in self.surveys if survey.rows[0] in rows]
+        drawn = np.isin(np.arange(len(rows)), np.concatenate(sampled)) if sampled else None
+        return replace(labels, drawn=drawn, draws=(), caveat=None)
 
     def rows_named(self, users: Any, argument: str) -> Tensor:
         """The rows of some ``users`` on that side, who are given by id or by a boolean mask."""
@@ -155,19 +175,18 @@ class Network:
         rows = [row for row, user in enumerate(self.nodes.account_ids) if str(user) == account]
         return self.followers_of(rows).columns.numpy().astype(np.int64)
 
-    def require_labelled_followers(self, argument: str) -> None:
-        if self.nodes.labelled != self.nodes.followers:
-            raise ValueError(
-                f"{argument}: this graph's labels are of the followed side, so its followers have none. "
-                "Pass label_side='follower' (--label-side follower), with the followers' labels."
-            )
-
     @property
     def is_open(self) -> Tensor:
-        """(n,) bool, new: those on the labels' side whom no labeller has looked at."""
+        """(n,) bool, new: those on the labelled side whom no labeller has looked at."""
         is_open = self.labels.is_open
         is_open[: self.nodes.labelled.start] = is_open[self.nodes.labelled.stop :] = False
         return torch.from_numpy(is_open)
+
+    @property
+    def text_model(self) -> TextModel | None:
+        """That reads either side's text."""
+        encodings = [each for each in (self.encoding, self.other_encoding) if each and each.text_model]
+        return encodings[0].text_model if encodings else None
 
     @property
     def has_only_examples(self) -> bool:

@@ -16,9 +16,9 @@ from ..inputs.guesses import to_topics
 from ..inputs.labels.files import first_ids
 from ..inputs.layout import Layout
 from ..inputs.meanings.ends import Witnesses
-from ..inputs.meanings.samples import Sample
 from ..inputs.opening import open_table
 from ..inputs.topic_file import read_topics
+from ..options import Sides, on_any_side
 from ..runtime.device import CPU
 from ..runtime.memory import naming_the_cure
 from ..tables.folders import readers_of
@@ -31,7 +31,7 @@ File = str | os.PathLike[str]
 
 def read_graph(
     edges: File | Sequence[File],
-    labels: File | Sequence[File] | None = None,
+    labels: File | Sequence[File] | Sides | None = None,
     *,
     source: str | int | None = None,
     target: str | int | None = None,
@@ -86,7 +86,7 @@ def read_graph(
         features: a file with a table by id or a matrix, or such an object as :class:`Graph` takes.
         feature_column: which of its columns to use; by default all.
         random_sample: as in :class:`Graph`. A sheet of ``nnim suggest`` says so itself.
-        label_side: ``"follower"`` or ``"followed"``, for the labels of a bipartite graph.
+        label_side: as in :class:`Graph`. With two sides, any file beside the edges may be in ``Sides``.
         as_classes: take each number for a class, even where the numbers look like measurements.
         names: a file with a table by id, or such an object as :class:`Graph` takes.
         edge_types: the column of each edge's type, by default one that is called ``type`` or the like; a
@@ -149,7 +149,7 @@ def read_files(
     text_model = text_model_for(text_model, bool(topics), beside.features is not None)  # before the long read
     with ExitStack() as copies, naming_the_cure(CPU):
         paths = [rereadable(path, copies) for path in paths]
-        listed, read, side = _read(paths, beside.as_paths(copies), layout, share or ALL_ROWS)
+        listed, read = _read(paths, beside.as_paths(copies), layout, share or ALL_ROWS)
     pa.default_memory_pool().release_unused()  # the parsed text, which Arrow would keep for itself
     graph = Graph(
         replace(listed, is_share=share is not None),
@@ -157,7 +157,7 @@ def read_files(
         directed=layout.directed,
         features=read.features,
         random_sample=read.random_sample,
-        label_side=side,
+        label_side=layout.label_side,
         names=read.names,
         numeric=layout.numeric,
         text_model=text_model,
@@ -167,21 +167,26 @@ def read_files(
     return restricted(graph, readers)
 
 
-def _read(
-    paths: list[Path], beside: Beside, layout: Layout, share: Share
-) -> tuple[EdgeList, Beside, str | None]:
+def _read(paths: list[Path], beside: Beside, layout: Layout, share: Share) -> tuple[EdgeList, Beside]:
     """As :func:`read_beside` gives them."""
     if path := stored.file_among(paths):
         beside.require_files(None)
-        ends = Sample(0, "follower", []), Sample(1, "followed", [])
-        return read_beside(beside, read_stored(path, layout), ends, None, layout)
+        return read_beside(beside, read_stored(path, layout), None, layout)
     table = open_table(paths, layout)
     beside.require_files(table)
-    if table.width > 3 and beside.labels and beside.labels[0].is_file():  # the labels may tell its ids apart
-        layout = replace(layout, witnesses=Witnesses(labelled=first_ids(beside.labels[0], layout)))
-    edges, ends, _ = read_edges(table, layout, share)
-    return read_beside(beside, replace(edges, read_with=layout.of_the_edges()), ends, table, layout)
+    if (
+        table.width > 3 and (first := next(iter(on_any_side(beside.labels)), None)) and first.is_file()
+    ):  # the labels may tell its ids apart
+        layout = replace(layout, witnesses=Witnesses(labelled=first_ids(first, layout)))
+    edges = read_edges(table, layout, share).edges
+    return read_beside(beside, replace(edges, read_with=layout.of_the_edges()), table, layout)
 
 
 def _listed(given: Any) -> Sequence[Any]:
-    return () if given is None else [given] if isinstance(given, str | int | os.PathLike) else list(given)
+    return (
+        ()
+        if given is None
+        else [given]
+        if isinstance(given, str | int | os.PathLike | Sides)
+        else list(given)
+    )

@@ -46,6 +46,7 @@ def write(network: Network, path: Path) -> None:
         "accounts": len(network.nodes.accounts) if network.nodes.has_two_sides else None,
         "types": types,
         "read with": network.read_with,
+        "side names": network.nodes.side_names,
     }
     tensor_files.write(path, FORMAT, VERSION, values, tensors, network.readers)
 
@@ -193,9 +194,11 @@ def _network_in(content: Tensor, header: dict[str, Any], metadata: dict[str, str
     if types:
         matrices = [matrix(f"types/{place}/") for place in range(len(types))]
         layers = Layers([each["name"] for each in types], matrices, [each["weight unit"] for each in types])
-    accounts = values["accounts"]
+    accounts, names = values["accounts"], tuple(values.get("side names", ("", "")))
     sides = (
-        Nodes.on_one_side(TextIds(ids)) if accounts is None else Nodes.on_two_sides(TextIds(ids), accounts)
+        Nodes.on_one_side(TextIds(ids))
+        if accounts is None
+        else Nodes.on_two_sides(TextIds(ids), accounts, names=names)
     )
     parts = matrix(""), no_labels(nodes), sides, values["weight unit"]
     return Network(*parts, layers=layers, read_with=values.get("read with"), checksum=metadata["crc32"])

@@ -41,6 +41,7 @@ def read_stored(path: Path, layout: Layout) -> EdgeList:
         nothing,
         network.nodes.account_ids,
         follower_ids=follower_ids,
+        side_names=network.nodes.side_names,
         read_with=network.read_with,
         stored=network,
     )

@@ -25,8 +25,10 @@ CHOICES_TAB = "nnim choices"  # hidden, in the workbooks that we write
 _PACKED_OR_BINARY = (".parquet", ".pq", ".gz", ".bz2", ".xz", ".zst", ".xlsx", ".feather")
 
 
-def open_table(paths: Path | Sequence[Path], layout: Layout) -> Table:
+def open_table(paths: Path | Sequence[Path] | Table, layout: Layout) -> Table:
     """The table in a file, or in all that the ``paths`` name. ``archive.zip/edges.csv`` names a member."""
+    if isinstance(paths, Table):
+        return paths
     paths = [paths] if isinstance(paths, Path) else paths
     parts, unread = [], []
     for path in paths:

@@ -197,7 +197,7 @@ class Model:
             queries = Queries.of(network, len(contents.reached), contents.accounts, only=only)
             if isinstance(edges, Mapping):  # one who follows nobody yet gets a row too
                 queries = queries.with_users([user for user in edges if only is None or user in only])
-            if given := new_features(features, edges, queries.user_ids, contents.encoding):
+            if given := new_features(features, edges, queries.user_ids, contents):
                 wanted = given[0] if only is None else [user for user in given[0] if user in only]
                 queries = queries.with_users(wanted).with_features(*given)
         return queries
@@ -210,7 +210,7 @@ def predict_in_batches(
     contents = model._contents
     network = with_type_weights(network, contents.type_weights)
     queries = Queries.of(network, len(contents.reached), contents.accounts, rows.start)
-    if given := new_features(features, None, queries.user_ids, contents.encoding):
+    if given := new_features(features, None, queries.user_ids, contents):
         queries = queries.with_users(given[0]).with_features(*given)
     step = max(1, _BATCH_CELLS // min(top or len(contents.label_names), len(contents.label_names)) // 4)
     for first in range(0, max(len(queries.user_ids), 1), step):

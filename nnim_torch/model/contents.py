@@ -17,7 +17,8 @@ from ..means import Estimates
 from ..plus import Fitted
 from ..plus.scoring import Scorer, estimates_from, fill_scores, unknown_estimates
 from ..plus.users import Users
-from ..result import Basis, Result
+from ..result import Result
+from ..result.basis import Basis
 from ..result.prediction import Validation
 from ..result.summary import UNCHECKED
 from ..runtime.best import ScoreMatrix
@@ -48,6 +49,7 @@ class Contents:
     label_names: list[Any]
     validation: Validation
     type_weights: dict[str, float] | None = None  # if it was fitted with types of edge
+    describes_accounts: bool = False  # whether its features were of the followed side, and not the followers'
     is_weighted: bool = False  # whether it was fitted with weights. Before version 4 that was not recorded
 
     @classmethod
@@ -65,6 +67,7 @@ class Contents:
             label_names=list(label_names),
             validation=fitted.validation,
             type_weights=network.layers.balancing_weights if network.layers else None,
+            describes_accounts=network.nodes.followers != network.nodes.labelled,
             is_weighted=network.is_weighted,
         )
 
@@ -133,6 +136,8 @@ class Contents:
                 torch.zeros_like(scored.totals),
                 users,
                 users,
+                side="follower" if self.is_bipartite else None,
+                word="followers" if self.is_bipartite else "users",
                 meaning=self.predictor.meaning,
                 is_numeric=scored.estimates is not None,
                 estimates=scored.estimates,

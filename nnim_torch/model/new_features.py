@@ -11,19 +11,35 @@ from ..features.matrix import Features
 from ..graph import Graph, network_of
 from ..inputs.edges.objects import pyg_nodes
 from ..inputs.features.objects import as_matrix, given_features
-from ..options import is_integer
+from ..options import Sides, is_integer
 from ..runtime.arrays import examples
 from ..runtime.warning import warn
 from .accounts import Accounts
+from .contents import Contents
+
+_OF_ACCOUNTS = (
+    "features: a model holds what the followed side's features said when it was fitted, and takes no new "
+    "ones "
+    "for that side. Leave them out, or fit it anew."
+)
 
 
 def new_features(
-    features: Any, edges: Any, followers: Sequence[Any], encoding: Encoding | None
+    features: Any, edges: Any, followers: Sequence[Any], contents: Contents
 ) -> tuple[Sequence[Any], Features] | None:
     """Some users' ids, and a row of features for each. None for a model that uses no features."""
+    encoding = contents.encoding
+    if isinstance(features, Sides):
+        if features.followed is not None:
+            raise ValueError(_OF_ACCOUNTS)
+        features = features.follower
+    if encoding and contents.describes_accounts:
+        if features is not None and features is not False:
+            raise ValueError(_OF_ACCOUNTS)
+        return [], encoding.of_nobody()
     if features is None and (encoding is None or encoding.is_table):  # so a PyG graph's x is not the model's
         features = False
-    given = given_features(features, followers, pyg_nodes(edges, of_followers=False))
+    given = given_features(features, followers, pyg_nodes(edges, of_followers=True))
     if encoding is None:
         if given is not None:
             raise ValueError(

@@ -21,6 +21,7 @@ from ..plus.embeddings.community import Community
 from ..plus.embeddings.degrees import Degrees
 from ..plus.embeddings.factors import Factors
 from ..plus.embeddings.features import FeatureEmbedding, Reduction
+from ..plus.embeddings.other_side import OtherSide
 from ..plus.estimator import Estimator
 from ..plus.predictor import FromGuesses, Predictor
 from ..plus.signals.forms import ContactMean, Link, LogOdds, Regression
@@ -103,6 +104,7 @@ PARTS = {
     "factors": Part(Factors, {"by follows": "by_follows", "by followers": "by_followers"}),
     "degrees": Part(Degrees, {"log degree": "log_degree", "mean": "mean", "spread": "spread"}),
     "features": Part(FeatureEmbedding, {"reduction": "reduction", "tables": "tables", "words": "words"}),
+    "other side": Part(OtherSide, {"table": "table"}),
     "reduction": Part(
         Reduction,
         {

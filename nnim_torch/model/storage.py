@@ -35,6 +35,7 @@ def to_container(contents: Contents) -> Container:
         return Container(1, predictor.tensors | tensors, predictor.values | values)
     values["predictor"] = taken_apart(predictor, "predictor", tensors)
     values["type_weights"] = contents.type_weights
+    values["describes_accounts"] = contents.describes_accounts
     values["is_weighted"] = contents.is_weighted
     values["encoding"] = taken_apart(version2.as_stored(contents.encoding), "encoding", tensors)
     return Container(VERSION, {name: _on_its_own(tensor) for name, tensor in tensors.items()}, values)
@@ -49,16 +50,19 @@ def from_container(container: Container, device: torch.device) -> Contents:
     else:
         predictor = put_together(values["predictor"], tensors, device)
         encoding = version2.migrated(put_together(values["encoding"], tensors, CPU))
+    account_ids = unpacked(ids) if values["numbered"] is None else range(values["numbered"])
+    labels_accounts = values["is_bipartite"] and not predictor.is_core[len(account_ids) :].any()
     return Contents(
         predictor=predictor,
         encoding=encoding,
         reached=reached.to(device),
         is_mutual=values["is_mutual"],
         is_bipartite=values["is_bipartite"],
-        accounts=Accounts(unpacked(ids) if values["numbered"] is None else range(values["numbered"])),
+        accounts=Accounts(account_ids),
         label_names=unpacked(names),
         validation=values["validation"],
         type_weights=values.get("type_weights"),
+        describes_accounts=values.get("describes_accounts", labels_accounts),
         is_weighted=values.get("is_weighted", False),
     )
 

@@ -13,15 +13,16 @@ _LONGEST_COPY = 5_000  # characters
 
 def as_sheet(table: Any, names: Names | None) -> Any:
     """A DataFrame of ``suggest``, with an empty column for the labels, and with the ``names``' columns."""
-    taken = {plain_name(name) for name in (*FRONT, *GROUP_COLUMNS, CHECK)}
+    taken = {plain_name(name) for name in (*FRONT, *GROUP_COLUMNS, "side", CHECK)}
+    side = table["side"].iloc[0] if "side" in table else "followed"
     copied = {
         f"{name} (copied)" if plain_name(name) in taken else name: [_as_a_cell(text) for text in cells]
-        for name, cells in (names.columns_for(table["id"]) if names else {}).items()
+        for name, cells in (names.columns_for(table["id"], side) if names else {}).items()
     }
     sheet = (
         table.assign(id=[*map(str, table["id"])], labels="")[[*FRONT]]
         .assign(**copied)
-        .join(table[[*GROUP_COLUMNS]])
+        .join(table[[name for name in (*GROUP_COLUMNS, "side") if name in table]])
     )
     return sheet.assign(**{CHECK: [*map(checksum, zip(*copied.values(), strict=True))]}) if copied else sheet
 

@@ -60,8 +60,9 @@ def prediction_batches(result: Result, top: int | None, names: Names | None = No
         else:
             columns = top_columns(rows_of_scores(result.scores, rows), labels, top)
         ids = pa.array(map(str, result.node_ids[rows]), pa.string())
-        sides = {} if result.sides is None else {"side": pa.array(result.sides[rows], pa.string())}
-        named = names.first.columns_for(result.node_ids[rows]) if names else {}
+        on_sides = None if result.sides is None else result.sides[rows]
+        sides = {} if on_sides is None else {"side": pa.array(on_sides, pa.string())}
+        named = names.first_columns_for(result.node_ids[rows], on_sides) if names else {}
         named = {
             unused_name(name, ("id", "side", "role")): pa.array(each, pa.string())
             for name, each in named.items()

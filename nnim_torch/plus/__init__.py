@@ -103,6 +103,6 @@ def _sample(split: Split) -> Sample | None:
     if not (split.sample and (guesses := split.guess_sources.given)):
         return split.sample
     sampled = split.core[split.sample.of_any_group]
-    expected = len(sampled) * len(guesses.rows) / len(split.nodes.labelled)
+    expected = len(sampled) * int(split.is_on_side[guesses.rows].sum()) / len(split.nodes.labelled)
     is_alike = int(torch.isin(sampled, guesses.rows).sum()) >= expected - 3 * expected**0.5
     return split.sample._replace(has_usual_features=split.sample.has_usual_features and is_alike)

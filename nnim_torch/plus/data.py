@@ -48,7 +48,7 @@ class TrainingData:
     users: Users  # everyone that this process holds, with the weights as they came
     damped: Users  # the same, with the weights that labels travel by
     core: Tensor  # (|C|,) rows
-    reached: Tensor  # (n,) bool: who has a path to the core or to a guess, the edges' direction aside
+    reached: Tensor  # (n,) bool: who has a path to the core or to other evidence, in either direction
     embeddings: Embeddings
     member_places: Tensor  # in the core, of those whom the regressions learn from, in random order
     members: Users  # those, embedded
@@ -57,8 +57,8 @@ class TrainingData:
     @classmethod
     def of(cls, split: Split, users: Users, effort: Effort, random_state: RandomState) -> "TrainingData":
         core = split.core
-        sources = [core, *split.guess_sources.rows_to_guess(users.has_features)]
-        reached = connected_to(torch.cat(sources), [*users.sides.values()], users.peers)
+        sources = [core, *split.guess_sources.rows_to_guess(users.has_any_features)]
+        reached = _reached_from(sources, users)
         # Before anyone is labelled, nobody is reached, and everyone is of interest.
         others = (reached | users.peers.gather(users.has_features) | (len(core) == 0)).index_fill_(
             0, core, False
@@ -77,7 +77,7 @@ class TrainingData:
         """With the same embeddings and typical users."""
         places = random_state.choose(MOST_MEMBERS, len(core))
         members = self.embeddings(self.users.at(core[places]))
-        reached = connected_to(core, [*self.users.sides.values()])
+        reached = _reached_from([core], self.users)
         return replace(self, core=core, reached=reached, member_places=places, members=members)
 
     @property
@@ -132,14 +132,20 @@ class TrainingData:
         return [name for name, side in self.typical.sides.items() if len(side.columns)]
 
 
+def _reached_from(sources: list[Tensor], users: Users) -> Tensor:
+    """(n,) bool. The other side's features travel along the edges as labels do."""
+    if users.other_features:
+        sources = [*sources, users.other_features.is_given.nonzero().squeeze(1)]
+    return connected_to(torch.cat(sources), [*users.sides.values()], users.peers)
+
+
 def _typical_rows(others: Tensor, split: Split, random_state: RandomState) -> Tensor:
     """A sample of the ``others``. A handful cannot show what is usual, so core users fill it up."""
     if len(others) == 0:
         return split.core
     sample = others[random_state.choose(TYPICAL_USERS, len(others))]
-    if (
-        len(sample) >= _LEAST_TYPICAL or split.target.has_only_examples
-    ):  # for lookalikes they are the contrast
+    # For lookalikes they are the contrast.
+    if len(sample) >= _LEAST_TYPICAL or split.target.has_only_examples:
         return sample
     return torch.cat([sample, split.core[random_state.choose(_LEAST_TYPICAL - len(sample), len(split.core))]])
 
@@ -152,6 +158,9 @@ def training_data(split: Split, options: Options, afterwards: int = 0) -> Traini
     features = split.features and split.features.take(own).to(device, options.progress)
     users = replace(
         Users.of(split.follows, features, peers), all_features=None if peers is ALONE else split.features
+    )
+    users = replace(
+        users, other_features=split.other_features and split.other_features.to(device, options.progress)
     )
     if guesses := split.guess_sources.given:
         users = replace(users, guesses=guesses.labels.placed(guesses.rows, len(users)))

@@ -74,16 +74,17 @@ def predict_everyone(
             predictor(users.take(core[:0]))
         scores = into or ScoreMatrix(len(users), d, options.top, device)
         estimated = unknown_estimates(predictor, len(users))
-        # Shares concern the side of a bipartite graph that the labels are on, so its sum is kept apart.
-        on_side = split.is_on_side
-        groups = split.periphery, _rows(is_indirect & on_side), _rows(is_indirect & ~on_side)
-        of_periphery, of_side, of_other_side = split.peers.total(torch.stack([*map(fill, groups)]))
+        # Each side has shares of its own, so the sums are kept apart.
+        on_sides = [split.is_among(rows) for rows in split.nodes.by_side]
+        is_periphery = torch.zeros_like(is_other).index_fill_(0, split.periphery, True)
+        groups = [_rows(kind & on_side) for on_side in on_sides for kind in (is_periphery, is_indirect)]
+        sums = split.peers.total(torch.stack([*map(fill, groups)])).view(len(on_sides), 2, d)
         # These come last: first writes to fresh memory are slow, and all threads should share them.
         scores.put(split.local(_rows(is_unreached)), predictor.fallback[None])
         workspace.retrying(lambda: for_each(write_core, workspace.batches(len(core), 24 * d)))
-    of_all = of_periphery if len(split.periphery) else of_side + of_other_side
-    totals = of_side + of_periphery * on_side[split.periphery].any() + len(split.core) * split.mean
-    totals += (is_unreached & on_side).sum() * predictor.fallback
+    of_all = sums[:, 0 if len(split.periphery) else 1].sum(0)
+    unreached = torch.stack([(is_unreached & on_side).sum() for on_side in on_sides])
+    totals = sums.sum(1) + unreached[:, None] * predictor.fallback + split.labelled_sums
     known = split.target.numbers if isinstance(split.target, Measurement) else None
     return Prediction(
         scores.finished(),
@@ -132,11 +133,11 @@ def estimates_from(
 def summed_scores(
     fitted: Fitted, split: Split, groups: CSR, workspace: Workspace, progress: bool | str
 ) -> Tensor:
-    """(groups + 1, d): the scores of the users outside the core, summed in each of the ``groups`` and in all.
+    """(groups + 1, d): the scores of the followers outside the core, summed in each group and in all.
 
     ``groups`` is (groups, n). No user's scores are kept.
     """
-    rows, by_user = _rows(split.is_on_side & ~fitted.data.is_core), groups.transposed()
+    rows, by_user = _rows(split.is_among(split.nodes.followers) & ~fitted.data.is_core), groups.transposed()
 
     def sums_of(batch: slice) -> tuple[int, Tensor]:
         scores = scores_of(fitted, rows[batch])

@@ -44,8 +44,8 @@ def guesses_from(topics: Topics, data: TrainingData, width: int) -> Guesses:
 
 def _closeness(topics: Topics, data: TrainingData) -> tuple[Tensor, Tensor]:
     """S (n, topics), which is 0 for a user without text; and who has any."""
-    assert data.users.features is not None and data.users.features.vectors is not None
-    vectors, device = data.users.features.vectors, data.core.device
+    sides = (data.users.features, data.users.other_features)
+    vectors, device = next(side.vectors for side in sides if side and side.vectors), data.core.device
     described = topics.model.vectors(topics.descriptions, device, are_topics=True).to(device).float()
     has_text = vectors.is_given.any(1)
     cosines = described.new_empty(len(has_text), len(described))

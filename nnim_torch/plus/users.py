@@ -30,6 +30,7 @@ class Users:
     is_damped: bool = False
     sums: Sums = WHOLE
     peers: Peers = ALONE  # among whom these users are divided
+    other_features: Features | None = None  # only of everyone: those of the side that is not the labelled one
     all_features: Features | None = None  # then those of all peers' users
 
     @classmethod
@@ -90,6 +91,11 @@ class Users:
             else self.features.is_given
         )
 
+    @property
+    def has_any_features(self) -> Tensor:
+        """(users,) bool, on either side."""
+        return self.has_features | self.other_features.is_given if self.other_features else self.has_features
+
     def sum_of(
         self,
         table: Tensor,
@@ -131,6 +137,7 @@ class Users:
             features=self.features and self.features.take(rows),
             embedded={name: vectors[rows] for name, vectors in self.embedded.items()},
             guesses=self.guesses and self.guesses.take_rows(rows),
+            other_features=None,
             sums=self.sums.of_rows(rows),
             peers=ALONE,
         )

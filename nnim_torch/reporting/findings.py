@@ -17,6 +17,7 @@ from ..plus import Fitted, fit_plus
 from ..plus.scoring import predict_everyone
 from ..result import Result
 from ..result.assembly import result_of
+from ..runtime.arrays import Array
 from ..runtime.best import ScoreMatrix
 from ..runtime.device import RandomState
 from ..runtime.memory import Workspace
@@ -36,7 +37,8 @@ class LabelFinding(NamedTuple):
     low: float  # these two are NaN without a sample
     high: float
     auc: float
-    likeliest: list[tuple[Any, float]]  # unlabelled users, with their scores
+    likeliest: list[tuple[Any, float]]  # unlabelled followers, with their scores
+    on_the_other_side: tuple[float, float, float] | None  # its share or mean score there, and the interval
 
 
 class Liking(NamedTuple):
@@ -112,7 +114,9 @@ def find(
         trust=trust,
         labels=_labels(result, split, scores, trust),
         accounts=_accounts(network, split, fitted, scores, accounts) if has_labels_shares else [],
-        points=[] if is_likeness else map_of(fitted.data, result, random_state),
+        points=[]
+        if is_likeness
+        else map_of(fitted.data, split.is_among(split.nodes.followers), result, random_state),
         to_label=[network.node_ids[row] for row in to_label],
         number=number_findings(network, split, fitted, result, accounts, options.seed)
         if is_numeric
@@ -136,11 +140,11 @@ def _commonest(fitted: Fitted, split: Split) -> Tensor:
 
 
 def _labels(result: Result, split: Split, scores: _ShownScores, trust: Trust | None) -> list[LabelFinding]:
-    shares = np.full((len(split.mean), 3), np.nan)
+    shares, others = np.full((len(split.mean), 3), np.nan), None
     if not (split.target.has_only_examples or split.is_unchecked):
-        table = result._shares()
-        shares = np.stack([table.share.fillna(table.mean_score), table.low, table.high], axis=1)
-    rows = split.is_among(split.nodes.of_interest).index_fill(0, split.core, False).nonzero().squeeze(1)
+        shares = _shares(result)
+        others = _shares(result.of(split.nodes.other_side)) if split.nodes.has_two_sides else None
+    rows = split.is_among(split.nodes.followers).index_fill(0, split.core, False).nonzero().squeeze(1)
     findings = []
     for place, label in enumerate(scores.shown.tolist()):
         best, places = scores.of_shown[rows, place].topk(min(_LIKELIEST_USERS, len(rows)))
@@ -149,7 +153,13 @@ def _labels(result: Result, split: Split, scores: _ShownScores, trust: Trust | N
         share, low, high = shares[label]
         findings.append(
             LabelFinding(
-                result.label_names[label], share, low, high, auc, [*zip(users, best.tolist(), strict=True)]
+                result.label_names[label],
+                share,
+                low,
+                high,
+                auc,
+                [*zip(users, best.tolist(), strict=True)],
+                None if others is None else tuple(others[label]),
             )
         )
     return (
@@ -159,10 +169,14 @@ def _labels(result: Result, split: Split, scores: _ShownScores, trust: Trust | N
     )
 
 
+def _shares(result: Result) -> Array:
+    """(d, 3): each label's share, or else its mean score; and the ends of its interval."""
+    table = result._shares()
+    return np.stack([table.share.fillna(table.mean_score), table.low, table.high], axis=1)
+
+
 def _shown_accounts(network: Network) -> list[int]:
     """Those whose followers have been sampled, and the largest."""
-    if network.nodes.labelled != network.nodes.followers:
-        return []
     sampled = {draw.group.account for draw in network.labels.draws} - {None}
     rows = [
         row for row, user in enumerate(network.nodes.account_ids if sampled else ()) if str(user) in sampled
@@ -177,7 +191,7 @@ def _accounts(
     if not rows:
         return []
     followers = network.followers_of(rows)
-    predicted = scores.of_shown * (split.is_on_side & ~fitted.data.is_core)[:, None]
+    predicted = scores.of_shown * (split.is_among(split.nodes.followers) & ~fitted.data.is_core)[:, None]
     sums = torch.cat([followers.to(predicted.device).times(predicted), predicted.sum(0, keepdim=True)])
     *groups, everyone = estimates(network, split, fitted, followers, sums, 0.95, scores.shown.tolist())
     names, findings = [network.labels.names[label] for label in scores.shown.tolist()], []

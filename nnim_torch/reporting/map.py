@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from torch import Tensor
 
 from ..plus.data import TrainingData
 from ..plus.effort import COORDINATES
@@ -22,15 +23,12 @@ class Point(NamedTuple):
     score: float
 
 
-def map_of(data: TrainingData, result: Result, random_state: RandomState) -> list[Point]:
+def map_of(data: TrainingData, is_shown: Tensor, result: Result, random_state: RandomState) -> list[Point]:
     """By t-SNE of the community embedding, for random users among those with a path to the core."""
     from sklearn.manifold import TSNE
 
-    rows = (
-        ((data.reached if len(data.core) else data.is_scored) & (data.users.degree[:, 0] > 0))
-        .nonzero()
-        .squeeze(1)
-    )
+    is_known = data.reached if len(data.core) else data.is_scored
+    rows = (is_shown & is_known & (data.users.degree[:, 0] > 0)).nonzero().squeeze(1)
     if len(rows := rows[random_state.choose(_USERS, len(rows))]) < _LEAST_USERS:
         return []
     vectors = data.embeddings(data.users.take(rows)).embedded["community"][:, :COORDINATES]

@@ -10,7 +10,10 @@ import jinja2
 import torch
 
 from .. import __version__
+from ..arrays.nodes import as_slice
+from ..graph.network import Network
 from ..inputs.meanings.review import doubts_about
+from ..inputs.meanings.sides import singular, words_for
 from ..means import written
 from ..result.summary import users_meant
 from ..shares import percent
@@ -48,11 +51,15 @@ def render(findings: Findings, **settings: Any) -> str:
         **_coloured(findings),
         has_shares=not (findings.is_likeness or findings.is_unchecked),
         source=" and ".join(sources),
-        users=len(network.node_ids),
-        labelled=int(network.known.sum()),
+        **_words(network),
+        users=len(network.nodes.labelled),
+        labelled=int(network.known[as_slice(network.nodes.labelled)].sum()),
+        labelled_in_all=int(network.known.sum()),
+        other_features=network.other_encoding
+        and network.other_encoding.describe(network.other_encoding.columns),
         sample=sum(len(each.rows) for each in network.surveys if each.population is None),
         features=encoding and encoding.describe(encoding.columns),
-        unreached=len(network.node_ids) - len(result.core) - len(result.periphery) - len(result.indirect),
+        unreached=int((result.roles[as_slice(network.nodes.labelled)] == "unreached").sum()),
         is_calibrated=result._basis.meaning == "calibrated probability",
         warnings=_warnings(findings),
         name_of=_names(findings),
@@ -80,16 +87,36 @@ def _list_width(findings: Findings) -> float:
     return max(15 if findings.network.names else 11, round(0.56 * longest + 3))
 
 
-def _names(findings: Findings) -> dict[Any, str]:
-    """Of the users whom the page shows."""
-    users = [user for label in findings.labels for user, _ in label.likeliest]
-    users += [account.id for account in findings.accounts] + findings.to_label
+def _words(network: Network) -> dict[str, Any]:
+    """What the page calls the labelled side, the followers, the followed, and the other side."""
+    nodes, words = network.nodes, words_for(network.nodes)
+    return {
+        "people": words[nodes.label_side],
+        "person": singular(words[nodes.label_side]),
+        "followers": words["follower"],
+        "follower": singular(words["follower"]),
+        "others": words[nodes.other_side],
+        "other_count": len(nodes.rows_on(nodes.other_side)),
+        "side": nodes.label_side,
+    }
+
+
+def _names(findings: Findings) -> dict[str, dict[Any, str]]:
+    """Of those whom the page shows, on each side."""
+    shown: dict[str, list[Any]] = {
+        "follower": [user for label in findings.labels for user, _ in label.likeliest],
+        "followed": [account.id for account in findings.accounts],
+    }
+    labelled = shown[findings.network.nodes.label_side]
+    labelled += findings.to_label
     if number := findings.number:
-        users += [each[0] for each in number.accounts] + [
-            each[0] for end in number.ends.values() for each in end
-        ]
+        shown["followed"] += [each[0] for each in number.accounts]
+        labelled += [each[0] for end in number.ends.values() for each in end]
     names = findings.network.names
-    return dict(zip(users, names.of_each(users), strict=True)) if names else {}
+    return {
+        side: dict(zip(ids, names.of_each(ids, side), strict=True)) if names else {}
+        for side, ids in shown.items()
+    }
 
 
 def _coloured(findings: Findings) -> dict[str, Any]:

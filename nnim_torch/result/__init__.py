@@ -3,7 +3,7 @@
 import html
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,15 +11,18 @@ import scipy.sparse as sp
 import torch
 from torch import Tensor
 
+from ..arrays.nodes import as_slice
 from ..inputs.matching import rows_named
 from ..means import Estimates
-from ..options import check_integer
+from ..options import SIDES, check_choice, check_integer
 from ..runtime.arrays import Array, examples
+from ..runtime.best import rows_of_scores
 from ..runtime.device import CPU
 from ..runtime.threads import fork_safe
 from ..runtime.warning import warn
-from ..shares import NO_SAMPLE, SampleScores, Survey, Tally, check_level, estimate_shares
+from ..shares import NO_SAMPLE, Tally, check_level, estimate_shares
 from ..small_groups import ANY_GROUP, Everyone, shares_in_a_group
+from .basis import Basis
 from .best_labels import top_columns, unused_name
 from .numbers import mean_in_a_group
 from .prediction import Round, Validation
@@ -28,26 +31,6 @@ from .summary import UNCHECKED, caveat_on_estimates, summary_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True)
-class Basis:
-    """What a result's shares and summary rest on, beside its scores."""
-
-    totals: Tensor | None = None  # (d,) of the scores of ``users`` users, from before any cut by ``top``
-    labelled: Tensor | None = None  # (d,) the part of those that is the core's
-    users: int = 0
-    unlabelled: int = 0
-    side: range | None = None  # the rows of a bipartite graph that labels concern
-    sample: SampleScores | None = None  # the part of the next that speaks for these users
-    sampled: SampleScores | None = None  # all who were drawn at random, from any group
-    surveys: Sequence[Survey] = ()
-    caveat: str | None = None  # why the sample may not stand for everyone
-    meaning: str = "score"  # "likeness" for lookalikes, and "unchecked" for guesses without labels
-    reason: str | None = None  # why "auto" took this method
-    notes: dict[str, str] = field(default_factory=dict)  # more lines for the summary
-    is_numeric: bool = False
-    estimates: Estimates | None = None  # None where ``top`` has cut the scores that they would come from
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -97,6 +80,36 @@ class Result:
         for role in ("indirect", "periphery", "core"):
             roles[getattr(self, role).numpy(force=True)] = role
         return roles
+
+    def of(self, side: str) -> "Result":
+        """The rows of the ``"follower"`` or the ``"followed"`` side of a graph with two, in their order.
+
+        ``scores``, ``shares``, ``audience`` and ``top`` then concern that side.
+        """
+        check_choice("side", side, SIDES)
+        if self.sides is None:
+            raise ValueError("side: this graph has one side. For two, pass bipartite=True (--bipartite).")
+        rows, basis = self._rows_on(side), self._basis
+        if basis.side not in (None, side) and basis.other is None:
+            raise ValueError(f"side: this result has only the {basis.word}.")
+        if basis.other and basis.side != side:
+            basis = replace(basis.other, reason=basis.reason)
+
+        def own(some: Tensor) -> Tensor:
+            return some[(some >= rows.start) & (some < rows.stop)] - rows.start
+
+        with fork_safe():
+            scores = rows_of_scores(self.scores, as_slice(rows))
+        return replace(
+            self,
+            scores=scores,
+            core=own(self.core),
+            periphery=own(self.periphery),
+            indirect=own(self.indirect),
+            node_ids=self.node_ids[as_slice(rows)],
+            sides=self.sides[as_slice(rows)],
+            _basis=basis.within(rows),
+        )
 
     def shares(self, users: Any = None, level: float = 0.95) -> "pd.DataFrame":
         """The share of all users, or of ``users``, who have each label, from 0 to 1.
@@ -200,7 +213,14 @@ class Result:
 
     @property
     def _side(self) -> range:
-        return self._basis.side or range(len(self.scores))
+        """The rows that shares and audiences concern."""
+        return self._rows_on(self._basis.side)
+
+    def _rows_on(self, side: str | None) -> range:
+        if side is None or self.sides is None:
+            return range(len(self.scores))
+        accounts = int(np.count_nonzero(self.sides == "followed"))
+        return range(accounts, len(self.scores)) if side == "follower" else range(accounts)
 
     def _require_all_scores(self, what: str) -> None:
         if self.scores.layout != torch.strided:

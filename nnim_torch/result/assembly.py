@@ -1,12 +1,17 @@
 """From a method's ``Prediction`` to the user's ``Result``."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import torch
 
 from ..core.split import Split
 from ..core.target import Measurement
 from ..graph import Network
-from ..shares import SampleScores
-from . import Basis, Result
+from ..inputs.meanings.sides import words_for
+from ..shares import SampleScores, Survey
+from . import Result
+from .basis import Basis
 from .prediction import Prediction
 from .summary import unused_input
 
@@ -14,17 +19,55 @@ from .summary import unused_input
 def result_of(prediction: Prediction, network: Network, split: Split, method: str) -> Result:
     """The result for this process's users."""
     own, sides = slice(split.own_rows.start, split.own_rows.stop), network.nodes.sides
-    is_whole = len(split.own_rows) == len(network.node_ids)
-    unlabelled, totals = len(network.nodes.labelled) - len(split.core), prediction.totals
-    labelled = len(split.core) * split.mean.double()
-    if totals is None:
-        periphery = split.is_on_side[split.periphery].sum()
-        totals = labelled + periphery * prediction.prevalence + (unlabelled - periphery) * split.mean
+    is_whole, nodes = len(split.own_rows) == len(network.node_ids), network.nodes
     target, core = split.target, split.local(split.core)
     estimates = prediction.estimates or target.estimates_from(
         prediction.scores, core, split.is_own(split.core)
     )
-    sampled = prediction.sample or _sample_alone(split)
+    sampled, words = prediction.sample or _sample_alone(split), words_for(nodes)
+
+    notes = unused_input(network, split, method)
+
+    def basis_of(place: int, side: str, surveys: Sequence[Survey]) -> Basis:
+        """``place`` is the side's among ``nodes.by_side``."""
+        rows, labelled = nodes.by_side[place], split.labelled_sums[place]
+        is_on_side = split.is_among(rows)
+        unlabelled = len(rows) - (
+            int(is_on_side[split.core].sum()) if nodes.has_two_sides else len(split.core)
+        )
+        if prediction.totals is None:
+            periphery = is_on_side[split.periphery].sum()
+            totals = labelled + periphery * prediction.prevalence + (unlabelled - periphery) * split.mean
+        else:
+            totals = prediction.totals[place]
+        meaning = target.meaning_of(prediction.meaning)
+        return Basis(
+            totals=totals,
+            labelled=labelled,
+            users=len(rows),
+            unlabelled=unlabelled,
+            side=side if nodes.has_two_sides else None,
+            word=words[side],
+            sample=sampled and sampled.speaking_for(None, surveys),
+            sampled=sampled if is_whole else None,  # its rows are those of the whole network
+            surveys=surveys,
+            caveat=network.caveat,
+            meaning=meaning.removeprefix("calibrated ")
+            if place
+            else meaning,  # the sample was the other side's
+            notes=notes,
+            is_numeric=isinstance(target, Measurement),
+            estimates=estimates,
+        )
+
+    basis = basis_of(
+        0, nodes.label_side, [each for each in network.surveys if each.rows[0] in nodes.labelled]
+    )
+    if nodes.has_two_sides:
+        theirs = [
+            each._replace(population=None) for each in network.surveys if each.rows[0] not in nodes.labelled
+        ]
+        basis = replace(basis, other=basis_of(1, nodes.other_side, theirs))
     return Result(
         scores=prediction.scores,
         core=core,
@@ -40,21 +83,7 @@ def result_of(prediction: Prediction, network: Network, split: Split, method: st
         search=prediction.search,
         k=prediction.k,
         validation=prediction.validation,
-        _basis=Basis(
-            totals=totals,
-            labelled=labelled,
-            users=len(network.nodes.labelled),
-            unlabelled=unlabelled,
-            side=network.nodes.labelled if is_whole and network.nodes.has_two_sides else None,
-            sample=sampled and sampled.speaking_for(None, network.surveys),
-            sampled=sampled if is_whole else None,  # its rows are those of the whole network
-            surveys=network.surveys,
-            caveat=network.caveat,
-            meaning=target.meaning_of(prediction.meaning),
-            notes=unused_input(network, split, method),
-            is_numeric=isinstance(target, Measurement),
-            estimates=estimates,
-        ),
+        _basis=basis,
     )
 
 

@@ -38,7 +38,7 @@ class Prediction:
     k: int | None = None
     validation: Validation | None = None
     indirect: Tensor | None = None
-    totals: Tensor | None = None  # (d,) of the scores on the labels' side; needed where some are indirect
+    totals: Tensor | None = None  # (sides, d) of the scores on each; needed where some are indirect
     sample: SampleScores | None = None
     meaning: str = "score"
     estimates: Estimates | None = None

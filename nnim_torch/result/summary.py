@@ -34,25 +34,35 @@ def summary_of(result: "Result") -> dict[str, str]:
     indirect = f"{len(result.indirect):,} indirect, " if len(result.indirect) else ""
     unreached = n - core - periphery - len(result.indirect)
     searched = f", k = {result.k}, {result.search} search" if result.search else ""
+    word = "rows" if result._basis.other else result._basis.word
     reason = f". It was taken since {result._basis.reason}." if result._basis.reason else ""
     summary = {"unchecked": UNCHECKED} if result._basis.meaning == "unchecked" else {}
     summary |= {
         "method": f"{result.method}{searched}, device {result.scores.device}{reason}",
-        "scores": f"{n:,} users × {d:,} labels{_MEANINGS.get(result._basis.meaning, '')}",
-        "users": f"{core:,} core, {periphery:,} periphery, {indirect}{unreached:,} unreached",
-        "coverage": f"{(core + periphery) / max(n, 1):.1%} of the users are in the core or follow it",
+        "scores": f"{_rows(result)} × {d:,} labels{_MEANINGS.get(result._basis.meaning, '')}",
+        word: f"{core:,} core, {periphery:,} periphery, {indirect}{unreached:,} unreached",
+        "coverage": f"{(core + periphery) / max(n, 1):.1%} of the {word} are in the core or follow it",
         "rounds": f"{result.n_iter}, {'converged' if result.converged else 'stopped at max_iter'}",
     }
     if result.method == "nnim" and unreached > _MANY_UNREACHED * n:
         summary["unreached"] = (
-            f"{unreached / n:.0%} of the users follow nobody in the core, and only got its mean. "
+            f"{unreached / n:.0%} of the {word} follow nobody in the core, and only got its mean. "
             'nnim+ (method="nnim+") scores everyone with any path to it.'
         )
     if result._basis.is_numeric:
-        summary["scores"] = f"{n:,} users × {d:,} ranges of a number. estimates() gives each user's value."
+        summary["scores"] = (
+            f"{_rows(result)} × {d:,} ranges of a number. estimates() gives each user's value."
+        )
         summary |= {"mean": _mean(result)} if result._basis.estimates and n else {}
     elif result._basis.meaning not in ("likeness", "unchecked") and (n or result._basis.users):
         summary["commonest"] = _commonest(result)
+    if other := result._basis.other:
+        summary["sides"] = (
+            f"Shares and audiences here are of the {result._basis.word}. "
+            f'of("{other.side}") gives the {other.word}.'
+        )
+        if not result._basis.is_numeric and other.meaning not in ("likeness", "unchecked"):
+            summary["other side"] = _commonest(result.of(str(other.side)))
     if not core and result._basis.meaning == "unchecked":
         del summary["coverage"]
     if result.validation:
@@ -97,8 +107,16 @@ def _commonest(result: "Result") -> str:
 def users_meant(result: "Result") -> str:
     """Of whom its shares are, as in "all 1,000 users"."""
     basis = result._basis
-    kind = "users" if basis.side is None else "followers" if basis.side.start else "followed accounts"
-    return f"all {basis.users or len(result.scores):,} {kind}"
+    return f"all {basis.users or len(result.scores):,} {basis.word}"
+
+
+def _rows(result: "Result") -> str:
+    """As in "1,000 users", or "300 films and then 200 viewers"."""
+    basis = result._basis
+    if basis.other is None:
+        return f"{len(result.scores):,} {basis.word}"
+    counts = {each.side: f"{len(result._rows_on(each.side)):,} {each.word}" for each in (basis, basis.other)}
+    return f"{counts['followed']} and then {counts['follower']}"
 
 
 def unused_input(network: Network, split: Split, method: str) -> dict[str, str]:
@@ -114,7 +132,9 @@ def unused_input(network: Network, split: Split, method: str) -> dict[str, str]:
     if network.guess_sources and method != "nnim+":
         notes[network.guess_sources[0]] = f"{method} ignores them; nnim+ uses them."
         warn(f"{method} cannot use guesses or topics, and ignores them. Use nnim+.")
-    if network.features is not None and method not in _USING_FEATURES:
+    if network.other_features is not None and method != "nnim+":
+        notes["features"] = f"{method} ignores the other side's; nnim+ uses them."
+    elif network.features is not None and method not in _USING_FEATURES:
         notes["features"] = f"{method} ignores them; nnim+ uses them."
     elif network.left_out:
         notes["features"] = network.left_out

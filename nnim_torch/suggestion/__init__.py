@@ -1,5 +1,6 @@
 """``suggest``: whom to label next."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import torch
@@ -8,7 +9,7 @@ from torch import Tensor
 from ..arrays.draws import GROUP_COLUMNS, Group
 from ..core.split import Split
 from ..graph import Network, network_of
-from ..options import Options, check_integer
+from ..options import SIDES, Options, check_choice, check_integer
 from ..runtime.device import CPU, RandomState, plain_arithmetic, resolve_device
 from ..runtime.memory import Workspace
 from ..runtime.peers import ALONE, Peers
@@ -18,7 +19,7 @@ from .groups import group_of
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["suggest", "suggested"]
+__all__ = ["about", "suggest", "suggested"]
 
 _SAMPLE_STREAM = 0x5A17
 
@@ -31,6 +32,7 @@ def suggest(
     among: Any = None,
     followers_of: Any = None,
     since: Any = None,
+    side: str | None = None,
     device: str | torch.device = "auto",
     seed: int = 17,
     progress: bool | str = "auto",
@@ -48,6 +50,8 @@ def suggest(
             ones are drawn from everyone all the same.
         followers_of: choose and draw only among the followers of this account.
         since: an older ``Graph``, or its file. Choose and draw only among the users whom that lacks.
+        side: with two sides, ``"follower"`` or ``"followed"``. By default the labelled one. The table
+            then has a column ``side``.
 
     Returns:
         A table with ``id`` and ``drawn``. The ``"random"`` rows come first, in the order drawn, and then
@@ -60,7 +64,7 @@ def suggest(
         ['random', 'chosen', 'chosen']
     """
     options, device = Options("nnim+", seed=seed, progress=progress, top=1), resolve_device(device)
-    network = network_of(graph, device=device)
+    network = about(network_of(graph, device=device), "follower" if followers_of is not None else side)
     with plain_arithmetic(device, network.edge_count):
         return suggested(
             network, size, random, among, group_of(network, followers_of, since), options, device
@@ -91,7 +95,27 @@ def suggested(
     rows = _suggested_rows(network, network.is_open & is_in, size, random, among, options, device, peers)
     ids = pd.Index([network.node_ids[row] for row in rows.tolist()], tupleize_cols=False)
     described = dict(zip(GROUP_COLUMNS, (range(1, size + 1), str(group), group.size), strict=True))
-    return pd.DataFrame({"id": ids, "drawn": ["random"] * random + ["chosen"] * (size - random), **described})
+    table = pd.DataFrame(
+        {"id": ids, "drawn": ["random"] * random + ["chosen"] * (size - random), **described}
+    )
+    return table.assign(side=network.nodes.label_side) if network.nodes.has_two_sides else table
+
+
+def about(network: Network, side: str | None) -> Network:
+    """With that as its labelled side, though the labels so far may be of the other."""
+    check_choice("side", side, (None, *SIDES))
+    if side is None or not network.nodes.has_two_sides or side == network.nodes.label_side:
+        return network
+    return replace(
+        network,
+        nodes=network.nodes.about(side),
+        labels=replace(network.labels, drawn=None, draws=()),
+        surveys=(),
+        features=network.other_features,
+        encoding=network.other_encoding,
+        other_features=network.features,
+        other_encoding=network.encoding,
+    )
 
 
 def _suggested_rows(

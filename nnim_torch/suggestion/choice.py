@@ -56,9 +56,16 @@ def choose(
     def some(rows: Tensor, most: int) -> Tensor:
         return rows[random_state.choose(most, len(rows))]
 
-    targets = embedded(some(is_target.nonzero()[:, 0], _TARGETS))
+    degree, target_rows = split.peers.gather(data.users.degree[:, 0]), is_target.nonzero()[:, 0]
+    if split.nodes.labelled != split.nodes.followers:
+        # An account's label tells of her followers, so she counts as often as she is followed.
+        ends = (degree[target_rows] + _TINY).double().cumsum(0)
+        target_rows = target_rows[
+            torch.searchsorted(ends, random_state.uniform(_TARGETS).double() * ends[-1])
+        ]
+    targets = embedded(some(target_rows, _TARGETS))
     weights = _doubt(fitted, targets) if fitted else torch.ones_like(targets.degree[:, 0])
-    chosen, degree = split.core[:0], split.peers.gather(data.users.degree[:, 0])
+    chosen = split.core[:0]
     while len(chosen) < count:
         step = min(count - len(chosen), _MOST_AT_ONCE)
         open_rows = is_candidate.index_fill(0, chosen, False).nonzero().squeeze(1)

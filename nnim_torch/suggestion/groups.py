@@ -1,6 +1,7 @@
 """The group among which ``suggest`` chooses and draws."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,6 @@ def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Te
     """The group that those two arguments describe, and (n,) bool: who is in it."""
     account = None if followers_of is None else str(followers_of)
     if account is not None:
-        network.require_labelled_followers("followers_of")
         rows_of([followers_of], network.nodes.account_ids, "followers_of")
     rows = _members(network, account)
     group = Group(account, len(rows), total=len(rows))
@@ -28,7 +28,7 @@ def group_of(network: Network, followers_of: Any, since: Any) -> tuple[Group, Te
         old_ids = {str(older.node_ids[row]) for row in _members(older, account)}
         if account is not None:
             _refuse_a_reversed_past(older, account, {str(network.node_ids[row]) for row in rows})
-        elif older.features is None:
+        elif older.features is None and older.other_features is None:
             old_ids |= _known_by_features_then(network, old_ids)
         new_rows = [row for row in rows if str(network.node_ids[row]) not in old_ids]
         if not new_rows or (len(new_rows) == len(rows) and account is None):
@@ -75,7 +75,8 @@ def _members(network: Network, account: str | None) -> Any:
 
 def _older(since: Any, today: Network) -> Network:
     if not isinstance(since, str | os.PathLike):
-        return network_of(since)
+        older = network_of(since)
+        return replace(older, nodes=older.nodes.about(today.nodes.label_side))
     options = {} if file_among([Path(since).expanduser()]) else dict(today.read_with or {})
     options |= {
         "bipartite": today.nodes.has_two_sides,

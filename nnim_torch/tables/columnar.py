@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import pyarrow as pa
 
+from ..runtime.arrays import Array
 from ..runtime.threads import slices
 from .cells import as_cells
 from .table import HEAD_ROWS, Row, Table
@@ -75,3 +76,8 @@ def _without_views(cells: Any) -> Any:
     if "_view" not in str(cells.type):
         return cells
     return pa.array(cells.to_pylist()) if pa.types.is_nested(cells.type) else as_cells(cells)
+
+
+def rows_taken(table: Table, rows: Array) -> Callable[[int], str]:
+    """The names of the rows of a table that is made of those ``rows`` of another."""
+    return lambda row: table.place_of(int(rows[row])).removeprefix(f"{table.origin}, ")

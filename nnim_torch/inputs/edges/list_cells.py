@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...tables.cells import as_cells, is_list
+from ...tables.columnar import rows_taken
 from ...tables.table import Table
 from ..formats.declared import GraphTable, declared_by
 from ..layout import Layout
@@ -60,7 +61,7 @@ def with_lists_spread(table: Table, columns: EdgeLayout, layout: Layout) -> Tabl
         f"{table.description}, lists in {listed}",
         named,
         declared=declared,
-        name_of_row=lambda row: table.place_of(int(parent[row])).removeprefix(f"{table.origin}, "),
+        name_of_row=rows_taken(table, parent),
     )
 
 

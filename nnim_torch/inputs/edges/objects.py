@@ -27,6 +27,7 @@ def to_edge_list(source: Any, layout: Layout) -> EdgeList:
     weights, bipartite, types = layout.weights, layout.bipartite, layout.edge_types
     if isinstance(source, str | os.PathLike):
         raise TypeError("graph: got text. Use read_graph() for a file, or datasets.load() for a data set.")
+    source = without_reverse_edges(source)
     if types is True and is_a(source, "torch_geometric.data", "HeteroData"):
         return _from_each_edge_type(source, weights, bipartite)
     if _is_listed_by_row(source) and any(isinstance(end, str) for end in source[0][:2]):
@@ -226,7 +227,7 @@ def _from_hetero_data(data: Any, name: str | None, wants_own: bool) -> Read:
 def _with_its_nodes(edges: EdgeList, data: Any) -> EdgeList:
     user, _, account = data.edge_types[0]
     if user != account:
-        edges = edges.two_sided()
+        edges = replace(edges.two_sided(), side_names=(user, account))
         users = edges.follower_ids or range(0)
         edges = replace(edges, follower_ids=_sized(pyg_nodes(data, True), len(users)) or users)
     nodes = _sized(pyg_nodes(data, False), len(edges.node_ids))
@@ -253,8 +254,29 @@ def _from_each_edge_type(data: Any, weights: Any, bipartite: bool) -> EdgeList:
     return replace(edges.two_sided() if bipartite else edges, types=types)
 
 
+def without_reverse_edges(source: Any) -> Any:
+    """A ``HeteroData`` without the types of edge that only mirror another, as ``ToUndirected`` adds them."""
+    if not is_a(source, "torch_geometric.data", "HeteroData"):
+        return source
+    kept: list[Any] = []
+    for kind in sorted(source.edge_types, key=lambda kind: kind[1].startswith("rev_")):
+        is_named_so = kind[1].startswith("rev_") and (kind[2], kind[1].removeprefix("rev_"), kind[0]) in kept
+        if not is_named_so and not any(_mirrors(source, kind, other) for other in kept):
+            kept.append(kind)
+    return source if len(kept) == len(source.edge_types) else source.edge_type_subgraph(kept)
+
+
+def _mirrors(data: Any, kind: Any, other: Any) -> bool:
+    are_opposite = kind[0] != kind[2] and (kind[0], kind[2]) == (other[2], other[0])
+    if not are_opposite or not all("edge_index" in data[each] for each in (kind, other)):
+        return False
+    return bool(data[kind].edge_index.flip(0).unique(dim=1).equal(data[other].edge_index.unique(dim=1)))
+
+
 def pyg_nodes(source: Any, of_followers: bool) -> Any:
     """The store in which a PyG graph keeps the attributes of the nodes on one side; else None."""
     if is_a(source, "torch_geometric.data", "HeteroData"):
-        return dict(source.node_items()).get(source.edge_types[0][0 if of_followers else 2], {})
+        return dict(source.node_items()).get(
+            without_reverse_edges(source).edge_types[0][0 if of_followers else 2], {}
+        )
     return source.stores[0] if is_a(source, "torch_geometric.data", "Data") else None

@@ -80,7 +80,7 @@ def read_edges(table: Table, layout: Layout, share: Share = ALL_ROWS) -> ReadEdg
     spellings = other_spellings(ids, written)
     del written
     edges = _numbered(codes, ids, lone, is_bipartite, rows, share)
-    edges = replace(edges, mutual=declared.mutual, weights=weights)
+    edges = replace(edges, mutual=declared.mutual, weights=weights, side_names=(ends[0].name, ends[1].name))
     edges = replace(edges, types=None if types is None else Types(types, rows.type_names))
     # Another rank's share may have other weights.
     edges = edges.without_idle_values(layout.weights is None and share.among == 1, layout.edge_types is None)

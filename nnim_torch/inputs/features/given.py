@@ -79,8 +79,6 @@ class GivenFeatures:
     ) -> tuple[Encoding, Features]:
         """With a row for each of ``node_ids``, among which all of this table's are."""
         encoding = Encoding.fit(self.values, text_model and replace(text_model, source=self.file), topics)
-        if text_model and not encoding.text_model:
-            raise ValueError(f"{self.origin}: it has no column of text, which text_model and topics need.")
         if not encoding.columns:
             raise ValueError(f"{self.origin}: no column has values that only some users share. Leave it out.")
         features = encoding(self.values)

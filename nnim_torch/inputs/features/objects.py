@@ -19,7 +19,7 @@ from .given import GivenFeatures
 
 def given_features(features: Any, node_ids: Sequence[Any], pyg_nodes: Any = None) -> GivenFeatures | None:
     """From the argument ``features``. ``True`` and None mean the ``x`` of ``pyg_nodes``, a PyG store."""
-    if features is None and _tells_users_apart((pyg_nodes or {}).get("x")):
+    if features is None and tells_users_apart((pyg_nodes or {}).get("x")):
         features = True
     if features is None or features is False or isinstance(features, GivenFeatures):
         return features or None
@@ -30,7 +30,7 @@ def given_features(features: Any, node_ids: Sequence[Any], pyg_nodes: Any = None
     return GivenFeatures(as_matrix(features))
 
 
-def _tells_users_apart(x: Any) -> bool:
+def tells_users_apart(x: Any) -> bool:
     """Many PyG graphs have a column of ones, or the identity matrix, only because a layer needs some x."""
     if getattr(x, "ndim", 0) not in (1, 2):
         return False

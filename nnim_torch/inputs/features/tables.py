@@ -33,13 +33,14 @@ from .objects import as_matrix, given_features
 
 def read_features(features: Any, node_ids: Any, layout: Layout, is_whole: bool = True) -> GivenFeatures:
     """From a path or an object, with ids as text. Unless the graph ``is_whole``, a matrix may be longer."""
-    if not isinstance(features, Path):
+    if not isinstance(features, Path | Table):
         given = given_features(features, TextIds(node_ids))
-    elif holds_a_matrix(features):
+    elif isinstance(features, Path) and holds_a_matrix(features):
         given = GivenFeatures(as_matrix(_matrix_in(features)), str(features))
     else:
         given = _from_table(open_table(features, layout), node_ids, layout)
-        return replace(given, are_chosen=bool(layout.feature_column), file=features)
+        file = features if isinstance(features, Path) else Path(features.origin)
+        return replace(given, are_chosen=bool(layout.feature_column), file=file)
     assert given is not None
     if given.ids is not None:
         table = given.values.rename(index=as_cell)
@@ -62,7 +63,7 @@ def read_features(features: Any, node_ids: Any, layout: Layout, is_whole: bool =
     return replace(given, row_ids=[str(row) for row in range(rows)])
 
 
-def read_names(path: Path, node_ids: Any, layout: Layout) -> Any:
+def read_names(path: Path | Table, node_ids: Any, layout: Layout) -> Any:
     """A pandas table of text by id. Of a user's rows, the first counts."""
     import pandas as pd
 

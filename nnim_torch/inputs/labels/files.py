@@ -2,6 +2,7 @@
 
 import logging
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -43,19 +44,19 @@ MOST_LABELS = 100_000
 _SHOWN_AT_EACH_END = 20
 
 
-def read_labels(paths: list[Path], edges: Table | None, node_ids: Any, layout: Layout) -> Labels:
+def read_labels(paths: Sequence[Path | Table], edges: Table | None, node_ids: Any, layout: Layout) -> Labels:
     """The labels in some files, in the rows of ``node_ids``. A path may name an attribute of ``edges``."""
     found, sheets = [], []
     for path in paths:
-        if edges and not exists(path):
+        if edges and isinstance(path, Path) and not exists(path):
             found.append(_from_attribute(edges, str(path), node_ids, layout))
-        elif (entries := json_documents.by_id(path, layout)) is not None:
+        elif isinstance(path, Path) and (entries := json_documents.by_id(path, layout)) is not None:
             found.append(_from_json(str(path), entries, node_ids, layout))
         elif declared_by(table := tab_of_users(open_table(path, layout), node_ids)).attributes:
             found.append(_from_attribute(table, next(iter(layout.label_column), None), node_ids, layout))
         elif isinstance(table, GraphTable) and table.description.startswith("JSON graph"):
             raise ValueError(
-                f"{path}: it holds edges, and its nodes have no labels. Name the labels' own file."
+                f"{table.origin}: it holds edges, and its nodes have no labels. Name the labels' own file."
             )
         elif its_sheets := sheets_in(table, node_ids, layout):
             sheets += its_sheets

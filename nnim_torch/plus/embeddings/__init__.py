@@ -12,7 +12,7 @@ from torch import Tensor
 from ...runtime.device import RandomState
 from ..effort import Effort
 from ..users import Users
-from . import community, degrees, factors, features
+from . import community, degrees, factors, features, other_side
 
 
 class Embedding(Protocol):
@@ -28,6 +28,7 @@ FAMILIES: list[Callable[[Users, Users, Effort, RandomState], Embedding | None]] 
     factors.fit,
     degrees.fit,
     features.fit,
+    other_side.fit,
 ]
 
 
