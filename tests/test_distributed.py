@@ -133,13 +133,12 @@ def test_ranks_agree_with_one_process(tmp_path):
 
 
 @pytest.mark.parametrize("output", ["out.csv", "parts/"])
-@pytest.mark.filterwarnings("ignore:.*not in the edges", "ignore:.*fit both sides")
+@pytest.mark.filterwarnings("ignore:.*not in the edges")
 def test_the_command_writes_what_one_process_does(output, files):
-    flags, options = (
-        ([], {})
-        if output == "out.csv"
-        else (["--bipartite", "--weight"], {"bipartite": True, "weights": True})
-    )
+    flags, options = [], {}
+    if output == "parts/":
+        flags = ["--bipartite", "--weight", "--label-side", "followed"]
+        options = {"bipartite": True, "weights": True, "label_side": "followed"}
     with (files / "edges.csv").open("a") as edges:
         edges.write("u1,u2\n" * 9)
     log, code = finish(

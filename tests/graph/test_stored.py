@@ -76,11 +76,8 @@ def test_a_stored_graph_is_the_graph(table, tmp_path, options):
         assert file.get_tensor("columns").equal(graph.edge_index[1].int())
     if options:
         assert network_of(stored).layers.balancing_weights == network_of(graph).layers.balancing_weights
-    newcomer = nnim_torch.read_graph(
-        path,
-        features=pd.DataFrame({"age": [30, 40]}, index=["0", "new"]),
-        **({"label_side": "followed"} if options else {}),
-    )
+    ages = pd.DataFrame({"age": [30, 40]}, index=["0", "new"])
+    newcomer = nnim_torch.read_graph(path, features=nnim_torch.Sides(followed=ages) if options else ages)
     assert (newcomer.num_nodes, newcomer.num_edges) == (graph.num_nodes + 1, graph.num_edges)
 
 

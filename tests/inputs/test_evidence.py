@@ -160,8 +160,8 @@ def test_labels_may_be_on_either_side(header, options, side, tmp_path):
     assert Graph(graph).labels.nan_to_num().equal(graph.labels.nan_to_num())
 
 
-def test_ids_that_fit_both_sides_get_a_warning(read):
-    with pytest.warns(UserWarning, match="both sides.*--label-side"):
+def test_ids_that_fit_both_sides_are_refused(read):
+    with pytest.raises(ValueError, match=r"both sides.*--labels follower=FILE or --labels followed=FILE"):
         read(table("user_id,movie_id", "{u},{v}"), "id,tag\n1,a\n2,b\n", bipartite=True)
 
 
