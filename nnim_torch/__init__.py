@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .core.coverage import coverage, coverage_curve
     from .core.selection import select_core
     from .crawling import crawl
+    from .describing import describe
     from .dynamics.stochastic import simulate
     from .evaluation.compare import evaluate
     from .evaluation.homophily import homophilic_index
@@ -23,7 +24,9 @@ if TYPE_CHECKING:
     from .pipeline import run
     from .reporting import report
     from .result import Result
+    from .segmenting import segments
     from .suggestion import suggest
+    from .user_vectors import embed
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,7 +41,9 @@ __all__ = [
     "coverage_curve",
     "crawl",
     "datasets",
+    "describe",
     "distributed",
+    "embed",
     "evaluate",
     "fit",
     "homophilic_index",
@@ -47,6 +52,7 @@ __all__ = [
     "read_graph",
     "report",
     "run",
+    "segments",
     "select_core",
     "simulate",
     "suggest",
@@ -61,6 +67,9 @@ _HOMES = {
     "Sides": "options",
     "affinity": "audiences",
     "coverage": "core.coverage",
+    "describe": "describing",
+    "embed": "user_vectors",
+    "segments": "segmenting",
     "coverage_curve": "core.coverage",
     "crawl": "crawling",
     "evaluate": "evaluation.compare",

@@ -1,7 +1,6 @@
 """``affinity``: what an account's followers like, beside everyone or beside a rival's followers."""
 
 import logging
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from torch import Tensor
 from .core.split import Split, split_network
 from .core.target import Measurement
 from .graph import Network, network_of
-from .inputs.matching import listed_ids, rows_of
 from .options import Options
 from .plus import Fitted, fit_plus
 from .plus.scoring import nnim_plus, summed_scores
@@ -80,9 +78,11 @@ def affinity(
     options, device = Options("nnim+", seed=seed, progress=progress, top=1), resolve_device(device)
     network = network_of(graph, device=device)
     rows = (
-        most_followed(network, _MOST_FOLLOWED) if accounts is None else _rows(network, accounts, "accounts")
+        most_followed(network, _MOST_FOLLOWED)
+        if accounts is None
+        else network.accounts_named(accounts, "accounts")
     )
-    rival = [] if against is None else _rows(network, [against], "against")
+    rival = [] if against is None else network.accounts_named([against], "against")
     with plain_arithmetic(device, network.edge_count):
         split = split_network(network, "auto", device, scores_kept=1, uses_guesses=True)
         workspace = Workspace(device)
@@ -248,13 +248,3 @@ def _correlation(a: Estimate, b: Estimate) -> float:
     return float(
         weights[0][in_a] @ weights[1][in_b] / np.linalg.norm(weights[0]) / np.linalg.norm(weights[1])
     )
-
-
-def _rows(network: Network, ids: Any, argument: str) -> list[int]:
-    ids = listed_ids(ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids], argument)
-    rows: list[int] = rows_of(ids, network.nodes.account_ids, argument).tolist()
-    counts = network.follows.column_counts()[rows].tolist()
-    if not rows or 0 in counts:
-        lack = f"nobody follows {ids[counts.index(0)]!r}" if rows else "it names nobody"
-        raise ValueError(f"{argument}: {lack}. Name accounts that have followers.")
-    return rows

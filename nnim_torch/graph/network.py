@@ -1,6 +1,6 @@
 """A checked graph as the rest of the package sees it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from ..arrays.nodes import Nodes, as_slice
 from ..features.encoding import Encoding
 from ..features.matrix import Features
 from ..features.text_models import TextModel
-from ..inputs.matching import rows_named
+from ..inputs.matching import listed_ids, rows_named, rows_of
 from ..inputs.names import Names
 from ..inputs.on_device import DeviceMatrix
 from ..options import Sides
@@ -143,6 +143,27 @@ class Network:
         sampled = [survey.rows - rows.start for survey in self.surveys if survey.rows[0] in rows]
         drawn = np.isin(np.arange(len(rows)), np.concatenate(sampled)) if sampled else None
         return replace(labels, drawn=drawn, draws=(), caveat=None)
+
+    def features_on(self, side: str) -> tuple[Encoding | None, Features | None]:
+        if self.nodes.has_two_sides and side != self.nodes.label_side:
+            return self.other_encoding, self.other_features
+        return self.encoding, self.features
+
+    @property
+    def all_features(self) -> list[Features]:
+        """Of each side that has any, the followers' first."""
+        found = [self.features, self.other_features]
+        return [each for each in (found if self.nodes.labels_followers else found[::-1]) if each]
+
+    def accounts_named(self, ids: Any, argument: str) -> list[int]:
+        """The rows of some accounts, or of one. Each must have a follower."""
+        ids = listed_ids(ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids], argument)
+        rows: list[int] = rows_of(ids, self.nodes.account_ids, argument).tolist()
+        counts = self.follows.column_counts()[rows].tolist()
+        if not rows or 0 in counts:
+            lack = f"nobody follows {ids[counts.index(0)]!r}" if rows else "it names nobody"
+            raise ValueError(f"{argument}: {lack}. Name accounts that have followers.")
+        return rows
 
     def rows_named(self, users: Any, argument: str) -> Tensor:
         """The rows of some ``users`` on that side, who are given by id or by a boolean mask."""

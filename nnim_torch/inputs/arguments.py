@@ -69,7 +69,7 @@ def placed_on_sides(
     given |= {name: by_side(name, value, edges) for name, value in others.items()}
     if is_a(source, "torch_geometric.data", "HeteroData"):
         given |= _of_each_node_type(source, labels, arguments.features, stated)
-    label_side = _label_side(given, stated or (before.label_side if before else None))
+    label_side = _label_side(given, stated, before.label_side if before else "followed")
     given["random_sample"] = _samples_by_side(sample, given["labels"], edges)
 
     sides = {label_side: OfOneSide()}
@@ -81,16 +81,16 @@ def placed_on_sides(
     return sides, label_side
 
 
-def _label_side(given: dict[str, dict[str | None, Any]], stated: str | None) -> str:
+def _label_side(given: dict[str, dict[str | None, Any]], stated: str | None, usual: str) -> str:
     """Without labels, it is the side of the guesses, or of the only features."""
     if labelled := [side for side in SIDES if side in given["labels"]]:
         return labelled[0]
     if stated or None in given["labels"]:
-        return stated or "followed"
+        return stated or usual
     for name in ("guesses", "features"):
         if len(sides := [side for side in SIDES if side in given[name]]) == 1:
             return sides[0]
-    return "followed"
+    return usual
 
 
 def _of_each_node_type(

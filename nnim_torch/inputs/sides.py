@@ -40,6 +40,8 @@ def by_side(argument: str, given: Any, edges: EdgeList, stated: str | None = Non
         return given.given
     if given is None or edges.follower_ids is None:
         return {} if given is None else {None: given}
+    if isinstance(attributes := getattr(given, "attrs", None), dict) and attributes.get("side") in SIDES:
+        return {attributes["side"]: given}  # as ``segments`` marks its table
     if is_a(given, "pandas", "Series") and given.index.name is not None:
         return {stated or _side_of_frame(argument, given.to_frame(), edges): given}
     if not is_frame(given):

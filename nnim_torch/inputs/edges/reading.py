@@ -144,7 +144,11 @@ def _say_how(rows: EdgeRows, ends: Pair, edges: EdgeList) -> None:
         notes.append("mutual")
     if edges.follower_ids is not None:
         notes.append("two sides")
-    counts = f"{rows.count:,} rows, {len(edges.node_ids) + len(edges.follower_ids or ()):,} users"
+    counts = f"{rows.count:,} rows, {len(edges.node_ids):,} users"
+    if edges.follower_ids is not None:
+        counts = (
+            f"{rows.count:,} rows, {len(edges.follower_ids):,} followers and {len(edges.node_ids):,} followed"
+        )
     logging.getLogger(__name__).info("%s: %s; %s.", table.origin, ", ".join([*notes, *rows.notes()]), counts)
 
 

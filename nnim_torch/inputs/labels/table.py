@@ -19,9 +19,10 @@ from ..columns import refuse_repeated
 from ..ids import share_known
 from ..layout import Layout
 from ..meanings.cells import as_names
+from ..meanings.headers import plain_name
 from ..unread import account_for_the_rest
 from ..user_table import UserRows
-from .detection import LabelLayout, detect_labels
+from .detection import LabelLayout, columns_of, detect_labels
 from .doubts import check_table
 from .lists import from_lists
 from .merging import Found
@@ -29,9 +30,17 @@ from .numbers import numbers_in
 from .roles import ROLES, Column
 from .rows import from_a_named_vector, read_ragged
 
+SEGMENT_COLUMNS = {"segment", "typicality"}
+
 
 def read_table(table: Table, node_ids: Any, layout: Layout) -> Found:
     """The distinct ids in ``table``, and their labels."""
+    if (
+        not layout.label_column
+        and table.width > 2
+        and {*map(plain_name, first_row_of(table))} >= SEGMENT_COLUMNS
+    ):
+        return _from_segments(table, node_ids, layout)
     if not (layout.label_column or layout.id_column):
         reshaped = from_a_named_vector(table, node_ids) or (
             None if layout.numeric else read_ragged(table, node_ids)
@@ -50,6 +59,17 @@ def read_table(table: Table, node_ids: Any, layout: Layout) -> Found:
     how = f"{table.description}, {'header' if table.has_header else 'no header'}; {found}"
     account_for_the_rest(table)
     return Found(table.origin, pa.array(found.users.cells, pa.string()), labels, how)
+
+
+def _from_segments(table: Table, node_ids: Any, layout: Layout) -> Found:
+    """As ``segments`` gives them. Once some have names, those that still have numbers say nothing."""
+    rows = UserRows.of(table, node_ids, layout.id_column, has_header=True)
+    columns = columns_of(rows, node_ids, layout)
+    segments = next(column for column in columns if plain_name(column.name) == "segment")
+    named = ["" if cell.removesuffix(".0").isdecimal() else cell for cell in segments.cells]
+    segments = replace(segments, cells=named) if any(named) else segments
+    labels = _from_names(columns[rows.key], [segments], ())
+    return Found(table.origin, pa.array(columns[rows.key].cells, pa.string()), labels, "a table of segments")
 
 
 def _core_of_predictions(found: LabelLayout) -> Array | None:

@@ -75,3 +75,9 @@ def random_basis(
     runs = slices(everyone.network_size, _ROWS_AT_ONCE)
     for_each(fill, ((run, random_state.noise(run.stop - run.start, width)) for run in runs))
     return vectors
+
+
+def principal_axes(points: Tensor) -> Tensor:
+    """(p, p): the axes of some ``points`` (m, p), the longest first. Each has its largest entry positive."""
+    axes = eigh((points.T @ points).double())[1].flip(1).float()
+    return axes * axes.gather(0, axes.abs().argmax(0, keepdim=True)).sign()
