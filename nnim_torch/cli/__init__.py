@@ -20,14 +20,18 @@ from .models import explain, fit
 from .predict import predict
 from .report import report
 from .screen import is_spread, say
+from .segments import embed, segments
 from .suggest import suggest
 
 # Each rank would hold all edges, and do all the work.
-_NOT_SPREAD = ("report", "evaluate", "affinity", "convert")
+_NOT_SPREAD = ("report", "evaluate", "affinity", "convert", "segments", "embed")
 
 
 @click.group(
-    commands=[suggest, report, predict, affinity, convert, fit, explain, core, evaluate, stats, demo, doctor],
+    commands=[
+        *(report, segments, suggest, predict, affinity, embed),
+        *(convert, fit, explain, core, evaluate, stats, demo, doctor),
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="nnim-torch")
@@ -38,6 +42,7 @@ def nnim(context: click.Context) -> None:
     \b
     Examples:
       nnim demo
+      nnim report follows.csv -o first_look.html
       nnim suggest follows.csv --size 300 -o sheet.xlsx
       nnim report follows.csv --labels sheet.xlsx -o report.html
       nnim predict follows.csv --labels sheet.xlsx -o predictions.csv

@@ -1,7 +1,5 @@
 """``nnim affinity``: what an account's followers like."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import click
@@ -16,13 +14,7 @@ _SHOWN_LABELS = 5  # of each account
 @click.command()
 @arguments.network_options
 @arguments.names_option
-@click.option(
-    "--accounts",
-    metavar="A,B|FILE",
-    multiple=True,
-    help="Whose followers; by default the 20 most followed accounts'.",
-)
-@click.option("--against", metavar="ID", help="Compare with this account's followers, not with all users.")
+@arguments.audience_options
 @click.option("--level", default=0.95, show_default=True, help="The chance that an interval holds the truth.")
 @arguments.table_option
 @arguments.exact_names_option
@@ -47,7 +39,7 @@ def affinity(**given: Any) -> None:
     check_text(given["output"], network.nodes.account_ids, graph.label_names)
     table = audiences.affinity(
         graph,
-        _accounts(given["accounts"], network.nodes.account_ids),
+        arguments.accounts_named(given["accounts"], network.nodes.account_ids),
         against=arguments.account_named(given["against"], network),
         level=given["level"],
         device=given["device"],
@@ -64,18 +56,3 @@ def affinity(**given: Any) -> None:
     show_table(table.groupby("account", sort=False).head(_SHOWN_LABELS), index=False, na_rep="")
     shown = "These are each account's labels with the highest lift. " if "lift" in table else ""
     return say(f"{shown}Save the whole table with -o FILE.")
-
-
-def _accounts(options: list[str], ids: Any) -> list[Any] | None:
-    """An id may hold a comma, or be the name of a file, so ids come first."""
-    from ..inputs.id_file import read_ids
-
-    by_text, accounts = {str(account): account for account in ids} if options else {}, []
-    for text in options:
-        if text not in by_text and os.path.isfile(text):
-            accounts += read_ids(Path(text), ids)
-        else:
-            accounts += [
-                by_text.get(each.strip(), each) for each in ([text] if text in by_text else text.split(","))
-            ]
-    return accounts or None

@@ -124,24 +124,37 @@ feature_options = _all_of(
         "--feature-column", metavar="COLUMN", multiple=True, help="Use only this feature; may be repeated."
     ),
 )
+text_model_option = click.option(
+    "--text-model",
+    metavar="[NAME]",
+    is_flag=False,
+    flag_value="default",
+    help="Turn the features' text into vectors, by this sentence-transformers model or the default one.",
+)
 evidence_options = _all_of(
     _file_option("--random-sample", help="The ids of the labelled users who were drawn at random."),
-    click.option(
-        "--text-model",
-        metavar="[NAME]",
-        is_flag=False,
-        flag_value="default",
-        help="Turn the features' text into vectors, by this sentence-transformers model or the default one.",
-    ),
+    text_model_option,
     click.option(
         "--topics", metavar="A,B|FILE", help="The labels' names, to compare with the features' text."
     ),
     _file_option("--guesses", help="Labels from a rule or a model, which count as evidence."),
 )
+audience_options = _all_of(
+    click.option(
+        "--accounts",
+        metavar="A,B|FILE",
+        multiple=True,
+        help="Whose followers; by default the largest accounts'.",
+    ),
+    click.option(
+        "--against", metavar="ID", help="Compare with this account's followers, not with all users."
+    ),
+)
 id_option = click.option("--id-column", metavar="COLUMN", help="The users' column in the other tables.")
 names_option = _file_option("--names", help="A table by id, with names to show beside the ids.")
 # All that a method may learn from.
 network_options = _all_of(edge_options, label_options, id_option, feature_options, evidence_options)
+unlabelled_options = _all_of(edge_options, id_option, feature_options, text_model_option)
 side_option = click.option("--side", type=click.Choice(SIDES), help="With two sides: only this one.")
 core_option = click.option(
     "--core",
@@ -280,3 +293,28 @@ def load_core(text: str, network: "Network") -> Any:
     if not os.path.isfile(text):
         raise ValueError(f"--core: {text!r} is not 'auto', a number or a file of ids.")
     return read_ids(Path(text), network.nodes.labelled_ids)
+
+
+def accounts_named(options: list[str], ids: Any) -> list[Any] | None:
+    """An id may hold a comma, or be the name of a file, so ids come first."""
+    from ..inputs.id_file import read_ids
+
+    by_text, accounts = {str(account): account for account in ids} if options else {}, []
+    for text in options:
+        if text not in by_text and os.path.isfile(text):
+            accounts += read_ids(Path(text), ids)
+        else:
+            accounts += [
+                by_text.get(each.strip(), each) for each in ([text] if text in by_text else text.split(","))
+            ]
+    return accounts or None
+
+
+def label_named(text: str, names: list[Any]) -> Any:
+    """In any case, as the labels' own spellings are merged."""
+    from ..runtime.arrays import examples
+
+    for name in names:
+        if str(name).casefold() == text.strip().casefold():
+            return name
+    raise ValueError(f"--audience: {text!r} is not one of the labels: {examples(names, 8)}.")

@@ -23,6 +23,7 @@ _INPUTS = (
     "users",
     "names",
     "since",
+    "previous",
     "guesses",
 )
 

@@ -29,6 +29,10 @@ if TYPE_CHECKING:
     "--top", type=click.IntRange(1), metavar="N", help="Give each user's N best labels, not every score."
 )
 @click.option("--shares", type=Path, metavar="FILE", help="Also save each label's share, with its interval.")
+@click.option("--audience", metavar="LABEL", help="List only the users who are likeliest to have this label.")
+@click.option(
+    "--size", type=click.IntRange(1), default=100, show_default=True, metavar="N", help="How many of those."
+)
 @arguments.side_option
 @outputs.overwrite_option
 @arguments.exact_names_option
@@ -53,6 +57,7 @@ def predict(**given: Any) -> None:
     Examples:
       nnim predict follows.csv --labels interests.xlsx
       nnim predict follows.csv --labels interests.json --top 3 -o best.csv
+      nnim predict follows.csv --labels interests.xlsx --audience jazz --size 500 -o targets.csv
       nnim predict new_follows.csv --model model.safetensors -o new_users.csv
       torchrun --nproc-per-node 4 -m nnim_torch predict follows.parquet --labels known.csv -o parts/
     """
@@ -61,6 +66,7 @@ def predict(**given: Any) -> None:
         raise click.UsageError("--top does not go with --numeric, which gives each user one value.")
     if given["model"]:
         _refuse_options_of_a_run(given)
+    _check_audience(given)
     if is_spread():
         _refuse_what_ranks_cannot_do(given, options)
     if given["shares"]:
@@ -86,6 +92,7 @@ def _refuse_options_of_a_run(given: dict[str, Any]) -> None:
         "seed",
         "plot",
         "shares",
+        "audience",
         "text_model",
         "topics",
         "guesses",
@@ -104,6 +111,16 @@ def _refuse_what_ranks_cannot_do(given: dict[str, Any], options: dict[str, Any])
         raise ValueError("-o: a workbook is not written over ranks. Use .parquet or .csv.")
     if given["plot"] and given["picture"] != "convergence":
         raise ValueError("--plot: over ranks, only --picture convergence is drawn.")
+
+
+def _check_audience(given: dict[str, Any]) -> None:
+    if given["audience"] is None:
+        if arguments.is_stated("size"):
+            raise click.UsageError("--size is that of an audience. Name its label with --audience.")
+    elif given["top"] or given["numeric"] or is_spread() or _is_folder(given["output"]):
+        raise click.UsageError(
+            "--audience writes one list in one process, and takes neither --top nor --numeric."
+        )
 
 
 def _check_shares(given: dict[str, Any]) -> None:
@@ -155,7 +172,9 @@ def _predict_by_a_run(
 
     graph, core = processes.load(given)
     network = network_of(graph)
-    _check_fits(path, network.node_ids, graph.label_names, network.names, given)
+    label = given["audience"] and arguments.label_named(given["audience"], graph.label_names)
+    if given["audience"] is None:
+        _check_fits(path, network.node_ids, graph.label_names, network.names, given)
     if given["side"] and not network.nodes.has_two_sides:
         raise ValueError("--side: this graph has one side. For two, pass --bipartite.")
     result = processes.run(graph, core, options)
@@ -163,13 +182,16 @@ def _predict_by_a_run(
     words, rows = words_for(network.nodes), {side: network.nodes.rows_on(side) for side in SIDES}
     shown = [given["side"]] if given["side"] else SIDES if network.nodes.has_two_sides else SIDES[:1]
     written = " and ".join(f"{len(rows[side]):,} {words[side]}" for side in shown)
-    if path:
+    if path and given["audience"] is None:
         processes.write(_tables([result], network.names, given), path, given, _is_folder(given["output"]))
     if processes.rank != 0:
         return
     if processes.size > 1:
         say(f"The first of {processes.size} ranks holds:")
-    _report(result, written, given, network.names)
+    if given["audience"] is None:
+        _report(result, written, given, network.names)
+    else:
+        _deliver_audience(result, label, given | {"output": path}, network.names)
     if given["shares"]:
         deliver(result.shares().rename(index=str), given | {"output": given["shares"]})
     if given["picture"] == "opinions":
@@ -177,6 +199,18 @@ def _predict_by_a_run(
         outputs.draw(given, "opinions", graph, rounds=rounds, core=core, device=processes.device, **options)
     else:
         outputs.draw(given, given["picture"], result)
+
+
+def _deliver_audience(result: "Result", label: Any, given: dict[str, Any], names: "Names | None") -> None:
+    table = result.audience(label, given["size"])
+    if names and any(called := names.of_each(table.index.tolist(), result._basis.side)):
+        table.insert(0, "name", called)
+    known = int((table.role == "core").sum())
+    say(
+        f"{result}\nOf these {len(table):,} {result._basis.word}, {known:,} are labelled already, and "
+        "have the role core."
+    )
+    deliver(table.rename(index=str), given)
 
 
 def _tables(results: Iterable["Result"], names: "Names | None", given: dict[str, Any]) -> Iterator[Any]:

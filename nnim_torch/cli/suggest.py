@@ -60,6 +60,7 @@ def suggest(**given: Any) -> None:
       nnim suggest follows.csv --labels sheet.xlsx --size 100 -o second_sheet.xlsx
       nnim suggest follows.csv --labels sheet.xlsx --followers-of ada --size 50 --random 50 -o ada.xlsx
     """
+    from ..describing import telling_accounts
     from ..graph import graph_of, network_of
     from ..inputs.meanings.sides import words_for
     from ..output.sheet import as_sheet
@@ -98,7 +99,10 @@ def suggest(**given: Any) -> None:
         )
         show_table(table[["id"]].assign(**named, drawn=table.drawn), index=False)
         return say("Save the list as a sheet to fill in with -o SHEET.")
-    sheet = as_sheet(table, network.names).set_index("id")
+    follows = None
+    if processes.size == 1 and network.nodes.labelled == network.nodes.followers:
+        follows = telling_accounts(network, network.rows_named(table.id, "id").tolist())
+    sheet = as_sheet(table, network.names, follows).set_index("id")
     how = _HOW_TO_FILL.format(_NUMBER if given["numeric"] else _LABELS)
     deliver(
         sheet, given, {"labels": Help(how, [] if given["numeric"] else _choices(list(network.labels.names)))}

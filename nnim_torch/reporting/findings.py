@@ -17,16 +17,17 @@ from ..plus import Fitted, fit_plus
 from ..plus.scoring import predict_everyone
 from ..result import Result
 from ..result.assembly import result_of
+from ..result.best_labels import best_labels
 from ..runtime.arrays import Array
-from ..runtime.best import ScoreMatrix
-from ..runtime.device import RandomState
+from ..runtime.best import ScoreMatrix, rows_of_scores
 from ..runtime.memory import Workspace
 from ..suggestion.choice import choose
-from .map import Point, map_of
+from .first_look import LARGEST_ACCOUNTS, Asked
+from .map import Map
 from .numbers import NumberFindings, number_findings
 from .trust import Trust, by_guesses_alone, trust_of
 
-_SHOWN_LABELS, _LIKELIEST_USERS, _LARGEST_ACCOUNTS, _LIKES, _TO_LABEL = 30, 10, 10, 4, 20
+_SHOWN_LABELS, _LIKELIEST_USERS, _LIKES, _TO_LABEL = 30, 10, 4, 20
 _LEAST_LIKED = 0.02  # the share of an audience. The lift of a rarer label is mostly noise
 _TYPICAL_CELLS = 1 << 22
 
@@ -67,7 +68,9 @@ class Findings:
     trust: Trust | None
     labels: list[LabelFinding]  # the commonest first
     accounts: list[AccountFinding]
-    points: list[Point]
+    on_the_map: list[
+        tuple[int, float] | None
+    ]  # each dot's best label and its score, if the method reached her
     to_label: list[Any]
     number: NumberFindings | None  # for a measurement, in place of the trust and the accounts
 
@@ -86,7 +89,12 @@ class _ShownScores(ScoreMatrix):
 
 
 def find(
-    network: Network, options: Options, device: torch.device, step_done: Callable[[], object]
+    network: Network,
+    asked: Asked,
+    its_map: Map | None,
+    options: Options,
+    device: torch.device,
+    step_done: Callable[[], object],
 ) -> Findings:
     split = split_network(network, "auto", device, scores_kept=_SHOWN_LABELS, uses_guesses=True)
     workspace = Workspace(device)
@@ -101,8 +109,10 @@ def find(
     step_done()
 
     is_likeness = split.target.has_only_examples and not split.is_unchecked
-    random_state = RandomState(options.seed, device)
-    accounts, is_numeric = _shown_accounts(network), isinstance(split.target, Measurement)
+    accounts, is_numeric = (
+        asked.accounts or _shown_accounts(network, asked),
+        isinstance(split.target, Measurement),
+    )
     has_labels_shares = not (is_likeness or is_numeric or split.is_unchecked)
     trust = trust_of(network, split, fitted, options.seed) if has_labels_shares else None
     return Findings(
@@ -113,12 +123,14 @@ def find(
         by_guesses_alone=by_guesses_alone(network, split, fitted),
         trust=trust,
         labels=_labels(result, split, scores, trust),
-        accounts=_accounts(network, split, fitted, scores, accounts) if has_labels_shares else [],
-        points=[]
-        if is_likeness
-        else map_of(fitted.data, split.is_among(split.nodes.followers), result, random_state),
+        accounts=_accounts(network, split, fitted, scores, accounts, asked.rival)
+        if has_labels_shares
+        else [],
+        on_the_map=_best_labels(result, fitted, its_map.rows) if its_map and not is_likeness else [],
         to_label=[network.node_ids[row] for row in to_label],
-        number=number_findings(network, split, fitted, result, accounts, options.seed)
+        number=number_findings(
+            network, split, fitted, result, [*dict.fromkeys(accounts + asked.rival)], options.seed
+        )
         if is_numeric
         else None,
     )
@@ -175,28 +187,35 @@ def _shares(result: Result) -> Array:
     return np.stack([table.share.fillna(table.mean_score), table.low, table.high], axis=1)
 
 
-def _shown_accounts(network: Network) -> list[int]:
-    """Those whose followers have been sampled, and the largest."""
+def _best_labels(result: Result, fitted: Fitted, rows: Tensor) -> list[tuple[int, float] | None]:
+    labels, scores = (each[:, 0].tolist() for each in best_labels(rows_of_scores(result.scores, rows), 1))
+    are_scored = fitted.data.is_scored[rows].tolist()
+    return [(labels[dot], scores[dot]) if is_scored else None for dot, is_scored in enumerate(are_scored)]
+
+
+def _shown_accounts(network: Network, asked: Asked) -> list[int]:
+    """Those whose followers are divided or have been sampled, and the largest."""
     sampled = {draw.group.account for draw in network.labels.draws} - {None}
     rows = [
         row for row, user in enumerate(network.nodes.account_ids if sampled else ()) if str(user) in sampled
     ]
-    largest = most_followed(network, _LARGEST_ACCOUNTS)
-    return [*dict.fromkeys(rows + largest)][: max(len(rows), _LARGEST_ACCOUNTS)]
+    rows, largest = asked.divided + rows, most_followed(network, LARGEST_ACCOUNTS)
+    shown = [row for row in dict.fromkeys(rows + largest) if row not in asked.rival]
+    return shown[: max(len(rows), LARGEST_ACCOUNTS)]
 
 
 def _accounts(
-    network: Network, split: Split, fitted: Fitted, scores: _ShownScores, rows: list[int]
+    network: Network, split: Split, fitted: Fitted, scores: _ShownScores, rows: list[int], rival: list[int]
 ) -> list[AccountFinding]:
     if not rows:
         return []
-    followers = network.followers_of(rows)
+    followers = network.followers_of(rows + rival)
     predicted = scores.of_shown * (split.is_among(split.nodes.followers) & ~fitted.data.is_core)[:, None]
     sums = torch.cat([followers.to(predicted.device).times(predicted), predicted.sum(0, keepdim=True)])
     *groups, everyone = estimates(network, split, fitted, followers, sums, 0.95, scores.shown.tolist())
     names, findings = [network.labels.names[label] for label in scores.shown.tolist()], []
-    for row, count, group in zip(rows, followers.row_counts().tolist(), groups, strict=True):
-        lifts, order = lifts_of(group, everyone, is_within=True)
+    for row, count, group in zip(rows, followers.row_counts().tolist(), groups, strict=False):
+        lifts, order = lifts_of(group, groups[-1] if rival else everyone, is_within=not rival)
         shares = np.where(np.isnan(group.share), group.mean_score, group.share)
         likes = [
             Liking(names[label], shares[label], group.low[label], group.high[label], lifts[label])

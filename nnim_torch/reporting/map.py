@@ -5,37 +5,30 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
-from ..plus.data import TrainingData
-from ..plus.effort import COORDINATES
-from ..result import Result
-from ..result.best_labels import best_labels
-from ..runtime.best import rows_of_scores
+from ..runtime.arrays import Array
 from ..runtime.device import RandomState
+from ..segmenting.division import Division
 
 _USERS, _LEAST_USERS = 1_000, 10
 _PERPLEXITY = 30
 
 
-class Point(NamedTuple):
-    x: float  # from 0 to 1
-    y: float
-    label: int  # the column of her best one
-    score: float
+class Map(NamedTuple):
+    rows: Tensor  # (dots,) of the users
+    segments: list[int]
+    places: Array  # (dots, 2) from 0 to 1
 
 
-def map_of(data: TrainingData, is_shown: Tensor, result: Result, random_state: RandomState) -> list[Point]:
-    """By t-SNE of the community embedding, for random users among those with a path to the core."""
+def map_of(division: Division, random_state: RandomState) -> Map | None:
+    """By t-SNE of the space in which they were divided, for random users."""
     from sklearn.manifold import TSNE
 
-    is_known = data.reached if len(data.core) else data.is_scored
-    rows = (is_shown & is_known & (data.users.degree[:, 0] > 0)).nonzero().squeeze(1)
-    if len(rows := rows[random_state.choose(_USERS, len(rows))]) < _LEAST_USERS:
-        return []
-    vectors = data.embeddings(data.users.take(rows)).embedded["community"][:, :COORDINATES]
+    if len(shown := random_state.choose(_USERS, len(division.rows))) < _LEAST_USERS:
+        return None
+    vectors = division.space.at(division.rows[shown])
     # Users with the same contacts would coincide.
     vectors = vectors + 1e-3 * random_state.uniform(*vectors.shape)
-    layout = TSNE(perplexity=min(_PERPLEXITY, len(rows) / 4), max_iter=500, random_state=0)
+    layout = TSNE(perplexity=min(_PERPLEXITY, len(shown) / 4), max_iter=500, random_state=0)
     places = layout.fit_transform(vectors.numpy(force=True))
     places = (places - places.min(0)) / np.maximum(np.ptp(places, axis=0), 1e-9)
-    labels, scores = best_labels(rows_of_scores(result.scores, rows), 1)
-    return [*map(Point, *places.T.tolist(), labels[:, 0].tolist(), scores[:, 0].tolist())]
+    return Map(division.rows[shown], division.segments[shown].tolist(), places)
