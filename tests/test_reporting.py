@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from nnim_torch import Graph, report, run
+from nnim_torch import Graph, describe, report, run, segments
 
 N = 600
 RANDOM = np.random.default_rng(0)
@@ -88,3 +88,31 @@ def test_in_a_browser_it_fits_a_phone_and_runs_no_users_text(tmp_path):
     command = [BROWSER, *flags, *offline, f"--user-data-dir={tmp_path}/profile", tmp_path / "phone.html"]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
     assert "true|0|Predicted interests of 600 users" in shown
+
+
+def test_without_labels_it_shows_the_segments_and_ends_with_the_next_command(tmp_path, device):
+    graph = Graph(EDGES, names={user: f"<b>{n}</b>" for n, user in enumerate(IDS)})
+    text = text_of(graph, tmp_path, device=device)
+    assert "600 users fall into 3 segments" in text and text.endswith(
+        "--guesses segments.csv --size 150 -o sheet.xlsx"
+    )
+    best = describe(graph, segments(graph, device=device), 1).set_index("group").loc["1"]
+    assert f"{best['item']} {best.share:.0%}" in text
+    assert not re.search(r"<script|<img|<b>\d", (tmp_path / "report.html").read_text())
+
+
+@pytest.mark.parametrize(
+    ("edges", "options"), [(1_500, {"directed": False}), (12_000, {}), (5_000, {"bipartite": True})]
+)
+def test_a_random_graph_has_no_clear_segments(edges, options, tmp_path):
+    pairs = np.random.default_rng(edges).integers(N, size=(2, edges))
+    text = text_of(Graph(pairs, **options), tmp_path)
+    assert "No clear segments were found" in text and "Segment 1" not in text
+
+
+def test_an_audience_is_compared_with_a_rivals(tmp_path):
+    fans = [(IDS[user], "ada" if CLASSES[user] else "bob") for user in range(N)]
+    text = text_of(Graph(EDGES + fans), tmp_path, followers_of="ada", against="bob")
+    assert "400 followers of ada fall into 2 segments" in text and "its rival, bob" in text
+    text = text_of(Graph(EDGES + fans, LABELS), tmp_path, accounts=["bob"], against="ada")
+    assert text.index("mean score") < text.index("Segment 1") < text.index("among the followers of ada")
