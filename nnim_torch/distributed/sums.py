@@ -47,7 +47,7 @@ class SharedSums(Sums):
     """For a few users whom every rank has. Each adds up the contacts whose rows it holds."""
 
     ranks: Ranks
-    _own_edges: dict[Any, tuple[Any, CSR]] = field(default_factory=dict)
+    _own_edges: dict[CSR, CSR] = field(default_factory=dict)
 
     def __call__(
         self,
@@ -69,11 +69,10 @@ class SharedSums(Sums):
         return SharedSums(self.ranks)
 
     def _into(self, own: range, side: CSR) -> CSR:
-        if id(side) not in self._own_edges:
+        if side not in self._own_edges:
             kept = side.keep((side.columns >= own.start) & (side.columns < own.stop))
-            # The side too, so that its id stays its own.
-            self._own_edges[id(side)] = side, replace(kept, columns=kept.columns - own.start, width=len(own))
-        return self._own_edges[id(side)][1]
+            self._own_edges[side] = replace(kept, columns=kept.columns - own.start, width=len(own))
+        return self._own_edges[side]
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,7 @@ class KeptSums(Sums):
     ranks: Ranks
     everyones: Directions
     rows: Tensor | None = None
-    _kept: dict[Any, tuple[Tensor, Tensor]] = field(default_factory=dict)
+    _kept: dict[Any, Tensor] = field(default_factory=dict)
 
     def __call__(
         self,
@@ -95,11 +94,11 @@ class KeptSums(Sums):
         row_of: Tensor | None = None,
     ) -> Tensor:
         assert self.rows is not None and out is None and scale is None
-        if (key := (id(table), *sides)) not in self._kept:
+        if (key := (table, *sides)) not in self._kept:
             everyones = {name: self.everyones[name] for name in sides}
-            self._kept[key] = table, OwnSums(self.ranks)(everyones, table, row_of=row_of)
+            self._kept[key] = OwnSums(self.ranks)(everyones, table, row_of=row_of)
             release_freed()  # the kept sums make this a rank's peak
-        return torch.index_select(self._kept[key][1], 0, self.rows)
+        return torch.index_select(self._kept[key], 0, self.rows)
 
     def of_rows(self, rows: Tensor | slice) -> Sums:
         assert self.rows is None and isinstance(rows, Tensor)

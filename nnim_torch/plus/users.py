@@ -112,7 +112,7 @@ class Users:
 
         The sums are kept for as long as these users are, since the walk and its log odds read one table.
         """
-        if (key := (id(table), side)) not in self._shared:
+        if (key := (table, side)) not in self._shared:
             if isinstance(table, CSR):
                 sums = _sparse_sum_over([*self._sides(side).values()], table)
             elif self.sums is WHOLE:  # a side at a time, so that their sum is not rounded to the table's type
@@ -120,11 +120,11 @@ class Users:
                 sums = reduce(Tensor.add_, others, first.float())
             else:
                 sums = self.sum_of(table, side=side).float()
-            self._shared[key] = table, sums  # the table too, so that its id stays its own
-        return self._shared[key][1]
+            self._shared[key] = sums
+        return self._shared[key]
 
     @cached_property
-    def _shared(self) -> dict[tuple[int, str], tuple[Tensor | CSR, Tensor]]:
+    def _shared(self) -> dict[tuple[Tensor | CSR, str], Tensor]:
         return {}
 
     def _sides(self, side: str) -> dict[str, CSR]:

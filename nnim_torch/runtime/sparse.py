@@ -27,7 +27,7 @@ _LANES = 16  # columns that the kernel adds at once
 _LONGEST_PIECE = 1024  # entries that one thread sums
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CSR:
     """Compressed sparse rows: row i has its entries in ``columns[starts[i]:starts[i + 1]]``."""
 
