@@ -4,8 +4,8 @@ It runs the package's own stages, and leaves one out. The blend is not trained a
 signal earns, since a new training could make up for some of it.
 """
 
-import copy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -20,9 +20,11 @@ from nnim_torch.graph import network_of
 from nnim_torch.metrics import measure
 from nnim_torch.options import Options
 from nnim_torch.plus import effort
-from nnim_torch.plus.crossfit import HeldOut
+from nnim_torch.plus.chain import Stage, after
+from nnim_torch.plus.crossfit import HeldOut, OutOfFold
 from nnim_torch.plus.data import training_data
-from nnim_torch.plus.stages import STAGES, Learned
+from nnim_torch.plus.signals import Signals
+from nnim_torch.plus.stages import LEARNING
 from nnim_torch.runtime.device import CPU, RandomState
 
 SIGNALS = ("walk", "link", "community", "factors", "degrees", "features")  # by a word of their names
@@ -32,18 +34,17 @@ MANY_LABELS += ("youtube-groups", "ogbn-arxiv", "com-dblp")
 _JUDGED_USERS = 3_000
 
 
-def _without_signals(it: Learned, word: str) -> None:
+def _without_signals(word: str, signals: Signals, out_of_fold: OutOfFold) -> tuple[Signals, OutOfFold]:
     """As if cross-fitting had not had them either."""
-    kept = [place for place, name in enumerate(it.signals.parts) if word not in name]
+    kept = [place for place, name in enumerate(signals.parts) if word not in name]
 
     def without(held_out: HeldOut) -> HeldOut:
         return held_out._replace(signals=held_out.signals[:, kept])
 
     folds = [
-        replace(fold, whole=without(fold.whole), thinned=without(fold.thinned))
-        for fold in it.out_of_fold.folds
+        replace(fold, whole=without(fold.whole), thinned=without(fold.thinned)) for fold in out_of_fold.folds
     ]
-    it.signals, it.out_of_fold = it.signals.only(kept), replace(it.out_of_fold, folds=folds)
+    return signals.only(kept), replace(out_of_fold, folds=folds)
 
 
 def _scored(root: Path, name: str, given: str) -> np.ndarray:
@@ -57,20 +58,17 @@ def _scored(root: Path, name: str, given: str) -> np.ndarray:
     embedded, truth = data.embeddings(data.users.take(users)), network.labels_of(users).numpy()
 
     def without(part: str | None) -> list[float]:
-        it = copy.copy(before["self-training" if part == "self-training" else "evidence"])
+        stages = [LEARNING[name] for name in names[cut:] if name != part]
         if part in SIGNALS:
-            _without_signals(it, part)
-        for stage in [*STAGES][[*STAGES].index("evidence") :]:
-            if stage != part:
-                STAGES[stage](it)
-        scores = it.blend.probabilities(it.predictor.logits(embedded))
-        figures = measure(truth, scores.where(data.is_scored[users, None], it.fallback).numpy())
+            stages.insert(1, Stage(partial(_without_signals, part), ("signals", "out_of_fold")))
+        predictor = after(stages, **start, fallback=start["shares"].mean, is_calibrated=False)["predictor"]
+        scores = predictor.blend.probabilities(predictor.logits(embedded))
+        figures = measure(truth, scores.where(data.is_scored[users, None], predictor.fallback).numpy())
         return [figures[figure] for figure in FIGURES]
 
-    learned, before = Learned.start(data, split.sparse_labels, split.sample, RandomState(17, CPU)), {}
-    for stage, run in STAGES.items():
-        before[stage] = copy.copy(learned)
-        run(learned)
+    names, cut = [*LEARNING], [*LEARNING].index("self-training")
+    labels = {"labels": split.sparse_labels, "sample": split.sample, "guesses": None, "guesser": None}
+    start = after([LEARNING[name] for name in names[:cut]], data=data, seed=17, **labels)
     return np.array([without(part) for part in (None, *SIGNALS, *OPTIONAL_STAGES)])
 
 

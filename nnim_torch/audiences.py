@@ -177,7 +177,7 @@ def estimates(
 
     ``sums`` (groups + 1, labels) are of the scores of their users outside the core.
     """
-    core, held_out = split.core.cpu(), fitted.sample and fitted.sample.only(labels)
+    core, held_out = split.core.cpu(), fitted.sample_scores and fitted.sample_scores.only(labels)
     followers, surveys = network.nodes.followers, _of_followers(network)
     in_core, core_labels = groups.take_columns(core), split.sparse_labels.to(CPU)
     labelled = torch.zeros(groups.height + 1, core_labels.width, dtype=torch.float32, device=CPU)

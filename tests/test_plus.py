@@ -10,7 +10,8 @@ from nnim_torch.plus import effort
 from nnim_torch.plus.blend.network import mean_blend
 from nnim_torch.plus.blend.prevalence import _stratum
 from nnim_torch.plus.blend.weights import shipped_weights
-from nnim_torch.plus.stages import STAGES
+from nnim_torch.plus.chain import Stage
+from nnim_torch.plus.stages import LEARNING
 
 
 @pytest.mark.real_gpu
@@ -148,14 +149,15 @@ def test_scores_are_no_surer_than_on_held_out_users_and_keep_a_samples_mean():
 
 
 def test_the_blend_lies_between_those_of_its_trainings(network, monkeypatch):
-    learned = []
-    monkeypatch.setitem(STAGES, "calibration", learned.append)
+    seen = []
+    watch = Stage(lambda blend, evidence, shares: seen.extend([blend, evidence, shares]), ("weighing",))
+    monkeypatch.setitem(LEARNING, "guesses", watch)
     run(network, method="nnim+", device="cpu")
-    it, trainings = learned[0], shipped_weights()["final"]
-    blends = [mean_blend([weights], it.evidence, it.shares) for weights in trainings]
+    mean, evidence, shares = seen
+    blends = [mean_blend([weights], evidence, shares) for weights in shipped_weights()["final"]]
     for name in ("offset", "borrowed", "base", "inner", "outer"):
         least, most = torch.stack([getattr(blend, name) for blend in blends]).aminmax(dim=0)
-        assert ((least < getattr(it.blend, name)) & (getattr(it.blend, name) < most)).all(), name
+        assert ((least < getattr(mean, name)) & (getattr(mean, name) < most)).all(), name
 
 
 def test_the_largest_graphs_settings_are_about_as_good(network, device, monkeypatch):
@@ -188,11 +190,10 @@ def test_an_error_that_all_labels_share_is_mended_for_the_rare_ones_too(monkeypa
         scores = run(graph, core=range(600), method="nnim+", device="cpu").scores
         return float(scores[600:, is_rare].logit().mean())
 
-    def lowered(it):
-        it.blend = replace(it.blend, base=it.blend.base - 0.5)
+    lowered = Stage(lambda blend: (replace(blend, base=blend.base - 0.5), None), ("blend", "weighing"))
 
     usual = level()
-    monkeypatch.setitem(STAGES, "guesses", lowered)
+    monkeypatch.setitem(LEARNING, "guesses", lowered)
     assert level() == pytest.approx(usual, abs=0.1)
 
 
@@ -203,10 +204,9 @@ def test_timid_scores_are_sharpened_though_no_class_has_ten_examples(monkeypatch
     followed = alike.where(torch.rand(followers.shape) < 0.25, torch.randint(3000, followers.shape))
     graph = Graph(torch.stack([followers, followed]), classes)
 
-    def timid(it):
-        it.blend = replace(it.blend, outer=0.6 * it.blend.outer)
+    timid = Stage(lambda blend: (replace(blend, outer=0.6 * blend.outer), None), ("blend", "weighing"))
 
-    monkeypatch.setitem(STAGES, "guesses", timid)
+    monkeypatch.setitem(LEARNING, "guesses", timid)
     sureness, guessed = run(graph, core=range(320), method="nnim+", device="cpu").scores[320:].max(1)
     top1 = float((guessed == classes[320:]).float().mean())
     assert float(sureness.mean()) == pytest.approx(top1, abs=0.15)

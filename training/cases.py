@@ -16,9 +16,10 @@ from nnim_torch.core.selection import bgmc
 from nnim_torch.core.split import Split
 from nnim_torch.core.target import Target
 from nnim_torch.plus.blend import Evidence
+from nnim_torch.plus.chain import after
 from nnim_torch.plus.data import TrainingData
 from nnim_torch.plus.effort import BUDGET, Effort
-from nnim_torch.plus.stages import STAGES, Learned
+from nnim_torch.plus.stages import LEARNING
 from nnim_torch.plus.targets import LabelShares
 from nnim_torch.plus.users import Users
 from nnim_torch.runtime.device import CPU, RandomState
@@ -78,17 +79,16 @@ def generated_case(seed: int, scale: Scale) -> Case | None:
     if len(others) < _LEAST_SCORED:
         return None
 
-    it = Learned.start(data, core_labels, None, random_state)
-    for name in takewhile(lambda name: name != "draft", STAGES):
-        STAGES[name](it)
+    stages = [LEARNING[name] for name in takewhile(lambda name: name != "draft", LEARNING)]
+    learned = after(stages, data=data, labels=core_labels, sample=None, seed=seed)
 
     has, sampled = labels[others] > 0, min(_RANDOM_USERS, len(others))
     holders = np.unique(np.concatenate([np.flatnonzero(column)[:_HOLDERS] for column in has.T]))
     places = np.r_[:sampled, random.permutation(holders[holders >= sampled])[:_MOST_HOLDERS]]
-    values = it.signals(data.embeddings(users.take(torch.from_numpy(others[places]))))
+    values = learned["signals"](data.embeddings(users.take(torch.from_numpy(others[places]))))
     return Case(
-        it.evidence,
-        it.shares,
+        learned["evidence"],
+        learned["shares"],
         values.clamp(-_LARGEST_HALF, _LARGEST_HALF).half().contiguous(),
         torch.from_numpy(has[places]),
         sampled,

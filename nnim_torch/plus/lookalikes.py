@@ -31,10 +31,10 @@ _NOTE = (
 )
 
 
-def fit_lookalikes(data: TrainingData, labels: Tensor) -> tuple[Predictor, TrainingData, Validation]:
+def fit_lookalikes(data: TrainingData, labels: Tensor) -> tuple[Predictor, Validation]:
     """``labels`` (d,) are those of every core user."""
     logging.getLogger(__name__).warning("nnim+: %s.", _NOTE)
-    return lookalikes_of(data, labels), data, unmeasured(_NOTE)
+    return lookalikes_of(data, labels), unmeasured(_NOTE)
 
 
 def lookalikes_of(data: TrainingData, labels: Tensor) -> Predictor:

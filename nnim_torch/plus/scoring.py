@@ -92,7 +92,7 @@ def predict_everyone(
         validation=fitted.validation,
         indirect=split.local(_rows(is_indirect)),
         totals=totals,
-        sample=fitted.sample,
+        sample=fitted.sample_scores,
         meaning=predictor.meaning,
         estimates=estimates_from(estimated, predictor, split.core, known, fitted.sample_numbers),
     )

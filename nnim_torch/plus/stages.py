@@ -1,145 +1,237 @@
-"""The stages by which ``nnim+`` learns from the core's labels, in their order.
+"""The stages of ``nnim+``, in their order. ``training/`` and ``benchmarks/ablation.py`` run these same lists.
 
-``training/`` and ``benchmarks/ablation.py`` run this same list.
+A run starts from its ``split``, its ``seed`` and the embedded ``data``, and ends with a ``predictor``.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+import logging
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
 from ..core.guesses import Guesses
-from ..core.split import Sample
+from ..core.split import Sample, Split
+from ..core.target import Measurement
+from ..result.prediction import Validation
+from ..result.summary import UNCHECKED
 from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
+from ..shares import SampleScores
 from .blend import Blend, Evidence, gather_evidence, trained_blend, with_draft
 from .calibration import calibrated
+from .chain import Stage, after
 from .crossfit import OutOfFold, cross_fit
 from .data import TrainingData
-from .guessing import Weighed, weighed, with_guesses
+from .embeddings.features import OF_WORDS
+from .estimator import fit_estimator
+from .guessing import Weighed, by_her_own, joined, matrix_of_guesses, weighed, with_guesses
+from .lookalikes import fit_lookalikes, lookalikes_of
 from .predictor import Meaning, Predictor
 from .record import Record
 from .self_training import self_trained
 from .signals import Signals
 from .targets import LabelShares, Targets
+from .validation import HeldOutScores, held_out_scores, sample_scores, unmeasured, validate, with_r2
 
 
-@dataclass
-class Learned:
-    """What the stages are given, and what they have made of it so far."""
-
-    data: TrainingData
-    labels: CSR  # (|C|, d)
-    sample: Sample
-    shares: LabelShares
-    targets: Targets
-    random_state: RandomState
-    fallback: Tensor  # (d,) the scores of a user of whom nothing is known
-    guesser: tuple[Predictor, Guesses] | None = None  # a fit to the guesses alone, and those
-    is_calibrated: bool = False  # on a random sample
-    weighed: Weighed | None = None
-    signals: Signals = field(init=False)
-    out_of_fold: OutOfFold = field(init=False)
-    evidence: Evidence = field(init=False)
-    blend: Blend = field(init=False)
-
-    @classmethod
-    def start(
-        cls, data: TrainingData, labels: CSR, sample: Sample | None, random_state: RandomState
-    ) -> "Learned":
-        shares, nobody = LabelShares.of(labels), torch.zeros_like(data.core, dtype=torch.bool)
-        sample = sample or Sample(nobody, nobody, True)
-        return cls(data, labels, sample, shares, Targets.of(labels, shares), random_state, shares.mean)
-
-    @property
-    def record(self) -> Record | None:
-        """How the blend does on the held-out users, if there are any."""
-        record = Record.of(
-            self.blend, self.out_of_fold, self.labels, self.sample.of_everyone, self.signals.typical
-        )
-        return (
-            with_guesses(record, self.weighed.from_guesses, self.data) if record and self.weighed else record
-        )
-
-    @property
-    def predictor(self) -> Predictor:
-        is_calibrated = self.is_calibrated and self.sample.has_usual_features
-        meaning: Meaning = "calibrated probability" if is_calibrated else "probability"
-        predictor = Predictor.of(self.data, self.signals, self.blend, self.fallback, meaning)
-        return replace(predictor, from_guesses=self.weighed and self.weighed.from_guesses)
+def _labels(split: Split) -> tuple[CSR, Sample | None]:
+    """Where the sampled users have far fewer guesses than the others, they cannot show the others' errors."""
+    sample, guesses = split.sample, split.guess_sources.given
+    if sample and guesses:
+        sampled = split.core[sample.of_any_group]
+        expected = len(sampled) * int(split.is_on_side[guesses.rows].sum()) / len(split.nodes.labelled)
+        is_alike = int(torch.isin(sampled, guesses.rows).sum()) >= expected - 3 * expected**0.5
+        sample = sample._replace(has_usual_features=sample.has_usual_features and is_alike)
+    return split.sparse_labels, sample
 
 
-def _signals(it: Learned) -> None:
-    """Estimate a user's labels in several ways."""
-    it.signals = Signals.fit(it.data, it.targets)
+def _gathered_guesses(split: Split, data: TrainingData) -> Guesses | None:
+    """Those that were given, and those from the topics."""
+    return matrix_of_guesses(split.guess_sources, data, len(split.mean))
 
 
-def _cross_fit(it: Learned) -> None:
-    """Learn them again without some core users, to see what they say of those."""
-    it.out_of_fold = cross_fit(
-        it.data, it.targets, it.shares, it.signals, it.sample.of_any_group, it.random_state
+def _guesser(guesses: Guesses | None, data: TrainingData, seed: int) -> Predictor | None:
+    """Learn from the guesses as if they were the labels."""
+    if not guesses:
+        return None
+    data = data.with_core(guesses.rows, RandomState(seed, data.core.device))
+    # Words would only learn by heart the keywords that the guesses came from, and held-out guesses agree.
+    embedded = {name: each for name, each in data.members.embedded.items() if name not in OF_WORDS}
+    data = replace(data, members=replace(data.members, embedded=embedded))
+    mean = guesses.labels.transposed().row_sums() / len(guesses.rows)
+    if ((mean == 0) | (mean == 1)).all():
+        return lookalikes_of(data, mean)
+    known = after(
+        LEARNING.values(),
+        data=data,
+        labels=guesses.labels,
+        sample=None,
+        seed=seed,
+        guesser=None,
+        guesses=None,
     )
+    predictor: Predictor = known["predictor"]
+    return predictor
 
 
-def _self_training(it: Learned) -> None:
-    """Add signals that learn the features from guessed labels."""
-    it.signals, it.out_of_fold = self_trained(it.data, it.targets, it.shares, it.signals, it.out_of_fold)
+def _targets(labels: CSR, sample: Sample | None) -> tuple[LabelShares, Targets, Sample]:
+    """Put the labels in the signals' units."""
+    shares, nobody = (
+        LabelShares.of(labels),
+        torch.zeros(labels.height, dtype=torch.bool, device=labels.device),
+    )
+    return shares, Targets.of(labels, shares), sample or Sample(nobody, nobody, True)
 
 
-def _evidence(it: Learned) -> None:
-    """Sum up the network, each signal and each label in a few numbers."""
-    it.evidence = gather_evidence(it.data, it.targets, it.shares, it.signals, it.out_of_fold)
+def _signals(data: TrainingData, targets: Targets) -> Signals:
+    """Estimate a user's labels in several ways."""
+    return Signals.fit(data, targets)
 
 
-def _draft(it: Learned) -> None:
+def _cross_fit(
+    data: TrainingData, targets: Targets, shares: LabelShares, signals: Signals, sample: Sample, seed: int
+) -> OutOfFold:
+    """Learn them again without some core users, to see what they say of those."""
+    return cross_fit(data, targets, shares, signals, sample.of_any_group, RandomState(seed, data.core.device))
+
+
+def _draft(evidence: Evidence, shares: LabelShares, signals: Signals) -> tuple[Blend, Evidence]:
     """Blend the signals once, and add what that predicts for typical users to the evidence."""
-    it.blend = trained_blend("draft", it.evidence, it.shares)
-    it.evidence = with_draft(it.evidence, it.blend, it.shares, it.signals.typical)
+    draft = trained_blend("draft", evidence, shares)
+    return draft, with_draft(evidence, draft, shares, signals.typical)
 
 
-def _blend(it: Learned) -> None:
+def _blend(evidence: Evidence, shares: LabelShares) -> Blend:
     """Blend them by all the evidence."""
-    it.blend = trained_blend("final", it.evidence, it.shares)
+    return trained_blend("final", evidence, shares)
 
 
-def _guesses(it: Learned) -> None:
-    """Add what a fit to the guesses says, as far as the held-out users bear it out."""
-    if it.guesser and (record := it.record):
-        it.blend, it.weighed = weighed(record, *it.guesser, it.data, it.shares)
+def _record(
+    blend: Blend,
+    out_of_fold: OutOfFold,
+    labels: CSR,
+    sample: Sample,
+    signals: Signals,
+    data: TrainingData,
+    weighing: Weighed | None,
+) -> Record | None:
+    """See how the blend does on the held-out users, if there are any."""
+    record = Record.of(blend, out_of_fold, labels, sample.of_everyone, signals.typical)
+    return with_guesses(record, weighing.from_guesses, data) if record and weighing else record
 
 
-def _calibration(it: Learned) -> None:
+def _guesses(
+    blend: Blend,
+    out_of_fold: OutOfFold,
+    labels: CSR,
+    sample: Sample,
+    signals: Signals,
+    data: TrainingData,
+    shares: LabelShares,
+    guesser: Predictor | None,
+    guesses: Guesses | None,
+) -> tuple[Blend, Weighed | None]:
+    """Add what the fit to the guesses says, as far as the held-out users bear it out."""
+    if guesser and guesses and (record := _record(blend, out_of_fold, labels, sample, signals, data, None)):
+        return weighed(record, guesser, guesses, data, shares)
+    return blend, None
+
+
+def _calibration(
+    blend: Blend, record: Record | None, shares: LabelShares, evidence: Evidence, weighing: Weighed | None
+) -> tuple[Blend, Weighed | None, Tensor, bool]:
     """Fit a slope and shifts to the held-out users."""
-    likeness, z_score = it.evidence.likeness, it.evidence.best_z_score
-    z_score = z_score.maximum(it.weighed.z_score) if it.weighed else z_score
-    guessed = it.weighed.is_plausible if it.weighed else torch.zeros_like(it.fallback)
-    found = calibrated(it.blend, it.record, it.shares, likeness, z_score, guessed)
-    it.blend, it.fallback, it.is_calibrated = found.blend, found.fallback, found.is_on_a_sample
-    it.weighed = it.weighed and it.weighed._replace(from_guesses=it.weighed.from_guesses.times(found.slope))
+    z_score, guessed = evidence.best_z_score, torch.zeros_like(shares.mean)
+    if weighing:
+        z_score, guessed = z_score.maximum(weighing.z_score), weighing.is_plausible
+    found = calibrated(blend, record, shares, evidence.likeness, z_score, guessed)
+    weighing = weighing and weighing._replace(from_guesses=weighing.from_guesses.times(found.slope))
+    return found.blend, weighing, found.fallback, found.is_on_a_sample
 
 
-STAGES: dict[str, Callable[[Learned], None]] = {
-    "signals": _signals,
-    "cross-fit": _cross_fit,
-    "self-training": _self_training,
-    "evidence": _evidence,
-    "draft": _draft,
-    "blend": _blend,
-    "guesses": _guesses,
-    "calibration": _calibration,
+def _predictor(
+    data: TrainingData,
+    signals: Signals,
+    blend: Blend,
+    fallback: Tensor,
+    weighing: Weighed | None,
+    sample: Sample,
+    is_calibrated: bool,
+) -> Predictor:
+    meaning: Meaning = (
+        "calibrated probability" if is_calibrated and sample.has_usual_features else "probability"
+    )
+    predictor = Predictor.of(data, signals, blend, fallback, meaning)
+    return replace(predictor, from_guesses=weighing and weighing.from_guesses)
+
+
+def _validation(
+    record: Record | None, shares: LabelShares, sample: Sample, data: TrainingData, fallback: Tensor
+) -> tuple[Validation, HeldOutScores | None, SampleScores | None]:
+    if record is None:
+        return validate(None, shares), None, None
+    held_out = held_out_scores(record)
+    return validate(held_out, shares), held_out, sample_scores(record, sample, data.core, fallback)
+
+
+def _estimator(
+    predictor: Predictor,
+    validation: Validation,
+    data: TrainingData,
+    split: Split,
+    record: Record | None,
+    sample: Sample,
+) -> tuple[Predictor, Validation, SampleScores | None, SampleScores | None]:
+    """Learn a measurement's value from the scores of its ranges."""
+    estimator, held_out, sampled = fit_estimator(data, split, record, sample, predictor.fallback)
+    return replace(predictor, estimator=estimator), with_r2(validation, held_out), held_out, sampled
+
+
+def _lookalikes(data: TrainingData, split: Split) -> tuple[Predictor, Validation]:
+    return fit_lookalikes(data, split.mean)
+
+
+def _unchecked(
+    split: Split, guesses: Guesses | None, data: TrainingData, seed: int
+) -> tuple[Predictor, Validation]:
+    """With too few labels to weigh the guesses, those that there are stand among them."""
+    logging.getLogger(__name__).warning("nnim+: %s", UNCHECKED)
+    guesser = _guesser(joined(Guesses(split.core, split.sparse_labels), guesses), data, seed)
+    assert guesser is not None
+    predictor = replace(guesser, is_core=data.is_core, meaning="unchecked", from_guesses=by_her_own(guesser))
+    return predictor, unmeasured("none, since it has too few labels to hold any out")
+
+
+# From any labels, true or guessed.
+LEARNING = {
+    "targets": Stage(_targets, ("shares", "targets", "sample")),
+    "signals": Stage(_signals, ("signals",)),
+    "cross-fit": Stage(_cross_fit, ("out_of_fold",)),
+    "self-training": Stage(self_trained, ("signals", "out_of_fold")),
+    "evidence": Stage(gather_evidence, ("evidence",)),
+    "draft": Stage(_draft, ("blend", "evidence")),
+    "blend": Stage(_blend, ("blend",)),
+    "guesses": Stage(_guesses, ("blend", "weighing")),
+    "record": Stage(_record, ("record",)),
+    "calibration": Stage(_calibration, ("blend", "weighing", "fallback", "is_calibrated")),
+    "predictor": Stage(_predictor, ("predictor",)),
 }
 
 
-def learn(
-    data: TrainingData,
-    labels: CSR,
-    sample: Sample | None,
-    seed: int,
-    guesser: tuple[Predictor, Guesses] | None = None,
-) -> Learned:
-    it = Learned.start(data, labels, sample, RandomState(seed, data.core.device))
-    it.guesser = guesser
-    for stage in STAGES.values():
-        stage(it)
-    return it
+def stages_for(split: Split) -> list[Stage]:
+    guesses = Stage(_gathered_guesses, ("guesses",))
+    if split.is_unchecked:
+        return [guesses, Stage(_unchecked, ("predictor", "validation"))]
+    if split.target.has_only_examples:
+        return [Stage(_lookalikes, ("predictor", "validation"))]
+    stages = [
+        Stage(_labels, ("labels", "sample")),
+        guesses,
+        Stage(_guesser, ("guesser",)),
+        *LEARNING.values(),
+        LEARNING["record"],  # again, now that it is calibrated
+        Stage(_validation, ("validation", "held_out", "sample_scores")),
+    ]
+    if isinstance(split.target, Measurement):
+        stages.append(Stage(_estimator, ("predictor", "validation", "held_out_numbers", "sample_numbers")))
+    return stages
