@@ -106,6 +106,13 @@ class Split:
         return bool(self.guess_sources) and (len(self.core) < LEAST_CORE or self.target.has_only_examples)
 
     @cached_property
+    def knows_the_other_side(self) -> bool:
+        """Whether anyone on the side that is not the labelled one has labels or guesses."""
+        guesses = self.guess_sources.given
+        rows = torch.cat([self.core, guesses.rows]) if guesses else self.core
+        return self.nodes.has_two_sides and not bool(self.is_on_side[rows].all())
+
+    @cached_property
     def labels(self) -> Tensor:
         """(|C|, d)."""
         size, d = self.sparse_labels.height, self.sparse_labels.width

@@ -32,7 +32,7 @@ def fit_and_save(
     with in_step(ranks, network, core, options) as options:
         split = split_network(network, core, ranks.device, ranks, scores_kept=1)
         fitted = fit_plus(split, options, Workspace(ranks.device, may_retry=False))
-        stored = storage.to_container(Contents.of(fitted, network, split.target.names))
+        stored = storage.to_container(Contents.of(fitted, network, split))
     names = sorted(name for name in stored.tensors if name.rpartition("/")[2] in _DIVIDED)
     spread = {name: _in_pieces(stored.tensors[name], ranks) for name in names}
     if ranks.rank == 0:

@@ -67,7 +67,7 @@ def fit(
     with plain_arithmetic(device, network.edge_count):
         split = split_network(network, core, device, scores_kept=1, uses_guesses=True)
         fitted = fit_plus(split, options, Workspace(device))
-        return Model(storage.as_if_loaded(Contents.of(fitted, network, split.target.names)), network.readers)
+        return Model(storage.as_if_loaded(Contents.of(fitted, network, split)), network.readers)
 
 
 def load_model(path: str | os.PathLike[str], *, device: str | torch.device = "auto") -> "Model":

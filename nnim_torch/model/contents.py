@@ -1,7 +1,6 @@
 """What a model holds, and scoring by it."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,13 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.split import require_room_for_scores
+from ..core.split import Split, require_room_for_scores
 from ..features.encoding import Encoding
 from ..features.matrix import Features
 from ..graph import Network
 from ..means import Estimates
 from ..plus import Fitted
-from ..plus.scoring import Scorer, estimates_from, fill_scores, unknown_estimates
+from ..plus.predictor import Predictor
+from ..plus.scoring import Scorer, estimates_from, fill_scores, scorer_for, unknown_estimates
 from ..plus.users import Users
 from ..result import Result
 from ..result.basis import Basis
@@ -24,6 +24,7 @@ from ..result.summary import UNCHECKED
 from ..runtime.best import ScoreMatrix
 from ..runtime.device import plain_arithmetic
 from ..runtime.memory import Workspace
+from ..runtime.peers import ALONE
 from ..runtime.sparse import CSR
 from .accounts import Accounts
 from .queries import Queries
@@ -53,18 +54,22 @@ class Contents:
     is_weighted: bool = False  # whether it was fitted with weights. Before version 4 that was not recorded
 
     @classmethod
-    def of(cls, fitted: Fitted, network: Network, label_names: Sequence[Any]) -> "Contents":
+    def of(cls, fitted: Fitted, network: Network, split: Split) -> "Contents":
         is_mutual, encoding = fitted.data.users.is_mutual, network.encoding
         if encoding and encoding.text_model:
             encoding = replace(encoding, text_model=encoding.text_model.with_probes(fitted.data.core.device))
+        workspace = Workspace(split.core.device, may_retry=split.peers is ALONE)
+        scorer = scorer_for(network.nodes.followers, fitted, split, workspace)
         return cls(
-            predictor=fitted.predictor if is_mutual else fitted.predictor.for_follows_alone(),
+            predictor=scorer.for_follows_alone()
+            if isinstance(scorer, Predictor) and not is_mutual
+            else scorer,
             encoding=encoding,
             reached=fitted.data.is_scored,
             is_mutual=is_mutual,
             is_bipartite=network.nodes.has_two_sides,
             accounts=Accounts(network.nodes.account_ids),
-            label_names=list(label_names),
+            label_names=list(split.target.names),
             validation=fitted.validation,
             type_weights=network.layers.balancing_weights if network.layers else None,
             describes_accounts=network.nodes.followers != network.nodes.labelled,

@@ -15,6 +15,7 @@ from ..features.encoding import Encoding
 from ..features.formats import Format
 from ..features.text_models import TextModel
 from ..means import Scale
+from ..plus.across import Across
 from ..plus.blend import Blend
 from ..plus.embeddings import Embeddings
 from ..plus.embeddings.community import Community
@@ -49,6 +50,16 @@ PARTS = {
             "meaning": "meaning",
             "estimator": "estimator",
             "from guesses": "from_guesses",
+        },
+    ),
+    "across": Part(
+        Across,
+        {
+            "table": "table",
+            "fallback": "fallback",
+            "is core": "is_core",
+            "meaning": "meaning",
+            "estimator": "estimator",
         },
     ),
     "from guesses": Part(

@@ -63,7 +63,7 @@ class TrainingData:
         others = (reached | users.peers.gather(users.has_features) | (len(core) == 0)).index_fill_(
             0, core, False
         )
-        if split.nodes.labels_followers:
+        if split.nodes.has_two_sides:
             others &= split.is_on_side
         others = others.nonzero().squeeze(1)
         sample = _typical_rows(others, split, random_state)

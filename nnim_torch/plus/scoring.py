@@ -13,18 +13,20 @@ from ..options import Options
 from ..result.prediction import Prediction
 from ..runtime.arrays import Array
 from ..runtime.best import ScoreMatrix
-from ..runtime.memory import Workspace
+from ..runtime.memory import Workspace, require
 from ..runtime.peers import ALONE
 from ..runtime.progress import progress_bar, stage
 from ..runtime.sparse import CSR
 from ..runtime.threads import each, for_each
 from ..shares import SampleScores
 from . import Fitted, fit_plus
+from .across import Across
 from .estimator import Estimator
 from .predictor import Predictor
 from .users import Users
 
 _LEAST_BATCH = 32
+_TINY = 1e-20
 
 
 class Scorer(Protocol):
@@ -51,40 +53,26 @@ def nnim_plus(split: Split, options: Options) -> Prediction:
 def predict_everyone(
     fitted: Fitted, split: Split, options: Options, workspace: Workspace, into: ScoreMatrix | None = None
 ) -> Prediction:
-    predictor = fitted.predictor
-    users = fitted.data.users.in_batches()
-    device = split.core.device
-    d = len(split.mean)
-    places, core = split.peers.local(split.core, users.network_size)
+    predictor, device = fitted.predictor, split.core.device
     is_other = fitted.data.is_scored & ~predictor.is_core
     if not is_other.any():
         split.require_periphery()
-    is_indirect, is_unreached = is_other.index_fill(0, split.periphery, False), ~fitted.data.is_scored
-
-    def fill(rows: Tensor) -> Tensor:
-        return fill_scores(
-            scores, predictor, users, split.local(rows), workspace, options.progress, estimated
-        )
-
-    def write_core(batch: slice) -> None:
-        scores.put(core[batch], split.sparse_labels.take_rows(places[batch]).to_dense())
-
+    is_indirect = is_other.index_fill(0, split.periphery, False)
     with stage("scores", device):
-        if split.peers is not ALONE:  # the one batch for which the ranks need each other
-            predictor(users.take(core[:0]))
-        scores = into or ScoreMatrix(len(users), d, options.top, device)
-        estimated = unknown_estimates(predictor, len(users))
+        scores = into or ScoreMatrix(len(fitted.data.users), len(split.mean), options.top, device)
+        estimated = unknown_estimates(predictor, len(fitted.data.users))
         # Each side has shares of its own, so the sums are kept apart.
-        on_sides = [split.is_among(rows) for rows in split.nodes.by_side]
-        is_periphery = torch.zeros_like(is_other).index_fill_(0, split.periphery, True)
-        groups = [_rows(kind & on_side) for on_side in on_sides for kind in (is_periphery, is_indirect)]
-        sums = split.peers.total(torch.stack([*map(fill, groups)])).view(len(on_sides), 2, d)
-        # These come last: first writes to fresh memory are slow, and all threads should share them.
-        scores.put(split.local(_rows(is_unreached)), predictor.fallback[None])
-        workspace.retrying(lambda: for_each(write_core, workspace.batches(len(core), 24 * d)))
-    of_all = sums[:, 0 if len(split.periphery) else 1].sum(0)
-    unreached = torch.stack([(is_unreached & on_side).sum() for on_side in on_sides])
-    totals = sums.sum(1) + unreached[:, None] * predictor.fallback + split.labelled_sums
+        labelled, *other = split.nodes.by_side
+        sums = [
+            _fill_side(scores, predictor, labelled, fitted, split, workspace, options.progress, estimated)
+        ]
+        for side in other:
+            scorer = scorer_for(side, fitted, split, workspace, scores if scores.is_dense else None)
+            sums.append(
+                _fill_side(scores, scorer, side, fitted, split, workspace, options.progress, estimated)
+            )
+    by_role = torch.stack(sums)
+    of_all, totals = by_role[:, 0 if len(split.periphery) else 1].sum(0), by_role.sum(1) + split.labelled_sums
     known = split.target.numbers if isinstance(split.target, Measurement) else None
     return Prediction(
         scores.finished(),
@@ -98,8 +86,70 @@ def predict_everyone(
     )
 
 
+def _fill_side(
+    scores: ScoreMatrix,
+    scorer: Scorer,
+    side: range,
+    fitted: Fitted,
+    split: Split,
+    workspace: Workspace,
+    progress: bool | str = False,
+    estimated: Tensor | None = None,
+) -> Tensor:
+    """Write that ``side``'s scores.
+
+    Return their sums (3, d): in the periphery, the indirect and the unreached.
+    """
+    data, on_side = fitted.data, split.is_among(side)
+    users, is_open = data.users.in_batches(), on_side & ~data.is_core
+    is_periphery = torch.zeros_like(on_side).index_fill_(0, split.periphery, True)
+    if split.peers is not ALONE:  # the one batch for which the ranks need each other
+        scorer(users.take(split.core[:0]))
+    sums = [
+        fill_scores(scores, scorer, users, split.local(_rows(is_open & role)), workspace, progress, estimated)
+        for role in (is_periphery, data.is_scored & ~is_periphery)
+    ]
+    # These come last: first writes to fresh memory are slow, and all threads should share them.
+    unreached = _rows(is_open & ~data.is_scored)
+    scores.put(split.local(unreached), scorer.fallback[None])
+    places, core = split.peers.local(split.core, users.network_size)
+
+    def write_core(batch: slice) -> None:
+        scores.put(core[batch], split.sparse_labels.take_rows(places[batch]).to_dense())
+
+    if side == split.nodes.labelled:
+        workspace.retrying(lambda: for_each(write_core, workspace.batches(len(core), 24 * len(split.mean))))
+    return torch.cat([split.peers.total(torch.stack(sums)), len(unreached) * scorer.fallback.double()[None]])
+
+
+def scorer_for(
+    side: range, fitted: Fitted, split: Split, workspace: Workspace, scored: ScoreMatrix | None = None
+) -> Predictor | Across:
+    """``scored`` may have all scores of the labelled side already."""
+    predictor, data = fitted.predictor, fitted.data
+    if side == split.nodes.labelled or split.knows_the_other_side:
+        return predictor
+    n, d, device = len(data.users), len(split.mean), split.core.device
+    if scored is None:
+        top = data.effort.kept_labels
+        require(
+            ScoreMatrix.bytes_needed(n, d, top),
+            device,
+            f"labels: {d:,} for each of {n:,} nodes",
+            "Keep fewer.",
+        )
+        scored = ScoreMatrix(n, d, top, device)
+        _fill_side(scored, predictor, split.nodes.labelled, fitted, split, workspace)
+    scored.put(split.local(_rows(split.is_among(side))), torch.zeros_like(predictor.fallback)[None])
+    table = scored.as_table()
+    edges = data.users.degree[:, 0] * split.peers.own(split.is_on_side)
+    by_edges = edges @ table if isinstance(table, Tensor) else table.transposed().times(edges[:, None])[:, 0]
+    usual = split.peers.total(by_edges) / split.peers.total(edges.sum()).clamp(min=_TINY)
+    return Across(table, usual, predictor.is_core, predictor.meaning, predictor.estimator)
+
+
 def scores_of(fitted: Fitted, rows: Tensor) -> Tensor:
-    """(len(rows), d), for a few users outside the core."""
+    """(len(rows), d), for a few users outside the core, on the labelled side."""
     predictor, data = fitted.predictor, fitted.data
     return predictor(data.users.take(rows)).where(data.is_scored[rows, None], predictor.fallback)
 
@@ -139,13 +189,17 @@ def summed_scores(
     """
     rows, by_user = _rows(split.is_among(split.nodes.followers) & ~fitted.data.is_core), groups.transposed()
 
+    scorer, data = scorer_for(split.nodes.followers, fitted, split, workspace), fitted.data
+
     def sums_of(batch: slice) -> tuple[int, Tensor]:
-        scores = scores_of(fitted, rows[batch])
+        scores = scorer(data.users.take(rows[batch])).where(
+            data.is_scored[rows[batch], None], scorer.fallback
+        )
         in_groups = by_user.take_rows(rows[batch]).transposed().times(scores)
         return len(scores), torch.cat([in_groups, scores.sum(0, keepdim=True)])
 
     zeros = fitted.predictor.fallback.new_zeros(groups.height + 1, len(split.mean))
-    return _in_batches(sums_of, len(rows), zeros, fitted.predictor, workspace, progress)
+    return _in_batches(sums_of, len(rows), zeros, scorer, workspace, progress)
 
 
 def fill_scores(
@@ -164,7 +218,7 @@ def fill_scores(
 
     def write(batch: slice) -> tuple[int, Tensor]:
         some = users.take(rows[batch])
-        if estimated is not None and isinstance(scorer, Predictor):
+        if estimated is not None and isinstance(scorer, Predictor | Across):
             predicted, estimated[rows[batch]] = scorer.with_estimates(some)
         else:
             predicted = scorer(some)

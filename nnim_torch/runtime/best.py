@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from .memory import empty_matrix
+from .sparse import CSR
 
 _CELLS_AT_ONCE = 1 << 22
 
@@ -60,6 +61,13 @@ class ScoreMatrix:
             self._columns.index_copy_(0, rows, columns.expand(len(rows), -1))
             scores = scores.gather(1, columns)
         self.values.index_copy_(0, rows, scores.expand(len(rows), -1))
+
+    def as_table(self) -> Tensor | CSR:
+        """For products. It shares this matrix's memory."""
+        if self._columns is None:
+            return self.values
+        starts = torch.arange(len(self.values) + 1, device=self.values.device) * self.values.shape[1]
+        return CSR(starts, self._columns.flatten().int(), self._d, self.values.flatten())
 
     def finished(self) -> Tensor:
         """Dense; or with ``top``, a sparse CSR tensor."""

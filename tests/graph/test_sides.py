@@ -119,3 +119,16 @@ def test_pygs_labels_may_be_on_either_type(labelled):
     data[labelled].y, data[labelled].train_mask = nodes % 3, nodes < 30
     result = run(pyg.transforms.ToUndirected()(data)).of("follower" if labelled == "viewer" else "followed")
     assert len(result.core) == 30 and (result.scores.argmax(1) == nodes % 3).float().mean() > 0.95
+
+
+@pytest.mark.parametrize("top", [None, 1])
+def test_a_viewers_score_is_the_share_of_her_films_that_have_the_label(top, device, tmp_path):
+    graph = Graph(SEEN, KINDS, bipartite=True)
+    right = pd.crosstab(SEEN.viewer, KINDS[SEEN.film].to_numpy(), normalize="index")
+    options = {"core": KINDS.index.tolist(), "device": device}
+    result = run(graph, method="nnim+", top=top, **options).of("follower")
+    np.testing.assert_allclose(result.top(1).score_1, right.max(axis=1), atol=0.08)
+    np.testing.assert_allclose(result.shares().mean_score, right.mean(), atol=0.01)
+    nnim_torch.fit(graph, **options).save(tmp_path / "model")
+    by_model = nnim_torch.load_model(tmp_path / "model", device=device).predict(SEEN)
+    np.testing.assert_allclose(by_model.top(1).score_1, result.top(1).score_1, atol=1e-5)
