@@ -13,7 +13,8 @@ from .plus.effort import BUDGET, TYPICAL_USERS, Effort
 from .plus.embeddings import Embeddings
 from .plus.embeddings.eigenvectors import principal_axes
 from .plus.users import Users
-from .runtime.device import RandomState, plain_arithmetic, resolve_device
+from .runtime.device import plain_arithmetic, resolve_device
+from .runtime.draws import UserDraws
 from .runtime.memory import require
 from .runtime.progress import progress_bar
 from .runtime.threads import each, slices
@@ -46,7 +47,7 @@ def embed(
     check_integer("dimensions", dimensions, 1)
     device = resolve_device(device)
     network = network_of(graph, device=device)
-    n, random_state = len(network.nodes), RandomState(seed, device)
+    n, draws = len(network.nodes), UserDraws(seed, device, network.keys)
     require(4 * n * dimensions, device, f"dimensions: {n:,} vectors of {dimensions:,}", "Ask for fewer.")
     vectors, batches = (
         torch.zeros(n, dimensions, dtype=torch.float32, device=device),
@@ -61,9 +62,9 @@ def embed(
         known = is_known.nonzero().squeeze(1)
         if not len(known):
             return vectors
-        sample = known[random_state.choose(_SAMPLED_USERS, len(known))]
+        sample = draws.some_of(known, _SAMPLED_USERS)
         effort = Effort.allowed(n, network.edge_count, 0, users.is_mutual, BUDGET)
-        embeddings = Embeddings.fit(users, users.take(sample[:TYPICAL_USERS]), effort, random_state)
+        embeddings = Embeddings.fit(users, users.take(sample[:TYPICAL_USERS]), effort, draws)
 
         def side_by_side(rows: Tensor | slice) -> Tensor:
             # Her numbers of contacts would make unlike users near.

@@ -215,3 +215,14 @@ def test_timid_scores_are_sharpened_though_no_class_has_ten_examples(monkeypatch
 def test_a_stratum_starts_exactly_where_a_degree_has_doubled(device):
     degrees = torch.tensor([0.0, 1, 2, 3, 6, 7, 14, 15], device=device)[:, None].repeat(1, 2)
     assert _stratum(degrees).tolist() == [0, 1, 1, 2, 2, 3, 3, 4]
+
+
+def test_one_more_user_changes_hardly_anyones_best_label():
+    graph = datasets.synthetic(1500, 6000, labels=8)
+    follows = [(f"u{a}", f"u{b}") for a, b in graph.edge_index.T.tolist()]
+    labels = {user: int(graph.labels[int(user[1:])].argmax()) for user, _ in follows[::40]}
+    before, after = (
+        run(edges, labels, method="nnim+", device="cpu").top(1).label_1
+        for edges in (follows, [("a newcomer", follows[0][1]), *follows])
+    )
+    assert (before != after[before.index]).mean() < 0.01

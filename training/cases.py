@@ -22,7 +22,6 @@ from nnim_torch.plus.effort import BUDGET, Effort
 from nnim_torch.plus.stages import LEARNING
 from nnim_torch.plus.targets import LabelShares
 from nnim_torch.plus.users import Users
-from nnim_torch.runtime.device import CPU, RandomState
 from nnim_torch.runtime.sparse import CSR
 
 _RANDOM_USERS = 400
@@ -48,7 +47,7 @@ class Case:
 @torch.no_grad()
 def generated_case(seed: int, scale: Scale) -> Case | None:
     """None where the draw leaves nothing to learn or nobody to score."""
-    random, random_state = np.random.default_rng(seed), RandomState(seed, CPU)
+    random = np.random.default_rng(seed)
     matrix, labels = generate(random, scale)
     # Often only those with some label are known at all.
     known = np.flatnonzero(labels.any(1) | (random.random() < 0.5) | (labels.shape[1] < 3))
@@ -73,7 +72,7 @@ def generated_case(seed: int, scale: Scale) -> Case | None:
         Nodes.on_one_side(range(follows.width)),
         features=features,
     )
-    data = TrainingData.of(split, users, _effort(random, users, labels.shape[1]), random_state)
+    data = TrainingData.of(split, users, _effort(random, users, labels.shape[1]), split.draws(seed))
     is_scored = data.is_scored.numpy()[known]
     others = random.permutation(np.setdiff1d(known[is_scored], core))
     if len(others) < _LEAST_SCORED:

@@ -1,6 +1,6 @@
 """Splitting a graph's users into the core, the periphery and the unreached."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,8 +14,9 @@ from ..features.matrix import Features
 from ..graph import Network
 from ..inputs.matching import listed_ids
 from ..options import check_integer, is_integer
-from ..runtime.arrays import examples
+from ..runtime.arrays import Array, examples
 from ..runtime.best import ScoreMatrix
+from ..runtime.draws import UserDraws
 from ..runtime.memory import require
 from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
@@ -59,6 +60,7 @@ class Split:
     sample: Sample | None = None
     other_features: Features | None = None  # of the side that is not the labelled one
     guess_sources: GuessSources = field(default_factory=GuessSources)
+    keys: Callable[[], Array] | None = None  # of the users' ids, which only some methods need
 
     @classmethod
     def around(cls, core: Tensor, follows: CSR, network: Network, peers: Peers = ALONE) -> "Split":
@@ -83,7 +85,12 @@ class Split:
             sample,
             network.other_features,
             sources,
+            lambda: network.keys,
         )
+
+    def draws(self, seed: int) -> UserDraws:
+        keys = self.keys() if self.keys else np.arange(self.follows.width, dtype=np.uint64)
+        return UserDraws(seed, self.core.device, keys)
 
     def is_among(self, rows: range) -> Tensor:
         """(n,) bool."""

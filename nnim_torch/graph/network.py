@@ -10,12 +10,13 @@ import torch
 from torch import Tensor
 
 from ..arrays.edges import EdgeList
+from ..arrays.keys import keys_of
 from ..arrays.labels import Labels
 from ..arrays.nodes import Nodes, as_slice
 from ..features.encoding import Encoding
 from ..features.matrix import Features
 from ..features.text_models import TextModel
-from ..inputs.matching import listed_ids, rows_named, rows_of
+from ..inputs.matching import listed_ids, rows_named, rows_of, written
 from ..inputs.names import Names
 from ..inputs.on_device import DeviceMatrix
 from ..options import Sides
@@ -95,6 +96,17 @@ class Network:
     def follows(self) -> CSR:
         """The adjacency matrix on the CPU."""
         return self.adjacency.to(CPU)
+
+    @cached_property
+    def keys(self) -> Array:
+        """(n,) uint64. A follower's is not that of an account with the same id."""
+        sides = (
+            [self.nodes.accounts, self.nodes.followers] if self.nodes.has_two_sides else [self.nodes.accounts]
+        )
+        keys = [
+            keys_of(written(self.nodes.ids_in(rows))) + np.uint64(side) for side, rows in enumerate(sides)
+        ]
+        return np.concatenate(keys)
 
     @property
     def edge_count(self) -> int:

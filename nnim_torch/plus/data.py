@@ -10,7 +10,7 @@ from torch import Tensor
 from ..core.reach import connected_to
 from ..core.split import Split
 from ..options import Options
-from ..runtime.device import RandomState
+from ..runtime.draws import UserDraws
 from ..runtime.peers import ALONE, Peers
 from ..runtime.sparse import CSR
 from . import effort as efforts
@@ -55,7 +55,7 @@ class TrainingData:
     typical: Users  # a random sample of the users to be scored, embedded
 
     @classmethod
-    def of(cls, split: Split, users: Users, effort: Effort, random_state: RandomState) -> "TrainingData":
+    def of(cls, split: Split, users: Users, effort: Effort, draws: UserDraws) -> "TrainingData":
         core = split.core
         sources = [core, *split.guess_sources.rows_to_guess(users.has_any_features)]
         reached = _reached_from(sources, users)
@@ -66,16 +66,16 @@ class TrainingData:
         if split.nodes.has_two_sides:
             others &= split.is_on_side
         others = others.nonzero().squeeze(1)
-        sample = _typical_rows(others, split, random_state)
-        places = random_state.choose(MOST_MEMBERS, len(core))
+        sample = _typical_rows(others, split, draws)
+        places = draws.places_among(core, MOST_MEMBERS)
         damped, typical = users.damped(per_user=False), users.at(sample)
-        embeddings = Embeddings.fit(damped, typical, effort, random_state)
+        embeddings = Embeddings.fit(damped, typical, effort, draws)
         members, typical = embeddings(users.at(core[places])), embeddings(typical)
         return cls(effort, users, damped, core, reached, embeddings, places, members, typical)
 
-    def with_core(self, core: Tensor, random_state: RandomState) -> "TrainingData":
+    def with_core(self, core: Tensor, draws: UserDraws) -> "TrainingData":
         """With the same embeddings and typical users."""
-        places = random_state.choose(MOST_MEMBERS, len(core))
+        places = draws.places_among(core, MOST_MEMBERS)
         members = self.embeddings(self.users.at(core[places]))
         reached = _reached_from([core], self.users)
         return replace(self, core=core, reached=reached, member_places=places, members=members)
@@ -139,15 +139,15 @@ def _reached_from(sources: list[Tensor], users: Users) -> Tensor:
     return connected_to(torch.cat(sources), [*users.sides.values()], users.peers)
 
 
-def _typical_rows(others: Tensor, split: Split, random_state: RandomState) -> Tensor:
+def _typical_rows(others: Tensor, split: Split, draws: UserDraws) -> Tensor:
     """A sample of the ``others``. A handful cannot show what is usual, so core users fill it up."""
     if len(others) == 0:
         return split.core
-    sample = others[random_state.choose(TYPICAL_USERS, len(others))]
+    sample = draws.some_of(others, TYPICAL_USERS)
     # For lookalikes they are the contrast.
     if len(sample) >= _LEAST_TYPICAL or split.target.has_only_examples:
         return sample
-    return torch.cat([sample, split.core[random_state.choose(_LEAST_TYPICAL - len(sample), len(split.core))]])
+    return torch.cat([sample, draws.some_of(split.core, _LEAST_TYPICAL - len(sample))])
 
 
 def training_data(split: Split, options: Options, afterwards: int = 0) -> TrainingData:
@@ -171,4 +171,4 @@ def training_data(split: Split, options: Options, afterwards: int = 0) -> Traini
         effort = replace(effort, kept_labels=None)
     with peers.together():
         require_room(split, effort, users, options.top, afterwards)
-    return TrainingData.of(split, users, effort, RandomState(options.seed, device))
+    return TrainingData.of(split, users, effort, split.draws(options.seed))

@@ -50,11 +50,11 @@ def _gathered_guesses(split: Split, data: TrainingData) -> Guesses | None:
     return matrix_of_guesses(split.guess_sources, data, len(split.mean))
 
 
-def _guesser(guesses: Guesses | None, data: TrainingData, seed: int) -> Predictor | None:
+def _guesser(guesses: Guesses | None, data: TrainingData, split: Split, seed: int) -> Predictor | None:
     """Learn from the guesses as if they were the labels."""
     if not guesses:
         return None
-    data = data.with_core(guesses.rows, RandomState(seed, data.core.device))
+    data = data.with_core(guesses.rows, split.draws(seed))
     # Words would only learn by heart the keywords that the guesses came from, and held-out guesses agree.
     embedded = {name: each for name, each in data.members.embedded.items() if name not in OF_WORDS}
     data = replace(data, members=replace(data.members, embedded=embedded))
@@ -196,7 +196,7 @@ def _unchecked(
 ) -> tuple[Predictor, Validation]:
     """With too few labels to weigh the guesses, those that there are stand among them."""
     logging.getLogger(__name__).warning("nnim+: %s", UNCHECKED)
-    guesser = _guesser(joined(Guesses(split.core, split.sparse_labels), guesses), data, seed)
+    guesser = _guesser(joined(Guesses(split.core, split.sparse_labels), guesses), data, split, seed)
     assert guesser is not None
     predictor = replace(guesser, is_core=data.is_core, meaning="unchecked", from_guesses=by_her_own(guesser))
     return predictor, unmeasured("none, since it has too few labels to hold any out")

@@ -64,11 +64,5 @@ class RandomState:
     def integers(self, below: int, *shape: int) -> Tensor:
         return torch.randint(below, shape, generator=self._generator, device=CPU).to(self._device)
 
-    def noise(self, rows: int, columns: int) -> Tensor:
-        """A large int8 matrix, uniform around 0. Each draw fills eight cells."""
-        words = torch.empty(-(-rows * columns // 8), dtype=torch.int64, device=CPU)
-        words.random_(-(2**63), None, generator=self._generator)
-        return words.view(torch.int8).bitwise_or_(1)[: rows * columns].view(rows, columns).to(self._device)
-
     def uniform(self, *shape: int) -> Tensor:
         return torch.rand(shape, generator=self._generator, dtype=torch.float32, device=CPU).to(self._device)

@@ -10,10 +10,11 @@ from ..arrays.nodes import as_slice
 from ..features.matrix import Features
 from ..graph.network import Network
 from ..plus.users import Users
-from ..runtime.device import RandomState
+from ..runtime.arrays import Array
+from ..runtime.draws import UserDraws
 from ..runtime.progress import progress_bar
 from .alike import Pairs
-from .division import Division, Previous, divide
+from .division import SAMPLED_USERS, Division, Previous, divide
 from .space import SMOOTHING_STEPS, Space
 
 
@@ -22,6 +23,7 @@ class Audience:
     users: Users  # everyone, with damped weights
     features: list[Features]  # of either side
     is_in: Tensor  # (n,) bool
+    keys: Array  # (n,)
 
     @classmethod
     def of(
@@ -33,7 +35,12 @@ class Audience:
         else:
             is_in[network.followers_of(network.accounts_named([followers_of], "followers_of")).columns] = True
         features = [own.to(device, progress) for own in network.all_features]
-        return cls(Users.of(network.adjacency.to(device)).damped(per_user=False), features, is_in.to(device))
+        return cls(
+            Users.of(network.adjacency.to(device)).damped(per_user=False),
+            features,
+            is_in.to(device),
+            network.keys,
+        )
 
     @property
     def known_rows(self) -> Tensor:
@@ -46,7 +53,7 @@ class Audience:
     def divided(
         self, count: int | None, seed: int, progress: bool | str, previous: Previous | None = None
     ) -> Division:
-        random_state, rows = RandomState(seed, self.is_in.device), self.known_rows
+        draws, rows = UserDraws(seed, self.is_in.device, self.keys), self.known_rows
         if len(rows) < (count or 1):
             raise ValueError(
                 f"count: {len(rows):,} users have an edge or a feature, which is too few for "
@@ -54,8 +61,8 @@ class Audience:
             )
         steps = SMOOTHING_STEPS * (1 + len(self.features)) + 1
         with progress_bar(progress, "Finding segments", total=steps, unit=" steps") as bar:
-            space = Space.of(self.users, self.features, random_state, bar.update)
-            pairs = Pairs.among(self.is_in, self.users, random_state)
-            division = divide(space, rows, count, pairs, previous, seed)
+            space = Space.of(self.users, self.features, draws, bar.update)
+            pairs = Pairs.among(self.is_in, self.users, draws)
+            division = divide(space, rows, draws.some_of(rows, SAMPLED_USERS), count, pairs, previous, seed)
             bar.update()
         return division

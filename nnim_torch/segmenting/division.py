@@ -26,7 +26,7 @@ _COUNTS, _NEARLY = (2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30), 0.95
 _ONE_GROUP = 0.7
 _LEAST_MEAN_SIZE = 10  # users, for "auto"
 _COUNT_WITHOUT_EDGES = 8  # where nothing can judge a count
-_SAMPLED_USERS = 30_000  # from whom the axes and the centres come
+SAMPLED_USERS = 30_000  # from whom the axes and the centres come
 _CELLS_AT_ONCE = 1 << 21
 # A user leaves her previous segment only for one that is so much nearer, by cosine.
 _LOYALTY = 0.2
@@ -47,14 +47,19 @@ class Division:
 
 
 def divide(
-    space: Space, rows: Tensor, count: int | None, pairs: Pairs, previous: Previous | None, seed: int
+    space: Space,
+    rows: Tensor,
+    sample: Tensor,
+    count: int | None,
+    pairs: Pairs,
+    previous: Previous | None,
+    seed: int,
 ) -> Division:
     """The users in those ``rows``.
 
     Without a ``count`` it is the ``previous`` one, or the ``pairs`` choose it.
     """
     random_state = RandomState(seed, rows.device)
-    sample = rows[random_state.choose(_SAMPLED_USERS, len(rows))]
     vectors = space.at(sample)
     mean = vectors.mean(0)
     axes = principal_axes(vectors - mean)
@@ -122,7 +127,7 @@ def _carried_over(points: Callable[[Tensor], Tensor], rows: Tensor, before: Tens
     places = (before >= 0).nonzero().squeeze(1)
     places = places[before[places].argsort(stable=True)]
     # Evenly from each, so that the smallest has a centre too.
-    step = (torch.bincount(before[places], minlength=count) * count // _SAMPLED_USERS + 1)[before[places]]
+    step = (torch.bincount(before[places], minlength=count) * count // SAMPLED_USERS + 1)[before[places]]
     places = places[torch.arange(len(places), device=rows.device) % step == 0]
     return mean_directions(points(rows[places]), before[places], count)
 

@@ -13,7 +13,7 @@ from ..plus.embeddings.community import spectral_coordinates
 from ..plus.embeddings.eigenvectors import TINY, principal_axes
 from ..plus.embeddings.features import Reduction
 from ..plus.users import Users
-from ..runtime.device import RandomState
+from ..runtime.draws import UserDraws
 from ..runtime.memory import require
 from ..runtime.threads import by_rows, slices
 from .alike import Pairs
@@ -35,7 +35,7 @@ class Space:
         cls,
         users: Users,
         features: Sequence[Features],
-        random_state: RandomState,
+        draws: UserDraws,
         step_done: Callable[[], object],
     ) -> "Space":
         """``users`` is everyone, with damped weights."""
@@ -49,11 +49,11 @@ class Space:
             f"graph: segments of {n:,} users",
             "Try device='cpu', or a larger machine.",
         )
-        directions = contacts.sum_of(spectral_coordinates(contacts, effort, random_state))
+        directions = contacts.sum_of(spectral_coordinates(contacts, effort, draws))
         by_rows(lambda rows: rows.copy_(normalize(rows.float())), directions)
         tables = [_smoothed(directions, contacts, step_done)]
         for each in features:
-            tables.append(_smoothed(_components(each, users, dtype, random_state), contacts, step_done))
+            tables.append(_smoothed(_components(each, users, dtype, draws), contacts, step_done))
         return cls(tables)
 
     def at(self, rows: Tensor) -> Tensor:
@@ -71,14 +71,14 @@ def _smoothed(start: Tensor, contacts: Users, step_done: Callable[[], object]) -
     return vectors
 
 
-def _components(features: Features, users: Users, dtype: torch.dtype, random_state: RandomState) -> Tensor:
+def _components(features: Features, users: Users, dtype: torch.dtype, draws: UserDraws) -> Tensor:
     """(n, width).
 
     Those that have nothing to do with the edges are left out, or they would cut segments up.
     """
     given = features.is_given.nonzero().squeeze(1)
-    sample = features.take(given[random_state.choose(_SAMPLED_NODES, len(given))])
-    reduction = Reduction.fit(sample, COORDINATES, random_state)
+    sample = features.take(draws.some_of(given, _SAMPLED_NODES))
+    reduction = Reduction.fit(sample, COORDINATES, draws)
     reduced = normalize(reduction(sample))
     mean = reduced.mean(0)
     axes = principal_axes(reduced - mean)
@@ -99,7 +99,7 @@ def _components(features: Features, users: Users, dtype: torch.dtype, random_sta
         return torch.clamp((correlations - chance) / _FULL_CORRELATION, 0, 1)
 
     is_given = features.is_given
-    near = Pairs.among(is_given, users, random_state), Pairs.linked(is_given, users, random_state)
+    near = Pairs.among(is_given, users, draws), Pairs.linked(is_given, users, draws)
     can_judge = any(len(pairs.first) for pairs in near)
     weights = torch.maximum(*map(weights_by, near)) if can_judge else torch.ones_like(mean)
     return torch.cat([(components(rows) * weights).to(dtype) for rows in slices(len(users), _ROWS_AT_ONCE)])

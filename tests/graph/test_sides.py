@@ -9,6 +9,7 @@ import torch
 
 import nnim_torch
 from nnim_torch import Graph, Sides, run
+from nnim_torch.cli import nnim
 
 VIEWERS, FILMS = 300, 90
 GENRES = np.array(["comedy", "horror", "western"])
@@ -26,7 +27,12 @@ def small_map(monkeypatch):
     monkeypatch.setattr("nnim_torch.reporting.map._USERS", 40)
 
 
-def test_renumbering_one_side_changes_no_commands_output(nnim, tmp_path):
+def test_renumbering_one_side_changes_no_commands_output(tmp_path, monkeypatch):
+    # Draws hang on the ids, so other ids would act as another seed.
+    monkeypatch.setattr(
+        "nnim_torch.graph.network.keys_of", lambda ids: 2 * np.arange(len(ids), dtype=np.uint64)
+    )
+    monkeypatch.chdir(tmp_path)
     graph = "seen.csv --bipartite --labels tastes.csv "
     graph += "--features followed=plots.csv --features follower=ages.csv"
     named = f"{graph} --names titles.csv --device cpu"
@@ -52,7 +58,7 @@ def test_renumbering_one_side_changes_no_commands_output(nnim, tmp_path):
             tmp_path / "titles.csv"
         )
         for command in commands:
-            nnim(*command.split())
+            nnim.main(command.split(), standalone_mode=False)
         pd.read_csv(tmp_path / "figures.csv").drop(columns="seconds").to_csv(tmp_path / "figures.csv")
         texts = {}
         for name in ("scores", "shares", "audiences", "sheet", "figures", "new", "page"):

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from torch import Tensor
 
-from ...runtime.device import RandomState
+from ...runtime.draws import UserDraws
 from ..effort import Effort
 from ..users import Users
 from . import community, degrees, factors, features, other_side
@@ -23,7 +23,7 @@ class Embedding(Protocol):
 
 
 # From everyone, and a sample of typical users, to an embedding; or to None where it does not apply.
-FAMILIES: list[Callable[[Users, Users, Effort, RandomState], Embedding | None]] = [
+FAMILIES: list[Callable[[Users, Users, Effort, UserDraws], Embedding | None]] = [
     community.fit,
     factors.fit,
     degrees.fit,
@@ -37,9 +37,9 @@ class Embeddings:
     parts: list[Embedding]
 
     @classmethod
-    def fit(cls, everyone: Users, typical: Users, effort: Effort, random_state: RandomState) -> "Embeddings":
+    def fit(cls, everyone: Users, typical: Users, effort: Effort, draws: UserDraws) -> "Embeddings":
         everyone, typical = everyone.damped(per_user=False), typical.damped(per_user=True)
-        return cls([part for fit in FAMILIES if (part := fit(everyone, typical, effort, random_state))])
+        return cls([part for fit in FAMILIES if (part := fit(everyone, typical, effort, draws))])
 
     def __call__(self, users: Users) -> Users:
         """The ``users``, whose weights are as they came, made ready for the signals."""

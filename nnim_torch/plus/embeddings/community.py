@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ...runtime.device import RandomState
+from ...runtime.draws import UserDraws
 from ...runtime.memory import empty_matrix
 from ...runtime.threads import by_rows
 from ..effort import COORDINATES, Effort
@@ -33,8 +33,8 @@ class Community:
         return {"community": vectors}
 
 
-def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomState) -> Community:
-    coordinates = spectral_coordinates(everyone.contacts, effort, random_state)
+def fit(everyone: Users, typical: Users, effort: Effort, draws: UserDraws) -> Community:
+    coordinates = spectral_coordinates(everyone.contacts, effort, draws)
     points = normalize(typical.sum_of(coordinates).float())
     centroids = points[:_CLUSTERS]
     for _ in range(_K_MEANS_STEPS):
@@ -42,7 +42,7 @@ def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomSta
     return Community(coordinates, _SHARPNESS * centroids)
 
 
-def spectral_coordinates(everyone: Users, effort: Effort, random_state: RandomState) -> Tensor:
+def spectral_coordinates(everyone: Users, effort: Effort, draws: UserDraws) -> Tensor:
     """(n, 64) unit rows: the leading eigenvectors of P = D⁻¹ (A + Aᵀ), each times its eigenvalue."""
     metric = regularised(everyone.degree, everyone.peers)
     inverse = 1 / metric
@@ -56,7 +56,7 @@ def spectral_coordinates(everyone: Users, effort: Effort, random_state: RandomSt
         return walk(spare, vectors)
 
     dtype = effort.dtype_for(everyone.network_size * COORDINATES)
-    start = random_basis(everyone, (everyone.degree / metric).sqrt(), COORDINATES, dtype, random_state)
+    start = random_basis(everyone, (everyone.degree / metric).sqrt(), COORDINATES, dtype, draws)
     basis = leading_subspace(
         two_steps, start, metric, effort.spectral_steps, everyone.network_size >= LARGE, everyone.peers
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ...runtime.device import RandomState
+from ...runtime.draws import UserDraws
 from ..effort import Effort
 from ..users import Users
 from .eigenvectors import TINY
@@ -35,7 +35,7 @@ class Degrees:
         return {"degrees": torch.cat([_STEP_SIZE * steps, _BALANCE_SIZE * balance], 1)}
 
 
-def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomState) -> Degrees:
+def fit(everyone: Users, typical: Users, effort: Effort, draws: UserDraws) -> Degrees:
     log_degree = everyone.degrees.sum(1, keepdim=True).log1p()
     logs = _logs(typical, log_degree)
     return Degrees(log_degree, logs.mean(0), logs.std(0, correction=0) + _LEAST_SPREAD)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ...runtime.device import RandomState
+from ...runtime.draws import UserDraws
 from ...runtime.linear import eigh
 from ...runtime.memory import empty_matrix
 from ...runtime.peers import ALONE, Peers
@@ -56,24 +56,18 @@ def regularised(degrees: Tensor, peers: Peers) -> Tensor:
     return degrees + peers.total(degrees.sum(0)) / peers.total(degrees.count_nonzero(0)).clamp(min=1) + TINY
 
 
-def random_basis(
-    everyone: Users, size: Tensor, width: int, dtype: torch.dtype, random_state: RandomState
-) -> Tensor:
+def random_basis(everyone: Users, size: Tensor, width: int, dtype: torch.dtype, draws: UserDraws) -> Tensor:
     """Random vectors with rows of that ``size`` (users, 1): eigenvectors are large on the well connected.
 
-    Every process draws all rows, so that a user's does not depend on who holds her.
+    A user's row does not depend on which process holds her.
     """
     vectors = empty_matrix(len(size), width, size.device, dtype)
-    own = everyone.peers.share(everyone.network_size)
+    first = everyone.peers.share(everyone.network_size).start
 
-    def fill(drawn: tuple[slice, Tensor]) -> None:
-        run, noise = drawn
-        if (first := max(run.start, own.start)) < (last := min(run.stop, own.stop)):
-            rows = slice(first - own.start, last - own.start)
-            vectors[rows] = noise[first - run.start : last - run.start] * size[rows]
+    def fill(rows: slice) -> None:
+        vectors[rows] = draws.noise_for(slice(first + rows.start, first + rows.stop), width) * size[rows]
 
-    runs = slices(everyone.network_size, _ROWS_AT_ONCE)
-    for_each(fill, ((run, random_state.noise(run.stop - run.start, width)) for run in runs))
+    for_each(fill, slices(len(size), _ROWS_AT_ONCE))
     return vectors
 
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ...runtime.device import RandomState
+from ...runtime.draws import UserDraws
 from ...runtime.memory import empty_matrix
 from ..effort import COORDINATES, Effort
 from ..users import Users
@@ -33,7 +33,7 @@ class Factors:
         }
 
 
-def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomState) -> Factors:
+def fit(everyone: Users, typical: Users, effort: Effort, draws: UserDraws) -> Factors:
     out_degree, in_degree = regularised(everyone.degrees, everyone.peers).split(1, dim=1)
     dtype = effort.dtype_for(everyone.network_size * COORDINATES)
     left = empty_matrix(len(everyone), effort.factors, out_degree.device, dtype)
@@ -44,9 +44,7 @@ def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomSta
     def there_and_back(vectors: Tensor, out: Tensor) -> Tensor:
         return everyone.sum_of(there(vectors), out, 1 / in_degree, side="followers")
 
-    start = random_basis(
-        everyone, (everyone.degrees[:, 1:] / in_degree).sqrt(), effort.factors, dtype, random_state
-    )
+    start = random_basis(everyone, (everyone.degrees[:, 1:] / in_degree).sqrt(), effort.factors, dtype, draws)
     steps = min(max(effort.spectral_steps // 2, _STEPS[0]), _STEPS[1])
     right = leading_subspace(
         there_and_back, start, in_degree, steps, everyone.network_size >= LARGE, everyone.peers

@@ -10,7 +10,7 @@ from torch.nn.functional import normalize
 
 from ...features.matrix import Features
 from ...features.vectors import Vectors
-from ...runtime.device import RandomState
+from ...runtime.draws import UserDraws
 from ...runtime.memory import empty_matrix
 from ...runtime.threads import for_each, slices
 from ..effort import Effort
@@ -43,14 +43,12 @@ class Reduction:
     vector_mean: Tensor | None = None  # (columns, v / columns)
 
     @classmethod
-    def fit(cls, sample: Features, width: int, random_state: RandomState) -> "Reduction":
+    def fit(cls, sample: Features, width: int, draws: UserDraws) -> "Reduction":
         numbers, tokens, by_token = _with_steps(sample.numbers), sample.tokens, sample.tokens.transposed()
-        number_axes = _leading_axes(
-            lambda axes: numbers.T @ (numbers @ axes), numbers.shape[1], width, random_state
-        )
+        number_axes = _leading_axes(lambda axes: numbers.T @ (numbers @ axes), numbers.shape[1], width, draws)
         length = (numbers @ number_axes).square().sum(1).mean().sqrt()
         token_axes = _leading_axes(
-            lambda axes: by_token.times(tokens.times(axes)), tokens.width, width, random_state
+            lambda axes: by_token.times(tokens.times(axes)), tokens.width, width, draws
         )
         token_mean = normalize(tokens.times(token_axes)).mean(0) if tokens.width else numbers.new_zeros(0)
         reduction = cls(number_axes / length.clamp(min=TINY), token_axes, token_mean)
@@ -59,7 +57,7 @@ class Reduction:
         mean = sample.vectors.dense().sum(0) / sample.vectors.is_given.sum(0).clamp(min=1)[:, None]
         vectors = _centred(sample.vectors, mean)
         gram = vectors.T @ vectors
-        axes = _leading_axes(lambda axes: gram @ axes, len(gram), width, random_state)
+        axes = _leading_axes(lambda axes: gram @ axes, len(gram), width, draws)
         length = ((axes * (gram @ axes)).sum() / sample.vectors.is_given.any(1).sum().clamp(min=1)).sqrt()
         return replace(reduction, vector_axes=axes / length.clamp(min=_LEAST_LENGTH), vector_mean=mean)
 
@@ -107,15 +105,13 @@ class FeatureEmbedding:
         }
 
 
-def fit(
-    everyone: Users, typical: Users, effort: Effort, random_state: RandomState
-) -> FeatureEmbedding | None:
+def fit(everyone: Users, typical: Users, effort: Effort, draws: UserDraws) -> FeatureEmbedding | None:
     if (features := everyone.features) is None:
         return None
     given = everyone.peers.gather(features.is_given).nonzero().squeeze(1)
-    sample = everyone.features_at(given[random_state.choose(_SAMPLED_USERS, len(given))])
+    sample = everyone.features_at(draws.some_of(given, _SAMPLED_USERS))
     assert sample is not None
-    found = vars(Reduction.fit(sample, effort.feature_width, random_state))
+    found = vars(Reduction.fit(sample, effort.feature_width, draws))
     agreed: Any = {
         name: part if part is None else everyone.peers.broadcast(part) for name, part in found.items()
     }
@@ -173,10 +169,10 @@ def _with_steps(numbers: Tensor) -> Tensor:
 
 
 def _leading_axes(
-    gram_times: Callable[[Tensor], Tensor], columns: int, width: int, random_state: RandomState
+    gram_times: Callable[[Tensor], Tensor], columns: int, width: int, draws: UserDraws
 ) -> Tensor:
     """(columns, at most width): the leading eigenvectors of a Gram matrix, or every column as it is."""
-    start = random_state.uniform(columns, min(columns, width)) - 0.5
+    start = draws.uniform(columns, min(columns, width)) - 0.5
     if columns <= width:
         return torch.eye(columns, dtype=start.dtype, device=start.device)
     return leading_subspace(lambda axes, _: gram_times(axes), start, torch.ones_like(start[:, :1]), _STEPS)

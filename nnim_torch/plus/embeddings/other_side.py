@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ...runtime.device import RandomState
+from ...runtime.draws import UserDraws
 from ...runtime.threads import slices
 from ..effort import Effort
 from ..users import Users
@@ -31,12 +31,12 @@ class OtherSide:
         return {"other side's features": _LENGTH * normalize(users.sum_of(self.table).float())}
 
 
-def fit(everyone: Users, typical: Users, effort: Effort, random_state: RandomState) -> OtherSide | None:
+def fit(everyone: Users, typical: Users, effort: Effort, draws: UserDraws) -> OtherSide | None:
     if (features := everyone.other_features) is None:
         return None
     given = features.is_given.nonzero().squeeze(1)
-    sample = features.take(given[random_state.choose(_SAMPLED_NODES, len(given))])
-    reduction = Reduction.fit(sample, effort.feature_width, random_state)
+    sample = features.take(draws.some_of(given, _SAMPLED_NODES))
+    reduction = Reduction.fit(sample, effort.feature_width, draws)
     table = torch.cat([reduction(features.take(rows)) for rows in slices(len(everyone), _ROWS_AT_ONCE)])
     # What the usual contact has says nothing of any one user.
     edges = everyone.degree * features.is_given[:, None]
