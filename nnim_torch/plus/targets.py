@@ -14,7 +14,9 @@ SUMMARIES = 2  # columns after the labels: how rare a user's labels are, and how
 
 _PRIOR_USERS = 10.0  # imagined users, who have every label equally often
 _LEAST_SHARE = 1e-6  # keeps a prior's logit finite
-_LEAST_SUMMARY_SPREAD = 1e-2  # a summary that hardly varies is not blown up
+# A summary that hardly varies is not blown up. Among a few common classes, "rare" would only name one of
+# them.
+_LEAST_SUMMARY_SPREAD = 0.1
 _SUM_TOLERANCE = 1e-3
 
 
