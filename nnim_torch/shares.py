@@ -121,7 +121,11 @@ def estimate_shares(tally: Tally, sample: SampleScores | None, level: float) -> 
         return tally.columns(unknown, unknown, unknown)
     share = corrected(tally.others_score, sample)
     low, high = _interval(share, sample.errors(tally.others_score), sample.shares, tally.unlabelled, level)
-    return tally.columns(share, *widened(low, high, tally.missed_by(sample)))
+    # Those whom the sample misses are in the mean score too, and may have pulled it away from the sample's.
+    missed, sampled = tally.missed_by(sample), sample.shares @ sample.truth.numpy()
+    pull = np.clip((1 - missed) * (share - sampled), -missed * share, missed * (1 - share))
+    low, high = widened(low, high, missed)
+    return tally.columns(share, (low - pull.clip(0)).clip(0), (high - pull.clip(max=0)).clip(max=1))
 
 
 def corrected(mean_score: Array, sample: SampleScores) -> Array:
