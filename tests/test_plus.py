@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 import torch
 
-from nnim_torch import Graph, datasets, evaluate, fit, run
+from nnim_torch import Graph, datasets, evaluate, fit, load_model, run
+from nnim_torch.metrics import auc
 from nnim_torch.plus import effort
 from nnim_torch.plus.blend.network import mean_blend
 from nnim_torch.plus.blend.prevalence import _stratum
@@ -226,3 +227,22 @@ def test_one_more_user_changes_hardly_anyones_best_label():
         for edges in (follows, [("a newcomer", follows[0][1]), *follows])
     )
     assert (before != after[before.index]).mean() < 0.01
+
+
+def test_a_label_that_two_numbers_tell_only_together_is_found_and_kept_in_a_model(device, tmp_path):
+    random = np.random.default_rng(0)
+    numbers = random.normal(size=(1500, 2))
+    classes = (numbers.prod(1) > 0).astype(int)
+    graph = Graph(random.integers(1500, size=(2, 9000)), classes, features=numbers)
+    model = fit(graph, core=range(500), device=device)
+    model.save(tmp_path / "model")
+    scores = load_model(tmp_path / "model", device=device).predict(graph.edge_index, features=numbers)
+    assert (scores.top(1).label_1 == classes[scores.node_ids])[500:].mean() > 0.85
+
+
+def test_a_class_without_examples_is_not_ranked_backwards():
+    edges, classes = planted([[0.6, 0.03, 0.03], [0.03, 0.6, 0.03], [0.1, 0.03, 0.3]])
+    core = [*np.flatnonzero(classes == 0)[:32], *np.flatnonzero(classes == 1)[:18]]
+    result = run(edges[:, np.isin(edges[1], core)], classes, core=core, method="nnim+", device="cpu")
+    others = result.periphery.numpy()
+    assert auc(classes[others, None] == 2, result.scores[others, 2:].numpy()) > 50

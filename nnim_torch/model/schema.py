@@ -24,8 +24,9 @@ from ..plus.embeddings.factors import Factors
 from ..plus.embeddings.features import FeatureEmbedding, Reduction
 from ..plus.embeddings.other_side import OtherSide
 from ..plus.estimator import Estimator
+from ..plus.landmarks import Nearness
 from ..plus.predictor import FromGuesses, Predictor
-from ..plus.signals.forms import ContactMean, Link, LogOdds, Regression
+from ..plus.signals.forms import ContactMean, Likeness, Link, LogOdds, Regression
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR
 from .container import packed, unpacked
@@ -107,6 +108,10 @@ PARTS = {
     "link": Part(Link, {"side": "side", "row of": "row_of", "table": "table"}),
     "log odds": Part(LogOdds, {"source": "source", "below": "below", "above": "above", "scale": "scale"}),
     "regression": Part(Regression, {"embedding": "embedding", "mean": "mean", "slopes": "slopes"}),
+    "likeness": Part(Likeness, {"nearness": "nearness", "mean": "mean", "slopes": "slopes"}),
+    "nearness": Part(
+        Nearness, {"columns": "columns", "scales": "scales", "norm": "norm", "landmarks": "landmarks"}
+    ),
     "sparse matrix": Part(
         CSR, {"starts": "starts", "columns": "columns", "width": "width", "values": "values"}
     ),

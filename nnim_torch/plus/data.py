@@ -16,6 +16,7 @@ from ..runtime.sparse import CSR
 from . import effort as efforts
 from .effort import MOST_MEMBERS, TYPICAL_USERS, Effort
 from .embeddings import Embeddings
+from .landmarks import Basis, bases_for
 from .room import require_room, require_room_for_edges
 from .users import MOST_COPIED_EDGES, Users
 
@@ -109,6 +110,10 @@ class TrainingData:
         members = self.damped.at(self.core[self.member_places])
         sides = {name: members.sides[name] for name in self.sides}
         return {name: MembersEdges.of(side, self.peers) for name, side in sides.items() if len(side.columns)}
+
+    @cached_property
+    def bases(self) -> dict[str, Basis]:
+        return bases_for(self.members, self.typical, self.effort.landmarks_among(len(self.members)))
 
     @cached_property
     def is_scored(self) -> Tensor:

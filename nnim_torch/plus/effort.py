@@ -15,6 +15,7 @@ COORDINATES = 64  # of the community embedding
 
 TYPICAL_USERS = 3_000  # the sample that stands for the users to be scored
 MOST_MEMBERS = 20_000  # of the core, whom the regressions learn from. More would only slow them
+MOST_LANDMARKS = 768
 WALKING_CELLS = 1 << 22  # of the labels that walk at once
 
 # Work is the number of rows that one step along all edges touches. With a budget of 0, every network gets
@@ -31,6 +32,7 @@ _WALK_STEPS = (3, 20)
 _JUDGED_COLUMNS = (32, 128)
 _FACTORS = (32, 64)
 _FEATURE_WIDTH = (128, 256)
+_LEAST_LANDMARKS, _MEMBERS_PER_LANDMARK = 128, 16
 _TYPICAL_CELLS, _LEAST_TYPICAL_USERS = 1 << 19, 400
 
 _LABELS_AT_FULL_STEPS, _MOST_WALKED_CELLS = 1_000, 9e9  # past both, walks are shortened in proportion
@@ -46,6 +48,7 @@ class Effort:
     walk_steps: int
     judged_labels: int  # how many labels cross-fitting looks at
     full_precision_cells: int  # a larger table is kept in half the memory, which also makes it faster to read
+    landmarks: int | None  # to how many users each one's nearness is affordable; None for none at all
     kept_labels: int | None = None  # for each account in a walk's table; None for all
 
     @classmethod
@@ -63,8 +66,16 @@ class Effort:
             # The last column is the mass.
             judged_labels=_whole_lanes(2 * affordable, *_JUDGED_COLUMNS) - SUMMARIES - 1,
             full_precision_cells=budget // 4,
+            landmarks=budget // 2 // n,
             kept_labels=_KEPT_LABELS if n * labels > _DENSE_CELLS and labels > _DENSE_LABELS else None,
         )
+
+    def landmarks_among(self, members: int) -> int:
+        """A large core is worth some, whatever they cost. A few among many members are worth nothing."""
+        if self.landmarks is None:
+            return 0
+        count = min(max(self.landmarks, members // _MEMBERS_PER_LANDMARK), MOST_LANDMARKS, members)
+        return count if count >= min(members, _LEAST_LANDMARKS) else 0
 
     def dtype_for(self, cells: int) -> torch.dtype:
         return torch.float32 if cells <= self.full_precision_cells else torch.bfloat16

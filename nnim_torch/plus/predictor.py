@@ -13,7 +13,7 @@ from .embeddings import Embeddings
 from .embeddings.factors import Factors
 from .estimator import Estimator
 from .signals import Signals
-from .signals.forms import Link, Signal, gated_sum
+from .signals.forms import Likeness, Link, Signal, gated_sum
 from .users import Users
 
 Meaning = Literal["probability", "calibrated probability", "likeness", "unchecked"]
@@ -88,7 +88,8 @@ class Predictor:
 
     @property
     def bytes_per_user(self) -> int:
-        return 4 * (_ROWS_PER_USER * len(self.fallback) + _EMBEDDED_FLOATS)
+        landmarks = [len(each.mean) for each in self.signals.values() if isinstance(each, Likeness)]
+        return 4 * (_ROWS_PER_USER * len(self.fallback) + _EMBEDDED_FLOATS + max(landmarks, default=0))
 
     def for_follows_alone(self) -> "Predictor":
         """Without the tables that only a user's followers lead to. It scores a user who has none alike."""

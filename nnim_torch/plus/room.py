@@ -14,6 +14,7 @@ _BYTES_WITH_KERNELS = 4
 _BYTES_PER_LINK, _BYTES_PER_USER = 16, 100  # for each edge of the core; for vectors with a number per user
 _SIGNALS = 10
 _EMBEDDED_FLOATS = 340  # for each member of the core and each typical user
+_COPIES_OF_NEARNESS = 3
 _HELD_OUT_USERS, _COPIES = 4_500, 25  # at most, and for each core user
 _CURE = "Try top=10 (--top 10), device='cpu', a larger machine, or several with torchrun."
 
@@ -72,6 +73,8 @@ def require_room(split: Split, effort: Effort, users: Users, top: int | None, af
     held += spectral * (COORDINATES + sides * effort.factors) + _BYTES_PER_USER * n
     embedded = min(min(core, MOST_MEMBERS) + TYPICAL_USERS, n)
     held += 2 * of_features + 4 * embedded * (_EMBEDDED_FLOATS + 3 * width)
+    members = min(core, MOST_MEMBERS)
+    held += 4 * _COPIES_OF_NEARNESS * (members + TYPICAL_USERS) * effort.landmarks_among(members)
     scratch = [
         spectral * COORDINATES * (1 if kernels("sparse") else 2),
         2 * of_features,

@@ -56,8 +56,11 @@ def _guesser(guesses: Guesses | None, data: TrainingData, split: Split, seed: in
         return None
     data = data.with_core(guesses.rows, split.draws(seed))
     # Words would only learn by heart the keywords that the guesses came from, and held-out guesses agree.
+    # Landmarks would learn the guesses themselves.
     embedded = {name: each for name, each in data.members.embedded.items() if name not in OF_WORDS}
-    data = replace(data, members=replace(data.members, embedded=embedded))
+    data = replace(
+        data, members=replace(data.members, embedded=embedded), effort=replace(data.effort, landmarks=None)
+    )
     mean = guesses.labels.transposed().row_sums() / len(guesses.rows)
     if ((mean == 0) | (mean == 1)).all():
         return lookalikes_of(data, mean)

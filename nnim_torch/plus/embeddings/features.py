@@ -24,7 +24,7 @@ NAMES = (*_OF_FEATURES, *OF_WORDS)
 _SAMPLED_USERS = 30_000  # on whom the components are found
 _STEPS = 4  # of subspace iteration
 _ROWS_AT_ONCE = 1 << 13
-_FEW_NUMBERS = 32  # up to so many, each also gets steps, since its effect need not be a straight line
+FEW_NUMBERS = 32  # up to so many, each also gets steps, since its effect need not be a straight line
 _KNOTS = (-1.0, 1.0, 3)  # in standard deviations: the first, the last, how many
 _STEEPNESS = 2.0
 # Features often outnumber the core, so they need a stronger least penalty. Shorter rows give it.
@@ -162,7 +162,7 @@ def _weight(users: Users) -> Tensor:
 
 
 def _with_steps(numbers: Tensor) -> Tensor:
-    if numbers.shape[1] > _FEW_NUMBERS:
+    if numbers.shape[1] > FEW_NUMBERS:
         return numbers
     knots = torch.linspace(*_KNOTS, dtype=numbers.dtype, device=numbers.device)
     return torch.cat([numbers, (numbers[..., None] - knots).mul_(_STEEPNESS).tanh_().flatten(1)], 1)

@@ -15,10 +15,15 @@ from torch import Tensor
 from ..data import TrainingData
 from ..targets import SUMMARIES, Targets
 from ..users import Users
-from . import link, regressions, walks
+from . import likeness, link, regressions, walks
 from .forms import Signal
 
-FAMILIES: list[Callable[[TrainingData, Targets], dict[str, Signal]]] = [walks.fit, link.fit, regressions.fit]
+FAMILIES: list[Callable[[TrainingData, Targets], dict[str, Signal]]] = [
+    walks.fit,
+    link.fit,
+    likeness.fit,
+    regressions.fit,
+]
 
 _LEAST_SPREAD = 1e-4  # a signal that varies less among typical users is switched off
 

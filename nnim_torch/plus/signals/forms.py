@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ...runtime.sparse import CSR
 from ...runtime.speedup import kernels
+from ..landmarks import Nearness
 from ..targets import SUMMARIES, Targets
 from ..users import Users
 
@@ -106,7 +107,19 @@ class Regression:
         total.addmm_(users.embedded[self.embedding] - self.mean, self.slopes * gates)
 
 
-Signal = ContactMean | Link | LogOdds | Regression
+@dataclass(frozen=True)
+class Likeness:
+    """(k_u - mean) slopes, where k_u is the user's nearness to each landmark."""
+
+    nearness: Nearness
+    mean: Tensor  # (landmarks,)
+    slopes: Tensor  # (landmarks, c)
+
+    def add_to(self, total: Tensor, users: Users, gates: Tensor) -> None:
+        total.addmm_(self.nearness(users).sub_(self.mean), self.slopes * gates)
+
+
+Signal = ContactMean | Likeness | Link | LogOdds | Regression
 
 
 def gated_sum(signals: Sequence[Signal], gates: Tensor, offset: Tensor, users: Users) -> Tensor:
