@@ -10,7 +10,8 @@ from pathlib import Path
 from nnim_torch.cli import main
 
 CONTEXT = multiprocessing.get_context("forkserver")
-CONTEXT.set_forkserver_preload(["torch", "pandas", "scipy.sparse", "sklearn.linear_model", "pytest"])
+LIBRARIES = ["torch", "pandas", "scipy.sparse", "sklearn.linear_model", "sklearn.manifold", "pytest"]
+CONTEXT.set_forkserver_preload([*LIBRARIES, "nnim_torch.reporting", "nnim_torch.graph.reading"])
 
 
 def run_forked(arguments, folder):
@@ -27,5 +28,6 @@ def _run(arguments, folder, streams):
     for descriptor, path in enumerate(streams, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
     os.chdir(folder)
+    sys.modules["nnim_torch.reporting.map"]._USERS = 100  # a full map takes most of a small report's time
     sys.argv = ["nnim", *arguments]
     main()

@@ -62,7 +62,7 @@ def graph():
 @pytest.fixture
 def without_the_map(monkeypatch):
     """It takes most of a small report's time."""
-    monkeypatch.setattr("nnim_torch.reporting.findings.map_of", lambda *_: [])
+    monkeypatch.setattr("nnim_torch.reporting.first_look.map_of", lambda *_: None)
 
 
 @pytest.fixture

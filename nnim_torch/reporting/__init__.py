@@ -12,7 +12,7 @@ from ..runtime.atomic import check_writable, replacing
 from ..runtime.device import plain_arithmetic, resolve_device
 from ..runtime.progress import progress_bar
 from .findings import find
-from .first_look import Asked, first_look
+from .first_look import Asked, look_at
 from .page import render
 
 __all__ = ["report"]
@@ -57,7 +57,7 @@ def report(
         plain_arithmetic(device, network.edge_count),
         progress_bar(progress, "Reporting", total=3 if has_labels else 1, unit=" steps") as bar,
     ):
-        look = first_look(network, asked, options, device)
+        look = look_at(network, asked, options, device)
         bar.update()
         findings = find(network, asked, look.map, options, device, bar.update) if has_labels else None
     page = render(network, look, findings, seed=options.seed, device=device)

@@ -52,7 +52,7 @@ class FirstLook:
     map: Map | None
 
 
-def first_look(network: Network, asked: Asked, options: Options, device: torch.device) -> FirstLook:
+def look_at(network: Network, asked: Asked, options: Options, device: torch.device) -> FirstLook:
     divided, rival = (network.node_ids[rows[0]] if rows else None for rows in (asked.divided, asked.rival))
     audience = Audience.of(network, "follower", divided, device, options.progress)
     segments, its_map = [], None

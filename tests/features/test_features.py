@@ -10,6 +10,7 @@ from conftest import ROOT
 from torch_geometric.data import Data
 
 from nnim_torch import Graph, baselines, evaluate, fit, load_model, read_graph, run
+from nnim_torch.plus.chain import Stage
 from nnim_torch.plus.stages import LEARNING
 
 N, CORE = 600, range(150)
@@ -213,7 +214,7 @@ def test_many_weak_features_are_learned_from_guessed_labels_too(monkeypatch):
         return evaluate(graph, "nnim+", range(80), users=range(80, 2000), device="cpu").top1.item()
 
     with_guesses = top1()
-    monkeypatch.delitem(LEARNING, "self-training")
+    monkeypatch.setitem(LEARNING, "self-training", Stage(lambda signals: signals, ("signals",)))
     assert with_guesses > top1() + 2
 
 

@@ -250,7 +250,16 @@ def test_the_path_from_a_follows_file(nnim, sheets, tmp_path):
     assert "drawn at random" in nnim("suggest", "edges.csv", "--size", 120, "-o", "sheet.xlsx").stderr
     book = pytest.importorskip("openpyxl").load_workbook(tmp_path / "sheet.xlsx")
     header, *rows = book.active.rows
-    assert [cell.value for cell in header] == ["id", "drawn", "labels", "order", "group", "group_size"]
+    assert [cell.value for cell in header] == [
+        "id",
+        "drawn",
+        "labels",
+        "follows",
+        "order",
+        "group",
+        "group_size",
+        "check",
+    ]
     assert "[]" in header[2].comment.text
     for user, _, cell, *_ in rows[:100]:
         cell.value = f"class {CLASSES[int(user.value)]}"
