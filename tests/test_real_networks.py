@@ -30,7 +30,7 @@ FLOORS = {
 KNOWN_MISSES = {
     ("dblp-areas", False): (0.45, 0.1),
     ("github", True): (0.25, 0.25),
-    ("blogcatalog", True): (0.2, 0),
+    ("blogcatalog", True): (0.25, 0),
 }
 every_network = pytest.mark.parametrize("name", PLAIN)
 

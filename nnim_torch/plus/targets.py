@@ -14,9 +14,8 @@ SUMMARIES = 2  # columns after the labels: how rare a user's labels are, and how
 
 _PRIOR_USERS = 10.0  # imagined users, who have every label equally often
 _LEAST_SHARE = 1e-6  # keeps a prior's logit finite
-# A summary that hardly varies is not blown up. Among a few common classes, "rare" would only name one of
-# them.
-_LEAST_SUMMARY_SPREAD = 0.1
+# A summary that hardly varies is not blown up. Among a few common classes, "rare" would only name one.
+_LEAST_SUMMARY_SPREAD, _LEAST_AMONG_CLASSES = 0.01, 0.1
 _SUM_TOLERANCE = 1e-3
 
 
@@ -63,7 +62,8 @@ class Targets:
         summaries = torch.cat(
             [labels.times(1 / shares.counts.clamp(min=1)[:, None]), labels.row_sums()[:, None]], 1
         )
-        summaries /= summaries.std(0, correction=0) + _LEAST_SUMMARY_SPREAD
+        least = _LEAST_AMONG_CLASSES if shares.is_exclusive else _LEAST_SUMMARY_SPREAD
+        summaries /= summaries.std(0, correction=0) + least
         places = torch.arange(users * SUMMARIES, dtype=torch.int32, device=labels.device)
         rows, order = torch.cat([labels.rows(), places // SUMMARIES]).sort(stable=True)
         columns = torch.cat([labels.columns, d + places % SUMMARIES])
