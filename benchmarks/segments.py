@@ -161,11 +161,15 @@ def _figures(vectors: np.ndarray, y: np.ndarray, known: np.ndarray) -> np.ndarra
 
 
 def vectors(root: Path, device: str) -> None:
+    networks = {name: saved_network(name, root, "field") for name in EMBEDDED}
+    # Ours go first, since the rival's threads keep a core busy for a while after its work.
+    embedded = {
+        name: timed(nnim_torch.embed, graph_of(saved), device=device) for name, saved in networks.items()
+    }
     _node2vec(np.array([[0, 1], [1, 2]]), 3)  # which compiles it
     rows, leads = [], []
-    for name in EMBEDDED:
-        saved = saved_network(name, root, "field")
-        seconds, ours = timed(nnim_torch.embed, graph_of(saved), device=device)
+    for name, saved in networks.items():
+        seconds, ours = embedded[name]
         rival_seconds, theirs = timed(_node2vec, np.stack([saved["src"], saved["dst"]]), len(ours))
         own, rival = (
             _figures(each, saved["y"], saved["sample"]) for each in (ours.numpy(force=True), theirs)
