@@ -112,7 +112,7 @@ def test_describe_gives_plain_counts_of_what_five_share():
         ["a", "word", "chess", 6, 0.6, 0.3, 2.0],
         ["a", "category", "land: fr", 7, 0.7, 0.35, 2.0],
     ]
-    for groups in (pd.Series("a", users[:10]), Sides({"a": users[:10]})):
+    for groups in (pd.Series([*"aaaaaaaaAA"], users[:10]), Sides({"a": users[:10]})):
         assert describe(graph, groups).equals(table)
     with pytest.raises(ValueError, match=r"^groups: 1 of its ids are not nodes"):
         describe(graph, {"a": ["u1", "nobody"]})

@@ -11,6 +11,7 @@ from ..runtime.arrays import Array, examples, is_a
 from ..tables.cells import as_cell
 from ..tables.frames import is_frame
 from .features.objects import by_user
+from .labels.spellings import plain
 from .matching import found_rows, listed_ids, rows_of
 from .meanings.headers import plain_name
 from .meanings.sides import side_called
@@ -89,6 +90,10 @@ def _members(given: Any, nodes: Nodes, argument: str, side: str | None) -> dict[
             "group, or a dict from a name to ids."
         )
     groups = {name: own.index.tolist() for name, own in given.groupby(given, sort=False, observed=True)}
-    return {
-        name: groups[name] for name in sorted(groups, key=lambda name: -len(groups[name])) if as_cell(name)
-    }
+    # As with labels, "Pop" and "pop" are one, under the commoner spelling.
+    spellings: dict[Any, Any] = {}
+    merged: dict[Any, list[Any]] = {}
+    for name in sorted(groups, key=lambda name: -len(groups[name])):
+        if as_cell(name):
+            merged.setdefault(spellings.setdefault(plain(name), name), []).extend(groups[name])
+    return merged
