@@ -9,21 +9,17 @@ from nnim_torch.features.matrix import Features
 from nnim_torch.runtime.sparse import CSR
 
 
-def draw_features(random: Random, matrix: sp.csr_array, labels: np.ndarray) -> Features:
-    """Words or numbers. They may say much of the labels or nothing, and some users may lack them."""
+def draw_features(random: Random, matrix: sp.csr_array, labels: np.ndarray, among: np.ndarray) -> Features:
+    """Words or numbers, ``among`` (n,) some users. They may say much of the labels, or nothing."""
     n = len(labels)
     traits = _traits(random, matrix, labels)
-    is_given = random.random(n) > random.choice([0, random.uniform(0, 0.6)], p=[0.8, 0.2])
+    is_given = among & (random.random(n) > random.choice([0, random.uniform(0, 0.6)], p=[0.8, 0.2]))
     numbers, tokens = np.zeros((n, 0)), sp.csr_array((n, 0))
-    if random.random() < 0.65:
+    if random.random() < 0.55:
         tokens = sp.csr_array(_words(random, traits).multiply(is_given[:, None]))
         tokens.eliminate_zeros()
     else:
-        width = int(log_uniform(random, 1, 120))
-        numbers = random.normal(size=(n, width))
-        numbers += (
-            traits @ random.normal(size=(traits.shape[1], width)) * log_uniform(random, 0.5, 3) / width**0.5
-        )
+        numbers = _numbers(random, traits)
         numbers = (numbers - numbers.mean(0)) / numbers.std(0) * is_given[:, None]
     return Features(torch.from_numpy(numbers).float(), CSR.from_scipy(tokens), torch.from_numpy(is_given))
 
@@ -45,6 +41,17 @@ def _traits(random: Random, matrix: sp.csr_array, labels: np.ndarray) -> np.ndar
     logs = np.log1p(np.bincount(pairs.ravel(), minlength=n))[:, None]
     of_degree = (logs - logs.mean()) * random.choice([0, random.uniform(0, 0.8)])
     return np.hstack([of_labels, others, of_degree]).astype(np.float32)
+
+
+def _numbers(random: Random, traits: np.ndarray) -> np.ndarray:
+    """(n, width). Where they are curved, a trait also sets how far from the usual they lie, either way."""
+    width = int(log_uniform(random, 1, 120))
+    level, spread = traits @ random.normal(size=(2, traits.shape[1], width)) / width**0.5
+    numbers = random.normal(size=(len(traits), width))
+    if random.random() < 0.5:
+        return numbers + level * log_uniform(random, 0.5, 3)
+    numbers = numbers * np.exp(np.clip(spread * random.uniform(0.5, 2), -2, 2)) + level * random.uniform(0, 2)
+    return np.arcsinh(numbers)  # as long tails are evened out when features are read
 
 
 def _words(random: Random, traits: np.ndarray) -> sp.csr_array:

@@ -61,7 +61,7 @@ def generate(random: Random, scale: Scale) -> tuple[sp.csr_array, np.ndarray]:
         pairs, fitting = _with_careless_users(random, pairs, fitting)
 
     kept = pairs[0] != pairs[1]
-    if labels is None and random.random() < 0.12:
+    if labels is None and random.random() < 0.2:
         kept &= _by_a_minor_trait(random, users, pairs)
     if random.random() < 0.25:  # some users are cut off from the rest, those of the large groups most
         odds = np.bincount(users.groups)[users.groups] ** random.uniform(0, 1.5)
@@ -80,6 +80,19 @@ def generate(random: Random, scale: Scale) -> tuple[sp.csr_array, np.ndarray]:
     if random.random() < 0.25:
         labels = with_odd_celebrities(random, matrix, labels)
     return matrix, blurred(random, matrix, labels).astype(np.float32)
+
+
+def on_two_sides(
+    random: Random, matrix: sp.csr_array, labels: np.ndarray
+) -> tuple[sp.csr_array, np.ndarray, int]:
+    """Everyone as a follower, and the best known also as accounts, which come first. Then their number."""
+    n = len(labels)
+    fame = (1 + np.bincount(matrix.indices, minlength=n)) * random.lognormal(0, random.uniform(0, 2), n)
+    accounts = np.sort(np.argsort(-fame)[: int(log_uniform(random, max(n // 20, 150), n))])
+    follows, size = matrix[:, accounts].tocoo(), len(accounts) + n
+    matrix = sp.csr_array((follows.data, (len(accounts) + follows.row, follows.col)), (size, size))
+    matrix.sort_indices()
+    return matrix, np.concatenate([labels[accounts], labels]), len(accounts)
 
 
 def _affinity(random: Random, kind: str, users: Users) -> np.ndarray:
@@ -194,12 +207,14 @@ def _in_teams(random: Random, users: Users, edges: int) -> tuple[np.ndarray, np.
 
 
 def _by_a_minor_trait(random: Random, users: Users, pairs: np.ndarray) -> np.ndarray:
-    """Which edges stay. The groups give way to a trait such as age, which shapes the edges less.
+    """Which edges stay. The groups give way to a trait that lies within each, as parties do within states.
 
-    An account draws users of one trait: often her own, but perhaps any.
+    A group may lean toward some traits. An account draws users of one trait: often her own, but perhaps any.
     """
     n, count = len(users.groups), int(log_uniform(random, 2, 12))
-    users.groups = random.choice(count, n, p=shares(np.arange(1, count + 1) ** -random.uniform(0, 1)))
+    leaning = random.lognormal(0, random.choice([0, random.uniform(0, 1.5)]), (users.groups.max() + 1, count))
+    odds = shares(leaning * np.arange(1, count + 1) ** -random.uniform(0, 1))[users.groups]
+    users.groups = (odds.cumsum(1)[:, :-1] < random.random((n, 1))).sum(1)
     drawn = np.where(
         random.random(n) < random.uniform(0, 1.5), users.groups, random.permutation(users.groups)
     )

@@ -45,6 +45,7 @@ _SOURCES_OF_CASES = (
             "crossfit",
             "data",
             "effort",
+            "landmarks",
             "self_training",
             "skill",
             "targets",
