@@ -4,6 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 from users import Random, Users, log_uniform, random_contact, shares
 
+_MOST_CELLS = 30_000_000  # of the labels, which are dense here
+
 
 def overlapping(random: Random, users: Users) -> np.ndarray:
     """(n, d): each user has her group's interest, and perhaps more."""
@@ -31,7 +33,7 @@ def classes(random: Random, users: Users) -> np.ndarray:
 def tastes(random: Random, users: Users) -> np.ndarray:
     """(n, d): any number of interests, by each group's taste. Some of them may go together."""
     n, count = len(users.groups), users.groups.max() + 1
-    d = int(log_uniform(random, 3, 300))
+    d = _label_count(random, 3, n)
     leaning = random.normal(size=(count, d))
     if random.random() < 0.4:
         themes = random.integers(1, 6)
@@ -62,7 +64,8 @@ def attributes(random: Random, users: Users) -> np.ndarray:
 
 def cascades(random: Random, matrix: sp.csr_array) -> np.ndarray:
     """(n, d): like hashtags, each starts at a few users, and grows rarer with the distance from them."""
-    n, d, contacts = matrix.shape[0], int(log_uniform(random, 15, 300)), (matrix + matrix.T).tocsr()
+    n, contacts = matrix.shape[0], (matrix + matrix.T).tocsr()
+    d = _label_count(random, 15, n)
     degrees, walkers = np.diff(contacts.indptr), int(n * log_uniform(random, 3, 60) / 10)
     label = random.choice(d, walkers, p=shares(np.arange(1, d + 1) ** -random.uniform(0.3, 1.3)))
     starts = random.integers(n, size=(d, 40))
@@ -81,6 +84,13 @@ def cascades(random: Random, matrix: sp.csr_array) -> np.ndarray:
     labels = np.zeros((n, d), dtype=bool)
     labels[user[adopts], label[adopts]] = True
     return labels
+
+
+def _label_count(random: Random, least: int, users: int) -> int:
+    """At times thousands, of which a core has most only once or never."""
+    if random.random() < 0.18:
+        return int(log_uniform(random, 300, min(_MOST_CELLS / users, 5_000)))
+    return int(log_uniform(random, least, 300))
 
 
 def _keenness(random: Random, users: Users, d: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from .prevalence import degree_trend, log_ratio
 Named = dict[str, Tensor]
 
 # Past these, more tells the blend nothing new, and training has seen few such networks.
-_MOST_CORE, _MOST_LABELS, _MOST_EXAMPLES = 1_200, 300, 500
+_MOST_CORE, _MOST_LABELS, _MOST_EXAMPLES = 2_500, 2_000, 500
 _FARTHEST_CENTRE = 10.0  # standard deviations
 LOG_FLOOR = 0.01  # added to what may be 0 before its log is taken
 
