@@ -148,10 +148,10 @@ def scorer_for(
     return Across(table, usual, predictor.is_core, predictor.meaning, predictor.estimator)
 
 
-def scores_of(fitted: Fitted, rows: Tensor) -> Tensor:
-    """(len(rows), d), for a few users outside the core, on the labelled side."""
-    predictor, data = fitted.predictor, fitted.data
-    return predictor(data.users.take(rows)).where(data.is_scored[rows, None], predictor.fallback)
+def scores_of(fitted: Fitted, rows: Tensor, scorer: Scorer | None = None) -> Tensor:
+    """(len(rows), d), for a few users outside the core. Those on the other side need its ``scorer``."""
+    scorer, data = scorer or fitted.predictor, fitted.data
+    return scorer(data.users.take(rows)).where(data.is_scored[rows, None], scorer.fallback)
 
 
 def numbers_of(fitted: Fitted, rows: Tensor) -> Array:
@@ -188,13 +188,10 @@ def summed_scores(
     ``groups`` is (groups, n). No user's scores are kept.
     """
     rows, by_user = _rows(split.is_among(split.nodes.followers) & ~fitted.data.is_core), groups.transposed()
-
-    scorer, data = scorer_for(split.nodes.followers, fitted, split, workspace), fitted.data
+    scorer = scorer_for(split.nodes.followers, fitted, split, workspace)
 
     def sums_of(batch: slice) -> tuple[int, Tensor]:
-        scores = scorer(data.users.take(rows[batch])).where(
-            data.is_scored[rows[batch], None], scorer.fallback
-        )
+        scores = scores_of(fitted, rows[batch], scorer)
         in_groups = by_user.take_rows(rows[batch]).transposed().times(scores)
         return len(scores), torch.cat([in_groups, scores.sum(0, keepdim=True)])
 
