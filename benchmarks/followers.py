@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+import torch
 from harness import FIGURES, cell, features_of, graph_of, print_table, run_parts, saved_network, side_by_side
 
 import nnim_torch
+from nnim_torch.graph import network_of
 from nnim_torch.metrics import measure
 
 SCORED = 5_000  # users, at most
@@ -111,5 +113,21 @@ def steadiness(root: Path, device: str) -> None:
     print_table("One more user, whose id sorts first", [*means.reset_index().to_dict("records"), mean])
 
 
+def ten_best(root: Path, device: str) -> None:
+    graph = nnim_torch.datasets.synthetic(200_000, labels=20_000)
+    result = nnim_torch.run(graph, method="nnim+", top=10, device=device)
+    network, core = network_of(graph), result.core.cpu()
+    users = torch.from_numpy(np.setdiff1d(np.arange(0, graph.num_nodes, 40), core))
+    truth, ours = network.labels_of(users), result.scores.col_indices().view(-1, 10).cpu()[users].long()
+    commonest = network.labels_of(core).sum(0).topk(10).indices
+    hits = {
+        "nnim+": truth.gather(1, ours).sum(1).mean(),
+        "the ten commonest": truth[:, commonest].sum(1).mean(),
+    }
+    print_table(
+        "True labels among a user's ten best of 20,000", [{name: float(mean) for name, mean in hits.items()}]
+    )
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, accuracy, profiles, steadiness)
+    run_parts(__doc__, accuracy, profiles, steadiness, ten_best)

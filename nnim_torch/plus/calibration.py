@@ -1,6 +1,6 @@
-"""The last stage: one slope, and a shift for each label, fitted to the held-out users.
+"""The last stage: a slope and a shift for each label, fitted to the held-out users.
 
-    calibrated logit(u, l) = centre_l + shift_l + slope (logit(u, l) - centre_l)
+    calibrated logit(u, l) = centre_l + shift_l + slope_l (logit(u, l) - centre_l)
 
 The centre is typical users' mean logit. Users who were drawn at random count in full, and set the shifts
 wherever they disagree with the rest of the core. The others count as far as they resemble typical users.
@@ -17,6 +17,7 @@ from ..core.split import LEAST_CORE
 from ..runtime.device import CPU
 from ..runtime.transfer import moved_together
 from .blend import Blend
+from .logistic import FEW_EXAMPLES, likeliest_changes
 from .record import Record
 from .shrinkage import shrunk_toward
 from .targets import LabelShares
@@ -25,8 +26,8 @@ _SLOPE_SPREAD = 0.25  # the prior's: about how far off nnim+ is on a network tha
 _CHANCE_Z = 2.0  # the best of several useless signals often reaches this z-score
 _LEAST_BELIEF = 0.3  # a small core can miss a real signal
 _SLOPES = (0.2, 3.0)  # a slope near 0 would erase the ranking
-_FEW_EXAMPLES = 4  # the blend has fitted a label with so few to those very users, so they say little of it
-_TRUST_IN_PATTERNS = 0.5  # at least: together, even such labels show a common error
+_UNDERSTATED = 0.2  # a rare label's slope seems so much lower, since its held-out holder is missed in the fit
+_TRUST_IN_PATTERNS = 0.5  # at least: together, even labels with few examples show a common error
 _NEWTON_STEPS = 12
 _DAMPING = 0.7  # the parameters move at once, each as if the others stood still
 _IMAGINED_USERS = 5.0  # with the core's mean labels, beside the sample's unreached ones
@@ -39,7 +40,7 @@ class Calibrated(NamedTuple):
     blend: Blend
     fallback: Tensor  # (d,) for the users of whom nothing is known
     is_on_a_sample: bool
-    slope: Tensor  # () by which the blend's logits were multiplied
+    slope: Tensor  # (d,) by which the blend's logits were multiplied
 
 
 def calibrated(
@@ -69,7 +70,7 @@ def calibrated(
     blend = _rescaled(blend, belief, constant)
     record = _moved(record.among(record.is_scored), belief, constant)
     centre = record.typical.mean(0)
-    slope = _slope(record, likeness.where(~record.is_sampled, 1), shares)
+    slope = _slopes(record, likeness, shares)
     shifts += (1 - slope) * centre
     # The users say little of any one rare label, so the shifts share a pattern: all labels may move together.
     together = torch.ones_like(centre)
@@ -102,35 +103,27 @@ def _rescaled(blend: Blend, slope: Tensor, shifts: Tensor) -> Blend:
 
 
 def _moved(record: Record, slope: Tensor, shifts: Tensor) -> Record:
-    logits, typical = slope * record.logits + shifts[record.judged], slope * record.typical + shifts
-    return replace(record, logits=logits, typical=typical)
+    logits = slope.expand_as(shifts)[record.judged] * record.logits + shifts[record.judged]
+    return replace(record, logits=logits, typical=slope * record.typical + shifts)
 
 
-def _slope(record: Record, weights: Tensor, shares: LabelShares) -> Tensor:
-    """The likeliest one on the labels with several examples, for users with those ``weights`` (users,).
+def _slopes(record: Record, likeness: Tensor, shares: LabelShares) -> Tensor:
+    """(d,): the likeliest slope, which is lower for rare labels if the held-out users call for that.
 
-    The sample and the others each get shifts of their own here, so that no gap in level passes for a slope.
+    One example says much where a label keeps to a small group, and little where it is spread thinly. That
+    holds for the famous as for the rest, so for the rare labels' factor all users count in full.
     """
-    # Held-out users understate what is known of a rarer label.
-    columns = (shares.counts[record.judged] >= _FEW_EXAMPLES).nonzero().squeeze(1)
-    logits, truth, slope = record.logits[:, columns], record.truth[:, columns], weights.new_ones(())
-    # Under a softmax, the choice among some classes does not depend on the others.
-    draws = truth.sum(1, keepdim=True) if shares.is_exclusive else torch.ones_like(weights[:, None])
-    groups = torch.stack([~record.is_sampled, record.is_sampled], 1).float()
-    centre, shifts = record.typical.mean(0)[record.judged[columns]], groups.new_zeros(2, len(columns))
-    x, weights = logits - centre, weights[:, None]
-    for _ in range(_NEWTON_STEPS):
-        scores = record.blend.probabilities(centre + groups @ shifts + slope * x)
-        errors, expected = weights * (truth - draws * scores), weights * draws * scores
-        variances = expected * (1 - scores)
-        if shares.is_exclusive:  # only a logit's distance from the user's others counts
-            information = (expected * (x - (scores * x).sum(1, keepdim=True)).square()).sum()
-        else:
-            information = (variances * x.square()).sum()
-        step = ((errors * x).sum() - (slope - 1) / _SLOPE_SPREAD**2) / (information + 1 / _SLOPE_SPREAD**2)
-        slope = (slope + _DAMPING * step).clamp(*_SLOPES)
-        shifts += _DAMPING * (groups.T @ errors / (groups.T @ variances + 1)).clamp(-1, 1)
-    return slope
+    x, weights = record.logits - record.typical.mean(0)[record.judged], likeness.where(~record.is_sampled, 1)
+    is_used, rarity = shares.counts[record.judged] >= FEW_EXAMPLES, (1 + shares.counts / FEW_EXAMPLES).rsqrt()
+    effects = torch.stack([x, x * rarity[record.judged]])
+    of_all, of_rare = likeliest_changes(record, effects, _SLOPE_SPREAD, torch.ones_like(weights), is_used)
+    shortfall = (-of_rare / (1 + of_all).clamp(*_SLOPES) - _UNDERSTATED).relu()
+    factors = (1 - shortfall * rarity).clamp(min=_SLOPES[0])
+
+    lowered = x * factors[record.judged]
+    record = replace(record, logits=record.logits - x + lowered)
+    change = likeliest_changes(record, lowered[None], _SLOPE_SPREAD, weights, is_used)
+    return factors * (1 + change).clamp(*_SLOPES)
 
 
 def _shifts(record: Record, weight: Tensor, shares: LabelShares, patterns: list[Tensor]) -> Tensor:
@@ -143,7 +136,7 @@ def _shifts(record: Record, weight: Tensor, shares: LabelShares, patterns: list[
     is_judged = torch.zeros_like(shifts, dtype=torch.bool).index_fill_(0, record.judged, True)
     # A label that is far rarer than predicted has shown that, however few its examples are.
     examples = shares.counts.maximum(users * probabilities(record.typical).mean(0) - 2 * observed)
-    trust = weight * (examples / (examples + _FEW_EXAMPLES)).clamp(min=_TRUST_IN_PATTERNS)
+    trust = weight * (examples / (examples + FEW_EXAMPLES)).clamp(min=_TRUST_IN_PATTERNS)
     patterns = moved_together(patterns, CPU)  # shrinkage is hundreds of tiny steps
     for _ in range(_NEWTON_STEPS):
         moved = replace(record, logits=record.logits + shifts[record.judged], typical=record.typical + shifts)
