@@ -28,7 +28,7 @@ from nnim_torch.plus.stages import LEARNING
 from nnim_torch.runtime.device import CPU, RandomState
 
 SIGNALS = ("walk", "link", "like", "community", "factors", "degrees", "features")  # by a word of their names
-OPTIONAL_STAGES = ("self-training", "blend", "calibration")  # without the blend, the draft stands
+OPTIONAL_STAGES = ("self-training", "blend", "refit", "calibration")  # without the blend, the draft stands
 MANY_LABELS = ("dblp-citation", "email-eu", "twitter-hashtags", "wikipedia-pos", "lastfm-tags")
 MANY_LABELS += ("youtube-groups", "ogbn-arxiv", "com-dblp")
 _JUDGED_USERS = 3_000

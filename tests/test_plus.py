@@ -151,8 +151,8 @@ def test_scores_are_no_surer_than_on_held_out_users_and_keep_a_samples_mean():
 
 def test_the_blend_lies_between_those_of_its_trainings(network, monkeypatch):
     seen = []
-    watch = Stage(lambda blend, evidence, shares: seen.extend([blend, evidence, shares]), ("weighing",))
-    monkeypatch.setitem(LEARNING, "guesses", watch)
+    watch = Stage(lambda blend, evidence, shares: seen.extend([blend, evidence, shares]) or blend, ("blend",))
+    monkeypatch.setitem(LEARNING, "refit", watch)
     run(network, method="nnim+", device="cpu")
     mean, evidence, shares = seen
     blends = [mean_blend([weights], evidence, shares) for weights in shipped_weights()["final"]]
@@ -246,3 +246,35 @@ def test_a_class_without_examples_is_not_ranked_backwards():
     result = run(edges[:, np.isin(edges[1], core)], classes, core=core, method="nnim+", device="cpu")
     others = result.periphery.numpy()
     assert auc(classes[others, None] == 2, result.scores[others, 2:].numpy()) > 50
+
+
+def test_the_ten_best_of_thousands_of_labels_beat_the_ten_commonest():
+    """Most have one example or none, and are spread thinly, so that one example says little."""
+    graph = datasets.synthetic(8000, labels=3000, communities=24)
+    scores = run(graph, core=range(1200), method="nnim+", device="cpu").scores[1200:]
+    core, others = graph.labels[:1200], graph.labels[1200:]
+    best = scores.topk(10)
+    hits = others.gather(1, best.indices)
+    assert hits.sum() > 1.1 * others[:, core.sum(0).topk(10).indices].sum()
+    assert best.values.mean() < 1.25 * hits.mean()
+
+
+def test_many_labels_mend_gates_that_were_set_wrongly(monkeypatch):
+    edges, classes = planted(np.eye(3) + 0.5, n=3000, edges=20_000)
+    real = LEARNING["blend"].work
+
+    def with_degrees(evidence, shares):
+        """They say nothing here, and get as much as all the other signals."""
+        blend = real(evidence, shares)
+        is_degrees = torch.tensor([[name == "degrees"] for name in evidence.signal_names])
+        return replace(blend, gates=blend.gates + is_degrees * blend.gates.sum(0))
+
+    def top1():
+        scores = run(edges, classes, core=range(1500), method="nnim+", device="cpu").scores
+        return (scores.argmax(1).numpy() == classes)[1500:].mean()
+
+    usual = top1()
+    monkeypatch.setitem(LEARNING, "blend", Stage(with_degrees, ("blend",)))
+    mended = top1()
+    monkeypatch.delitem(LEARNING, "refit")
+    assert usual - mended < (usual - top1()) / 2

@@ -28,6 +28,7 @@ from .guessing import Weighed, by_her_own, joined, matrix_of_guesses, weighed, w
 from .lookalikes import fit_lookalikes, lookalikes_of
 from .predictor import Meaning, Predictor
 from .record import Record
+from .refit import with_fitted_gates
 from .self_training import self_trained
 from .signals import Signals
 from .targets import LabelShares, Targets
@@ -110,17 +111,19 @@ def _blend(evidence: Evidence, shares: LabelShares) -> Blend:
 
 
 def _record(
-    blend: Blend,
-    out_of_fold: OutOfFold,
-    labels: CSR,
-    sample: Sample,
-    signals: Signals,
-    data: TrainingData,
-    weighing: Weighed | None,
+    blend: Blend, out_of_fold: OutOfFold, labels: CSR, sample: Sample, signals: Signals
 ) -> Record | None:
     """See how the blend does on the held-out users, if there are any."""
-    record = Record.of(blend, out_of_fold, labels, sample.of_everyone, signals.typical)
-    return with_guesses(record, weighing.from_guesses, data) if record and weighing else record
+    return Record.of(blend, out_of_fold, labels, sample.of_everyone, signals.typical)
+
+
+def _refit(
+    blend: Blend, record: Record | None, out_of_fold: OutOfFold, evidence: Evidence, shares: LabelShares
+) -> Blend:
+    """Fit its gates to their labels."""
+    if not record:
+        return blend
+    return with_fitted_gates(record, out_of_fold.whole.signals, evidence.likeness, shares)
 
 
 def _guesses(
@@ -135,9 +138,23 @@ def _guesses(
     guesses: Guesses | None,
 ) -> tuple[Blend, Weighed | None]:
     """Add what the fit to the guesses says, as far as the held-out users bear it out."""
-    if guesser and guesses and (record := _record(blend, out_of_fold, labels, sample, signals, data, None)):
+    if guesser and guesses and (record := _record(blend, out_of_fold, labels, sample, signals)):
         return weighed(record, guesser, guesses, data, shares)
     return blend, None
+
+
+def _whole_record(
+    blend: Blend,
+    out_of_fold: OutOfFold,
+    labels: CSR,
+    sample: Sample,
+    signals: Signals,
+    data: TrainingData,
+    weighing: Weighed | None,
+) -> Record | None:
+    """The record of the blend and the guesses together."""
+    record = _record(blend, out_of_fold, labels, sample, signals)
+    return with_guesses(record, weighing.from_guesses, data) if record and weighing else record
 
 
 def _calibration(
@@ -214,8 +231,10 @@ LEARNING = {
     "evidence": Stage(gather_evidence, ("evidence",)),
     "draft": Stage(_draft, ("blend", "evidence")),
     "blend": Stage(_blend, ("blend",)),
+    "blend's record": Stage(_record, ("record",)),
+    "refit": Stage(_refit, ("blend",)),
     "guesses": Stage(_guesses, ("blend", "weighing")),
-    "record": Stage(_record, ("record",)),
+    "record": Stage(_whole_record, ("record",)),
     "calibration": Stage(_calibration, ("blend", "weighing", "fallback", "is_calibrated")),
     "predictor": Stage(_predictor, ("predictor",)),
 }

@@ -7,10 +7,10 @@ from ..targets import LabelShares
 from .draft import with_draft
 from .evidence import Evidence, gather_evidence
 from .formula import Blend
-from .network import mean_blend
+from .network import mean_blend, without_idle_signals
 from .weights import shipped_weights
 
-__all__ = ["Blend", "Evidence", "gather_evidence", "trained_blend", "with_draft"]
+__all__ = ["Blend", "Evidence", "gather_evidence", "trained_blend", "with_draft", "without_idle_signals"]
 
 
 def trained_blend(training: Literal["draft", "final"], evidence: Evidence, shares: LabelShares) -> Blend:

@@ -55,10 +55,21 @@ class Blend:
             given = (mix, self.borrowed, self.base, self.inner, self.outer)
             fast.logits(*(each.contiguous().numpy() for each in given), logits.numpy())
             return logits
-        z = torch.addmm(mix[:, :-SUMMARIES], mix[:, -SUMMARIES:], self.borrowed)
+        z = self._with_borrowed(mix)
         sizes = torch.addcmul(torch.ones_like(self.inner), z.abs(), self.inner).log_()  # inner is positive
         return torch.addcmul(self.base, sizes.copysign(z), self.outer)
+
+    def effects(self, mix: Tensor, signals: Tensor) -> Tensor:
+        """(signals, users, d): how fast the logits of that ``mix`` grow with each signal's gates."""
+        steepness = self.outer / (self._with_borrowed(mix).abs() + 1 / self.inner)
+        return (
+            self._with_borrowed(signals.transpose(0, 1).flatten(0, 1)).view(-1, *steepness.shape) * steepness
+        )
 
     def probabilities(self, logits: Tensor) -> Tensor:
         """Where classes exclude each other, a row sums to 1."""
         return logits.softmax(-1) if self.is_exclusive else logits.sigmoid()
+
+    def _with_borrowed(self, mix: Tensor) -> Tensor:
+        """z, (users, d)."""
+        return torch.addmm(mix[:, :-SUMMARIES], mix[:, -SUMMARIES:], self.borrowed)

@@ -113,7 +113,7 @@ def mean_blend(ensemble: Sequence[Weights], evidence: Evidence, shares: LabelSha
         for name in ("gates", "offset", "borrowed", "base", "inner", "outer")
     )
     return Blend(
-        gates=_without_idle_signals(gates.mean(0)),
+        gates=without_idle_signals(gates.mean(0)),
         offset=offset.mean(0),
         borrowed=borrowed.mean(0),
         base=base.mean(0),
@@ -149,10 +149,10 @@ def _gates(outputs: dict[str, Tensor], evidence: Evidence) -> Tensor:
     # A negative gate shrinks toward 0 unless its signal is clearly wrong. Small differences between like
     # signals pay on generated networks, and not on real ones.
     is_plausible = (_DECISIVENESS * (evidence.z_scores - _CLEARLY_WRONG)).sigmoid()
-    return _without_idle_signals((gates + is_plausible * softplus(-gates, beta=_SHARP))[:, None])
+    return without_idle_signals((gates + is_plausible * softplus(-gates, beta=_SHARP))[:, None])
 
 
-def _without_idle_signals(gates: Tensor) -> Tensor:
+def without_idle_signals(gates: Tensor) -> Tensor:
     """A row of ``gates`` near 0 becomes 0, which saves computing its signal.
 
     It fades out, so that rounding cannot flip it.
