@@ -62,7 +62,9 @@ def _beside_rivals(root: Path, folder: str, device: str) -> None:
                 "Brier / constant's": brier,
             }
         )
-    rows += [{"network": how.__name__, "lead": cell(how(leads, 0), "+", 2)} for how in (np.mean, np.median)]
+    rows += [
+        {"network": how.__name__, "lead": cell(how(leads, 0), "+", 2)} for how in (np.mean, np.median, np.min)
+    ]
     print_table(f"{folder}: macro AUC / micro AUC / top-1, and the lead over the best rival", rows)
 
 
@@ -147,14 +149,19 @@ def _after_a_crawl(root: Path, name: str, size: int, device: str) -> dict:
     kept = np.isin(edges[1], core)
     graph = nnim_torch.Graph(edges[:, kept], labels, weights=None if weights is None else weights[kept])
     table = nnim_torch.evaluate(graph, ["nnim+", "cf"], core, device=device)
-    validation = nnim_torch.run(graph, core=core, method="nnim+", device=device).validation
+    result = nnim_torch.run(graph, core=core, method="nnim+", device=device)
+    users = result.periphery.cpu()[~labels[result.periphery.cpu(), 0].isnan()]
+    has, scores = (
+        each[users][:, labels[core].sum(0) == 0].numpy() for each in (labels > 0, result.scores.cpu())
+    )
     figures = {"top-1": table.top1["nnim+"], "lead over cf": table.top1["nnim+"] - table.top1["cf"]}
     return {
         "network": name,
         "core": size,
         **figures,
         "macro AUC": table.auc_macro["nnim+"],
-        "validation's": validation["auc_macro"],
+        "validation's": result.validation["auc_macro"],
+        "that of labels without examples": macro_auc(has, scores) if has.any() else "",
     }
 
 
