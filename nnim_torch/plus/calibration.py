@@ -123,7 +123,8 @@ def _slopes(record: Record, likeness: Tensor, shares: LabelShares) -> Tensor:
     lowered = x * factors[record.judged]
     record = replace(record, logits=record.logits - x + lowered)
     change = likeliest_changes(record, lowered[None], _SLOPE_SPREAD, weights, is_used)
-    return factors * (1 + change).clamp(*_SLOPES)
+    slopes: Tensor = factors * (1 + change).clamp(*_SLOPES)
+    return slopes
 
 
 def _shifts(record: Record, weight: Tensor, shares: LabelShares, patterns: list[Tensor]) -> Tensor:
