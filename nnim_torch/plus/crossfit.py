@@ -63,13 +63,17 @@ class OutOfFold:
 
     @cached_property
     def whole(self) -> HeldOut:
-        return HeldOut.joined([fold.whole for fold in self.folds])
+        return HeldOut.joined(self.whole_by_fold)
 
-    @cached_property
-    def thinned(self) -> HeldOut:
-        """Or ``whole``, if the copies have no edges."""
-        copies = HeldOut.joined([fold.thinned for fold in self.folds])
-        return copies if len(copies.places) > 1 else self.whole
+    @property
+    def whole_by_fold(self) -> list[HeldOut]:
+        return [fold.whole for fold in self.folds]
+
+    @property
+    def thinned_by_fold(self) -> list[HeldOut]:
+        """Or the whole users, if the copies have no edges."""
+        copies = [fold.thinned for fold in self.folds]
+        return copies if sum(len(each.places) for each in copies) > 1 else self.whole_by_fold
 
 
 def cross_fit(

@@ -36,7 +36,7 @@ def self_trained(
     places = {name: place for place, name in enumerate(signals.parts) if name in NAMES}
     if not places or not out_of_fold.folds:
         return signals, out_of_fold
-    skill = signal_skill(targets.only(out_of_fold.labels), out_of_fold.thinned)
+    skill = signal_skill(targets.only(out_of_fold.labels), out_of_fold.thinned_by_fold)
     weights = skill.signals["positive stacking weight"]
 
     def learn(targets: Targets, typical: Tensor, labels: Tensor | slice) -> Signals:

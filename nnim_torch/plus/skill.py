@@ -24,12 +24,14 @@ class Skill(NamedTuple):
     z_scores: Tensor  # (signals,) each one's agreement with the labels, in standard errors
 
 
-def signal_skill(targets: Targets, held_out: HeldOut) -> Skill:
+def signal_skill(targets: Targets, folds: list[HeldOut]) -> Skill:
     """Stacking is a ridge regression of the labels on all the signals. A user's copies count as one user."""
+    # Each fold's fit has a level of its own, most of all on hubs, which would pass for skill or against it.
+    held_out = HeldOut.joined([HeldOut(places, signals - signals.mean(0)) for places, signals in folds])
     distinct, user_of = held_out.places.unique(return_inverse=True)
     x = held_out.signals[..., :-SUMMARIES]  # (users, signals, labels)
     y = targets.values.take_rows(held_out.places).to_dense()[:, :-SUMMARIES]
-    x, y = x - x.mean(0), y - y.mean(0)
+    y = y - y.mean(0)
     agreement, gram = torch.einsum("usl,ul->us", x, y), torch.einsum("usl,utl->st", x, x)
     agreement = agreement.new_zeros(len(distinct), len(gram)).index_add_(0, user_of, agreement)
     lengths = gram.diagonal().sqrt() + _TINY

@@ -59,10 +59,11 @@ def gather_evidence(
     seen = max(int(shares.counts.count_nonzero()), 1)  # the labels that have examples
     judged = targets.only(out_of_fold.labels)
     if out_of_fold.folds:
-        whole, thinned = (signal_skill(judged, users) for users in (out_of_fold.whole, out_of_fold.thinned))
+        whole = signal_skill(judged, out_of_fold.whole_by_fold)
+        thinned = signal_skill(judged, out_of_fold.thinned_by_fold)
     else:
         nothing = signals.centre.new_zeros(len(data.member_places), len(names), judged.width)
-        whole = thinned = signal_skill(judged, HeldOut(data.member_places, nothing))
+        whole = thinned = signal_skill(judged, [HeldOut(data.member_places, nothing)])
     # What serves a hub says little of the rest, so a signal is judged on the thinned users. But thinning
     # changes a user's degrees, so only her own can show what degrees say of labels.
     is_degrees = torch.tensor([name == "degrees" for name in names], device=data.core.device)
