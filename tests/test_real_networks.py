@@ -27,11 +27,7 @@ FLOORS = {
     "dblp-areas": [(90.7, 89.8), (90.9, 90.0)],
 }
 # How far nnim+ falls short of a floor today. Another seed moves these figures by as much.
-KNOWN_MISSES = {
-    ("dblp-areas", False): (0.45, 0.1),
-    ("github", True): (0.25, 0.25),
-    ("blogcatalog", True): (0.25, 0),
-}
+KNOWN_MISSES = {("dblp-areas", False): (0.25, 0.1)}
 every_network = pytest.mark.parametrize("name", PLAIN)
 
 

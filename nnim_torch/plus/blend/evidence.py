@@ -48,8 +48,12 @@ class Evidence:
 
     @property
     def likeness(self) -> Tensor:
-        """1 where the core has as many edges as typical users, and near 0 where it has over twice as many."""
-        return (-(2 * self.network["degree gap"]).square()).exp()
+        return _likeness(self.network["degree gap"])
+
+
+def _likeness(degree_gap: Tensor) -> Tensor:
+    """1 where the core has as many edges as typical users, and near 0 where it has over twice as many."""
+    return (-(2 * degree_gap).square()).exp()
 
 
 def gather_evidence(
@@ -74,6 +78,10 @@ def gather_evidence(
     centres = (signals.centre / signals.spread).clamp(-_FARTHEST_CENTRE, _FARTHEST_CENTRE)
     centres = torch.where(is_degrees[:, None], doubt * centres, centres)
     trend = degree_trend(data, targets, shares)
+    # What they say among hubs may not hold among the rest, so there the same doubt falls on their weight.
+    trust = doubt + (1 - doubt) * _likeness(trend.network["degree gap"])
+    for name in ("stacking weight", "positive stacking weight"):
+        skill[name] = torch.where(is_degrees, trust * skill[name], skill[name])
     by_regression = shares.mean + (is_degrees.float() @ signals.centre[:, :-SUMMARIES]) * shares.spread
     shifts = trend.shifts | {"by the degrees' regression": log_ratio(by_regression, shares)}
 
