@@ -65,8 +65,9 @@ def _guesser(guesses: Guesses | None, data: TrainingData, split: Split, seed: in
     mean = guesses.labels.transposed().row_sums() / len(guesses.rows)
     if ((mean == 0) | (mean == 1)).all():
         return lookalikes_of(data, mean)
+    # Held-out guesses are no truth to fit the gates to.
     known = after(
-        LEARNING.values(),
+        [stage for name, stage in LEARNING.items() if name not in ("blend's record", "refit")],
         data=data,
         labels=guesses.labels,
         sample=None,
