@@ -278,3 +278,14 @@ def test_many_labels_mend_gates_that_were_set_wrongly(monkeypatch):
     mended = top1()
     monkeypatch.delitem(LEARNING, "refit")
     assert usual - mended < (usual - top1()) / 2
+
+
+@pytest.mark.parametrize("factor", [2, 4])
+def test_far_too_sure_scores_are_softened(factor, monkeypatch):
+    edges, classes = planted(np.eye(3) + 1, n=3000, edges=20_000)
+    bold = Stage(lambda blend: (replace(blend, outer=factor * blend.outer), None), ("blend", "weighing"))
+    monkeypatch.setitem(LEARNING, "guesses", bold)
+    sureness, guessed = (
+        run(edges, classes, core=range(1500), method="nnim+", device="cpu").scores[1500:].max(1)
+    )
+    assert float(sureness.mean()) == pytest.approx((guessed.numpy() == classes[1500:]).mean(), abs=0.05)
