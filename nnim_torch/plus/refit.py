@@ -41,4 +41,6 @@ def with_fitted_gates(record: Record, signals: Tensor, likeness: Tensor, shares:
         weights=weights * weights.sum() / (weights.sum() + _USERS_FOR_HALF),
         is_used=shares.counts[record.judged] >= FEW_EXAMPLES,
     )
+    # What serves the judged labels may harm the others, which are rarer.
+    changes = changes * len(record.judged) / shares.counts.count_nonzero().clamp(min=1)
     return replace(blend, gates=without_idle_signals((1 - changes @ along) * blend.gates + changes[:, None]))
