@@ -1,6 +1,6 @@
 """nnim+ on real networks: python benchmarks/field.py --data ROOT [PART ...]
 
-docs/accuracy.md says how ROOT is laid out.
+benchmarks/README.md says how ROOT is laid out.
 """
 
 import json

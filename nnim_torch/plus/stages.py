@@ -161,7 +161,7 @@ def _whole_record(
 def _calibration(
     blend: Blend, record: Record | None, shares: LabelShares, evidence: Evidence, weighing: Weighed | None
 ) -> tuple[Blend, Weighed | None, Tensor, bool]:
-    """Fit a slope and shifts to the held-out users."""
+    """Fit slopes and shifts to the held-out users."""
     z_score, guessed = evidence.best_z_score, torch.zeros_like(shares.mean)
     if weighing:
         z_score, guessed = z_score.maximum(weighing.z_score), weighing.is_plausible
