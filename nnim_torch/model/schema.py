@@ -110,7 +110,14 @@ PARTS = {
     "regression": Part(Regression, {"embedding": "embedding", "mean": "mean", "slopes": "slopes"}),
     "likeness": Part(Likeness, {"nearness": "nearness", "mean": "mean", "slopes": "slopes"}),
     "nearness": Part(
-        Nearness, {"columns": "columns", "scales": "scales", "norm": "norm", "landmarks": "landmarks"}
+        Nearness,
+        {
+            "columns": "columns",
+            "scales": "scales",
+            "norm": "norm",
+            "landmarks": "landmarks",
+            "times": "times",
+        },
     ),
     "sparse matrix": Part(
         CSR, {"starts": "starts", "columns": "columns", "width": "width", "values": "values"}

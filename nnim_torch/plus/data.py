@@ -23,6 +23,7 @@ from .users import MOST_COPIED_EDGES, Users
 _LEAST_TYPICAL = 50
 _FEW_EDGES = 0.4  # of all. A copy of more would cost more than it saves
 _LEAST_DEGREE = 1e-4
+_FAMOUS = 0.5  # more in the members' log degrees than in typical users'
 
 
 class MembersEdges(NamedTuple):
@@ -113,7 +114,13 @@ class TrainingData:
 
     @cached_property
     def bases(self) -> dict[str, Basis]:
-        return bases_for(self.members, self.typical, self.effort.landmarks_among(len(self.members)))
+        count = self.effort.landmarks_among(len(self.members))
+        return bases_for(self.members, count, self.has_famous_core) if count else {}
+
+    @cached_property
+    def has_famous_core(self) -> bool:
+        """Whether its members are hubs. Nobody else then has contacts like theirs."""
+        return bool(self.members.degrees.log1p().mean() - self.typical.degrees.log1p().mean() >= _FAMOUS)
 
     @cached_property
     def is_scored(self) -> Tensor:

@@ -1,6 +1,6 @@
 """How near a user is to each of some members of the core. A regression on that can bend as it needs to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
@@ -10,10 +10,10 @@ from .effort import COORDINATES
 from .embeddings.features import FEW_NUMBERS
 from .users import Users
 
-# With so much more in their log degrees, the members are hubs. Nobody else has contacts like theirs.
-_FAMOUS = 0.5
 _JITTER = 1e-2  # so that users with the same contacts can both be landmarks
 _LEAST_SPREAD = 1e-3
+# About how much each part adds to the distance between two users' profiles.
+_OWN, _NEAR, _DEGREES, _COMMUNITY = 0.4, 0.15, 0.15, 0.3
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,19 @@ class Nearness:
     scales: Tensor  # (width,)
     norm: float  # 2; or 1, which suits numbers that each matter by themselves
     landmarks: Tensor  # (landmarks, width)
+    times: "Nearness | None" = None  # her nearness to the same landmarks in other columns
 
     def __call__(self, users: Users) -> Tensor:
         """(users, landmarks)."""
-        points = _side_by_side(users, self.columns) * self.scales
+        nearness = self._distances(_side_by_side(users, self.columns) * self.scales).neg_().exp_()
+        return nearness.mul_(self.times(users)) if self.times else nearness
+
+    def _distances(self, points: Tensor) -> Tensor:
         if self.norm == 1:
-            return torch.cdist(points, self.landmarks, p=1).neg_().exp_()
+            return torch.cdist(points, self.landmarks, p=1)
         squares = points.square().sum(1, keepdim=True) + self.landmarks.square().sum(1)
         # The root is steep at 0, where it would blow rounding up.
-        return squares.addmm_(points, self.landmarks.T, alpha=-2).clamp_(min=_JITTER**2).sqrt_().neg_().exp_()
+        return squares.addmm_(points, self.landmarks.T, alpha=-2).clamp_(min=_JITTER**2).sqrt_()
 
 
 class Basis(NamedTuple):
@@ -43,52 +47,49 @@ class Basis(NamedTuple):
     turn: Tensor  # (landmarks, landmarks)
     turned: Tensor  # the one times the other
 
-
-def bases_for(members: Users, typical: Users, count: int) -> dict[str, Basis]:
-    """By the name of each one's signal. The first so many of the embedded ``members`` are the landmarks."""
-    if not count:
-        return {}
-    kinds = {}
-    if members.degrees.log1p().mean() - typical.degrees.log1p().mean() < _FAMOUS:
-        kinds["like contacts"] = _by_contacts(members)
-    if (
-        members.features
-        and 0 < members.features.numbers.shape[1] <= FEW_NUMBERS
-        and not members.features.vectors
-    ):
-        kinds["like profiles"] = _by_profile(members, members.features.numbers.shape[1])
-    bases = {}
-    for name, kind in kinds.items():
-        nearness = replace(kind, landmarks=kind.landmarks[:count].clone())
-        near = nearness(members)
+    @classmethod
+    def of(cls, nearness: Nearness, members: Users) -> "Basis":
+        near, count = nearness(members), len(nearness.landmarks)
         identity = torch.eye(count, dtype=near.dtype, device=near.device)
         root = torch.linalg.cholesky_ex(near[:count] + _JITTER * identity).L
         turn = torch.linalg.solve_triangular(root.T, identity, upper=True)
-        bases[name] = Basis(nearness, near, turn, near @ turn)
-    return bases
+        return cls(nearness, near, turn, near @ turn)
 
 
-def _by_contacts(members: Users) -> Nearness:
-    columns = {"community": COORDINATES, "factors": members.embedded["factors"].shape[1]}
+def bases_for(members: Users, count: int, are_famous: bool) -> dict[str, Basis]:
+    """By the name of each one's signal. The first so many of the embedded ``members`` are the landmarks."""
+    kinds, features = {}, members.features
+    if not are_famous:
+        columns = {"community": COORDINATES, "factors": members.embedded["factors"].shape[1]}
+        kinds["like contacts"] = _by_direction(members, count, columns, 1)
+    if features and 0 < features.numbers.shape[1] <= FEW_NUMBERS and not features.vectors:
+        kinds["like profiles"] = _by_profile(members, count, features.numbers.shape[1])
+    return {name: Basis.of(nearness, members) for name, nearness in kinds.items()}
+
+
+def _by_direction(members: Users, count: int, columns: dict[str, int], length: float) -> Nearness:
+    """With points of about that ``length``."""
     points = _side_by_side(members, columns)
-    scales = points.square().sum(1).mean().clamp(min=_LEAST_SPREAD).rsqrt().repeat(points.shape[1])
-    return Nearness(columns, scales, 2, points * scales)
+    scale = length * points.square().sum(1).mean().clamp(min=_LEAST_SPREAD).rsqrt()
+    return Nearness(columns, scale.repeat(points.shape[1]), 2, points[:count] * scale)
 
 
-def _by_profile(members: Users, numbers: int) -> Nearness:
-    """Her numbers, her contacts', and how well connected she is.
+def _by_profile(members: Users, count: int, numbers: int) -> Nearness:
+    """Her numbers and her contacts', with which the embeddings of features begin; and her degrees.
 
-    The embeddings of features begin with those.
+    Her community counts too, since the same numbers may mean something else in another.
     """
-    columns = {
-        "own features": numbers,
-        "near features": numbers,
-        "degrees": members.embedded["degrees"].shape[1],
+    parts = {
+        "own features": (numbers, _OWN),
+        "near features": (numbers, _NEAR),
+        "degrees": (members.embedded["degrees"].shape[1], _DEGREES),
     }
+    columns = {name: width for name, (width, _) in parts.items()}
     points = _side_by_side(members, columns)
-    scales = 1 / ((points.std(0, correction=0) + _LEAST_SPREAD) * (2 * numbers + 3))
-    scales[2 * numbers :] *= 3 / columns["degrees"]  # which are steps in three numbers
-    return Nearness(columns, scales, 1, points * scales)
+    shares = points.new_tensor([share / width for width, share in parts.values() for _ in range(width)])
+    scales = shares / (points.std(0, correction=0) + _LEAST_SPREAD)
+    community = _by_direction(members, count, {"community": COORDINATES}, _COMMUNITY)
+    return Nearness(columns, scales, 1, points[:count] * scales, community)
 
 
 def _side_by_side(users: Users, columns: dict[str, int]) -> Tensor:

@@ -11,7 +11,7 @@ from .forms import Likeness, Signal
 from .regressions import training_members
 
 # The values matter little: a third of these gives the same accuracy.
-_PENALTIES = {"like contacts": 0.1, "like profiles": 0.7}
+_PENALTIES = {"like contacts": 0.1, "like profiles": 1.0}
 
 
 def fit(data: TrainingData, targets: Targets) -> dict[str, Signal]:
