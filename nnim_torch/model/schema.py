@@ -26,7 +26,7 @@ from ..plus.embeddings.other_side import OtherSide
 from ..plus.estimator import Estimator
 from ..plus.landmarks import Nearness
 from ..plus.predictor import FromGuesses, Predictor
-from ..plus.signals.forms import ContactMean, Likeness, Link, LogOdds, Regression
+from ..plus.signals.forms import ContactMean, Likeness, Link, Logistic, LogOdds, Regression
 from ..runtime.device import CPU
 from ..runtime.sparse import CSR
 from .container import packed, unpacked
@@ -106,6 +106,17 @@ PARTS = {
         },
     ),
     "link": Part(Link, {"side": "side", "row of": "row_of", "table": "table"}),
+    "logistic": Part(
+        Logistic,
+        {
+            "embeddings": "embeddings",
+            "slopes": "slopes",
+            "intercept": "intercept",
+            "is exclusive": "is_exclusive",
+            "mean": "mean",
+            "spread": "spread",
+        },
+    ),
     "log odds": Part(LogOdds, {"source": "source", "below": "below", "above": "above", "scale": "scale"}),
     "regression": Part(Regression, {"embedding": "embedding", "mean": "mean", "slopes": "slopes"}),
     "likeness": Part(Likeness, {"nearness": "nearness", "mean": "mean", "slopes": "slopes"}),

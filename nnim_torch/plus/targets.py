@@ -1,6 +1,6 @@
 """The core's labels: their shares, and the units in which the signals carry them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import torch
@@ -55,6 +55,7 @@ class Targets:
     values: CSR  # (|C|, c) y / spread. The rows of held-out users are empty
     trains: Tensor  # (|C|,) bool: whose labels count
     spread: Tensor  # (c - 2,)
+    is_exclusive: bool
 
     @classmethod
     def of(cls, labels: CSR, shares: LabelShares) -> "Targets":
@@ -69,7 +70,8 @@ class Targets:
         columns = torch.cat([labels.columns, d + places % SUMMARIES])
         values = torch.cat([labels.values_or_ones() / shares.spread[labels.columns], summaries.flatten()])
         matrix = CSR.from_sorted(rows, columns[order], users, d + SUMMARIES, values[order])
-        return cls(matrix, torch.ones(users, dtype=torch.bool, device=labels.device), shares.spread)
+        everyone = torch.ones(users, dtype=torch.bool, device=labels.device)
+        return cls(matrix, everyone, shares.spread, shares.is_exclusive)
 
     @property
     def width(self) -> int:
@@ -83,14 +85,13 @@ class Targets:
     def without(self, held_out: Tensor) -> "Targets":
         """As if the labels of those places in the core were unknown."""
         trains = self.trains.index_fill(0, held_out, False)
-        return Targets(self.values.keep(trains[self.values.rows()]), trains, self.spread)
+        return replace(self, values=self.values.keep(trains[self.values.rows()]), trains=trains)
 
     def only(self, labels: Tensor) -> "Targets":
         """With just those ``labels``, and the summaries."""
         summaries = torch.arange(self.width - SUMMARIES, self.width, device=labels.device)
-        return Targets(
-            self.values.take_columns(torch.cat([labels, summaries])), self.trains, self.spread[labels]
-        )
+        values = self.values.take_columns(torch.cat([labels, summaries]))
+        return replace(self, values=values, spread=self.spread[labels])
 
     def votes(self, columns: slice = slice(None)) -> Tensor:
         """(|C|, columns + 1): ỹ and then a mass of 1 for the users who train, and zeros for the others."""

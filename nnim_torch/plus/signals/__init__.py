@@ -15,13 +15,14 @@ from torch import Tensor
 from ..data import TrainingData
 from ..targets import SUMMARIES, Targets
 from ..users import Users
-from . import likeness, link, regressions, walks
+from . import likeness, link, logistic, regressions, walks
 from .forms import Signal
 
 FAMILIES: list[Callable[[TrainingData, Targets], dict[str, Signal]]] = [
     walks.fit,
     link.fit,
     likeness.fit,
+    logistic.fit,
     regressions.fit,
 ]
 

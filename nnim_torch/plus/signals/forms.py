@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ...runtime.sparse import CSR
 from ...runtime.speedup import kernels
@@ -61,20 +62,39 @@ class Link:
 
 
 @dataclass(frozen=True)
+class Logistic:
+    """(p_u - mean) / spread, where p_u are the probabilities of a logistic regression on some embeddings."""
+
+    embeddings: list[str]
+    slopes: Tensor  # (their width, d)
+    intercept: Tensor  # (d,)
+    is_exclusive: bool
+    mean: Tensor  # (d,) each
+    spread: Tensor
+
+    def sums_and_factors(self, users: Users) -> tuple[Tensor, Tensor]:
+        """As a ``ContactMean`` gives them."""
+        vectors = torch.cat([users.embedded[name] for name in self.embeddings], 1)
+        logits = torch.addmm(self.intercept, vectors, self.slopes)
+        shares = logits.softmax(1) if self.is_exclusive else logits.sigmoid()
+        return pad((shares - self.mean) / self.spread, (0, SUMMARIES)), logits.new_ones(len(logits), 1)
+
+
+@dataclass(frozen=True)
 class LogOdds:
-    """scale × log((1 + x / below) / (1 - x / above)), for a mean x of centred labels. Its summaries are 0.
+    """scale × log((1 + x / below) / (1 - x / above)), for an estimate x of ỹ. Its summaries are 0.
 
     A rare label's share is near 0 for almost everyone. Logs keep the differences among those small shares
     from being drowned by the other signals.
     """
 
-    source: ContactMean
+    source: ContactMean | Logistic
     below: Tensor  # (d,) each: how far x can fall and rise, and a little more
     above: Tensor
     scale: Tensor
 
     @classmethod
-    def of(cls, source: ContactMean, targets: Targets) -> "LogOdds":
+    def of(cls, source: ContactMean | Logistic, targets: Targets) -> "LogOdds":
         mean = targets.mean[:-SUMMARIES] + _LEAST_MEAN
         above = (1 + _SMOOTHING) / targets.spread - mean
         # Times the spread, it would equal x near 0. Times its root, it counts for more on rare labels.
