@@ -24,6 +24,7 @@ _LEAST_TYPICAL = 50
 _FEW_EDGES = 0.4  # of all. A copy of more would cost more than it saves
 _LEAST_DEGREE = 1e-4
 _FAMOUS = 0.5  # more in the members' log degrees than in typical users'
+_CRAWLED = 0.75  # of the follows. With half of the users labelled, about half of them lead into the core
 
 
 class MembersEdges(NamedTuple):
@@ -121,6 +122,12 @@ class TrainingData:
     def has_famous_core(self) -> bool:
         """Whether its members are hubs. Nobody else then has contacts like theirs."""
         return bool(self.members.degrees.log1p().mean() - self.typical.degrees.log1p().mean() >= _FAMOUS)
+
+    @cached_property
+    def is_crawled(self) -> bool:
+        """Whether typical users follow hardly anyone but the core."""
+        followed = self.typical.follows.columns
+        return int(self.is_core[followed].sum()) > _CRAWLED * len(followed)
 
     @cached_property
     def is_scored(self) -> Tensor:

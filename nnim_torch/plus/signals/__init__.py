@@ -15,11 +15,12 @@ from torch import Tensor
 from ..data import TrainingData
 from ..targets import SUMMARIES, Targets
 from ..users import Users
-from . import likeness, link, logistic, regressions, walks
+from . import followed, likeness, link, logistic, regressions, walks
 from .forms import Signal
 
 FAMILIES: list[Callable[[TrainingData, Targets], dict[str, Signal]]] = [
     walks.fit,
+    followed.fit,
     link.fit,
     likeness.fit,
     logistic.fit,
