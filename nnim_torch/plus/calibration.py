@@ -113,7 +113,7 @@ def _slopes(record: Record, likeness: Tensor, shares: LabelShares) -> Tensor:
     One example says much where a label keeps to a small group, and little where it is spread thinly. That
     holds for the famous as for the rest, so for the rare labels' factor all users count in full.
     """
-    x, weights = record.logits - record.typical.mean(0)[record.judged], likeness.where(~record.is_sampled, 1)
+    x, weights = record.logits - record.typical.mean(0)[record.judged], record.weights(likeness)
     is_used, rarity = shares.counts[record.judged] >= FEW_EXAMPLES, (1 + shares.counts / FEW_EXAMPLES).rsqrt()
     effects = torch.stack([x, x * rarity[record.judged]])
     of_all, of_rare = likeliest_changes(record, effects, _SLOPE_SPREAD, torch.ones_like(weights), is_used)

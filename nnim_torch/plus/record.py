@@ -25,29 +25,14 @@ class Record:
     is_sampled: Tensor  # (users,) bool
     typical: Tensor  # (typical users, d) logits
 
-    @classmethod
-    def of(
-        cls, blend: Blend, out_of_fold: OutOfFold, labels: CSR, is_sampled: Tensor, typical: Tensor
-    ) -> "Record | None":
-        """``labels`` and ``is_sampled`` are the core's, and ``typical`` has some users' signals."""
-        if not out_of_fold.folds:
-            return None
-        (places, signals), judged = out_of_fold.whole, blend.only(out_of_fold.labels)
-        return cls(
-            blend,
-            out_of_fold.labels,
-            places,
-            labels.take_rows(places),
-            judged.logits(judged.mix(signals)),
-            torch.cat([fold.is_scored for fold in out_of_fold.folds]),
-            is_sampled[places],
-            blend.logits(blend.mix(typical)),
-        )
-
     @property
     def truth(self) -> Tensor:
         """(users, j)."""
         return self.labels.take_columns(self.judged).to_dense()
+
+    def weights(self, likeness: Tensor) -> Tensor:
+        """(users,): the sampled count in full, and the others by their ``likeness`` () to typical users."""
+        return likeness.where(~self.is_sampled, 1)
 
     def among(self, is_kept: Tensor) -> "Record":
         rows = is_kept.nonzero().squeeze(1)
@@ -67,3 +52,38 @@ class Record:
 
         right, rough = self.typical.softmax(1)[:, self.judged], beside_others(self.typical[:, self.judged])
         return (beside_others(self.logits) * (right.mean(0) + _TINY) / (rough.mean(0) + _TINY)).clamp(max=1)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """All that it takes to make any blend's record."""
+
+    judged: Tensor
+    places: Tensor
+    labels: CSR
+    signals: Tensor  # (users, signals, j + 2)
+    is_scored: Tensor
+    is_sampled: Tensor
+    typical: Tensor  # (typical users, signals, d + 2)
+
+    @classmethod
+    def of(cls, out_of_fold: OutOfFold, labels: CSR, is_sampled: Tensor, typical: Tensor) -> "Trial":
+        """``labels`` and ``is_sampled`` are the whole core's."""
+        places, signals = out_of_fold.whole
+        is_scored = torch.cat([fold.is_scored for fold in out_of_fold.folds])
+        return cls(
+            out_of_fold.labels,
+            places,
+            labels.take_rows(places),
+            signals,
+            is_scored,
+            is_sampled[places],
+            typical,
+        )
+
+    def record(self, blend: Blend) -> Record:
+        judged = blend.only(self.judged)
+        logits, typical = judged.logits(judged.mix(self.signals)), blend.logits(blend.mix(self.typical))
+        return Record(
+            blend, self.judged, self.places, self.labels, logits, self.is_scored, self.is_sampled, typical
+        )

@@ -16,7 +16,7 @@ from torch import Tensor
 
 from .blend import Blend, without_idle_signals
 from .logistic import FEW_EXAMPLES, likeliest_changes
-from .record import Record
+from .record import Trial
 from .targets import SUMMARIES, LabelShares
 
 _SPREAD = 0.2  # the prior's, as a part of the sum of the gates
@@ -24,16 +24,16 @@ _USERS_FOR_HALF = 300  # so many count half. The network has read the same users
 _TINY = 1e-6
 
 
-def with_fitted_gates(record: Record, signals: Tensor, likeness: Tensor, shares: LabelShares) -> Blend:
-    """``signals`` are the held-out users'. The chosen ones count by their ``likeness`` to typical users."""
-    blend, judged = record.blend, record.blend.only(record.judged)
+def with_fitted_gates(blend: Blend, trial: Trial, likeness: Tensor, shares: LabelShares) -> Blend:
+    """Held-out users who were not drawn at random count by their ``likeness`` to typical users."""
+    record, judged, signals = trial.record(blend), blend.only(trial.judged), trial.signals
     mix = judged.mix(signals)
     gated = mix - judged.offset
     of_labels = gated[:, :-SUMMARIES]
     along = torch.einsum("usl,ul->s", signals[..., :-SUMMARIES], of_labels) / (
         of_labels.square().sum() + _TINY
     )
-    weights = likeness.where(~record.is_sampled, 1) * record.is_scored
+    weights = record.weights(likeness) * record.is_scored
     changes = likeliest_changes(
         record,
         effects=judged.effects(mix, signals - along[:, None] * gated[:, None]),

@@ -27,7 +27,7 @@ from .estimator import fit_estimator
 from .guessing import Weighed, by_her_own, joined, matrix_of_guesses, weighed, with_guesses
 from .lookalikes import fit_lookalikes, lookalikes_of
 from .predictor import Meaning, Predictor
-from .record import Record
+from .record import Record, Trial
 from .refit import with_fitted_gates
 from .self_training import self_trained
 from .signals import Signals
@@ -67,7 +67,7 @@ def _guesser(guesses: Guesses | None, data: TrainingData, split: Split, seed: in
         return lookalikes_of(data, mean)
     # Held-out guesses are no truth to fit the gates to.
     known = after(
-        [stage for name, stage in LEARNING.items() if name not in ("blend's record", "refit")],
+        [stage for name, stage in LEARNING.items() if name != "refit"],
         data=data,
         labels=guesses.labels,
         sample=None,
@@ -111,50 +111,33 @@ def _blend(evidence: Evidence, shares: LabelShares) -> Blend:
     return trained_blend("final", evidence, shares)
 
 
-def _record(
-    blend: Blend, out_of_fold: OutOfFold, labels: CSR, sample: Sample, signals: Signals
-) -> Record | None:
-    """See how the blend does on the held-out users, if there are any."""
-    return Record.of(blend, out_of_fold, labels, sample.of_everyone, signals.typical)
+def _trial(out_of_fold: OutOfFold, labels: CSR, sample: Sample, signals: Signals) -> Trial | None:
+    """None where the core is too small to hold anyone out."""
+    return Trial.of(out_of_fold, labels, sample.of_everyone, signals.typical) if out_of_fold.folds else None
 
 
-def _refit(
-    blend: Blend, record: Record | None, out_of_fold: OutOfFold, evidence: Evidence, shares: LabelShares
-) -> Blend:
-    """Fit its gates to their labels."""
-    if not record:
-        return blend
-    return with_fitted_gates(record, out_of_fold.whole.signals, evidence.likeness, shares)
+def _refit(blend: Blend, trial: Trial | None, evidence: Evidence, shares: LabelShares) -> Blend:
+    """Fit the gates to the held-out users' labels."""
+    return with_fitted_gates(blend, trial, evidence.likeness, shares) if trial else blend
 
 
 def _guesses(
     blend: Blend,
-    out_of_fold: OutOfFold,
-    labels: CSR,
-    sample: Sample,
-    signals: Signals,
+    trial: Trial | None,
     data: TrainingData,
     shares: LabelShares,
     guesser: Predictor | None,
     guesses: Guesses | None,
 ) -> tuple[Blend, Weighed | None]:
     """Add what the fit to the guesses says, as far as the held-out users bear it out."""
-    if guesser and guesses and (record := _record(blend, out_of_fold, labels, sample, signals)):
-        return weighed(record, guesser, guesses, data, shares)
+    if trial and guesser and guesses:
+        return weighed(trial.record(blend), guesser, guesses, data, shares)
     return blend, None
 
 
-def _whole_record(
-    blend: Blend,
-    out_of_fold: OutOfFold,
-    labels: CSR,
-    sample: Sample,
-    signals: Signals,
-    data: TrainingData,
-    weighing: Weighed | None,
-) -> Record | None:
-    """The record of the blend and the guesses together."""
-    record = _record(blend, out_of_fold, labels, sample, signals)
+def _record(blend: Blend, trial: Trial | None, data: TrainingData, weighing: Weighed | None) -> Record | None:
+    """See how the blend and the guesses together do on the held-out users."""
+    record = trial.record(blend) if trial else None
     return with_guesses(record, weighing.from_guesses, data) if record and weighing else record
 
 
@@ -232,10 +215,10 @@ LEARNING = {
     "evidence": Stage(gather_evidence, ("evidence",)),
     "draft": Stage(_draft, ("blend", "evidence")),
     "blend": Stage(_blend, ("blend",)),
-    "blend's record": Stage(_record, ("record",)),
+    "trial": Stage(_trial, ("trial",)),
     "refit": Stage(_refit, ("blend",)),
     "guesses": Stage(_guesses, ("blend", "weighing")),
-    "record": Stage(_whole_record, ("record",)),
+    "record": Stage(_record, ("record",)),
     "calibration": Stage(_calibration, ("blend", "weighing", "fallback", "is_calibrated")),
     "predictor": Stage(_predictor, ("predictor",)),
 }
