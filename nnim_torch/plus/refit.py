@@ -14,7 +14,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from .blend import Blend, without_idle_signals
+from .blend import Blend
 from .logistic import FEW_EXAMPLES, likeliest_changes
 from .record import Trial
 from .targets import SUMMARIES, LabelShares
@@ -43,4 +43,4 @@ def with_fitted_gates(blend: Blend, trial: Trial, likeness: Tensor, shares: Labe
     )
     # What serves the judged labels may harm the others, which are rarer.
     changes = changes * len(record.judged) / shares.counts.count_nonzero().clamp(min=1)
-    return replace(blend, gates=without_idle_signals((1 - changes @ along) * blend.gates + changes[:, None]))
+    return replace(blend, gates=(1 - changes @ along) * blend.gates + changes[:, None])

@@ -17,7 +17,7 @@ from ..result.summary import UNCHECKED
 from ..runtime.device import RandomState
 from ..runtime.sparse import CSR
 from ..shares import SampleScores
-from .blend import Blend, Evidence, gather_evidence, trained_blend, with_draft
+from .blend import Blend, Evidence, gather_evidence, trained_blend, with_draft, without_idle_signals
 from .calibration import calibrated
 from .chain import Stage, after
 from .crossfit import OutOfFold, cross_fit
@@ -121,6 +121,11 @@ def _refit(blend: Blend, trial: Trial | None, evidence: Evidence, shares: LabelS
     return with_fitted_gates(blend, trial, evidence.likeness, shares) if trial else blend
 
 
+def _pruned(blend: Blend) -> Blend:
+    """Close the gates that hardly matter, so that their signals need not be computed."""
+    return replace(blend, gates=without_idle_signals(blend.gates))
+
+
 def _guesses(
     blend: Blend,
     trial: Trial | None,
@@ -217,6 +222,7 @@ LEARNING = {
     "blend": Stage(_blend, ("blend",)),
     "trial": Stage(_trial, ("trial",)),
     "refit": Stage(_refit, ("blend",)),
+    "pruning": Stage(_pruned, ("blend",)),
     "guesses": Stage(_guesses, ("blend", "weighing")),
     "record": Stage(_record, ("record",)),
     "calibration": Stage(_calibration, ("blend", "weighing", "fallback", "is_calibrated")),

@@ -113,7 +113,7 @@ def mean_blend(ensemble: Sequence[Weights], evidence: Evidence, shares: LabelSha
         for name in ("gates", "offset", "borrowed", "base", "inner", "outer")
     )
     return Blend(
-        gates=without_idle_signals(gates.mean(0)),
+        gates=gates.mean(0),
         offset=offset.mean(0),
         borrowed=borrowed.mean(0),
         base=base.mean(0),
