@@ -24,6 +24,10 @@ class UserDraws(RandomState):
     def some_of(self, rows: Tensor, count: int) -> Tensor:
         return rows[self.places_among(rows, count)]
 
+    def for_pairs(self, first: Tensor, second: Tensor, count: int) -> Tensor:
+        """For each pair of rows, one of so many numbers from 0 on. It is the same either way round."""
+        return (self._turns.index_select(0, first) ^ self._turns.index_select(0, second)) % count
+
     def noise_for(self, rows: slice, columns: int) -> Tensor:
         """(users, columns) int8, uniform around 0. Each draw fills eight cells."""
         steps = np.arange(1, 1 - (-columns // 8), dtype=np.uint64) * _STEP
