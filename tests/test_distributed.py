@@ -66,6 +66,12 @@ def plus_cases():
             {"top": 2},
         ),
         "two sides": (edges, {"labels": labels, "bipartite": True, "label_side": "follower"}, {}),
+        "a crawl": (edges[np.isin(edges[:, 1], known)], {"labels": labels}, {}),
+        "many labelled": (
+            edges,
+            {"labels": np.where(np.arange(1501)[:, None] % 4, np.nan, graph.labels)},
+            {},
+        ),
         "a long chain": (chain, {"labels": np.r_[np.arange(12) // 6, [-1] * 108], "directed": False}, {}),
         "lookalikes": (edges, {"labels": np.where(np.arange(1501) % 50, np.nan, 1.0)[:, None]}, {}),
     }

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from sklearn.linear_model import LogisticRegression
+from sklearn.multiclass import OneVsRestClassifier
 
 from nnim_torch import Graph, datasets, evaluate, fit, load_model, run
 from nnim_torch.metrics import auc
@@ -12,6 +14,7 @@ from nnim_torch.plus.blend.network import mean_blend
 from nnim_torch.plus.blend.prevalence import _stratum
 from nnim_torch.plus.blend.weights import shipped_weights
 from nnim_torch.plus.chain import Stage
+from nnim_torch.plus.signals import logistic
 from nnim_torch.plus.stages import LEARNING
 
 
@@ -238,6 +241,49 @@ def test_a_label_that_two_numbers_tell_only_together_is_found_and_kept_in_a_mode
     model.save(tmp_path / "model")
     scores = load_model(tmp_path / "model", device=device).predict(graph.edge_index, features=numbers)
     assert (scores.top(1).label_1 == classes[scores.node_ids])[500:].mean() > 0.85
+
+
+def test_a_number_that_means_something_else_in_each_community_is_read_so():
+    edges, communities = planted(np.eye(2) + 0.05, n=1500)
+    numbers = np.random.default_rng(0).normal(size=(1500, 1))
+    classes = communities ^ (numbers[:, 0] > 0)
+    scores = run(
+        Graph(edges, classes, features=numbers), core=range(500), method="nnim+", device="cpu"
+    ).scores
+    assert (scores.argmax(1).numpy() == classes)[500:].mean() > 0.85
+
+
+@pytest.mark.parametrize("is_exclusive", [True, False])
+def test_the_logistic_signal_comes_near_scikit_learns_fit(is_exclusive):
+    random = np.random.default_rng(0)
+    vectors = random.normal(0, 0.3, (400, 20))
+    classes = (vectors @ random.normal(size=(20, 3)) + random.gumbel(size=(400, 3))).argmax(1)
+    truth, theirs = np.eye(3)[classes], LogisticRegression(C=1 / logistic._PENALTY, fit_intercept=False)
+    theirs = theirs if is_exclusive else OneVsRestClassifier(theirs)
+    expected = theirs.fit(vectors, classes if is_exclusive else truth).predict_proba(vectors)
+    vectors, truth = (torch.from_numpy(each) for each in (vectors, truth))
+    logits = vectors @ logistic._likeliest(vectors, truth, vectors.new_zeros(3), is_exclusive)
+    np.testing.assert_allclose(logits.softmax(1) if is_exclusive else logits.sigmoid(), expected, atol=0.02)
+
+
+@pytest.mark.parametrize("is_exclusive", [True, False])
+def test_the_logistic_signal_bears_labels_that_all_or_none_have(is_exclusive, device):
+    edges, classes = planted(np.eye(3) + 0.3)
+    labels = np.c_[np.eye(4)[classes], np.full(len(classes), not is_exclusive)]
+    result = run(edges, labels, core=range(400), method="nnim+", device=device)
+    assert result.scores.isfinite().all()
+    assert (result.scores[:, :4].argmax(1).cpu().numpy() == classes)[400:].mean() > 0.9
+
+
+def test_after_a_crawl_it_is_level_with_the_mean_of_the_followed():
+    """The hubs follow each other at random, so that their own follows show no signal."""
+    random, n, hubs = np.random.default_rng(0), 1500, 40
+    classes, followers = np.arange(n) % 20, np.arange(n).repeat(4)
+    alike = classes[followers] + 20 * random.integers(2, size=len(followers))
+    is_astray = (followers < hubs) | (random.random(len(followers)) < 0.5)
+    edges = np.stack([followers, np.where(is_astray, random.integers(hubs, size=len(followers)), alike)])
+    table = evaluate(Graph(edges, classes), ["nnim+", "cf"], range(hubs))
+    assert table.top1["nnim+"] > table.top1["cf"] - 3
 
 
 def test_a_class_without_examples_is_not_ranked_backwards():
