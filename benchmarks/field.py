@@ -22,6 +22,8 @@ import nnim_torch
 from nnim_torch.metrics import macro_auc, measure
 from nnim_torch.runtime.sparse import CSR
 
+_TIE = 1e-5
+
 
 def cases(folder: Path) -> list[tuple[str, str]]:
     """Each network there, with each set of labelled users that it has."""
@@ -141,6 +143,13 @@ def large(root: Path, device: str) -> None:
     print_table("Large networks, on 20,000 users: macro AUC / micro AUC / top-1", rows)
 
 
+def _cf_with_ties_shared(graph: nnim_torch.Graph, core: np.ndarray, users: torch.Tensor) -> float:
+    """Its top-1. Otherwise a tie goes to the first label, and these files list the commonest labels first."""
+    means = nnim_torch.run(graph, core=core, method="nnim", max_iter=0, pca=None, device="cpu").scores[users]
+    is_best = means > means.amax(1, keepdim=True) - _TIE
+    return 100 * float(((is_best * graph.labels[users]).sum(1) / is_best.sum(1)).mean())
+
+
 def _after_a_crawl(root: Path, name: str, size: int, device: str) -> dict:
     whole = graph_of(saved_network(name, root))
     edges, weights, labels = whole.edge_index, whole.edge_weight, whole.labels
@@ -154,7 +163,8 @@ def _after_a_crawl(root: Path, name: str, size: int, device: str) -> dict:
     has, scores = (
         each[users][:, labels[core].sum(0) == 0].numpy() for each in (labels > 0, result.scores.cpu())
     )
-    figures = {"top-1": table.top1["nnim+"], "lead over cf": table.top1["nnim+"] - table.top1["cf"]}
+    ours, fairly = table.top1["nnim+"], _cf_with_ties_shared(graph, core, users)
+    figures = {"top-1": ours, "lead over cf": ours - table.top1["cf"], "with its ties shared": ours - fairly}
     return {
         "network": name,
         "core": size,
