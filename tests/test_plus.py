@@ -267,20 +267,24 @@ def test_the_logistic_signal_comes_near_scikit_learns_fit(is_exclusive):
 
 
 @pytest.mark.parametrize("is_exclusive", [True, False])
-def test_the_logistic_signal_bears_labels_that_all_or_none_have(is_exclusive, device):
+def test_the_logistic_signal_bears_labels_that_all_or_none_have(is_exclusive, device, tmp_path):
     edges, classes = planted(np.eye(3) + 0.3)
     labels = np.c_[np.eye(4)[classes], np.full(len(classes), not is_exclusive)]
-    result = run(edges, labels, core=range(400), method="nnim+", device=device)
-    assert result.scores.isfinite().all()
-    assert (result.scores[:, :4].argmax(1).cpu().numpy() == classes)[400:].mean() > 0.9
+    model = fit(Graph(edges, labels), core=range(400), device=device)
+    assert "logistic" in model._contents.predictor.signals
+    model.save(tmp_path / "model")
+    scores = load_model(tmp_path / "model", device=device).predict(edges).scores
+    assert scores.isfinite().all()
+    assert (scores[:, :4].argmax(1).cpu().numpy() == classes)[400:].mean() > 0.9
 
 
-def test_after_a_crawl_it_is_level_with_the_mean_of_the_followed():
+@pytest.mark.parametrize("seed", range(2))
+def test_after_a_crawl_it_is_level_with_the_mean_of_the_followed(seed):
     """The hubs follow each other at random, so that their own follows show no signal."""
-    random, n, hubs = np.random.default_rng(0), 1500, 40
-    classes, followers = np.arange(n) % 20, np.arange(n).repeat(4)
-    alike = classes[followers] + 20 * random.integers(2, size=len(followers))
-    is_astray = (followers < hubs) | (random.random(len(followers)) < 0.5)
+    random, n, hubs = np.random.default_rng(seed), 1500, 60
+    classes, followers = np.arange(n) % 20, np.arange(n).repeat(3)
+    alike = classes[followers] + 20 * random.integers(3, size=len(followers))
+    is_astray = (followers < hubs) | (random.random(len(followers)) < 0.2)
     edges = np.stack([followers, np.where(is_astray, random.integers(hubs, size=len(followers)), alike)])
     table = evaluate(Graph(edges, classes), ["nnim+", "cf"], range(hubs))
     assert table.top1["nnim+"] > table.top1["cf"] - 3

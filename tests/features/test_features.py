@@ -161,9 +161,9 @@ def test_explain_names_the_features_that_count(graph, device):
     assert set(table.account.dropna()) == {1, 2}
 
 
-@pytest.mark.parametrize("version", [2, 3, 4, "4-likeness", "4-across", "4-other-side"])
+@pytest.mark.parametrize("version", [2, 3, 4, "4-likeness", "4-logistic", "4-across", "4-other-side"])
 def test_a_stored_model_opens_and_scores_as_it_did(version, device):
-    """The gates of the first two were opened by hand, so that every kind of part counts in their scores."""
+    """Some have gates that were opened by hand, so that every kind of part counts in their scores."""
     fixtures = ROOT / "tests" / "fixtures"
     expected = json.loads((fixtures / f"model-{version}.json").read_text())
     model = load_model(fixtures / f"model-{version}.safetensors", device=device)
