@@ -26,8 +26,6 @@ FLOORS = {
     "blogcatalog": [(73.4, 58.2), (75.0, 63.0)],
     "dblp-areas": [(90.7, 89.8), (90.9, 90.0)],
 }
-# How far nnim+ falls short of a floor today. Another seed moves these figures by as much.
-KNOWN_MISSES = {("dblp-areas", False): (0.25, 0.1)}
 every_network = pytest.mark.parametrize("name", PLAIN)
 
 
@@ -59,9 +57,7 @@ def test_nnim_plus(name, all_edges, data, device):
     table = evaluate(graph, ["constant", "nnim+"], core, all_edges=all_edges, device=device)
     assert table.brier["nnim+"] < 1.01 * table.brier["constant"]  # deezer-hu has hardly any signal
     figures, floors = table.loc["nnim+", ["auc_micro", "auc_macro"]].to_numpy(float), FLOORS[name][all_edges]
-    assert np.all(figures >= np.subtract(floors, KNOWN_MISSES.get((name, all_edges), 0))), figures
-    if np.any(figures < floors):  # a known miss shows as an expected failure, and fails above once it grows
-        pytest.xfail(f"{figures} is under the floor of {floors}")
+    assert np.all(figures >= floors), figures
 
 
 @every_network
