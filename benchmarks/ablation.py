@@ -27,7 +27,8 @@ from nnim_torch.plus.signals import Signals
 from nnim_torch.plus.stages import LEARNING
 from nnim_torch.runtime.device import CPU, RandomState
 
-SIGNALS = ("walk", "link", "like", "community", "factors", "degrees", "features")  # by a word of their names
+# By a word of their names.
+SIGNALS = ("walk", "link", "like", "logistic", "community", "factors", "degrees", "features")
 OPTIONAL_STAGES = ("self-training", "blend", "refit", "calibration")  # without the blend, the draft stands
 MANY_LABELS = ("dblp-citation", "email-eu", "twitter-hashtags", "wikipedia-pos", "lastfm-tags")
 MANY_LABELS += ("youtube-groups", "ogbn-arxiv", "com-dblp")
