@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import torch
@@ -60,10 +59,6 @@ class Fold:
 class OutOfFold:
     labels: Tensor  # the columns of the labels that are judged
     folds: list[Fold]  # none where the core is too small
-
-    @cached_property
-    def whole(self) -> HeldOut:
-        return HeldOut.joined(self.whole_by_fold)
 
     @property
     def whole_by_fold(self) -> list[HeldOut]:

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..runtime.sparse import CSR
 from .blend import Blend
-from .crossfit import OutOfFold
+from .crossfit import HeldOut, OutOfFold
 
 _TINY = 1e-12
 
@@ -69,7 +69,7 @@ class Trial:
     @classmethod
     def of(cls, out_of_fold: OutOfFold, labels: CSR, is_sampled: Tensor, typical: Tensor) -> "Trial":
         """``labels`` and ``is_sampled`` are the whole core's."""
-        places, signals = out_of_fold.whole
+        places, signals = HeldOut.joined(out_of_fold.whole_by_fold)
         is_scored = torch.cat([fold.is_scored for fold in out_of_fold.folds])
         return cls(
             out_of_fold.labels,
