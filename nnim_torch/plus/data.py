@@ -23,7 +23,7 @@ from .users import MOST_COPIED_EDGES, Users
 _LEAST_TYPICAL = 50
 _FEW_EDGES = 0.4  # of all. A copy of more would cost more than it saves
 _LEAST_DEGREE = 1e-4
-_FAMOUS = 0.5  # more in the members' log degrees than in typical users'
+_FAMOUS = 0.5  # the degree gap of hubs, at least
 _CRAWLED = 0.75  # of the follows. With half of the users labelled, about half of them lead into the core
 
 
@@ -119,9 +119,14 @@ class TrainingData:
         return bases_for(self.members, count, self.has_famous_core) if count else {}
 
     @cached_property
+    def degree_gap(self) -> Tensor:
+        """(): the members' mean log degree, less that of typical users."""
+        return self.members.degrees.log1p().mean() - self.typical.degrees.log1p().mean()
+
+    @cached_property
     def has_famous_core(self) -> bool:
         """Whether its members are hubs. Nobody else then has contacts like theirs."""
-        return bool(self.members.degrees.log1p().mean() - self.typical.degrees.log1p().mean() >= _FAMOUS)
+        return bool(self.degree_gap >= _FAMOUS)
 
     @cached_property
     def is_crawled(self) -> bool:

@@ -79,7 +79,7 @@ def gather_evidence(
     centres = torch.where(is_degrees[:, None], doubt * centres, centres)
     trend = degree_trend(data, targets, shares)
     # What they say among hubs may not hold among the rest, so there the same doubt falls on their weight.
-    trust = doubt + (1 - doubt) * _likeness(trend.network["degree gap"])
+    trust = doubt + (1 - doubt) * _likeness(data.degree_gap)
     for name in ("stacking weight", "positive stacking weight"):
         skill[name] = torch.where(is_degrees, trust * skill[name], skill[name])
     by_regression = shares.mean + (is_degrees.float() @ signals.centre[:, :-SUMMARIES]) * shares.spread

@@ -39,7 +39,7 @@ def degree_trend(data: TrainingData, targets: Targets, shares: LabelShares) -> D
         return by_label.times(values)[:-SUMMARIES] * shares.spread[:, None]
 
     # The score test of each label's logistic regression on the log degree.
-    gap, x = own.mean() - typical.mean(), own - own.mean()
+    gap, x = data.degree_gap, own - own.mean()
     gradient, spread = summed_by_label(x[:, None])[:, 0], x.std(correction=0) + _LEAST_SPREAD
     z_score = gradient / (shares.spread.square() * x.square().sum() + _LEAST_INFORMATION).sqrt()
 
