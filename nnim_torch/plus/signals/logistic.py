@@ -30,7 +30,8 @@ def fit(data: TrainingData, targets: Targets) -> dict[str, Signal]:
     used, by_label = training_members(data, targets)
     truth = by_label.to_dense()[:-SUMMARIES].T * targets.spread
     vectors = torch.cat([data.members.embedded[name][used] for name in _EMBEDDINGS], 1)
-    centre, shares = vectors.mean(0), truth.mean(0).clamp(max=1)  # past 1 by rounding, it has no logit
+    centre = vectors.mean(0)
+    shares = (targets.mean[:-SUMMARIES] * targets.spread).clamp(max=1)  # past 1 by rounding, it has no logit
     base = shares.log() if targets.is_exclusive else shares.logit()
     weights = _likeliest(pad(vectors - centre, (0, 1), value=_CONSTANT), truth, base, targets.is_exclusive)
     slopes, intercept = weights[:-1], base + _CONSTANT * weights[-1] - centre @ weights[:-1]
