@@ -1,6 +1,7 @@
 """Whom to divide, and all that is known of them apart from labels."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import torch
@@ -62,7 +63,7 @@ class Audience:
         steps = SMOOTHING_STEPS * (1 + len(self.features)) + 1
         with progress_bar(progress, "Finding segments", total=steps, unit=" steps") as bar:
             space = Space.of(self.users, self.features, draws, bar.update)
-            pairs = Pairs.among(self.is_in, self.users, draws)
+            pairs = partial(Pairs.among, self.is_in, self.users, draws)
             division = divide(space, rows, draws.some_of(rows, SAMPLED_USERS), count, pairs, previous, seed)
             bar.update()
         return division

@@ -51,13 +51,13 @@ def divide(
     rows: Tensor,
     sample: Tensor,
     count: int | None,
-    pairs: Pairs,
+    draw_pairs: Callable[[], Pairs],
     previous: Previous | None,
     seed: int,
 ) -> Division:
     """The users in those ``rows``.
 
-    Without a ``count`` it is the ``previous`` one, or the ``pairs`` choose it.
+    Without a ``count`` it is the ``previous`` one, or pairs of like users choose it.
     """
     random_state = RandomState(seed, rows.device)
     vectors = space.at(sample)
@@ -71,12 +71,11 @@ def divide(
         count = len(previous.names)
     elif count is None:
         # With draws of its own, so that the same count, when it is given, finds the same segments.
-        projected = [project(some, _COUNTS[-1]) for some in (sample, *pairs)]
+        projected = [project(some, _COUNTS[-1]) for some in (sample, *draw_pairs())]
         count = _best_count(projected[0], projected[1], projected[2], RandomState(seed, rows.device))
-    width = count
 
     def points(some: Tensor) -> Tensor:
-        return normalize(project(some, width))
+        return normalize(project(some, count))
 
     kept = previous.names[:count] if previous else []
     before = torch.full_like(rows, -1)
