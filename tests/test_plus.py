@@ -290,6 +290,30 @@ def test_after_a_crawl_it_is_level_with_the_mean_of_the_followed(seed):
     assert table.top1["nnim+"] > table.top1["cf"] - 3
 
 
+def learned(name, graph, core, device, monkeypatch):
+    """What the stages have under that ``name`` once the signals are fitted."""
+    seen = {}
+    watch = Stage(
+        lambda blend, shares, signals: seen.update(shares=shares, signals=signals) or blend, ("blend",)
+    )
+    monkeypatch.setitem(LEARNING, "refit", watch)
+    run(graph, core=core, method="nnim+", device=device)
+    return seen[name]
+
+
+@pytest.mark.parametrize(("is_followed_by_all", "least", "most"), [(True, 0.1, 0.35), (False, 0.43, 0.55)])
+def test_a_circle_of_hubs_counts_in_full_only_with_an_audience_to_itself(
+    is_followed_by_all, least, most, device, monkeypatch
+):
+    """Ten classes have two hubs each, and the first has twenty more. A plain prior would give it 46%."""
+    random, classes = np.random.default_rng(0), np.r_[np.zeros(20, int), np.arange(1480) % 10]
+    odds = np.where(classes[:, None] == classes[:40], 0.8, 0.02)
+    if is_followed_by_all:
+        odds[:, :20] = 0.8
+    graph = Graph(np.stack((random.random(odds.shape) < odds).nonzero()), classes)
+    assert least < learned("shares", graph, range(40), device, monkeypatch).prior[0] < most
+
+
 def test_a_class_without_examples_is_not_ranked_backwards():
     edges, classes = planted([[0.6, 0.03, 0.03], [0.03, 0.6, 0.03], [0.1, 0.03, 0.3]])
     core = [*np.flatnonzero(classes == 0)[:32], *np.flatnonzero(classes == 1)[:18]]

@@ -42,6 +42,7 @@ _SOURCES_OF_CASES = (
     *(
         f"nnim_torch/plus/{name}.py"
         for name in (
+            "circles",
             "crossfit",
             "data",
             "effort",

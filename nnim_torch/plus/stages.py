@@ -20,6 +20,7 @@ from ..shares import SampleScores
 from .blend import Blend, Evidence, gather_evidence, trained_blend, with_draft, without_idle_signals
 from .calibration import calibrated
 from .chain import Stage, after
+from .circles import with_circles_discounted
 from .crossfit import OutOfFold, cross_fit
 from .data import TrainingData
 from .embeddings.features import OF_WORDS
@@ -79,12 +80,12 @@ def _guesser(guesses: Guesses | None, data: TrainingData, split: Split, seed: in
     return predictor
 
 
-def _targets(labels: CSR, sample: Sample | None) -> tuple[LabelShares, Targets, Sample]:
+def _targets(labels: CSR, sample: Sample | None, data: TrainingData) -> tuple[LabelShares, Targets, Sample]:
     """Put the labels in the signals' units."""
-    shares, nobody = (
-        LabelShares.of(labels),
-        torch.zeros(labels.height, dtype=torch.bool, device=labels.device),
-    )
+    shares = LabelShares.of(labels)
+    if shares.is_exclusive and data.has_famous_core:
+        shares = with_circles_discounted(shares, labels, data)
+    nobody = torch.zeros(labels.height, dtype=torch.bool, device=labels.device)
     return shares, Targets.of(labels, shares), sample or Sample(nobody, nobody, True)
 
 

@@ -31,9 +31,12 @@ class LabelShares:
     @classmethod
     def of(cls, labels: CSR) -> "LabelShares":
         counts, users = labels.transposed().row_sums(), labels.height
-        prior = (counts + _PRIOR_USERS * counts.mean() / users) / (users + _PRIOR_USERS)
         is_exclusive = labels.width > 1 and bool(((labels.row_sums() - 1).abs() <= _SUM_TOLERANCE).all())
-        return cls(counts, counts / users, prior.clamp(_LEAST_SHARE, 1 - _LEAST_SHARE), is_exclusive)
+        return cls(counts, counts / users, _prior(counts / users, users), is_exclusive)
+
+    def with_prior_from(self, mean: Tensor, users: Tensor) -> "LabelShares":
+        """From another ``mean`` (d,), which is as sure as that of so many random ``users``."""
+        return replace(self, prior=_prior(mean, users))
 
     def to(self, device: torch.device) -> "LabelShares":
         counts, mean, prior = moved_together([self.counts, self.mean, self.prior], device)
@@ -42,6 +45,11 @@ class LabelShares:
     @property
     def spread(self) -> Tensor:
         return (self.prior * (1 - self.prior)).sqrt()
+
+
+def _prior(mean: Tensor, users: Tensor | int) -> Tensor:
+    shrunk = (users * mean + _PRIOR_USERS * mean.mean()) / (users + _PRIOR_USERS)
+    return shrunk.clamp(_LEAST_SHARE, 1 - _LEAST_SHARE)
 
 
 @dataclass(frozen=True)
