@@ -16,6 +16,7 @@ from nnim_torch.plus.blend.weights import shipped_weights
 from nnim_torch.plus.chain import Stage
 from nnim_torch.plus.signals import logistic
 from nnim_torch.plus.stages import LEARNING
+from nnim_torch.plus.targets import SUMMARIES
 
 
 @pytest.mark.real_gpu
@@ -312,6 +313,18 @@ def test_a_circle_of_hubs_counts_in_full_only_with_an_audience_to_itself(
         odds[:, :20] = 0.8
     graph = Graph(np.stack((random.random(odds.shape) < odds).nonzero()), classes)
     assert least < learned("shares", graph, range(40), device, monkeypatch).prior[0] < most
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+def test_after_a_crawl_degrees_rank_the_unseen_labels_only_by_a_real_trend(is_real, device, monkeypatch):
+    """Ten of the hubs have a class of their own each. They follow more than the others do, or as much."""
+    random, classes = np.random.default_rng(0), np.r_[np.arange(2, 12), np.arange(990) % 2]
+    activity = random.uniform(0.02, 0.15, len(classes))
+    if is_real:
+        activity[:10] = 0.3
+    graph = Graph(np.stack((random.random((len(classes), 50)) < activity[:, None]).nonzero()), classes)
+    slopes = learned("signals", graph, range(50), device, monkeypatch).parts["degrees"].slopes
+    assert bool(slopes[:, -SUMMARIES].any()) == is_real
 
 
 def test_a_class_without_examples_is_not_ranked_backwards():

@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import cosine_similarity
 
 from ...runtime.linear import eigh
 from ...runtime.sparse import CSR
@@ -10,12 +11,26 @@ from ..targets import SUMMARIES, Targets
 from .forms import Regression, Signal
 
 _PENALTIES = (-0.25, 3.0, 14)  # powers of ten, for rows of unit length: the least, the most, how many
+_BY_CHANCE = 8.0  # a squared z-score that a fit to noise seldom reaches
 _TINY = 1e-12
 
 
 def fit(data: TrainingData, targets: Targets) -> dict[str, Signal]:
     used, by_label = training_members(data, targets)
-    return {name: ridge(name, vectors[used], by_label) for name, vectors in data.members.embedded.items()}
+    fits = {name: ridge(name, vectors[used], by_label) for name, vectors in data.members.embedded.items()}
+    if data.is_crawled:
+        # Labels without examples are ranked by the summaries, which no held-out record judges. A trend
+        # that the degrees of a few hubs show by chance would rank them backwards as often as not.
+        slopes = fits["degrees"].slopes[:, -SUMMARIES:]
+        summaries = by_label.take_rows(slice(targets.width - SUMMARIES, targets.width)).to_dense().T
+        slopes *= _beyond_chance(data.members.embedded["degrees"][used] @ slopes, summaries)
+    return dict(fits)
+
+
+def _beyond_chance(fitted: Tensor, truth: Tensor) -> Tensor:
+    """(columns,) from 0 to 1: the part of the agreement of the two (users, columns) that is not chance."""
+    correlation = cosine_similarity(fitted - fitted.mean(0), truth - truth.mean(0), dim=0)
+    return (1 - _BY_CHANCE / (len(truth) * correlation.square() + _TINY)).relu()
 
 
 def training_members(data: TrainingData, targets: Targets) -> tuple[Tensor, CSR]:
