@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad, silu, softplus
 
+from ..signals.followed import FOLLOWED
 from ..signals.walks import LOG_ODDS, WALK
 from ..targets import SUMMARIES, LabelShares
 from .evidence import Evidence
@@ -165,14 +166,14 @@ def without_idle_signals(gates: Tensor) -> Tensor:
 def _with_log_odds_for_rare_labels(gates: Tensor, evidence: Evidence, shares: LabelShares) -> Tensor:
     """Most users' share of a rare label is near 0, where only the log odds tell them apart.
 
-    Stacking judges by squared errors and cannot see that, so the log odds get a part of the walk's gate.
+    Stacking judges by squared errors and cannot see that, so the log odds get a part of the gates of the
+    walk, and of the followed accounts, which are its first step.
     """
     names = evidence.signal_names
-    if WALK not in names or LOG_ODDS not in names:
-        return gates
     part = pad(_PART_OF_THE_WALK * _RARE / (_RARE + shares.prior), (0, SUMMARIES))
     is_log_odds = gates.new_tensor([[name == LOG_ODDS] for name in names])
-    return gates + is_log_odds * part * gates[names.index(WALK)].relu()
+    is_walk = gates.new_tensor([name in (WALK, FOLLOWED) for name in names])
+    return gates + is_log_odds * part * (is_walk @ gates.relu())
 
 
 def _near_the_core(blend: Blend, plain: Tensor, evidence: Evidence, shares: LabelShares) -> Blend:
