@@ -181,6 +181,13 @@ def test_classes_that_nobody_has_get_next_to_nothing():
     assert run(edges, labels, core=range(200), method="nnim+").scores[200:, 3:].sum(1).mean() < 1e-4
 
 
+def test_one_class_with_a_single_example_shows_that_others_were_missed():
+    edges, classes = planted(np.eye(3) + 0.3)
+    classes[[0, 300, 400, 500, 600, 700]] = 3, 4, 4, 5, 5, 5
+    missed = run(edges, classes, core=range(200), method="nnim+").scores[200:, 4:].sum(1).mean()
+    assert 0.1 < missed / (classes[200:] > 3).mean() < 10
+
+
 def test_a_class_with_two_examples_stays_rare():
     edges, classes = planted(np.eye(3) + 0.3, n=3000, edges=20_000)
     classes[[0, 1, *range(2990, 2997)]] = 3

@@ -88,12 +88,13 @@ def calibrated(
 def _plausibility(shares: LabelShares) -> Tensor:
     """(d,): 1, but for a class without examples the chance that anyone has it.
 
-    Classes that were seen once or twice tell how many were missed (Chao, 1984), and a small core may miss
-    even a common one. Other empty columns are no classes at all, such as the numbers below a column of years.
+    Classes that were seen once or twice tell how many were missed at least (Chao, 1984). That bound is low,
+    so each one seen once stands for one more. A small core may also miss a common class. Other empty columns
+    are no classes at all, such as the numbers below a column of years.
     """
     is_empty = (shares.counts == 0) & shares.is_exclusive
     once, twice = ((shares.counts.ceil() == examples).float().sum() for examples in (1, 2))
-    missed = once * (once - 1) / (2 * (twice + 1))
+    missed = once + once * (once - 1) / (2 * (twice + 1))
     missed = missed + shares.counts.count_nonzero() * (-_COMMON_SHARE * shares.counts.sum()).exp()
     return (missed / is_empty.sum().clamp(min=1)).clamp(_LEAST_PLAUSIBILITY, 1).where(is_empty, 1)
 
