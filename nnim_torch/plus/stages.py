@@ -83,7 +83,7 @@ def _guesser(guesses: Guesses | None, data: TrainingData, split: Split, seed: in
 def _targets(labels: CSR, sample: Sample | None, data: TrainingData) -> tuple[LabelShares, Targets, Sample]:
     """Put the labels in the signals' units."""
     shares = LabelShares.of(labels)
-    if shares.is_exclusive and data.has_famous_core:
+    if shares.is_exclusive and data.has_famous_core and sample is None:  # a sample shows the shares itself
         shares = with_circles_discounted(shares, labels, data)
     nobody = torch.zeros(labels.height, dtype=torch.bool, device=labels.device)
     return shares, Targets.of(labels, shares), sample or Sample(nobody, nobody, True)
