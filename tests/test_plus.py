@@ -320,6 +320,9 @@ def test_a_circle_of_hubs_counts_in_full_only_with_an_audience_to_itself(
         odds[:, :20] = 0.8
     graph = Graph(np.stack((random.random(odds.shape) < odds).nonzero()), classes)
     assert least < learned("shares", graph, range(40), device, monkeypatch).prior[0] < most
+    sampled = Graph(graph.edge_index, classes, random_sample=range(40, 70))
+    plain = (25 + 1) / (70 + 10)  # with ten imagined users
+    assert float(learned("shares", sampled, range(70), device, monkeypatch).prior[0]) == pytest.approx(plain)
 
 
 @pytest.mark.parametrize("is_real", [True, False])

@@ -9,7 +9,7 @@ for some of its users. So an account counts as
 Those are her overlaps with the other accounts of her class, and with those of other classes. An overlap is
 the squared cosine of two accounts' followers.
 
-Labels that do not exclude each other are left alone. It gained nothing there, and added noise.
+Labels that do not exclude each other are left alone: the common ones would lose by chance overlaps.
 """
 
 from torch import Tensor

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ..core.guesses import Guesses
-from ..core.split import Sample, Split
+from ..core.split import LEAST_CORE, Sample, Split
 from ..core.target import Measurement
 from ..result.prediction import Validation
 from ..result.summary import UNCHECKED
@@ -82,11 +82,12 @@ def _guesser(guesses: Guesses | None, data: TrainingData, split: Split, seed: in
 
 def _targets(labels: CSR, sample: Sample | None, data: TrainingData) -> tuple[LabelShares, Targets, Sample]:
     """Put the labels in the signals' units."""
-    shares = LabelShares.of(labels)
-    if shares.is_exclusive and data.has_famous_core and sample is None:  # a sample shows the shares itself
-        shares = with_circles_discounted(shares, labels, data)
     nobody = torch.zeros(labels.height, dtype=torch.bool, device=labels.device)
-    return shares, Targets.of(labels, shares), sample or Sample(nobody, nobody, True)
+    shares, sample = LabelShares.of(labels), sample or Sample(nobody, nobody, True)
+    # A random sample shows the shares better.
+    if shares.is_exclusive and data.has_famous_core and sample.of_everyone.sum() < LEAST_CORE:
+        shares = with_circles_discounted(shares, labels, data)
+    return shares, Targets.of(labels, shares), sample
 
 
 def _signals(data: TrainingData, targets: Targets) -> Signals:
